@@ -1,0 +1,81 @@
+"""What every benchmark shares: its options, its report, timing, and running a peer."""
+
+import json
+import math
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from omnitui.errors import BadInput, OmniError
+from omnitui.settings import Settings
+
+Figures = dict[str, float]
+
+
+class PeerMissing(OmniError):
+    """The system to compare with is not installed."""
+
+
+@dataclass
+class Bench:
+    """Handed to the `run` function of a benchmark's module, which returns its `Figures`."""
+
+    settings: Settings
+    """The user's choice of model, back end and cap, with a throwaway home."""
+    scratch: Path
+    data: Path | None = None
+    rows: int | None = None
+    quick: bool = False
+    """A toy size, which shows only that the benchmark works."""
+    notes: list[str] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        """Something the reader of the figures must know. It holds no path, name or query."""
+        self.notes.append(text)
+        print(text, file=sys.stderr)
+
+    def need_data(self, what: str) -> Path:
+        if self.data is None or not self.data.is_dir():
+            raise BadInput(f"This benchmark needs {what}.", "Name the folder with --data DIR.")
+        return self.data
+
+    def peer(self, script: str, request: dict[str, Any]) -> dict[str, Any]:
+        """Run `peers/<script>.py`: JSON on its standard input, JSON on its last line of output."""
+        path = Path(__file__).with_name("peers") / f"{script}.py"
+        done = subprocess.run(
+            [peer_python(), "-P", str(path)],
+            input=json.dumps(request),
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+        if done.returncode:
+            cause = (done.stderr.strip().splitlines() or ["no message"])[-1]
+            if cause.startswith("ModuleNotFoundError"):
+                raise PeerMissing(f"No comparison with {script}: {cause}.", "Run `make peers`.")
+            raise OmniError(f"The peer {script} failed: {cause}")
+        answer: dict[str, Any] = json.loads(done.stdout.splitlines()[-1])
+        return answer
+
+
+def peer_python() -> str:
+    """`$OMNITUI_PEER_PYTHON`, else the environment that `make peers` builds, else this one."""
+    beside = Path(sys.prefix).with_name(".venv-peers") / "bin" / "python"
+    fallback = str(beside) if beside.exists() else sys.executable
+    return os.environ.get("OMNITUI_PEER_PYTHON") or fallback
+
+
+def percentile(samples: Sequence[float], rank: float) -> float:
+    """Nearest rank, so that every figure is a sample that was measured."""
+    return sorted(samples)[max(0, math.ceil(rank / 100 * len(samples)) - 1)]
+
+
+def milliseconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return (time.perf_counter() - started) * 1000

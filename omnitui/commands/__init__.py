@@ -1,0 +1,1 @@
+"""A module per command. Each imports what it needs only when it runs."""

@@ -1,0 +1,1 @@
+"""Indexing and search, with no screen. `api.EngineApi` is the whole surface."""

@@ -1,0 +1,74 @@
+"""Who gets how much memory: every allocator's share follows from the one cap."""
+
+import os
+from dataclasses import dataclass
+
+from omnitui.errors import CapTooSmall
+from omnitui.printable import size_text
+
+MB = 10**6
+GB = 10**9
+
+RUNTIME = 280 * MB
+"""The interpreter, compiled kernels, tokenizer and screen."""
+WORKER = 70 * MB
+"""An extraction process at rest."""
+_LEAST_WORKING_ROOM = 700 * MB
+
+
+@dataclass(frozen=True)
+class Shares:
+    """Bytes, unless the name says otherwise."""
+
+    cap: int
+    weights: int
+    """Resident towers. Loading one more releases the least recently used to stay within it."""
+    activations: int
+    """What forward passes may hold at once. Batch and vision packing budgets follow from it."""
+    mlx_cache: int
+    decode: int
+    """What all extraction workers may add, together, while they decode or run OCR."""
+    staged: int
+    """Decoded media and text that wait for the encoder."""
+    workers: int
+    reuse_cache: int
+    scan: int
+    """The exact matrix is scanned only while it fits in this; beyond, the replica is."""
+    page_cache: int
+    previews: int
+
+    @property
+    def mlx_limit(self) -> int:
+        return self.weights + self.activations + self.mlx_cache
+
+
+def least_cap(least_weights: int) -> int:
+    """The smallest cap for a model whose text tower and largest other tower take these bytes."""
+    return -(-(RUNTIME + least_weights + _LEAST_WORKING_ROOM) // (100 * MB)) * 100 * MB
+
+
+def divide(cap: int, least_weights: int = 0, all_weights: int = 0, index: int = 0) -> Shares:
+    """Share `cap` out, given what the model needs and what the `index` holds resident."""
+    if cap < (least := least_cap(least_weights)):
+        raise CapTooSmall(
+            f"A cap of {size_text(cap)} is too small for this model.",
+            f"The least that works is {size_text(least)}: use --memory {least // MB}MB.",
+        )
+    spare = max(0, cap - least - index)
+    weights = min(max(all_weights, least_weights), least_weights + spare // 2)
+    room = max(_LEAST_WORKING_ROOM // 2, cap - RUNTIME - weights - index)
+    workers = max(1, min(6, os.cpu_count() or 1, room // (500 * MB)))
+    room -= workers * WORKER
+    return Shares(
+        cap=cap,
+        weights=weights,
+        activations=room * 20 // 100,
+        mlx_cache=room * 6 // 100,
+        decode=room * 58 // 100,
+        staged=room * 6 // 100,
+        workers=workers,
+        reuse_cache=cap // 100,
+        scan=cap // 4,
+        page_cache=min(128 * MB, room * 3 // 100),
+        previews=min(128 * MB, room * 3 // 100),
+    )

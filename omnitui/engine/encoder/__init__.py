@@ -1,0 +1,1 @@
+"""The two model families, a file per tower, and checkpoint loading."""

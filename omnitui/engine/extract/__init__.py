@@ -1,0 +1,1 @@
+"""File to text, pixels or sound, in worker processes."""

@@ -1,0 +1,166 @@
+"""Who gets the device next. Queries go before indexing, and typing makes indexing step small."""
+
+import asyncio
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar
+
+from omnitui.errors import EngineGone
+
+T = TypeVar("T")
+Priority = Literal["query", "index"]
+
+ACTIVITY_SECONDS = 2.0
+LONGEST_YIELD_SECONDS = 0.1
+"""Queries may follow each other for this long, and then waiting index work takes one step."""
+
+
+@dataclass(frozen=True)
+class _Job:
+    label: str
+    work: Callable[[], Any]
+    future: Future[Any]
+
+
+class Gate:
+    """Runs all model work, loading included, on the one thread that owns the device.
+
+    A forward pass calls `offer` between layers. A GPU cannot be interrupted, so there a waiting
+    query runs inside that call. A CPU can (`preemptible`), so there the query starts at once on a
+    thread of its own, and `offer` holds the indexer back until it is done.
+    With `shaping` off, a query waits for the whole of the running job.
+    """
+
+    def __init__(self, *, preemptible: bool = False, shaping: bool = True) -> None:
+        self.shaping = shaping
+        self.index_seconds = 0.0
+        self._preemptible = preemptible
+        self._changed = threading.Condition()
+        self._queries: deque[_Job] = deque()
+        self._indexing: deque[_Job] = deque()
+        self._query: _Job | None = None
+        self._index_job: _Job | None = None
+        self._query_thread: int | None = None
+        self._active_until = 0.0
+        self._closed = False
+        self._threads = [threading.Thread(target=self._serve, name="device", daemon=True)]
+        if preemptible:
+            self._threads.append(threading.Thread(target=self._overtake, name="query", daemon=True))
+        for thread in self._threads:
+            thread.start()
+
+    @property
+    def active(self) -> bool:
+        """Whether someone typed or searched within the activity window."""
+        return self.shaping and time.monotonic() < self._active_until
+
+    @property
+    def holder(self) -> str:
+        job = self._query or self._index_job
+        return job.label if job else ""
+
+    def stamp(self) -> None:
+        self._active_until = time.monotonic() + ACTIVITY_SECONDS
+
+    def submit(self, priority: Priority, label: str, work: Callable[[], T]) -> Future[T]:
+        future: Future[T] = Future()
+        with self._changed:
+            if self._closed:
+                raise EngineGone("The engine has closed.")
+            queue = self._queries if priority == "query" else self._indexing
+            queue.append(_Job(label, work, future))
+            self._changed.notify_all()
+        return future
+
+    async def run(self, priority: Priority, label: str, work: Callable[[], T]) -> T:
+        """Cancelling the caller withdraws work that has not started."""
+        return await asyncio.wrap_future(self.submit(priority, label, work))
+
+    def offer(self) -> None:
+        """Let waiting queries through. Any thread of a running job may call it, cheaply."""
+        if self._closed:
+            raise EngineGone("The engine has closed.")
+        if not self.shaping or not (self._queries or self._query):
+            return
+        if threading.get_ident() == self._query_thread:
+            return
+        if not self._preemptible:
+            self._run_queries()
+            return
+        with self._changed:
+            self._changed.wait_for(
+                lambda: self._closed or not (self._queries or self._query), LONGEST_YIELD_SECONDS
+            )
+
+    def close(self, timeout: float = 1.0) -> None:
+        """Drop waiting work. The running job ends at its next `offer`."""
+        with self._changed:
+            self._closed = True
+            waiting = [*self._queries, *self._indexing]
+            self._queries.clear()
+            self._indexing.clear()
+            self._changed.notify_all()
+        for job in waiting:
+            if job.future.set_running_or_notify_cancel():
+                job.future.set_exception(EngineGone("The engine has closed."))
+        for thread in self._threads:
+            thread.join(timeout)
+
+    def _overtaking(self) -> bool:
+        return self._preemptible and self.shaping
+
+    def _serve(self) -> None:
+        def has_work() -> bool:
+            mine = self._queries and not self._query and not self._overtaking()
+            return bool(self._closed or self._indexing or mine)
+
+        while not self._closed:
+            with self._changed:
+                self._changed.wait_for(has_work)
+                if self._overtaking():
+                    self._changed.wait_for(
+                        lambda: not (self._queries or self._query), LONGEST_YIELD_SECONDS
+                    )
+            if not self._overtaking():
+                self._run_queries()
+            with self._changed:
+                self._index_job = self._indexing.popleft() if self._indexing else None
+            if self._index_job:
+                started = time.perf_counter()
+                _execute(self._index_job)
+                self.index_seconds += time.perf_counter() - started
+                self._index_job = None
+
+    def _overtake(self) -> None:
+        while not self._closed:
+            with self._changed:
+                self._changed.wait_for(
+                    lambda: self._closed or (self.shaping and self._queries and not self._query)
+                )
+            self._run_queries()
+
+    def _run_queries(self) -> None:
+        deadline = time.monotonic() + LONGEST_YIELD_SECONDS
+        while time.monotonic() < deadline:
+            with self._changed:
+                if self._query or not self._queries:
+                    return
+                self._query = self._queries.popleft()
+                self._query_thread = threading.get_ident()
+            _execute(self._query)
+            with self._changed:
+                self._query = self._query_thread = None
+                self._changed.notify_all()
+
+
+def _execute(job: _Job) -> None:
+    if not job.future.set_running_or_notify_cancel():
+        return
+    try:
+        job.future.set_result(job.work())
+    except BaseException as error:  # noqa: BLE001 - it belongs to whoever waits for the job
+        job.future.set_exception(error)

@@ -1,0 +1,1 @@
+"""Keeps the index equal to the disk: crawl, ignore, watch, chunk, reuse."""

@@ -1,0 +1,157 @@
+"""What a search takes and gives. Plain data, so that it crosses a socket unchanged."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+Kind = Literal["text", "scan", "image", "audio", "video"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+Sort = Literal["relevance", "name", "date"]
+Span = tuple[int, int]
+"""Start and end of a stretch of text, in characters."""
+
+
+@dataclass(frozen=True)
+class Filters:
+    """What a file must be to appear. Within a field any value will do; every field must hold."""
+
+    kinds: tuple[Kind, ...] | None = None
+    """None is every kind, and an empty tuple is none."""
+    folders: tuple[str, ...] = ()
+    exclude_folders: tuple[str, ...] = ()
+    extensions: tuple[str, ...] = ()
+    """In lower case, with no leading dot."""
+    exclude_extensions: tuple[str, ...] = ()
+    tags: tuple[str, ...] = ()
+    exclude_tags: tuple[str, ...] = ()
+    filename: str = ""
+    """Words that the base name must hold."""
+    modified_after: float | None = None
+    modified_before: float | None = None
+    min_score: float = 0.0
+
+
+@dataclass(frozen=True)
+class Hit:
+    """One file, shown by its best passage."""
+
+    path: str
+    score: float
+    """From 0 to 1."""
+    kind: Kind
+    snippet: str
+    locator: str
+    modified: float
+    """Seconds since the epoch."""
+    tags: tuple[str, ...] = ()
+    marks: tuple[Span, ...] = ()
+    """The query's words within the snippet."""
+    size: int = 0
+    chunk_count: int = 0
+    chunk_index: int = 0
+    width: int | None = None
+    height: int | None = None
+    duration: float | None = None
+    content_key: str = ""
+    duplicates: tuple[str, ...] = ()
+    """Paths stacked under this one."""
+    duplicate_kind: Literal["", "exact", "near"] = ""
+    weak: bool = False
+    """Far enough below the best hits to be folded away."""
+    note: str = ""
+    """Why the file is indexed only in part, or only by name."""
+
+
+@dataclass(frozen=True)
+class Results:
+    query: str
+    hits: tuple[Hit, ...]
+    milliseconds: float = 0.0
+    sort: Sort = "relevance"
+    more: bool = False
+    """Whether a larger offset would give further hits."""
+
+
+@dataclass(frozen=True)
+class Passage:
+    path: str
+    kind: Kind
+    chunk_index: int
+    score: float
+    snippet: str
+    locator: str
+    marks: tuple[Span, ...] = ()
+
+
+@dataclass(frozen=True)
+class Preview:
+    """What to show of a file at one place: text, a picture, a waveform, or several."""
+
+    path: str
+    kind: Kind
+    text: str = ""
+    first_line: int | None = None
+    """The line of the file at which `text` starts, or None where text has no line numbers."""
+    passage: Span | None = None
+    """The matching passage within `text`."""
+    image: bytes = b""
+    """A JPEG or PNG."""
+    waveform: tuple[float, ...] = ()
+    """Peak levels, from 0 to 1, of the sound from the locator on."""
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """A stretch of a file's extracted text."""
+
+    path: str
+    text: str
+    locator: str
+    offset: int
+    next_offset: int | None
+    """Where the next stretch starts, or None at the end."""
+
+
+@dataclass(frozen=True)
+class MapPoint:
+    path: str
+    kind: Kind
+    x: float
+    y: float
+    """Both from 0 to 1."""
+    neighbours: tuple[int, ...] = ()
+    """Positions in `FolderMap.points` of the files nearest in meaning."""
+
+
+@dataclass(frozen=True)
+class MapCluster:
+    x: float
+    y: float
+    size: int
+    words: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class FolderMap:
+    folder: str
+    points: tuple[MapPoint, ...]
+    clusters: tuple[MapCluster, ...]
+    files: int
+    """Files in the folder: more than there are points when it was sampled."""
+    refined: bool
+
+
+@dataclass(frozen=True)
+class Embeddings:
+    model: str
+    vectors: tuple[tuple[float, ...], ...]
+    tokens: int
+
+
+@dataclass(frozen=True)
+class HistoryEntry:
+    query: str
+    like: str | None
+    """The file that was the query, if one was."""
+    used: float
+    bookmarked: bool = False

@@ -1,0 +1,1 @@
+"""The query language, word search, fusion and the map layout."""

@@ -1,0 +1,1 @@
+"""The SQLite catalogue, the mapped vector file and its one-bit replica."""

@@ -1,0 +1,61 @@
+"""Errors that are fit to show: each names its cause and, where there is one, the mend."""
+
+
+class OmniError(Exception):
+    """Base of every error that a person can act on."""
+
+    def __init__(self, message: str, mend: str = "") -> None:
+        super().__init__(message, mend)
+        self.message = message
+        self.mend = mend
+
+    def __str__(self) -> str:
+        return f"{self.message} {self.mend}".strip()
+
+
+class BadInput(OmniError):
+    """An argument, path or setting cannot be used."""
+
+
+class BadQuery(BadInput):
+    """A qualifier in a query has a value that cannot be read."""
+
+
+class NotAllowed(OmniError):
+    """A path lies outside the roots or is ignored."""
+
+
+class Unreadable(OmniError):
+    """A file is locked, damaged, empty, too large or of no known kind."""
+
+
+class ModelUnavailable(OmniError):
+    """Weights are not on disk and cannot be fetched now. Files that need them wait."""
+
+
+class BadCheckpoint(OmniError):
+    """Weights are truncated or misshapen, or fail their self-check."""
+
+
+class ModelMismatch(OmniError):
+    """The index was built by another encoder. Rebuilding mends it."""
+
+
+class IndexBusy(OmniError):
+    """Another process owns the index."""
+
+
+class IndexTooNew(OmniError):
+    """The index was written by a later release, and is left untouched."""
+
+
+class StorageFailed(OmniError):
+    """The index cannot be written, most often because the disk is full."""
+
+
+class CapTooSmall(OmniError):
+    """The memory cap cannot hold the model."""
+
+
+class EngineGone(OmniError):
+    """The engine has closed, or the process that ran it has exited."""

@@ -1,0 +1,1 @@
+"""The Textual app: a module per screen, shared widgets, one stylesheet."""

@@ -1,0 +1,1 @@
+"""The socket, HTTP and MCP faces of the engine."""

@@ -1,0 +1,41 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck
+from hypothesis import settings as hypothesis_settings
+
+from omnitui.settings import Settings
+
+SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+hypothesis_settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+hypothesis_settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _own_home(monkeypatch, tmp_path):
+    """No test reads the settings or touches the index of whoever runs it."""
+    for name in [name for name in os.environ if name.startswith("OMNITUI_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("OMNITUI_HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("OMNITUI_MODEL", "lite")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    if not SHARED_DATA.is_dir():
+        pytest.skip("../shared/data is absent")
+    return SHARED_DATA
+
+
+@pytest.fixture
+def settings(tmp_path):
+    return Settings(home=str(tmp_path / "home"), model="lite")
