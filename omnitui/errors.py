@@ -26,7 +26,11 @@ class NotAllowed(OmniError):
 
 
 class Unreadable(OmniError):
-    """A file is locked, damaged, empty, too large or of no known kind."""
+    """A file is locked, damaged or too large."""
+
+
+class Unsupported(Unreadable):
+    """A file is empty or of no known kind. It counts as skipped, not as failed."""
 
 
 class ModelUnavailable(OmniError):

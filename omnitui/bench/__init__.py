@@ -1,1 +1,7 @@
-"""The benchmarks behind `omnitui bench`."""
+"""The paper's tables, reproduced by `omnitui bench`. Each name is a module with a `run`."""
+
+NEED_DATA = ("retrieval", "media")
+NAMES = (
+    *("tasks", "index", "reuse", "rescan", "scan", "recall", "query", "delete", "omni"),
+    *("shaping", "memory", "crash", "soak", "ui", "map", "service", *NEED_DATA),
+)
