@@ -1,0 +1,123 @@
+"""Turns text into terms, so that case, accents, width and word endings make no difference."""
+
+import functools
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from omnitui.kernels import terms as kernel
+from omnitui.kernels.terms import Ints
+
+_STOP_WORDS = """a about after again all also am an and any are as at be because been before being
+between both but by can could did do does doing during each for from further had has have having he
+her here hers him his how i if in into is it its itself just me more most my no nor not of on once
+only or other our ours s same she should so some such t than that the their theirs them then there
+these they this those through to too until very was we were what when where which while who whom
+why will with would you your yours"""
+_UNSPACED = (
+    (0x0E00, 0x0EFF),  # Thai, Lao
+    (0x1000, 0x109F),  # Myanmar
+    (0x1780, 0x17FF),  # Khmer
+    (0x3005, 0x9FFF),  # kana, Han
+    (0xAC00, 0xD7AF),  # Hangul, whose words carry their particles
+    (0x20000, 0x3FFFF),  # rarer Han
+)
+_SPELLED_MARKS = range(0x0900, 0x1AB0)
+"""In the scripts of South and South-East Asia a mark is a vowel, not an accent."""
+_INVISIBLE = "\u00ad\u200c\u200d\u2060"
+_JOINERS = "-./:,\u2010\u2011\u2013"
+_PLAIN = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ı": "i", "æ": "ae", "œ": "oe", "ð": "d"})
+
+# Filled as characters are met; untouched pages of these cost no memory.
+_classes = np.zeros(0x110000, np.uint8)
+_folds = np.zeros(0x110000, np.int64)
+_stems = np.zeros(kernel.STEM_CACHE, np.int64)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The terms of several texts, in order. Starts and ends count from the start of each text."""
+
+    term: Ints
+    role: Ints
+    start: Ints
+    end: Ints
+    first: Ints
+    """Text `i` has the terms from `first[i]` to `first[i + 1]`."""
+
+    @property
+    def text(self) -> Ints:
+        """The text of each term."""
+        return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
+
+
+def analyse(texts: Sequence[str], form: int = kernel.STEMS) -> Terms:
+    """The terms of texts in NFC, in one of the forms of `kernels.terms`."""
+    return _cut(texts, form, _stops())
+
+
+def _cut(texts: Sequence[str], form: int, stops: Ints) -> Terms:
+    whole = "".join(texts)
+    codes = np.frombuffer(whole.encode("utf-32-le", "surrogatepass"), np.uint32)
+    if not whole.isascii():
+        _learn(np.unique(codes[_classes[codes] == kernel.UNKNOWN]))
+    bounds = np.cumsum([0, *map(len, texts)])
+    first = np.empty(len(bounds), np.int64)
+    room = len(codes) * (4 if form == kernel.PREFIXES else 1) // 2 + 4 * kernel.LONGEST
+    while True:
+        found = np.empty((room, 4), np.int64)
+        if kernel.cut_terms(codes, bounds, _classes, _folds, stops, _stems, form, found, first):
+            term, role, start, end = found[: first[-1]].T
+            return Terms(term, role, start, end, first)
+        room *= 3
+
+
+@functools.cache
+def _stops() -> Ints:
+    """A table in which no two stop words share a place."""
+    hashes = _cut([_STOP_WORDS], kernel.SPELLINGS, np.array([-1])).term
+    size = next(1 << n for n in range(10, 24) if len(set(hashes % (1 << n))) == len(hashes))
+    table = np.full(size, -1)
+    table[hashes % size] = hashes
+    return table
+
+
+def _learn(codes: NDArray[np.uint32]) -> None:
+    for code in codes.tolist():
+        kind, folded = _describe(chr(code))
+        _folds[code] = sum(ord(char) << 21 * at for at, char in enumerate(folded[:3]))
+        _classes[code] = kind  # last, since other threads take it to mean that the fold is there
+
+
+def _describe(char: str) -> tuple[int, str]:
+    category = unicodedata.category(char)
+    if (category[0] == "M" and ord(char) not in _SPELLED_MARKS) or char in _INVISIBLE:
+        return kernel.MARK, ""
+    if category == "So" and ord(char) >= 0x2600 and char != "\ufffd":
+        return kernel.SYMBOL, char
+    if category[0] not in "LMN":
+        plain = unicodedata.normalize("NFKC", char)
+        if plain == "_":
+            return kernel.UNDERSCORE, ""
+        return kernel.JOINER if plain in _JOINERS and char != "，" else kernel.SPACE, ""
+    wide = unicodedata.normalize("NFKC", char)
+    if any(low <= ord(wide[0]) <= high for low, high in _UNSPACED):
+        return kernel.UNSPACED, wide
+    if category == "Nd":
+        return kernel.DIGIT, str(unicodedata.digit(char))
+    folded = "".join(
+        each
+        for each in unicodedata.normalize("NFKD", wide.casefold()).translate(_PLAIN)
+        if each.isalnum() or ord(each) in _SPELLED_MARKS
+    )
+    if not folded:
+        return kernel.MARK, ""
+    if folded.isdigit():
+        return kernel.DIGIT, folded
+    return kernel.UPPER if char.isupper() else kernel.LOWER, folded
+
+
+_learn(np.arange(128, dtype=np.uint32))

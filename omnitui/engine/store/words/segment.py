@@ -1,0 +1,151 @@
+"""A segment: the posting lists of one range of ids. It never changes once it is made.
+
+On disk, little-endian: the header, then the arrays in the order of `_DTYPES`.
+"""
+
+import mmap
+import os
+import struct
+from collections.abc import Sequence
+
+import numpy as np
+import xxhash
+from numpy.typing import NDArray
+
+_MAGIC = b"omnword1"
+_HEADER = struct.Struct("<8s6qQ")
+"""Magic; the id before the range, and its last; ids, terms, postings, words; digest of the rest."""
+_DTYPES = ("<i8", "<u8", "<u2", "<u2", "u1")
+_FULL_POSTINGS = 1 << 22
+_MOST_PAGE_POSTINGS = 1 << 23
+"""Far above what real text gives. It keeps a segment's postings under 2**24."""
+
+CAPACITY = 32_768
+PAGE = 512
+"""Most texts to hand to `Draft.add` at once."""
+
+
+class DamagedSegment(ValueError):
+    """The file is cut short, garbled, or of another format."""
+
+
+class Segment:
+    """Covers the ids above `after`, up to and including `through`."""
+
+    def __init__(self, buffer: bytes | mmap.mmap) -> None:
+        if len(buffer) < _HEADER.size:
+            raise DamagedSegment
+        magic, after, through, ids, terms, postings, words, digest = _HEADER.unpack_from(buffer)
+        sizes = (ids, terms, ids, postings, postings)
+        whole = _HEADER.size + 10 * ids + 8 * terms + 3 * postings
+        if magic != _MAGIC or len(buffer) != whole or min(sizes) < 0:
+            raise DamagedSegment
+        if ids > CAPACITY or (postings and not ids):
+            raise DamagedSegment
+        self.after: int = after
+        self.through: int = through
+        self.words: int = words
+        self.buffer = buffer
+        self._digest = digest
+        arrays, offset = [], _HEADER.size
+        for dtype, size in zip(_DTYPES, sizes, strict=True):
+            arrays.append(np.frombuffer(buffer, dtype, size, offset))
+            offset += arrays[-1].nbytes
+        self.ids: NDArray[np.int64] = arrays[0]
+        self.lengths: NDArray[np.uint16] = arrays[2]
+        self.members: NDArray[np.uint16] = arrays[3]
+        self.row = [*(array.ctypes.data for array in arrays), ids, terms, postings]
+        """This segment as `kernels.postings` takes it."""
+
+    @classmethod
+    def load(cls, path: str) -> "Segment":
+        with open(path, "rb") as file:
+            if not os.fstat(file.fileno()).st_size:
+                raise DamagedSegment
+            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        mapped.madvise(mmap.MADV_RANDOM)
+        return cls(mapped)
+
+    @property
+    def name(self) -> str:
+        return f"{self.after}-{self.through}.seg"
+
+    @property
+    def fullness(self) -> float:
+        return max(len(self.ids) / CAPACITY, len(self.members) / _FULL_POSTINGS)
+
+    def is_intact(self, path: str) -> bool:
+        """Check the file against its digest. It is read, so that the mapping stays cold."""
+        digest = xxhash.xxh3_64()
+        with open(path, "rb") as file:
+            file.seek(_HEADER.size)
+            while block := file.read(1 << 20):
+                digest.update(block)
+        return bool(digest.intdigest() == self._digest)
+
+    def save(self, folder: str) -> "Segment":
+        """Write it whole or not at all, and return it mapped from there."""
+        path = os.path.join(folder, self.name)
+        descriptor = os.open(path + ".new", os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600)
+        try:
+            with open(descriptor, "wb") as file:
+                file.write(self.buffer)
+                file.flush()
+                os.fsync(descriptor)
+            os.replace(path + ".new", path)
+        except OSError:
+            os.unlink(path + ".new")
+            raise
+        return Segment.load(path)
+
+
+class Draft:
+    """A segment in the making."""
+
+    def __init__(self, after: int) -> None:
+        self.after = self.through = after
+        self.size = 0
+        self._postings = 0
+        self._ids = [np.empty(0, np.int64)]
+        self._lengths = [np.empty(0, np.uint16)]
+        self._keys = [np.empty(0, np.uint64)]  # term (40 bits), member (16), times (8)
+
+    @property
+    def full(self) -> bool:
+        return self.size + PAGE > CAPACITY or self._postings > _FULL_POSTINGS
+
+    def add(self, ids: Sequence[int], texts: Sequence[str], *, names: bool) -> None:
+        """Names keep their stop words, and every beginning of each word."""
+        from omnitui.engine.store.words.analysis import analyse
+        from omnitui.kernels.terms import JOINED, PREFIXES, STEMS, STOP
+
+        terms = analyse(texts, PREFIXES if names else STEMS)
+        text = terms.text
+        kept = (terms.role != STOP) | names
+        keys = (terms.term << 16 | text + self.size)[kept]
+        keys, times = np.unique(keys, return_counts=True)
+        lengths = np.bincount(text[kept & (terms.role != JOINED)], minlength=len(texts))
+        keys = keys.astype(np.uint64) << 8 | np.minimum(times, 255).astype(np.uint64)
+        self._keys.append(keys[:_MOST_PAGE_POSTINGS])
+        self._ids.append(np.array(ids, np.int64))
+        self._lengths.append(np.minimum(lengths, 0xFFFF).astype(np.uint16))
+        self._postings += len(self._keys[-1])
+        self.size += len(ids)
+        self.through = ids[-1]
+
+    def segment(self) -> Segment:
+        keys = np.concatenate(self._keys)
+        self._keys = [keys]
+        keys.sort()
+        terms = keys >> 24
+        begins = np.ones(len(keys), np.bool_)
+        begins[1:] = terms[1:] != terms[:-1]
+        starts = np.flatnonzero(begins)
+        dictionary = terms[starts] << 24 | starts.astype(np.uint64)
+        lengths = np.concatenate(self._lengths)
+        members = np.right_shift(keys, 8, out=terms).astype(np.uint16)
+        arrays = (np.concatenate(self._ids), dictionary, lengths, members, keys.astype(np.uint8))
+        body = b"".join(array.tobytes() for array in arrays)
+        sizes = (self.size, len(starts), len(keys), int(lengths.sum()))
+        digest = xxhash.xxh3_64_intdigest(body)
+        return Segment(_HEADER.pack(_MAGIC, self.after, self.through, *sizes, digest) + body)
