@@ -1,0 +1,23 @@
+"""Hands `omnitui doctor` and `omnitui bench` their arguments."""
+
+from omnitui.commands.arguments import Arguments
+from omnitui.commands.logs import start_logging
+
+
+def run(arguments: Arguments) -> int:
+    settings, as_json = arguments.settings(), arguments.flag("json")
+    start_logging(settings)
+    if arguments.command.name == "doctor":
+        from omnitui.commands import doctor
+
+        return doctor.run(settings, as_json)
+    from omnitui.bench import runner
+
+    return runner.run(
+        settings,
+        arguments.words[0] if arguments.words else None,
+        data=arguments.path("data"),
+        rows=arguments.count("rows"),
+        quick=arguments.flag("quick"),
+        as_json=as_json,
+    )

@@ -1,0 +1,74 @@
+"""`omnitui index`."""
+
+import dataclasses
+
+from omnitui.commands import signals, terminal
+from omnitui.commands.arguments import Arguments, folder
+from omnitui.commands.attached import attached
+from omnitui.commands.progress import Display, showing
+from omnitui.commands.terminal import counted
+from omnitui.engine.api import EngineApi
+from omnitui.engine.status import IndexReport
+from omnitui.errors import BadInput, ModelMismatch
+from omnitui.printable import duration_text, short_path
+from omnitui.settings import Settings
+
+_FAILURES_SHOWN = 10
+
+
+def run(arguments: Arguments) -> int:
+    folders = [folder(word) for word in arguments.words]
+    settings = arguments.settings()
+    rebuild = arguments.flag("rebuild")
+    try:
+        report = signals.run(_index(settings, folders, rebuild))
+    except ModelMismatch as error:
+        if rebuild or not terminal.agrees(f"{error.message} Rebuild the index?"):
+            raise
+        report = signals.run(_index(settings, folders, rebuild=True))
+    if arguments.flag("json"):
+        terminal.print_json(dataclasses.asdict(report))
+    else:
+        print(_summary(report))
+    return 0
+
+
+async def _index(settings: Settings, folders: list[str], rebuild: bool) -> IndexReport:
+    async with attached(settings, watch=False, rebuild=rebuild) as attachment:
+        engine = attachment.engine
+        for path in folders:
+            await engine.add_root(path)
+        if not await engine.roots() and not rebuild:
+            raise BadInput("There is no folder to index yet.", "Name one: `omnitui index DIR`.")
+        display = Display(bar=True)
+        async with showing(engine, display):
+            report = await engine.index(rebuild=rebuild)
+        await _tell_trouble(engine, display)
+        return report
+
+
+async def _tell_trouble(engine: EngineApi, display: Display) -> None:
+    status = await engine.status()
+    for notice in status.notices:
+        display.tell(notice)
+    for root in status.roots:
+        if root.offline:
+            display.tell(f"{short_path(root.path)} is offline. Its files stay in the index.")
+        elif root.paused:
+            display.tell(f"{short_path(root.path)} is paused. See `omnitui roots --help`.")
+    failures = await engine.failures(limit=_FAILURES_SHOWN + 1)
+    for failure in failures[:_FAILURES_SHOWN]:
+        display.tell(f"{short_path(failure.path)}: {failure.reason}")
+    if len(failures) > _FAILURES_SHOWN:
+        display.tell("There are more: `omnitui status --json` lists them.")
+
+
+def _summary(report: IndexReport) -> str:
+    outcomes = ("indexed", "unchanged", "removed", "skipped", "failed")
+    counts = [f"{number:,} {name}" for name in outcomes if (number := getattr(report, name))]
+    took = f"{report.seconds:.1f} s" if report.seconds < 10 else duration_text(report.seconds)
+    summary = f"{counted(report.seen, 'file')} in {took}: {', '.join(counts) or 'nothing to do'}."
+    if report.chunks_encoded or report.chunks_reused:
+        encoded = counted(report.chunks_encoded, "chunk")
+        summary += f" {encoded} encoded, {report.chunks_reused:,} reused."
+    return summary

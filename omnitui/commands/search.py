@@ -1,0 +1,115 @@
+"""`omnitui search`. With an owner to attach to, it imports nothing heavy."""
+
+from __future__ import annotations
+
+import os
+import sys
+
+from omnitui.commands import terminal
+from omnitui.commands.arguments import Arguments
+from omnitui.commands.session import Session
+from omnitui.commands.terminal import ACCENT, BOLD, DIM, styled
+from omnitui.errors import BadQuery
+from omnitui.printable import printable, short_path
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    Hit = dict[str, Any]
+
+_DEFAULT_LIMIT = 20
+_FIELDS = ("path", "score", "kind", "snippet", "locator", "modified", "tags")
+_FIELDS_ADDED = ("size", "chunk_count", "note")
+_INDENT = " " * 12
+
+
+def run(arguments: Arguments) -> int:
+    query = " ".join(arguments.words)
+    like = arguments.path("like")
+    limit = arguments.count("limit") or _DEFAULT_LIMIT
+    if arguments.flag("json") and arguments.flag("print0"):
+        raise arguments.misuse("Choose one of --json and --print0.")
+    if arguments.flag("stdin"):
+        if query or like:
+            raise arguments.misuse("--stdin takes its queries from standard input alone.")
+    elif not query.strip() and not like:
+        raise arguments.misuse("Give a QUERY, --like FILE or --stdin.")
+    with Session(arguments) as session:
+        if arguments.flag("stdin"):
+            return _answer_lines(arguments, session, limit)
+        hits = session.call("search", query=query, limit=limit, like=like)["hits"]
+        _print(arguments, query, hits)
+        if not hits:
+            terminal.note(_why_nothing(session.call("status")))
+    return 0 if hits else 1
+
+
+def _answer_lines(arguments: Arguments, session: Session, limit: int) -> int:
+    """Every line gets an answer at once, a blank or bad one too, so that a script keeps step."""
+    found = refused = False
+    for line in sys.stdin.buffer:
+        query = os.fsdecode(line).removeprefix("\ufeff").strip()
+        hits, trouble = [], {}
+        try:
+            if query:
+                hits = session.call("search", query=query, limit=limit)["hits"]
+        except BadQuery as error:
+            terminal.complain(error)
+            refused, trouble = True, {"error": str(error)}
+        found = found or bool(hits)
+        _print(arguments, query, hits, **trouble)
+        if not arguments.flag("json"):
+            print(end="\0" if arguments.flag("print0") else "\n", flush=True)
+    return 2 if refused else 0 if found else 1
+
+
+def _print(arguments: Arguments, query: str, hits: list[Hit], **more: str) -> None:
+    if arguments.flag("json"):
+        results = [{name: hit[name] for name in (*_FIELDS, *_FIELDS_ADDED)} for hit in hits]
+        terminal.print_json({"query": query, "results": results, **more})
+    elif arguments.flag("print0"):
+        sys.stdout.buffer.write(b"".join(os.fsencode(hit["path"]) + b"\0" for hit in hits))
+    else:
+        layout = _for_people if sys.stdout.isatty() else _for_pipes
+        sys.stdout.write("".join(map(layout, hits)))
+
+
+def _for_pipes(hit: Hit) -> str:
+    cells = (hit["path"], f"{hit['score']:.3f}", hit["kind"], hit["locator"], hit["snippet"])
+    return "\t".join(map(printable, cells)) + "\n"
+
+
+def _for_people(hit: Hit) -> str:
+    score = styled(f"{hit['score']:4.0%}", ACCENT)
+    kind = styled(f"{hit['kind']:<5}", DIM)
+    title = f"{score} {kind}  {styled(short_path(hit['path']), BOLD)}"
+    if hit["locator"]:
+        title += "  " + styled(printable(hit["locator"]), DIM)
+    room = max(20, terminal.columns(sys.stdout) - len(_INDENT) - 1)
+    if hit["snippet"]:
+        detail = _marked(printable(hit["snippet"]), hit["marks"], room)
+    else:
+        detail = printable(", ".join(hit["tags"]) or hit["note"])[:room]
+    return f"{title}\n{_INDENT}{detail}\n" if detail else f"{title}\n"
+
+
+def _marked(snippet: str, marks: list[list[int]], room: int) -> str:
+    """The part of the snippet that fits, from just before its first mark."""
+    first = marks[0][0] if marks else 0
+    at = 0 if first < room * 2 // 3 else snippet.rfind(" ", 0, first - room // 4) + 1
+    stop = at + room
+    parts = []
+    for start, end in marks:
+        if at <= start and end <= stop:
+            parts += [snippet[at:start], styled(snippet[start:end], ACCENT)]
+            at = end
+    return "".join(parts) + snippet[at:stop]
+
+
+def _why_nothing(status: dict[str, Any]) -> str:
+    if not status["roots"]:
+        return "Nothing is indexed yet. Run `omnitui index DIR`."
+    if status["phase"] in ("downloading", "scanning", "indexing"):
+        return "No match so far. Indexing is still under way."
+    return "No match." if status["files"] else "The index is empty. Run `omnitui index`."
