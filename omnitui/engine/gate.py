@@ -1,11 +1,13 @@
 """Who gets the device next. Queries go before indexing, and typing makes indexing step small."""
 
 import asyncio
+import contextlib
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
 
@@ -17,6 +19,9 @@ Priority = Literal["query", "index"]
 ACTIVITY_SECONDS = 2.0
 LONGEST_YIELD_SECONDS = 0.1
 """Queries may follow each other for this long, and then waiting index work takes one step."""
+
+# A context, not a thread: the helper threads of a query's forward pass inherit it.
+_IN_QUERY = ContextVar("in_query", default=False)
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ class Gate:
         self._indexing: deque[_Job] = deque()
         self._query: _Job | None = None
         self._index_job: _Job | None = None
-        self._query_thread: int | None = None
+        self._searches = 0
         self._active_until = 0.0
         self._closed = False
         self._threads = [threading.Thread(target=self._serve, name="device", daemon=True)]
@@ -66,11 +71,26 @@ class Gate:
     def stamp(self) -> None:
         self._active_until = time.monotonic() + ACTIVITY_SECONDS
 
+    @contextlib.contextmanager
+    def searching(self) -> Iterator[None]:
+        """Spans a whole search. On a CPU its scan needs the cores as much as its encoding does."""
+        with self._changed:
+            self._searches += 1
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._searches -= 1
+                self._changed.notify_all()
+
+    def require_open(self) -> None:
+        if self._closed:
+            raise EngineGone("The engine has closed.")
+
     def submit(self, priority: Priority, label: str, work: Callable[[], T]) -> Future[T]:
         future: Future[T] = Future()
         with self._changed:
-            if self._closed:
-                raise EngineGone("The engine has closed.")
+            self.require_open()
             queue = self._queries if priority == "query" else self._indexing
             queue.append(_Job(label, work, future))
             self._changed.notify_all()
@@ -82,19 +102,16 @@ class Gate:
 
     def offer(self) -> None:
         """Let waiting queries through. Any thread of a running job may call it, cheaply."""
-        if self._closed:
-            raise EngineGone("The engine has closed.")
-        if not self.shaping or not (self._queries or self._query):
+        self.require_open()
+        if not self.shaping or not self._wanted():
             return
-        if threading.get_ident() == self._query_thread:
+        if _IN_QUERY.get():
             return
         if not self._preemptible:
             self._run_queries()
             return
         with self._changed:
-            self._changed.wait_for(
-                lambda: self._closed or not (self._queries or self._query), LONGEST_YIELD_SECONDS
-            )
+            self._stand_aside()
 
     def close(self, timeout: float = 1.0) -> None:
         """Drop waiting work. The running job ends at its next `offer`."""
@@ -110,6 +127,12 @@ class Gate:
         for thread in self._threads:
             thread.join(timeout)
 
+    def _wanted(self) -> bool:
+        return bool(self._queries or self._query or (self._searches and self._preemptible))
+
+    def _stand_aside(self) -> None:
+        self._changed.wait_for(lambda: self._closed or not self._wanted(), LONGEST_YIELD_SECONDS)
+
     def _overtaking(self) -> bool:
         return self._preemptible and self.shaping
 
@@ -122,9 +145,7 @@ class Gate:
             with self._changed:
                 self._changed.wait_for(has_work)
                 if self._overtaking():
-                    self._changed.wait_for(
-                        lambda: not (self._queries or self._query), LONGEST_YIELD_SECONDS
-                    )
+                    self._stand_aside()
             if not self._overtaking():
                 self._run_queries()
             with self._changed:
@@ -150,10 +171,11 @@ class Gate:
                 if self._query or not self._queries:
                     return
                 self._query = self._queries.popleft()
-                self._query_thread = threading.get_ident()
+            outside = _IN_QUERY.set(True)
             _execute(self._query)
+            _IN_QUERY.reset(outside)
             with self._changed:
-                self._query = self._query_thread = None
+                self._query = None
                 self._changed.notify_all()
 
 

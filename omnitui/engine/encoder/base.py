@@ -66,6 +66,9 @@ class Encoder(Protocol):
     def set_shares(self, shares: Shares) -> None:
         """Gated. Size batches, caches and resident towers to the cap."""
 
+    def working_bytes(self) -> int:
+        """What the back end holds beside the weights: buffers in use or cached. Any thread."""
+
     def token_starts(self, text: str) -> NDArray[np.int64]:
         """The character at which each token starts, for the chunker. Any thread."""
 

@@ -49,6 +49,11 @@ class Towers:
             self._limit = limit
             self._make_room(0)
 
+    def has_idle(self, seconds: float) -> bool:
+        """Any thread."""
+        towers = self._resident.copy().items()
+        return any(name != TEXT and time.monotonic() - t.used >= seconds for name, t in towers)
+
     def release_idle(self, seconds: float) -> None:
         """Release the towers unused for that long."""
         with self._loading:

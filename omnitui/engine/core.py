@@ -1,0 +1,117 @@
+"""The parts that depend on the choice of model, wired together. A new choice makes new ones."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+from omnitui.engine import budget, footprint
+from omnitui.engine.background import abandonable
+from omnitui.engine.embedding import Embedder
+from omnitui.engine.encoder.base import Encoder, Vectors
+from omnitui.engine.extract.pool import Extractors
+from omnitui.engine.governor import Governor
+from omnitui.engine.index.indexer import Indexer
+from omnitui.engine.index.ingest import Ingest
+from omnitui.engine.index.scope import Scope
+from omnitui.engine.index.sweep import Target
+from omnitui.engine.model import Model
+from omnitui.engine.roots import Roots
+from omnitui.engine.search.searcher import Searcher
+from omnitui.engine.store.store import Store
+from omnitui.engine.viewer import Viewer
+from omnitui.errors import ModelMismatch
+from omnitui.settings import Settings
+
+_HELPER_THREADS = 4
+"""They hash, cut and tokenise. Enough that one large file does not hold up the small ones."""
+
+
+def cap_of(settings: Settings) -> int:
+    return footprint.default_cap() if settings.memory_bytes is None else settings.memory_bytes
+
+
+def mismatch(recorded: str, wanted: str) -> ModelMismatch:
+    other = f"{recorded}, not {wanted}" if recorded != wanted else f"other {recorded} weights"
+    return ModelMismatch(
+        f"This index was built with {other}.",
+        "Rebuild it with `omnitui index --rebuild`, or go back to the model that built it.",
+    )
+
+
+class Core:
+    def __init__(
+        self,
+        settings: Settings,
+        store: Store,
+        roots: Roots,
+        changed: Callable[[], None],
+        *,
+        read_only: bool,
+    ) -> None:
+        shares = budget.divide(cap_of(settings))
+        scope = Scope(settings, roots)
+        self.store = store
+        self.pool = ThreadPoolExecutor(_HELPER_THREADS, "index")
+        self.model = Model(settings, store.encoder and store.encoder[0], self._on_open, changed)
+        self.extractors = Extractors(shares)
+        self.embedder = Embedder(self.model, self.extractors, self.pool)
+        self.viewer = Viewer(store, self.extractors, self.pool)
+        self.searcher = Searcher(store, self._embed_query, self._embed_query_file)
+        ingest = Ingest(settings, store, self.model, self.extractors, self.pool)
+        self.indexer = Indexer(store, scope, ingest, lambda: self.model.encoder, changed)
+        self.governor = Governor(
+            shares.cap, store, self.model, self.extractors, self.indexer, self.searcher
+        )
+        self._read_only = read_only
+
+    async def encoder(self) -> Encoder:
+        """The open encoder, if it is the index's own."""
+        self.require_same_model()
+        encoder = await self.model.ready()
+        info, recorded = encoder.info, self.store.encoder
+        if recorded is None or tuple(recorded) != (info.name, info.identity, info.dim):
+            if recorded and self.store.counts[1]:
+                raise mismatch(recorded[0], info.name)
+            if not self._read_only:
+                await self.store.clear()
+                await self.store.adopt(info.name, info.identity, info.dim)
+        return encoder
+
+    def require_same_model(self) -> None:
+        """By name, so that the refusal comes before any download."""
+        recorded = self.store.encoder
+        if recorded and recorded[0] != self.model.name and self.store.counts[1]:
+            raise mismatch(recorded[0], self.model.name)
+
+    async def sweep(self, targets: Sequence[Target] | None = None, *, live: bool = False) -> None:
+        """With no targets, every root."""
+        if targets is None:
+            targets = [Target(root.path) for root in self.indexer.scope.roots]
+        if targets:
+            await self.encoder()
+            await self.indexer.sweep(targets, live=live)
+
+    async def empty_index(self) -> None:
+        # The old vectors go only once the new model has shown that it runs.
+        await self.model.embed_now("ready")
+        async with self.indexer.between_sweeps():
+            await self.indexer.withdraw()
+            await self.store.clear()
+            self.indexer.ingest.reuse.trim(0)
+
+    async def close(self) -> None:
+        await self.indexer.close()
+        await self.extractors.close()
+        await self.model.close()
+        self.pool.shutdown(wait=False, cancel_futures=True)
+        await abandonable(footprint.return_freed_memory)
+
+    async def _on_open(self, encoder: Encoder) -> None:
+        await self.governor.apply(self.governor.shares.cap, encoder)
+
+    async def _embed_query(self, text: str) -> Vectors:
+        await self.encoder()
+        return await self.embedder.query(text)
+
+    async def _embed_query_file(self, path: str) -> Vectors:
+        await self.encoder()
+        return await self.embedder.query_file(path)

@@ -1,0 +1,124 @@
+"""Files that wait their turn, cheap kinds first, and the byte gate that lets them start."""
+
+from collections import Counter, OrderedDict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from omnitui.engine.extract.pieces import SAMPLE_RATE, Recipe
+from omnitui.engine.extract.routes import Route
+
+Why = Literal["new", "changed", "named", "settings"]
+"""The last two have the stored size and time: the watcher named it, or the settings changed."""
+
+_MOST_AT_ONCE = (160, 8, 8, 2, 1)
+"""By cost. Notes are small, and it takes many to fill a batch."""
+_LIGHT = 1
+_JOB_BYTES = 320
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    path: str
+    size: int
+    route: Route
+    root: str
+    why: Why
+    attempt: int = 0
+
+
+class Backlog:
+    """A path is in flight at most once. One that is added meanwhile waits for that run to end."""
+
+    def __init__(self) -> None:
+        self.staged = 0
+        self._waiting: list[OrderedDict[str, Job]] = [OrderedDict() for _ in _MOST_AT_ONCE]
+        self._running: dict[str, tuple[Job, int]] = {}
+        self._again: dict[str, Job] = {}
+        self._at_once = [0] * len(_MOST_AT_ONCE)
+        self._staged_by_weight = [0, 0]
+        self._sizes: Counter[int] = Counter()
+
+    def __len__(self) -> int:
+        return sum(map(len, self._waiting)) + len(self._running) + len(self._again)
+
+    @property
+    def size(self) -> int:
+        return len(self) * _JOB_BYTES
+
+    @property
+    def running(self) -> list[Job]:
+        return [job for job, _ in self._running.values()]
+
+    def holds(self, path: str) -> bool:
+        return path in self._running or any(path in level for level in self._waiting)
+
+    def holds_size(self, size: int) -> bool:
+        """Whether a file that went missing could be among these, under a new name."""
+        return size in self._sizes
+
+    def add(self, job: Job, *, first: bool = False) -> Job | None:
+        """Returns the job that this one replaces, if any."""
+        queue = self._again if job.path in self._running else self._waiting[job.route.cost]
+        if replaced := queue.get(job.path):
+            self._forget_size(replaced)
+        queue[job.path] = job
+        self._sizes[job.size] += 1
+        if first and isinstance(queue, OrderedDict):
+            queue.move_to_end(job.path, last=False)
+        return replaced
+
+    def admit(self, room: int, recipe: Recipe) -> Iterator[Job]:
+        """Jobs that may start, within `room` staged bytes.
+
+        Light and heavy files have half of it each, so a film in flight never holds up a note.
+        One file of each half may always start: a small cap slows the pass and does not stop it.
+        """
+        for cost, level in enumerate(self._waiting):
+            heavy = cost > _LIGHT
+            while level and self._at_once[cost] < _MOST_AT_ONCE[cost]:
+                job = next(iter(level.values()))
+                needs = _staged_bytes(job, recipe)
+                held = self._staged_by_weight[heavy]
+                if self._at_once[cost] and held + needs > room // 2:
+                    break
+                del level[job.path]
+                self._running[job.path] = job, needs
+                self._hold(cost, needs, 1)
+                yield job
+            if level:
+                return
+
+    def finish(self, job: Job) -> None:
+        self._hold(job.route.cost, self._running.pop(job.path)[1], -1)
+        self._forget_size(job)
+        if again := self._again.pop(job.path, None):
+            self._waiting[again.route.cost][again.path] = again
+
+    def drop(self, unwanted: Callable[[Job], bool]) -> list[Job]:
+        """Take out waiting jobs. Those in flight are the caller's to cancel."""
+        dropped = []
+        for queue in (*self._waiting, self._again):
+            for job in [job for job in queue.values() if unwanted(job)]:
+                dropped.append(queue.pop(job.path))
+                self._forget_size(job)
+        return dropped
+
+    def _hold(self, cost: int, size: int, sign: int) -> None:
+        self._at_once[cost] += sign
+        self._staged_by_weight[cost > _LIGHT] += sign * size
+        self.staged += sign * size
+
+    def _forget_size(self, job: Job) -> None:
+        self._sizes[job.size] -= 1
+        if not self._sizes[job.size]:
+            del self._sizes[job.size]
+
+
+def _staged_bytes(job: Job, recipe: Recipe) -> int:
+    """What a file holds between its worker and its commit: text and vectors, or one piece."""
+    picture = recipe.picture_side**2 * 3
+    sound = int(recipe.sound_seconds * SAMPLE_RATE) * 4
+    clip = min(recipe.clip_pixels, recipe.clip_frames * recipe.frame_side**2) * 3
+    document = min(job.size, 2_000_000) + (picture if recipe.page_pictures else 0)
+    return (4096 + min(job.size, 20_000_000) * 12, document, picture, sound, clip)[job.route.cost]

@@ -1,0 +1,120 @@
+"""A small pool walks folders. It follows no link and opens no file but the rule files."""
+
+import asyncio
+import errno
+import os
+import sys
+from collections.abc import AsyncGenerator, Set
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+
+from omnitui.engine.extract.routes import is_bundle
+from omnitui.engine.index import disk
+from omnitui.engine.index.scope import RULE_FILES, Position, Scope
+
+WALKERS = 2
+_FIRST_STRIDE = 64
+"""Few entries, so that indexing starts at once."""
+_STRIDE = 4096
+_CAN_BE_EVICTED = sys.platform == "darwin"
+
+
+@dataclass
+class Listing:
+    folder: str
+    files: dict[str, tuple[int, int]] = field(default_factory=dict)
+    """Size and time, by name."""
+    folders: list[str] = field(default_factory=list)
+    """Those that are walked in turn."""
+    evicted: list[str] = field(default_factory=list)
+    unreadable: dict[str, str] = field(default_factory=dict)
+    """Reasons, by name. The folder itself has an empty name."""
+    switched_off: int = 0
+
+
+async def crawl(
+    scope: Scope, start: Position, names: Set[str] | None, pool: Executor
+) -> AsyncGenerator[list[Listing], None]:
+    """Every folder from `start` down. In `start` itself, only `names` when they are given."""
+    loop = asyncio.get_running_loop()
+    first, waiting = await loop.run_in_executor(pool, _walk, scope, [start], _FIRST_STRIDE, names)
+    walkers: set[asyncio.Future[tuple[list[Listing], list[Position]]]] = set()
+    try:
+        yield first
+        while waiting or walkers:
+            while waiting and len(walkers) < WALKERS:
+                half = len(waiting) // 2
+                share, waiting = waiting[half:], waiting[:half]
+                walkers.add(loop.run_in_executor(pool, _walk, scope, share, _STRIDE, None))
+            done, walkers = await asyncio.wait(walkers, return_when=asyncio.FIRST_COMPLETED)
+            for walker in done:
+                listings, left = walker.result()
+                waiting += left
+                yield listings
+    finally:
+        for walker in walkers:
+            walker.cancel()
+
+
+def _walk(
+    scope: Scope, stack: list[Position], stride: int, names: Set[str] | None
+) -> tuple[list[Listing], list[Position]]:
+    listings = []
+    while stack and stride > 0:
+        position, listing = _list(scope, stack.pop(), names)
+        names = None
+        stack += [position.child(name) for name in listing.folders]
+        listings.append(listing)
+        stride -= len(listing.files) + 8
+    return listings, stack
+
+
+def _list(scope: Scope, position: Position, names: Set[str] | None) -> tuple[Position, Listing]:
+    listing = Listing(position.folder)
+    try:
+        # Entries are looked up from the open folder, which spares the kernel the whole path.
+        descriptor = os.open(position.folder, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW)
+        try:
+            with os.scandir(descriptor) as scan:
+                entries = {entry.name: entry for entry in scan}
+            if not entries.keys().isdisjoint(RULE_FILES):
+                position = scope.enter(position, entries)
+            for name in entries if names is None else entries.keys() & names:
+                try:
+                    _note(scope, position, entries[name], listing)
+                except OSError as error:
+                    _note_error(listing, name, error)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        _note_error(listing, "", error)
+    return position, listing
+
+
+def _note(scope: Scope, position: Position, entry: os.DirEntry[str], listing: Listing) -> None:
+    name = entry.name
+    is_file = entry.is_file(follow_symlinks=False)
+    if not (is_file or entry.is_dir(follow_symlinks=False)):
+        return
+    if scope.excludes(position, name, not is_file):
+        return
+    if is_file and scope.switched_off(name):
+        listing.switched_off += 1
+    elif _CAN_BE_EVICTED and disk.is_evicted(entry.stat(follow_symlinks=False)):
+        listing.evicted.append(name)
+    elif is_file:
+        status = entry.stat(follow_symlinks=False)
+        listing.files[name] = (status.st_size, status.st_mtime_ns)
+    elif (path := os.path.join(position.folder, name)) in scope.roots:
+        return  # a root of its own, with its own pass
+    elif is_bundle(name):
+        listing.files[name] = disk.stamp_of(path)
+    else:
+        listing.folders.append(name)
+
+
+def _note_error(listing: Listing, name: str, error: OSError) -> None:
+    if error.errno == errno.EDEADLK:
+        listing.evicted.append(name)
+    elif error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ELOOP):
+        listing.unreadable[name] = disk.explain(error)

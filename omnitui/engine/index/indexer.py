@@ -1,0 +1,266 @@
+"""The pipeline: sweeps fill the backlog, and files leave it as the byte gate allows."""
+
+import asyncio
+import dataclasses
+import functools
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+
+from omnitui.engine.background import Tasks, cancel_all
+from omnitui.engine.encoder.base import Encoder
+from omnitui.engine.index import crawl, keys
+from omnitui.engine.index.backlog import Backlog, Job
+from omnitui.engine.index.ingest import Ingest
+from omnitui.engine.index.reuse import Cost
+from omnitui.engine.index.scope import Scope
+from omnitui.engine.index.sweep import Sweep, Target
+from omnitui.engine.index.tally import Tally
+from omnitui.engine.paths import lineage, within
+from omnitui.engine.roots import SavedRoot, looks_unmounted
+from omnitui.engine.store.store import Store
+from omnitui.errors import StorageFailed
+
+_MOST_ATTEMPTS = 2
+"""A log that never stops growing must not keep a pass from ending."""
+_REMOVALS_A_TRANSACTION = 2000
+
+
+class Indexer:
+    def __init__(
+        self,
+        store: Store,
+        scope: Scope,
+        ingest: Ingest,
+        encoder: Callable[[], Encoder | None],
+        changed: Callable[[], None],
+    ) -> None:
+        self.scope = scope
+        self.ingest = ingest
+        self.backlog = Backlog()
+        self.tally = Tally()
+        self.room = 0
+        """Bytes that files in flight may stage."""
+        self.sweeping = 0
+        self.failure: Exception | None = None
+        """What stopped the pipeline. The next sweep starts it again."""
+        self.offline: set[str] = set()
+        self.waiting = False
+        """Whether some file has had to wait for a model."""
+        self.on_folders: Callable[[list[str]], None] = lambda folders: None
+        self._store = store
+        self._encoder = encoder
+        self._changed = changed
+        self._walkers: Executor = ThreadPoolExecutor(crawl.WALKERS, "crawl")
+        self._one_sweep = asyncio.Lock()
+        self._tasks = Tasks()
+        self._running: dict[str, asyncio.Task[None]] = {}
+        self._departed: dict[int, set[str]] = {}
+        """Missing files by size, kept while a waiting file of that size could be one, moved."""
+        self._removals = 0
+        self._identities: dict[str, tuple[int, int] | None] = {}
+        self._settling: dict[str, str] = {}
+        self._quiet = asyncio.Event()
+        self._quiet.set()
+
+    @property
+    def busy(self) -> bool:
+        return bool(self.sweeping or self._removals or len(self.backlog))
+
+    async def sweep(self, targets: Sequence[Target], *, live: bool = False) -> None:
+        """Queue what differs and remove what is gone.
+
+        A `live` sweep is the watcher's: what it names goes first; what it passes is not counted.
+        """
+        self._begin()
+        self.sweeping += 1
+        self.failure = None
+        try:
+            async with self._one_sweep:
+                gone: dict[str, int] = {}
+                self._reconsider_departed(targets)
+                for target in targets:
+                    root = self.scope.roots.owner(target.folder)
+                    if root and not root.paused and await self._is_online(root.path, target):
+                        gone |= await self._sweep(target, root, live=live)
+                for path, size in gone.items():
+                    self._departed.setdefault(size, set()).add(path)
+                await self._remove_departed(list(self._departed))
+        finally:
+            self.sweeping -= 1
+            self._progressed()
+
+    def queue(self, job: Job, *, first: bool = False) -> None:
+        if self.failure:
+            return
+        self._begin()
+        if self._running.get(job.path):
+            job = dataclasses.replace(job, attempt=max(1, job.attempt))
+        if replaced := self.backlog.add(job, first=first):
+            self.tally.queue(replaced, -1)
+        self.tally.queue(job)
+        self.admit()
+
+    async def drained(self) -> None:
+        """Wait until nothing is left to do. Raises what stopped the pipeline."""
+        while self.busy:
+            await self._quiet.wait()
+        if self.failure:
+            raise self.failure
+
+    async def withdraw(self, folder: str = "/") -> None:
+        """Forget the work below a folder. Nothing of it is committed once this returns."""
+        self._settling.clear()
+        self._drop(lambda job: within(job.path, folder))
+        await cancel_all(task for path, task in self._running.items() if within(path, folder))
+        await self.ingest.writer.flush()
+        self._progressed()
+
+    async def remove(self, paths: Sequence[str]) -> None:
+        for start in range(0, len(paths), _REMOVALS_A_TRANSACTION):
+            batch = paths[start : start + _REMOVALS_A_TRANSACTION]
+            self.tally.count("removed", await self._store.remove(batch))
+
+    def between_sweeps(self) -> asyncio.Lock:
+        return self._one_sweep
+
+    def differs(self, root: str) -> bool:
+        """Whether a root came, went or was replaced since its last sweep. It reads the disk."""
+        identity, bare = _inspect(root)
+        if root in self.offline:
+            return not bare
+        return root in self._identities and identity != self._identities[root]
+
+    def admit(self) -> None:
+        if encoder := self._encoder():
+            for job in self.backlog.admit(self.room, encoder.info.recipe):
+                self._running[job.path] = task = asyncio.create_task(self._run(job, encoder))
+                task.add_done_callback(functools.partial(self._ended, job))
+
+    async def close(self) -> None:
+        self.ingest.stop.set()
+        await self.withdraw()
+        await self._tasks.cancel()
+        self._walkers.shutdown(wait=False, cancel_futures=True)
+
+    def _begin(self) -> None:
+        if self._quiet.is_set():
+            self._quiet.clear()
+            self.tally.begin()
+            self._changed()
+
+    async def _is_online(self, root: str, target: Target) -> bool:
+        loop = asyncio.get_running_loop()
+        identity, bare = await loop.run_in_executor(self._walkers, _inspect, root)
+        # Seen live, in the very same folder, the last file's going is a deletion like any other.
+        emptied = target.names is not None and identity and identity == self._identities.get(root)
+        if bare and not emptied and (not identity or await self._store.count_under(root)):
+            self.offline.add(root)
+            return False
+        self.offline.discard(root)
+        self._identities[root] = identity
+        return True
+
+    async def _sweep(self, target: Target, root: SavedRoot, *, live: bool) -> dict[str, int]:
+        settled = keys.settled_key(self.ingest.settings)
+        whole = target == Target(root.path)
+        sweep = Sweep(
+            target,
+            root.path,
+            self.scope,
+            self._store,
+            Tally() if live else self.tally,
+            lambda job: self.queue(job, first=live and target.names is not None),
+            recheck=whole and root.settled != settled,
+        )
+        swept = await sweep.run(self._walkers)
+        if whole and swept.folders:
+            self._settling[root.path] = settled
+        self.on_folders(swept.folders)
+        return swept.gone
+
+    async def _run(self, job: Job, encoder: Encoder) -> None:
+        cost = Cost()
+        try:
+            ingested = await self.ingest.file(job, encoder, cost)
+        finally:
+            self.tally.charge(cost)
+        if ingested.outcome and not job.attempt:
+            self.tally.count(ingested.outcome)
+        self.waiting |= ingested.outcome == "waiting"
+        if not ingested.moved_on:
+            return
+        if not os.path.lexists(job.path):
+            if not looks_unmounted(job.root):
+                self._departed.setdefault(job.size, set()).add(job.path)
+        elif job.attempt < _MOST_ATTEMPTS:
+            self.queue(dataclasses.replace(job, why="changed", attempt=job.attempt + 1))
+
+    def _ended(self, job: Job, task: asyncio.Task[None]) -> None:
+        del self._running[job.path]
+        self.backlog.finish(job)
+        if task.cancelled():
+            self.tally.queue(job, -1)
+        else:
+            self.tally.finish(job)
+            if isinstance(error := task.exception(), Exception):
+                self._fail(error)
+        if job.size in self._departed and not self.backlog.holds_size(job.size):
+            self._removals += 1
+            self._tasks.start(self._remove_after_move(job.size))
+        self.admit()
+        self._progressed()
+
+    def _fail(self, error: Exception) -> None:
+        self.failure = self.failure or error
+        self._settling.clear()
+        self._drop(lambda job: True)
+        for task in self._running.values():
+            task.cancel()
+
+    def _drop(self, unwanted: Callable[[Job], bool]) -> None:
+        for job in self.backlog.drop(unwanted):
+            self.tally.queue(job, -1)
+
+    def _reconsider_departed(self, targets: Sequence[Target]) -> None:
+        """A file may have come back. If it has not, the sweep will miss it again."""
+        if self._departed:
+            tops = {top for target in targets for top in target.tops()}
+            for paths in self._departed.values():
+                paths -= {path for path in paths if not tops.isdisjoint(lineage(path))}
+
+    async def _remove_after_move(self, size: int) -> None:
+        try:
+            async with self._one_sweep:
+                await self._remove_departed([size])
+        except Exception as error:  # noqa: BLE001 - reported by `drained`
+            self._fail(error)
+        finally:
+            self._removals -= 1
+            self._progressed()
+
+    async def _remove_departed(self, sizes: list[int]) -> None:
+        due = [size for size in sizes if not self.backlog.holds_size(size)]
+        await self.remove([path for size in due for path in self._departed.pop(size, ())])
+
+    def _progressed(self) -> None:
+        self._changed()
+        if self.busy or self._quiet.is_set():
+            return
+        try:
+            while self._settling:
+                root, settled = self._settling.popitem()
+                self.scope.roots.change(root, settled=settled)
+        except StorageFailed as error:
+            self.failure = error
+        self._quiet.set()
+
+
+def _inspect(root: str) -> tuple[tuple[int, int] | None, bool]:
+    try:
+        status = os.stat(root)
+    except PermissionError:
+        return None, False
+    except OSError:
+        return None, True
+    return (status.st_dev, status.st_ino), looks_unmounted(root)

@@ -1,0 +1,171 @@
+"""Compares part of the disk with the index: queues what differs, and finds what is gone."""
+
+import asyncio
+import contextlib
+import os
+from collections.abc import Callable, Mapping, Set
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+
+from omnitui.engine.extract.routes import route
+from omnitui.engine.index.backlog import Job, Why
+from omnitui.engine.index.crawl import Listing, crawl
+from omnitui.engine.index.disk import storable_time
+from omnitui.engine.index.scope import Scope
+from omnitui.engine.index.tally import Tally
+from omnitui.engine.paths import lineage, within
+from omnitui.engine.store.records import FileRecord, StoredFile
+from omnitui.engine.store.store import Store
+
+_Stored = Mapping[str, tuple[int, int, str]]
+
+_REHASH_UP_TO = 8_000_000
+"""Two saves within one tick of the clock can leave size and time alike."""
+_FOLDERS_A_QUERY = 500
+
+
+@dataclass(frozen=True)
+class Target:
+    """A folder and all below it; or, with `names`, those of its entries and all below them."""
+
+    folder: str
+    names: Set[str] | None = None
+
+    def tops(self) -> list[str]:
+        if self.names is None:
+            return [self.folder]
+        return [os.path.join(self.folder, name) for name in self.names]
+
+
+@dataclass
+class Swept:
+    gone: dict[str, int] = field(default_factory=dict)
+    """Sizes, by path."""
+    folders: list[str] = field(default_factory=list)
+
+
+class Sweep:
+    """One target, within one root. `recheck` says that the settings changed since its last pass."""
+
+    def __init__(
+        self,
+        target: Target,
+        root: str,
+        scope: Scope,
+        store: Store,
+        tally: Tally,
+        queue: Callable[[Job], None],
+        *,
+        recheck: bool,
+    ) -> None:
+        self._target = target
+        self._root = root
+        self._scope = scope
+        self._store = store
+        self._tally = tally
+        self._queue = queue
+        self._recheck = recheck
+        self._swept = Swept()
+        self._kept: set[str] = set()
+        """Paths that could not be looked at. Their rows, and those below them, stay."""
+        self._unreadable: dict[str, str] = {}
+
+    async def run(self, pool: Executor) -> Swept:
+        folder, names = self._target.folder, self._target.names
+        start = await asyncio.get_running_loop().run_in_executor(pool, self._scope.approach, folder)
+        if isinstance(start, str):
+            await self._compare([Listing(folder)])
+        else:
+            async with contextlib.aclosing(crawl(self._scope, start, names, pool)) as batches:
+                async for listings in batches:
+                    if not self._scope.roots.active(self._root):
+                        return Swept()
+                    await self._compare(listings)
+                    self._swept.folders += (listing.folder for listing in listings)
+        await self._find_vanished_folders()
+        await self._note_unreadable()
+        return self._swept
+
+    async def _compare(self, listings: list[Listing]) -> None:
+        if self._target.names is not None and listings[0].folder == self._target.folder:
+            first, *listings = listings
+            records = await self._store.files(self._target.tops())
+            named = {os.path.basename(p): (r.size, r.mtime_ns, r.state) for p, r in records.items()}
+            self._compare_folder(first, named, named=True)
+        stored = await self._store.listing([listing.folder for listing in listings])
+        for listing in listings:
+            self._compare_folder(listing, stored.get(listing.folder, {}), named=False)
+
+    def _compare_folder(self, listing: Listing, stored: _Stored, *, named: bool) -> None:
+        prefix = os.path.join(listing.folder, "")
+        for name in (*listing.evicted, *listing.unreadable):
+            self._kept.add(path := prefix + name if name else listing.folder)
+            if name in listing.unreadable:
+                self._unreadable[path] = listing.unreadable[name]
+        self._tally.count("skipped", len(listing.evicted) + listing.switched_off)
+        if listing.folder in self._kept:
+            return
+        unchanged = 0
+        look_closer = named or self._recheck
+        for name, (size, mtime_ns) in listing.files.items():
+            known = stored.get(name)
+            if known == (size, mtime_ns, "indexed") and not look_closer:
+                unchanged += 1
+            elif why := self._why(known, size, mtime_ns, named=named):
+                self._queue(Job(prefix + name, size, route(name), self._root, why))
+        self._tally.count("unchanged", unchanged)
+        for name in stored.keys() - listing.files.keys():
+            if prefix + name not in self._scope.roots:
+                self._swept.gone[prefix + name] = stored[name][0]
+
+    def _why(
+        self, known: tuple[int, int, str] | None, size: int, mtime_ns: int, *, named: bool
+    ) -> Why | None:
+        if known is None:
+            return "new"
+        state = known[2]
+        if known[:2] != (size, storable_time(mtime_ns)) or state == "waiting":
+            return "changed"
+        if state == "failed":
+            self._tally.count("failed")
+        elif self._recheck:
+            return "settings"
+        elif state == "skipped":
+            self._tally.count("skipped")
+        elif named and size <= _REHASH_UP_TO:
+            return "named"
+        else:
+            self._tally.count("unchanged")
+        return None
+
+    async def _find_vanished_folders(self) -> None:
+        walked = {self._target.folder, *self._swept.folders}
+        other_roots = [r.path for r in self._scope.roots if not within(self._root, r.path)]
+        vanished = [
+            each
+            for top in self._target.tops()
+            for each in await self._store.directories(top)
+            if each not in walked
+            and self._kept.isdisjoint(lineage(each))
+            and not any(within(each, root) for root in other_roots)
+        ]
+        for start in range(0, len(vanished), _FOLDERS_A_QUERY):
+            stored = await self._store.listing(vanished[start : start + _FOLDERS_A_QUERY])
+            for each, files in stored.items():
+                self._swept.gone |= {os.path.join(each, n): facts[0] for n, facts in files.items()}
+
+    async def _note_unreadable(self) -> None:
+        """A folder that cannot be read is listed among the failures, as a file would be."""
+        for path in self._kept:
+            self._swept.gone.pop(path, None)
+        self._tally.count("failed", len(self._unreadable))
+        stored = await self._store.files([self._target.folder, *self._unreadable])
+        if self._target.folder in stored and self._target.folder not in self._kept:
+            self._swept.gone[self._target.folder] = 0
+        fresh = [
+            StoredFile(FileRecord(path, 0, 0, "text", "waiting", reason))
+            for path, reason in self._unreadable.items()
+            if path not in stored
+        ]
+        if fresh:
+            await self._store.put(fresh)

@@ -1,0 +1,175 @@
+"""The encoder as the event loop sees it: opened when first needed, and always behind the gate."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from typing import TypeVar
+
+from omnitui.engine.background import Tasks, abandonable
+from omnitui.engine.encoder.base import Encoder, Perceived, Role, Tokens, Vectors
+from omnitui.engine.encoder.choose import backend_name, model_name, open_encoder
+from omnitui.engine.extract.pieces import Clip, Media, Picture, Sound
+from omnitui.engine.feeder import Feeder
+from omnitui.engine.gate import Gate, Priority
+from omnitui.engine.status import Download
+from omnitui.errors import ModelUnavailable
+from omnitui.settings import Settings
+
+T = TypeVar("T")
+
+_PICTURES_A_HOLD = 4
+_RETRY_SECONDS = 30.0
+"""A failed download is remembered this long, so that a thousand photos do not each try again."""
+_LABELS: dict[type[Media], str] = {Picture: "pictures", Clip: "video", Sound: "sound"}
+
+
+class Model:
+    """`on_open` runs once, before anyone is given the encoder, and may refuse it."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        recorded: str | None,
+        on_open: Callable[[Encoder], Awaitable[None]],
+        changed: Callable[[], None],
+    ) -> None:
+        self.name = model_name(settings, recorded)
+        self.backend = backend_name(settings)
+        self.gate = Gate(preemptible=self.backend == "cpu", shaping=settings.shaping)
+        self.encoder: Encoder | None = None
+        self.download: Download | None = None
+        self.tokens = 0
+        """Of indexing and other bulk work, counted as each hold ends."""
+        self._settings = settings
+        self._on_open = on_open
+        self._changed = changed
+        self._loop = asyncio.get_running_loop()
+        self._tasks = Tasks()
+        self._opening: asyncio.Task[Encoder] | None = None
+        self._fetches: dict[type[Media], tuple[float, asyncio.Task[None]]] = {}
+        self._preparing = asyncio.Lock()
+        self._tags_unprepared = settings.tags
+        self._text = Feeder(self.gate, "text", self._text_capacity, self._embed)
+        self._media = {kind: self._media_feeder(kind) for kind in _LABELS}
+
+    async def ready(self) -> Encoder:
+        if self.encoder is not None:
+            return self.encoder
+        if self._opening is None or self._opening.done():
+            self._opening = self._tasks.start(self._open())
+        return await asyncio.shield(self._opening)
+
+    async def embed_now(self, text: str, role: Role = "query") -> tuple[Vectors, int]:
+        """One vector and its count of tokens, ahead of all indexing."""
+        encoder = await self.ready()
+
+        def work() -> tuple[Vectors, int]:
+            tokens = encoder.tokenize([_encodable(text, encoder)], role)
+            return encoder.embed_tokens(tokens)[0], len(tokens[0])
+
+        self.gate.stamp()
+        return await self.gate.run("query", "query", work)
+
+    def tokenize(self, texts: Sequence[str], role: Role) -> list[Tokens]:
+        """Any thread, once ready."""
+        return self._open_encoder.tokenize([_encodable(t, self._open_encoder) for t in texts], role)
+
+    def embed(self, inputs: Sequence[Tokens]) -> list[asyncio.Future[Vectors]]:
+        """As indexing work, once ready."""
+        return self._text.order(inputs, len)
+
+    async def perceive(self, media: Media, role: Role, priority: Priority) -> Perceived:
+        encoder = await self.ready()
+        await self.fetch(type(media))
+        return (await self.gate.run(priority, "file", lambda: encoder.perceive([media], role)))[0]
+
+    async def perceive_for_index(self, media: Media) -> Perceived:
+        await self.fetch(type(media))
+        if not isinstance(media, Sound):
+            await self.prepare_tags()
+        return await self._media[type(media)].order([media], lambda _: 1)[0]
+
+    async def prepare_tags(self) -> None:
+        """In short holds, between which text goes on being indexed."""
+        encoder = await self.ready()
+        async with self._preparing:
+            while self._tags_unprepared:
+                self._tags_unprepared = await self.gate.run("index", "tags", encoder.prepare_step)
+
+    async def fetch(self, kind: type[Media]) -> None:
+        encoder = await self.ready()
+        started, task = self._fetches.get(kind, (0.0, None))
+        if task is None or (_failed(task) and time.monotonic() - started > _RETRY_SECONDS):
+            task = self._tasks.start(self._downloading(lambda: encoder.fetch(kind, self._report)))
+            self._fetches[kind] = time.monotonic(), task
+        try:
+            await asyncio.shield(task)
+        except ModelUnavailable as error:
+            # A fresh one each time: a shared exception would gather every caller's frames.
+            raise ModelUnavailable(error.message, error.mend) from None
+
+    def forget_failures(self) -> None:
+        self._fetches = {kind: each for kind, each in self._fetches.items() if not _failed(each[1])}
+
+    async def close(self) -> None:
+        await self._tasks.cancel()
+        await abandonable(lambda: self.gate.close(timeout=0.5))
+        self.encoder = self._opening = None
+
+    @property
+    def _open_encoder(self) -> Encoder:
+        if self.encoder is None:
+            raise ModelUnavailable("The model is not open.")
+        return self.encoder
+
+    async def _open(self) -> Encoder:
+        encoder = await self._downloading(
+            lambda: open_encoder(self._settings, self.name, self.gate.offer, self._report)
+        )
+        await self._on_open(encoder)
+        self.encoder = encoder
+        self._changed()
+        return encoder
+
+    async def _downloading(self, work: Callable[[], T]) -> T:
+        try:
+            return await abandonable(work)
+        finally:
+            self._show(None)
+
+    def _report(self, download: Download) -> None:
+        self.gate.require_open()  # ends the download when the engine closes
+        self._loop.call_soon_threadsafe(self._show, download)
+
+    def _show(self, download: Download | None) -> None:
+        self.download = download if download and download.done < download.total else None
+        self._changed()
+
+    def _text_capacity(self) -> int:
+        return self._open_encoder.batch_tokens(shaped=self.gate.active)
+
+    def _embed(self, inputs: list[Tokens]) -> list[Vectors]:
+        # Copies: one cached row must not keep its whole batch alive.
+        vectors = [row.copy() for row in self._open_encoder.embed_tokens(inputs)]
+        self.tokens += sum(map(len, inputs))
+        return vectors
+
+    def _media_feeder(self, kind: type[Media]) -> Feeder[Media, Perceived]:
+        def capacity() -> int:
+            return _PICTURES_A_HOLD if kind is Picture and not self.gate.active else 1
+
+        def work(media: list[Media]) -> list[Perceived]:
+            answers = self._open_encoder.perceive(media, "document")
+            self.tokens += sum(answer.tokens for answer in answers)
+            return answers
+
+        return Feeder(self.gate, _LABELS[kind], capacity, work)
+
+
+def _failed(task: asyncio.Task[None]) -> bool:
+    return task.done() and (task.cancelled() or task.exception() is not None)
+
+
+def _encodable(text: str, encoder: Encoder) -> str:
+    """No more than could fit the window, and without bytes that are not UTF-8."""
+    return text[: encoder.info.window * 64].encode(errors="replace").decode()

@@ -1,0 +1,60 @@
+"""Paths as the index knows them: absolute, with no link and no `..` in them."""
+
+import os
+import sys
+import unicodedata
+from collections.abc import Iterator
+
+from omnitui.errors import BadInput
+
+_MAC_PATH_BYTES = 1024
+
+
+def canonical(path: str | os.PathLike[str]) -> str:
+    """The path as a directory listing would spell it."""
+    given = os.fspath(path)
+    try:
+        real = os.path.realpath(os.path.expanduser(given))
+    except ValueError as error:
+        raise BadInput(f"{given!r} is not a path: {error}.") from None
+    if sys.platform == "darwin":
+        real = _spelled_on_disk(real)
+    if not real.isascii() and not os.path.lexists(real):
+        for form in ("NFD", "NFC"):
+            if os.path.lexists(other := unicodedata.normalize(form, real)):
+                return os.path.realpath(other)
+    return real
+
+
+def within(path: str, folder: str) -> bool:
+    """Whether `path` is `folder` or lies below it."""
+    return path == folder or path.startswith(folder.rstrip("/") + "/")
+
+
+def lineage(path: str) -> Iterator[str]:
+    """The path, then each folder above it."""
+    yield path
+    while (parent := os.path.dirname(path)) != path:
+        yield (path := parent)
+
+
+def _spelled_on_disk(path: str) -> str:
+    """APFS accepts any case and normal form, but listings and events use the stored one."""
+    import fcntl
+
+    event_only, get_path = 0x8000, 50  # O_EVTONLY reads and downloads nothing; F_GETPATH
+    try:
+        descriptor = os.open(path, event_only | os.O_NONBLOCK)
+        try:
+            answer = fcntl.fcntl(descriptor, get_path, bytes(_MAC_PATH_BYTES))
+        finally:
+            os.close(descriptor)
+    except OSError:
+        return path
+    stored = os.fsdecode(answer.partition(b"\0")[0])
+    # With hard links or firmlinks the answer can be another name altogether.
+    return stored if _folded(stored) == _folded(path) else path
+
+
+def _folded(path: str) -> str:
+    return unicodedata.normalize("NFC", path).casefold()

@@ -1,0 +1,101 @@
+"""The folders that the user asked to have indexed."""
+
+import dataclasses
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from omnitui.engine import saved
+from omnitui.engine.paths import canonical, within
+from omnitui.errors import BadInput
+from omnitui.printable import short_path
+
+
+@dataclass(frozen=True)
+class SavedRoot:
+    path: str
+    paused: bool = False
+    settled: str = ""
+    """A digest of the settings under which its last whole pass ended."""
+
+
+class Roots:
+    """Roots may nest: a file belongs to the innermost."""
+
+    def __init__(self, path: str, notices: list[str], *, mend: bool) -> None:
+        self._path = path
+        self._roots = {root.path: root for root in saved.load(path, _parse, notices, mend=mend)}
+
+    def __iter__(self) -> Iterator[SavedRoot]:
+        return iter(self._roots.values())
+
+    def __contains__(self, path: str) -> bool:
+        return path in self._roots
+
+    def __len__(self) -> int:
+        return len(self._roots)
+
+    def owner(self, path: str) -> SavedRoot | None:
+        around = (root for root in self if within(path, root.path))
+        return max(around, key=lambda root: len(root.path), default=None)
+
+    def active(self, path: str) -> bool:
+        return path in self._roots and not self._roots[path].paused
+
+    def named(self, path: str) -> SavedRoot:
+        for spelling in (path, canonical(path)):
+            if spelling in self._roots:
+                return self._roots[spelling]
+        raise BadInput(f"{short_path(path)} is not a root.", "`omnitui roots` lists them.")
+
+    def add(self, path: str) -> SavedRoot:
+        if not path:
+            raise BadInput("The folder's name is empty.", "Name a folder to index.")
+        folder = canonical(path)
+        if folder not in self._roots:
+            _require_folder(folder)
+            self._save(self._roots | {folder: SavedRoot(folder)})
+        return self._roots[folder]
+
+    def remove(self, path: str) -> None:
+        self._save({name: root for name, root in self._roots.items() if name != path})
+
+    def change(self, path: str, **fields: Any) -> None:
+        if path in self._roots:
+            changed = dataclasses.replace(self._roots[path], **fields)
+            if changed != self._roots[path]:
+                self._save(self._roots | {path: changed})
+
+    def _save(self, roots: dict[str, SavedRoot]) -> None:
+        saved.save(self._path, [dataclasses.asdict(root) for root in roots.values()])
+        # Replaced whole, never changed in place: the crawler's threads read it.
+        self._roots = roots
+
+
+def looks_unmounted(root: str) -> bool:
+    """Whether a root is missing, or as bare as a mount point without its drive."""
+    try:
+        with os.scandir(root) as entries:
+            return all(entry.name.startswith(".") for entry in entries)
+    except PermissionError:
+        return False
+    except OSError:
+        return True
+
+
+def _require_folder(folder: str) -> None:
+    try:
+        os.stat(os.path.join(folder, ""))
+    except NotADirectoryError:
+        raise BadInput(
+            f"{short_path(folder)} is not a folder.", "Name the folder that holds it."
+        ) from None
+    except OSError as error:
+        raise BadInput(
+            f"Cannot add {short_path(folder)}: {error.strerror}.", "Check the path."
+        ) from None
+
+
+def _parse(item: dict[str, Any]) -> SavedRoot:
+    return SavedRoot(os.fspath(item["path"]), bool(item["paused"]), str(item.get("settled", "")))
