@@ -1,0 +1,170 @@
+"""The three towers as one model: tokens, windows or samples in, unit vectors out."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from omnitui.engine.budget import MB
+from omnitui.engine.encoder.base import Role, Tokens, Vectors
+from omnitui.engine.encoder.batches import plan
+from omnitui.engine.encoder.mel import HOP
+from omnitui.engine.encoder.omni.architecture import Shapes
+from omnitui.engine.encoder.omni.audio import LEAST_FRAMES, AudioTower
+from omnitui.engine.encoder.omni.backbone import Backbone
+from omnitui.engine.encoder.omni.packing import Packing, one_ahead, packs
+from omnitui.engine.encoder.omni.patches import Window
+from omnitui.engine.encoder.omni.tokens import OmniTokenizer
+from omnitui.engine.encoder.omni.variants import Ids
+from omnitui.engine.encoder.omni.vision import VisionTower
+from omnitui.engine.encoder.omni.weights import OmniWeights
+from omnitui.engine.encoder.towers import TEXT, Towers
+from omnitui.kernels.ops import Floats, Ops, Precision, Tensor
+
+VISION = "vision"
+AUDIO = "audio"
+
+
+@dataclass(frozen=True)
+class Precisions:
+    text: Precision
+    vision: Precision
+    audio: Precision
+
+
+EXACT = Precisions("fp32", "fp32", "fp32")
+SHIPPED = {"mlx": Precisions("bf16", "mixed", "mixed"), "cpu": Precisions("int8", "int8", "int8")}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the backbone made of one piece of media."""
+
+    vector: Floats
+    tokens: int
+    rows: Tensor | None
+    """Its rows at the media's own positions, if they were asked for."""
+
+
+class OmniModel:
+    """Each tower loads when first used. A vector is not finite if the model's output was not."""
+
+    def __init__(
+        self, weights: OmniWeights, ops: Ops, precisions: Precisions | None = None
+    ) -> None:
+        self.weights = weights
+        self.architecture = model = weights.architecture
+        self.tokenizer = OmniTokenizer(weights)
+        self.towers = Towers(ops.release)
+        self.packing = Packing.within(200 * MB, model)
+        chosen = precisions or SHIPPED[ops.backend]
+        self.ops = ops.at(chosen.text)
+        self.vision_ops = ops.at(chosen.vision)
+        self._audio_ops = ops.at(chosen.audio)
+        self.sizes = {
+            TEXT: _resident(self.ops, model.text.shapes()),
+            VISION: _resident(self.vision_ops, model.vision.shapes(model.text.width)),
+            AUDIO: _resident(self._audio_ops, model.audio.shapes(model.text.width)),
+        }
+
+    def backbone(self) -> Backbone:
+        return self.towers.get(TEXT, self.sizes[TEXT], lambda: Backbone(self.weights, self.ops))
+
+    def vision(self) -> VisionTower:
+        self.backbone()  # first, since a query that arrives during the longer load needs it
+        return self.towers.get(
+            VISION, self.sizes[VISION], lambda: VisionTower(self.weights, self.vision_ops)
+        )
+
+    def audio(self) -> AudioTower:
+        self.backbone()
+        return self.towers.get(
+            AUDIO, self.sizes[AUDIO], lambda: AudioTower(self.weights, self._audio_ops)
+        )
+
+    def embed(self, inputs: Sequence[Tokens], *, narrowed: bool = True) -> Vectors:
+        backbone, ops, packing = self.backbone(), self.ops, self.packing
+
+        def read(batch: Sequence[int]) -> Tensor:
+            return backbone.read_text([inputs[i] for i in batch], packing.slab, narrowed=narrowed)
+
+        batches = plan([len(ids) for ids in inputs], packing.tokens // ops.lanes, ops.lanes)
+        pooled = np.empty((len(inputs), self.architecture.text.width), np.float32)
+        for batch, rows in zip(batches, ops.map(read, batches), strict=True):
+            pooled[batch] = ops.numpy(rows)
+        return _unit(pooled)
+
+    def see(
+        self, items: Sequence[Sequence[Window]], role: Role, *, keep_rows: bool = False
+    ) -> Iterator[tuple[int, Reading]]:
+        """Each picture or clip with its place in `items`. Those of one size go together."""
+        tower, packing = self.vision(), self.packing
+        groups = packs(
+            sorted(range(len(items)), key=lambda i: items[i][0].grid),
+            lambda i: sum(window.size for window in items[i]),
+            packing.patches,
+            kind=lambda i: items[i][0].grid,
+        )
+        passes = [
+            packs([each for i in group for each in items[i]], lambda w: w.size, packing.patches)
+            for group in groups
+        ]
+        prepared = one_ahead(tower.prepare, [windows for each in passes for windows in each])
+        for group, its_passes in zip(groups, passes, strict=True):
+            rows = self.vision_ops.concat([tower(next(prepared), packing.slab) for _ in its_passes])
+            ends = np.cumsum([len(items[i]) * items[i][0].size // 4 for i in group]).tolist()
+            features = [rows[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+            readings = self._read(features, self.architecture.around_pictures, role, keep_rows)
+            yield from zip(group, readings, strict=True)
+
+    def hear(self, sounds: Sequence[Floats], role: Role) -> Iterator[tuple[int, Reading]]:
+        """Each sound with its place in `sounds`. One shorter than 30 ms is left out."""
+        frames = [len(samples) // HOP for samples in sounds]
+        audible = [i for i, count in enumerate(frames) if count >= LEAST_FRAMES]
+        if not audible:
+            return
+        tower, packing = self.audio(), self.packing
+        length: Callable[[int], int] = frames.__getitem__
+        # MLX pads a group to its longest, so only lengths within a factor of two share one.
+        groups = packs(
+            sorted(audible, key=length),
+            length,
+            packing.sound_frames,
+            kind=lambda i: frames[i].bit_length(),
+        )
+        prepared = one_ahead(tower.prepare, [[sounds[i] for i in group] for group in groups])
+        for group, mels in zip(groups, prepared, strict=True):
+            readings = self._read(tower(mels, packing), self.architecture.around_sound, role, False)
+            yield from zip(group, readings, strict=True)
+
+    def _read(
+        self, features: Sequence[Tensor], pair: Ids, role: Role, keep_rows: bool
+    ) -> list[Reading]:
+        before, after = self.tokenizer.around(pair, role)
+        pooled, rows = self.backbone().read_media(
+            features, before, after, self.packing.slab, keep_rows=keep_rows
+        )
+        around = len(before) + len(after)
+        return [
+            Reading(vector, around + features[i].shape[0], rows[i] if keep_rows else None)
+            for i, vector in enumerate(_unit(self.ops.numpy(pooled)))
+        ]
+
+
+def _unit(rows: Floats) -> Vectors:
+    with np.errstate(all="ignore"):
+        return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True), np.float32)
+
+
+def _resident(ops: Ops, shapes: Shapes) -> int:
+    total = 0
+    for name, shape in shapes.items():
+        count = math.prod(shape)
+        if name.endswith("embed_tokens.weight"):
+            total += 2 * count
+        elif len(shape) == 1 or name.endswith("pos_embed.weight"):
+            total += 4 * count
+        else:
+            total += ops.dense_bytes(count)
+    return total
