@@ -1,0 +1,134 @@
+"""Bytes to text: the one place that knows about encodings and line ends."""
+
+import codecs
+import re
+import unicodedata
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_SAMPLE = 8192
+# Tabs, line ends, form feeds, backspace, the bell, colour codes and DOS's end mark occur in text.
+_NEVER_IN_TEXT = bytes(set(range(32)) - set(b"\a\b\t\n\v\f\r\x0e\x0f\x1a\x1b\x1c\x1d\x1e\x1f"))
+_DECLARATION = re.compile(
+    rb"""<meta[^>]+charset\s*=\s*["']?([\w-]+)|<\?xml[^>]+encoding=["']([\w-]+)"""
+    rb"|^#.*coding[:=]\s*([\w-]+)",
+    re.IGNORECASE | re.MULTILINE,
+)
+# What browsers read for these labels, because it is what files so labelled really hold.
+_SUPERSETS = {
+    "iso8859-1": "cp1252",
+    "iso8859-9": "cp1254",
+    "shift_jis": "cp932",
+    "gb2312": "gb18030",
+    "gbk": "gb18030",
+    "euc_kr": "cp949",
+}
+_LINE_END = re.compile("\r\r?\n|[\r\x85\u2028\u2029]")
+_UNSEEN = re.compile("\x1b\\[[0-9;?]*[A-Za-z]|[\0\x1a\xad\ufeff]")
+_CONTROL = re.compile("[\x01-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def decode(data: bytes, declared: str | None = None) -> str:
+    """Text from bytes in any common encoding. `declared` is a label from outside the bytes."""
+    if marked := _marked(data) or _wide(data[:_SAMPLE]):
+        return _lenient(data, marked).removeprefix("\ufeff")
+    if data.isascii():
+        shifted = b"\x1b$B" in data or b"\x1b$@" in data
+        return data.decode("iso2022_jp_ext" if shifted else "ascii", "replace")
+    text = _lenient(data, "utf-8")
+    # Legacy text almost never forms UTF-8 by chance, so a few stray bytes do not outvote it.
+    strays = text.count("\ufffd") - data.count("\ufffd".encode())
+    well_formed = len(text) - len(text.encode("ascii", "ignore")) - strays
+    if well_formed > 3 * strays:
+        return text
+    for label in (declared, _declaration(data)):
+        if label and (labelled := _as_labelled(data, label)) is not None:
+            return labelled
+    from omnitui.engine.extract.codepages import guess
+
+    return _lenient(data, guess(data))
+
+
+def tidy(text: str) -> str:
+    """NFC with `\\n` line ends, and no control characters but tabs. Lines keep their numbers."""
+    text = _CONTROL.sub(" ", _UNSEEN.sub("", _LINE_END.sub("\n", text)))
+    return unicodedata.normalize("NFC", text)
+
+
+def opening(head: bytes) -> str:
+    """The start of a text, well enough decoded to recognise markup in it."""
+    return tidy(head.decode(_marked(head) or _wide(head) or "latin-1", "replace"))
+
+
+def looks_like_text(head: bytes) -> bool:
+    if encoding := _marked(head):
+        return _is_clean(_lenient(head, encoding))
+    # A log that was cut short by a crash often ends in zeros.
+    body = head.rstrip(b"\0")
+    odd = len(body) - len(body.translate(None, _NEVER_IN_TEXT))
+    if odd * 100 <= len(body) and (len(body) >= 32 or len(head) - len(body) < 2):
+        return bool(body) and not head.startswith(b"\xff\xd8\xff") and not _is_filler(body)
+    return _wide(head) is not None
+
+
+def _is_filler(body: bytes) -> bool:
+    """Blank flash memory, a white bitmap and silent sound are runs of one high byte."""
+    middle = body[len(body) // 2]
+    return len(body) > 64 and middle > 0x7F and body.count(middle) * 10 > len(body) * 8
+
+
+def _marked(data: bytes) -> str | None:
+    return next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+
+
+def _wide(sample: bytes) -> str | None:
+    """UTF-16 or UTF-32 with no mark, known by the zero bytes in its spaces and line ends."""
+    if b"\0" not in sample:
+        return None
+    best, most = None, 0
+    for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+        text = _lenient(sample, encoding)
+        narrow = len(text.encode("ascii", "ignore")) - text.count("\0")
+        spaced = narrow * 2 > len(text) or any(space in text for space in " \n\r")
+        if narrow > most and spaced and _is_clean(text):
+            best, most = encoding, narrow
+    return best
+
+
+def _is_clean(text: str) -> bool:
+    odd = sum(
+        char == "\ufffd" or unicodedata.category(char) in ("Cc", "Cn", "Co")
+        for char in text[:2000]
+        if char not in "\t\n\r\f\x1a\x1b"
+    )
+    return odd * 100 <= min(len(text), 2000)
+
+
+def _lenient(data: bytes, encoding: str) -> str:
+    """A character that the end of the data cuts in two is dropped, not replaced."""
+    if encoding == "utf-8" and data[-1:] >= b"\xc0" and len(data) < _SAMPLE:
+        # In a short file a last high byte is more likely a whole letter of a code page.
+        return data.decode(encoding, "replace")
+    return codecs.getincrementaldecoder(encoding)("replace").decode(data)
+
+
+def _declaration(data: bytes) -> str | None:
+    match = _DECLARATION.search(data, 0, 2048)
+    return match[match.lastindex or 0].decode() if match else None
+
+
+def _as_labelled(data: bytes, label: str) -> str | None:
+    """None if the label is unknown or plainly wrong."""
+    try:
+        encoding = codecs.lookup(label).name
+        if encoding.startswith(("utf", "ascii")):
+            return None
+        text = data.decode(_SUPERSETS.get(encoding, encoding), "replace")
+    except (LookupError, ValueError):
+        return None
+    return text if text.count("\ufffd") <= 1 + len(text) // 1000 else None

@@ -1,0 +1,20 @@
+"""Where reading stops. docs/formats.md states each of these."""
+
+CHARACTERS = 10_000_000
+"""Text kept from one file. The rest is left out, and the file says so."""
+TEXT_BYTES = 2 * CHARACTERS
+"""Read from a plain file: enough for `CHARACTERS` in UTF-16."""
+PARSED_BYTES = 200_000_000
+"""A file that has to be parsed whole: mail, a notebook, RTF, an old Office document."""
+PAGES = 20_000
+SCANNED_PAGES = 3_000
+PICTURE_BYTES = 2_000_000_000
+PIXELS = 300_000_000
+UNPACKED_BYTES = 2_000_000_000
+"""The text parts of a zipped document, together."""
+EXPANSION = 500
+"""Unpacked over packed size, for text parts above `EXPANSION_FREE_BYTES`."""
+EXPANSION_FREE_BYTES = 20_000_000
+RECORDING_SECONDS = 100 * 3600
+STALL_SECONDS = 60.0
+"""Processor time that a reader may use, or time that it may lie blocked, with no progress."""

@@ -1,0 +1,184 @@
+"""Reads the words in a picture with RapidOCR's models. Only the OCR worker imports this.
+
+RapidOCR's own pipeline runs its detector on the whole page, which takes 250 bytes a pixel. Here
+the detector sees one tile at a time, so that the peak is the same for any page.
+"""
+
+import functools
+import math
+import os
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from omnitui.engine.extract.layout import Line, in_reading_order
+from omnitui.engine.extract.pieces import Pixels
+from omnitui.engine.extract.wire import Ocr
+from omnitui.errors import Unreadable
+
+Boxes = NDArray[np.float32]
+"""Count x 4 corners x 2, clockwise from the top left."""
+
+_TILE_PIXELS = 400_000
+_TILE_SIDE = 1280
+_MARGIN = 32
+_DETECT_PIXELS = 1_250_000
+_LEAST_DETECT_PIXELS = 200_000
+_GLANCE_PIXELS = 130_000
+_LEGIBLE = 0.6
+_WIDEST_LINE = 60
+"""Width over height. The recogniser's memory grows with it."""
+
+
+def answer(request: Ocr, pulse: Callable[[], None]) -> bool | str:
+    try:
+        models = _models()
+    except (ImportError, OSError) as error:
+        raise Unreadable(f"OCR cannot be loaded: {error}.", "Reinstall omnitui.") from None
+    page = Page(models, request.pixels, pulse)
+    return page.has_words() if request.glance else page.read()
+
+
+class Models:
+    def __init__(self) -> None:
+        import onnxruntime
+        import rapidocr
+
+        onnxruntime.disable_telemetry_events()
+        folder = os.path.join(os.path.dirname(rapidocr.__file__), "models")
+        shipped = sorted(os.listdir(folder))
+        params: dict[str, Any] = {
+            "Global.log_level": "critical",
+            "EngineConfig.onnxruntime.intra_op_num_threads": min(
+                4, max(1, (os.cpu_count() or 1) // 3)
+            ),
+            "EngineConfig.onnxruntime.inter_op_num_threads": 1,
+        }
+        # Given a path, RapidOCR never goes looking for a download.
+        for task in ("Det", "Rec"):
+            names = [name for name in shipped if f"_{task.lower()}_" in name]
+            if not names:
+                raise FileNotFoundError(f"RapidOCR's models are not in {folder}")
+            params[f"{task}.model_path"] = os.path.join(folder, names[-1])
+        self._engine = rapidocr.RapidOCR(params=params)
+        self._detector = self._engine._load_det_model()
+
+    def lettering(self, tile: Pixels) -> NDArray[np.float32]:
+        """For each pixel, the chance that it lies in a line of text."""
+        scaled = tile[..., ::-1].transpose(2, 0, 1)[None].astype(np.float32, order="C")
+        return np.asarray(self._detector.session(scaled / 127.5 - 1)[0, 0])
+
+    def boxes(self, chances: NDArray[np.float32], shape: tuple[int, ...]) -> Boxes:
+        found, _ = self._detector.postprocess_op(chances[None, None], shape[:2])
+        return np.asarray(found, np.float32).reshape(-1, 4, 2)
+
+    def recognise(self, line: Pixels) -> tuple[str, float]:
+        result = self._engine.recognize_txt([np.ascontiguousarray(line[..., ::-1])])
+        return str(result.txts[0]).strip(), float(result.scores[0])
+
+
+_models = functools.cache(Models)
+
+
+class Page:
+    def __init__(self, models: Models, pixels: Pixels, pulse: Callable[[], None]) -> None:
+        self._models, self._pixels, self._pulse = models, pixels, pulse
+
+    def has_words(self) -> bool:
+        """Textures fool the detector, so a few lines are shown to the recogniser as well."""
+        boxes = self._detect(_GLANCE_PIXELS)
+        if len(boxes) >= 6:
+            return True
+        lines = (self._recognise(box) for box in _longest(boxes, 3))
+        return any(score > _LEGIBLE and _is_word(text) for text, score in lines)
+
+    def read(self) -> str:
+        height, width, _ = self._pixels.shape
+        # A long screenshot is several pages' worth.
+        pages = max(1, max(height, width) / min(height, width) / 2)
+        area = min(max(height * width, _LEAST_DETECT_PIXELS), int(_DETECT_PIXELS * pages))
+        boxes = self._turn_upright(self._detect(area))
+        lines = []
+        for box in boxes:
+            text, score = self._recognise(box)
+            if text and score > _LEGIBLE:
+                lines.append(Line(text, box))
+        text = in_reading_order(lines)
+        return text if any(_is_word(line.text) for line in lines) else ""
+
+    def _detect(self, area: int) -> Boxes:
+        height, width, _ = self._pixels.shape
+        scale = min(4.0, math.sqrt(area / (height * width)))
+        size = max(1, round(width * scale / 32)) * 32, max(1, round(height * scale / 32)) * 32
+        scaled = np.asarray(Image.fromarray(self._pixels).resize(size, Image.Resampling.BILINEAR))
+        chances = np.zeros(scaled.shape[:2], np.float32)
+        for columns, kept_columns in _spans(size[0], _TILE_SIDE):
+            tallest = _TILE_PIXELS // (columns.stop - columns.start) // 32 * 32
+            for rows, kept_rows in _spans(size[1], tallest):
+                self._pulse()
+                tile = scaled[rows, columns]
+                if int(tile.max()) - int(tile.min()) > 16:
+                    kept = kept_rows, kept_columns
+                    chances[rows, columns][kept] = self._models.lettering(tile)[kept]
+        return self._models.boxes(chances, self._pixels.shape)
+
+    def _turn_upright(self, boxes: Boxes) -> Boxes:
+        """Turn a page that lies on its side or its head, judging by its longest lines."""
+        if not len(boxes):
+            return boxes
+        widths, heights = np.ptp(boxes, axis=1).T
+        sideways = heights[heights > 2 * widths].sum() > widths[widths > 2 * heights].sum()
+        original, best = self._pixels, (-1.0, self._pixels, boxes)
+        for turns in (1, 3) if sideways else (0, 2):
+            self._pixels = np.ascontiguousarray(np.rot90(original, turns))
+            turned = _turned(boxes, original.shape, turns)
+            score = float(np.mean([self._recognise(box)[1] for box in _longest(turned, 3)]))
+            if score > best[0] + 0.03:
+                best = score, self._pixels, turned
+            if score > 0.97:
+                break
+        _, self._pixels, boxes = best
+        return boxes
+
+    def _recognise(self, box: NDArray[np.float32]) -> tuple[str, float]:
+        from rapidocr.utils.process_img import get_rotate_crop_image
+
+        self._pulse()
+        line = get_rotate_crop_image(self._pixels, box.copy())
+        parts = np.array_split(line, -(-line.shape[1] // (_WIDEST_LINE * len(line))), axis=1)
+        texts, scores = zip(*map(self._models.recognise, parts), strict=True)
+        return "".join(texts), float(np.mean(scores))
+
+
+def _spans(length: int, most: int) -> Iterator[tuple[slice, slice]]:
+    """Overlapping stretches that cover `length`, each with the part of it that is trusted."""
+    count = 1 if length <= most else math.ceil((length - 2 * _MARGIN) / (most - 2 * _MARGIN))
+    step = math.ceil((length - 2 * _MARGIN) / count / 32) * 32
+    for number in range(count):
+        start = number * step
+        stop = length if number == count - 1 else min(length, start + step + 2 * _MARGIN)
+        yield slice(start, stop), slice(_MARGIN if number else 0, None)
+        if stop == length:
+            return
+
+
+def _turned(boxes: Boxes, shape: tuple[int, ...], turns: int) -> Boxes:
+    """Where the boxes lie after `np.rot90`."""
+    height, width = shape[:2]
+    for _ in range(turns):
+        boxes = np.roll(np.stack([boxes[..., 1], width - boxes[..., 0]], axis=-1), -1, axis=1)
+        height, width = width, height
+    return np.ascontiguousarray(boxes)
+
+
+def _longest(boxes: Boxes, count: int) -> Boxes:
+    return boxes[np.argsort(-np.ptp(boxes, axis=1).max(axis=1), kind="stable")[:count]]
+
+
+def _is_word(text: str) -> bool:
+    """One or two stray letters are what fur, leaves and fences read as."""
+    letters = [char for char in text if char.isalnum()]
+    return len(set(letters)) >= (2 if any(char > "\u2e80" for char in letters) else 3)

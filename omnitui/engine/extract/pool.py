@@ -1,0 +1,185 @@
+"""The engine's way in to extraction: requests go to worker processes, and pieces stream back."""
+
+import asyncio
+import os
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
+from typing import Any, cast
+
+from omnitui.engine.budget import MB, WORKER, Shares
+from omnitui.engine.extract import limits, wire
+from omnitui.engine.extract.crew import Crew
+from omnitui.engine.extract.job import out_of_memory
+from omnitui.engine.extract.pieces import Picture, Piece, Recipe
+from omnitui.engine.extract.process import Role, Worker, WorkerGone
+from omnitui.engine.extract.routes import AUDIO, DOCUMENT, PICTURE, PLAIN, VIDEO, route
+from omnitui.engine.results import Preview
+from omnitui.errors import EngineGone, Unreadable
+
+_OCR_PEAK = 260 * MB
+_OCR_GLANCE_PEAK = 130 * MB
+_GRACE_SECONDS = 2.0
+
+Lane = int | str
+"""Requests wait only for others in their lane: a cost of `routes`, or a role."""
+
+
+class Extractors:
+    """Use it from one event loop. Workers start when first needed."""
+
+    def __init__(self, shares: Shares) -> None:
+        self._crew = Crew(0)
+        self._widths: dict[Lane, int] = {}
+        self._lanes: dict[Lane, asyncio.Semaphore] = {}
+        self._previews: set[asyncio.Task[Any]] = set()
+        self.set_shares(shares)
+
+    def set_shares(self, shares: Shares) -> None:
+        self._crew.resize(shares.decode + shares.workers * WORKER)
+        widths: dict[Lane, int] = {
+            PLAIN: min(2, shares.workers),
+            # Two at least, so that a long scan does not hold up every other document.
+            DOCUMENT: max(2, shares.workers),
+            PICTURE: shares.workers,
+            AUDIO: max(1, shares.workers // 2),
+            VIDEO: max(1, shares.workers // 2),
+            "ocr": max(1, min(shares.workers, shares.decode // (2 * _OCR_PEAK))),
+            "viewer": 2,
+            "urgent": 2,
+        }
+        for lane, width in widths.items():
+            if self._widths.get(lane) != width:
+                self._lanes[lane] = asyncio.Semaphore(width)
+        self._widths = widths
+
+    async def extract(
+        self, path: str, recipe: Recipe, *, urgent: bool = False
+    ) -> AsyncGenerator[Piece, None]:
+        """Stream a file's pieces, ending with its `Facts`. Closing the stream stops the work.
+
+        Raises `Unreadable` with the reason, `Unsupported` for a file that is empty or of no known
+        kind, and `OSError` for one that cannot be opened. An `urgent` file, such as one that is a
+        query, does not queue behind indexing.
+        """
+        path = os.path.abspath(path)
+        cost: int | None = VIDEO if urgent else route(path).cost
+        while cost is not None:
+            request, cost = wire.Read(path, recipe, cost), None
+            lane: Lane = "urgent" if urgent else request.cost
+            async with aclosing(self._run(lane, "viewer" if urgent else "reader", request)) as run:
+                async for item in run:
+                    if isinstance(item, wire.Rerouted):
+                        cost = item.cost
+                    else:
+                        yield item
+
+    async def preview(self, path: str, locator: str, max_edge: int, passage: str = "") -> Preview:
+        """What a file holds at `locator`. The text is centred on `passage`, if that is found.
+
+        A file that cannot be shown gives a preview whose note says why.
+        """
+        request = wire.Show(os.path.abspath(path), locator, max_edge, passage)
+        # A cursor on the move cancels many previews, and a worker is dear to restart: a preview
+        # that has begun gets a moment to finish.
+        lane = self._lanes["viewer"]
+        await lane.acquire()
+        task = asyncio.ensure_future(self._show(request))
+        self._previews.add(task)
+        task.add_done_callback(self._previews.discard)
+        task.add_done_callback(lambda _: lane.release())
+        try:
+            return await asyncio.shield(task)
+        except asyncio.CancelledError:
+            asyncio.get_running_loop().call_later(_GRACE_SECONDS, task.cancel)
+            raise
+
+    async def picture(self, path: str, recipe: Recipe) -> Picture:
+        """A still, a document's first page, or the most telling frame of a video."""
+        request = wire.Still(os.path.abspath(path), recipe)
+        return cast(Picture, await self._one(PICTURE, "reader", request))
+
+    async def release_idle(self, seconds: float) -> None:
+        """End the workers that have had nothing to do for this long."""
+        await self._crew.release_idle(seconds)
+
+    def pids(self) -> list[int]:
+        return self._crew.pids()
+
+    async def close(self) -> None:
+        await self._crew.close()
+        await asyncio.gather(*self._previews, return_exceptions=True)
+
+    async def _show(self, request: wire.Show) -> Preview:
+        try:
+            return cast(Preview, await self._one(None, "viewer", request))
+        except (Unreadable, EngineGone) as error:
+            note = str(error)
+        except OSError as error:
+            note = f"The file cannot be opened: {error.strerror}."
+        return Preview(request.path, route(request.path).kind, note=note)
+
+    async def _one(self, lane: Lane | None, role: Role, request: wire.Request) -> object:
+        (answer,) = [item async for item in self._run(lane, role, request)]
+        return answer
+
+    async def _run(
+        self, lane: Lane | None, role: Role, request: wire.Request
+    ) -> AsyncGenerator[Any, None]:
+        """A worker's death may be no fault of the file, so a request is tried twice."""
+        given = 0
+        async with asyncio.Semaphore() if lane is None else self._lanes[lane]:
+            for second_try in (False, True):
+                skip = given
+                try:
+                    with self._crew.hire(role) as worker:
+                        worker.favoured = second_try
+                        if isinstance(request, wire.Ocr):
+                            peak = _OCR_GLANCE_PEAK if request.glance else _OCR_PEAK
+                            await self._crew.reserve(worker, max(0, peak - worker.memory()))
+                        batch = await self._next_batch(worker, request)
+                        while True:
+                            fresh, skip = batch.items[skip:], max(0, skip - len(batch.items))
+                            if batch.last:
+                                break
+                            given += len(fresh)
+                            batch.items.clear()
+                            while fresh:
+                                yield fresh.pop(0)
+                            batch = await self._next_batch(worker)
+                    break
+                except WorkerGone:
+                    if error := _verdict(worker, second_try, closed=self._crew.closed):
+                        raise error from None
+        # The worker and the lane are free by now, however slowly these are taken.
+        for item in fresh:
+            yield item
+        if batch.error:
+            raise batch.error
+
+    async def _next_batch(self, worker: Worker, *outgoing: object) -> wire.Batch:
+        """Answer the worker's questions until it has results."""
+        message = await worker.exchange(*outgoing)
+        while not isinstance(message, wire.Batch):
+            answer: object = None
+            try:
+                if isinstance(message, wire.Reserve):
+                    await self._crew.reserve(worker, message.size)
+                else:
+                    answer = await self._one("ocr", "ocr", message)
+            except Unreadable as error:
+                answer = error
+            message = await worker.exchange(answer)
+        return message
+
+
+def _verdict(worker: Worker, second_try: bool, *, closed: bool) -> Exception | None:
+    """What to raise for a worker that ended, or None to try again."""
+    if closed:
+        return EngineGone("The engine has closed.")
+    if worker.fate == "stalled":
+        return Unreadable(f"Reading timed out: no progress in {limits.STALL_SECONDS:.0f} seconds.")
+    if not second_try:
+        return None
+    if worker.fate == "too big":
+        return out_of_memory()
+    return Unreadable("The file crashed its reader, and is probably damaged.")

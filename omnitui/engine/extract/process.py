@@ -1,0 +1,139 @@
+"""The pool's handle on one worker process."""
+
+import asyncio
+import os
+import socket
+import subprocess
+import sys
+import time
+from typing import Any, Literal
+
+import psutil
+
+from omnitui.engine.extract import wire
+
+Role = Literal["reader", "viewer", "ocr"]
+"""Only an `ocr` worker loads OpenCV, which clashes with PyAV on macOS."""
+Fate = Literal["stalled", "too big", "dismissed"]
+
+# Someone is waiting for what a viewer makes.
+_NICENESS: dict[Role, int] = {"reader": 10, "ocr": 10, "viewer": 2}
+_ENVIRONMENT = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",
+    "VIPS_CONCURRENCY": "1",
+    "MALLOC_ARENA_MAX": "1",
+}
+# A fixed threshold makes glibc hand pictures and frames back to the system when they are freed.
+_READER_ENVIRONMENT = {"MALLOC_MMAP_THRESHOLD_": str(1 << 20)}
+
+
+class WorkerGone(Exception):
+    """The process ended in the middle of a request. See `Worker.fate`."""
+
+
+class Worker:
+    def __init__(self, role: Role) -> None:
+        self.role = role
+        self.fate: Fate | None = None
+        """Why the pool killed it, if it did."""
+        self.idle_since = time.monotonic()
+        self.promised = 0
+        """Bytes that it has leave to grow to, until it next speaks."""
+        self.favoured = False
+        """On a second try, which is stopped only if it overruns the allowance by itself."""
+        self._awaited = False
+        self._cpu_when_heard: float | None = None
+        self._cpu = 0.0
+        self._blocked = 0.0
+
+        self._channel, their_channel = socket.socketpair()
+        self._lifeline, their_lifeline = socket.socketpair()
+        self._channel.setblocking(False)
+        with their_channel, their_lifeline:
+            # The default on macOS is 8 kB, which makes a clip thousands of wake-ups.
+            for end in (self._channel, their_channel):
+                end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 1 << 19)
+                end.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 19)
+            self._process = _start(role, their_channel.fileno(), their_lifeline.fileno())
+        self.pid = self._process.pid
+        self._probe = psutil.Process(self.pid)
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    async def exchange(self, *outgoing: object) -> Any:
+        """Send any messages, and wait for the next one. Only this wait can time out."""
+        loop = asyncio.get_running_loop()
+        self._awaited, self._cpu_when_heard, self._blocked = True, None, 0.0
+        try:
+            for message in outgoing:
+                for part in wire.frame(message):
+                    await loop.sock_sendall(self._channel, part)
+            return await wire.receive_async(self._channel)
+        except (EOFError, OSError) as error:
+            raise WorkerGone from error
+        finally:
+            self._awaited, self.promised = False, 0
+
+    def memory(self) -> int:
+        """Resident bytes, less those of mapped libraries where the system tells them apart."""
+        try:
+            info = self._probe.memory_info()
+        except psutil.Error:
+            return 0
+        return int(info.rss - getattr(info, "shared", 0))
+
+    def stalled_for(self, tick: float) -> float:
+        """Seconds spent spinning or blocked since it last spoke. Call it once a `tick`.
+
+        The clock on the wall is no guide: a busy or sleeping machine is not the file's fault.
+        """
+        if not self._awaited:
+            return 0.0
+        try:
+            cpu = sum(self._probe.cpu_times()[:2])
+        except psutil.Error:
+            return 0.0
+        if self._cpu_when_heard is None:
+            self._cpu_when_heard = cpu
+        self._blocked = self._blocked + tick if cpu == self._cpu else 0.0
+        self._cpu = cpu
+        return max(cpu - self._cpu_when_heard, self._blocked)
+
+    def kill(self, fate: Fate) -> None:
+        """Whoever waits in `exchange` wakes at once, even if the process is stuck in a read."""
+        if self.fate is None and self.alive:
+            self.fate = fate
+            self._process.kill()
+        if self._awaited:
+            try:
+                self._channel.shutdown(socket.SHUT_RDWR)
+            except OSError:
+                return  # macOS refuses once the other end has closed, which wakes them too
+
+    def discard(self) -> None:
+        """Kill it and close its sockets. Nobody may be waiting in `exchange`."""
+        self.kill("dismissed")
+        self._channel.close()
+        self._lifeline.close()
+
+
+def _start(role: Role, channel: int, lifeline: int) -> "subprocess.Popen[bytes]":
+    program = [sys.executable, "-P", "-m", "omnitui.engine.extract.worker"]
+    environment = os.environ | _ENVIRONMENT | ({} if role == "ocr" else _READER_ENVIRONMENT)
+    environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
+    return subprocess.Popen(
+        [*program, str(channel), str(lifeline), str(_NICENESS[role])],
+        # Whatever native libraries print goes nowhere: messages have a socket of their own.
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        pass_fds=(channel, lifeline),
+        env=environment,
+        cwd="/",
+        # Its own group is spared Ctrl+C. Its own session would, on Linux, void the niceness.
+        process_group=0,
+    )

@@ -1,0 +1,176 @@
+"""PDFs, page by page: the text layer where there is one, else OCR or a picture of the page."""
+
+import math
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pymupdf
+
+from omnitui.engine.extract import limits
+from omnitui.engine.extract.job import Content, Job, damaged, locked
+from omnitui.engine.extract.pieces import Picture, Pixels, Text
+from omnitui.engine.extract.readers import lettering
+from omnitui.engine.locator import locator
+
+# PyMuPDF's annotations are partial.
+mupdf: Any = pymupdf
+Page = Any
+
+_TEXT_FLAGS = mupdf.TEXT_MEDIABOX_CLIP | mupdf.TEXT_PRESERVE_WHITESPACE
+_BARE = 8
+"""A page with fewer characters has no text layer."""
+_STAMP = 200
+"""A picture under fewer characters has only a stamp or a title on it, not its own words."""
+_LARGE_PICTURE = 0.3
+_OCR_DPI = 216
+_BROKEN_WORD = re.compile(r"(?<=[^\W\d_]{2})[-\xad]\n(?=[a-zß-ÿа-я]{2})")
+_UNMAPPED = re.compile("[\ufffd\ue000-\uf8ff\0-\x08\x0e-\x1f]")
+
+
+def read(job: Job) -> Content:
+    with opened(job) as document:
+        count = min(document.page_count, limits.PAGES)
+        if document.page_count > count:
+            job.leave_out(f"Only the first {count:,} of {document.page_count:,} pages are indexed.")
+        if document.is_repaired and not _has_its_end(job):
+            job.leave_out("The file is truncated, so pages may be missing.")
+        if not {"text", "scan"} <= set(job.recipe.kinds):
+            bare = sum(_is_bare(page, text) for page, text in _pages(job, document, count))
+            job.learn(kind="scan" if bare * 2 > count else "text")
+            if job.facts.kind not in job.recipe.kinds:
+                return
+        scanned = 0
+        for page, text in _pages(job, document, count):
+            where = locator("page", page.number + 1)
+            bare = _is_bare(page, text)
+            scanned += bare
+            yield Text(text + _comments(page), where)
+            region = page.rect if bare else _unread_picture(page)
+            if region is None:
+                continue
+            if "scan" not in job.recipe.kinds:
+                if bare:
+                    job.leave_out("Scanned pages are left out, because scans are switched off.")
+            elif scanned > limits.SCANNED_PAGES:
+                job.leave_out(f"Only the first {limits.SCANNED_PAGES:,} scanned pages are read.")
+            else:
+                words = _words(job, page, region, text, certain=bare)
+                scanned += not bare and len(words) > max(_STAMP, 4 * len(text))
+                yield Text(words, where, "ocr")
+                if job.recipe.page_pictures and len(text) < _STAMP:
+                    yield Picture(render(job, page, job.recipe.picture_side), where, scanned=True)
+        if "text" not in job.recipe.kinds or (scanned * 2 > count and "scan" in job.recipe.kinds):
+            job.learn(kind="scan")
+
+
+@contextmanager
+def opened(job: Job) -> Iterator[Any]:
+    try:
+        document = mupdf.open(job.native_path, filetype="pdf")
+    except mupdf.FileDataError:
+        raise damaged("its structure cannot be read as a PDF") from None
+    try:
+        if document.needs_pass:
+            raise locked()
+        if not document.page_count:
+            raise damaged("the PDF has no pages")
+        yield document
+    finally:
+        document.close()
+        mupdf.TOOLS.store_shrink(100)
+        mupdf.TOOLS.reset_mupdf_warnings()
+
+
+def text_layer(page: Page) -> str:
+    """Empty if the fonts do not say which letters they draw."""
+    text: str = page.get_text(flags=_TEXT_FLAGS)
+    if len(_UNMAPPED.findall(text)) * 3 > len(text):
+        return ""
+    return _BROKEN_WORD.sub("", text)
+
+
+def render(job: Job, page: Page, side: int, region: Any = None) -> Pixels:
+    region = region or page.rect
+    # MuPDF scales most pictures down as it decodes them, but unpacks JPEG 2000 whole.
+    unpacked = [image[2] * image[3] * 16 for image in page.get_images() if "JPX" in image[8]]
+    job.host.reserve(max(unpacked, default=0) + side * side * 8)
+    zoom = (side - 0.01) / max(region.width, region.height, 1)
+    pixmap = page.get_pixmap(matrix=mupdf.Matrix(zoom, zoom), clip=region, alpha=False)
+    pixels = np.frombuffer(pixmap.samples_mv, np.uint8).reshape(pixmap.height, pixmap.width, 3)
+    # Its cache would otherwise keep every page's decoded scan.
+    mupdf.TOOLS.store_shrink(100)
+    return pixels[:side, :side].copy()
+
+
+def _pages(job: Job, document: Any, count: int) -> Iterator[tuple[Page, str]]:
+    for number in range(count):
+        job.host.pulse()
+        try:
+            page = document[number]
+            text = text_layer(page)
+        except (mupdf.mupdf.FzErrorBase, RuntimeError, ValueError, IndexError):
+            job.leave_out("Some pages are damaged and are left out.")
+            continue
+        yield page, text
+        if number % 200 == 199:
+            mupdf.TOOLS.store_shrink(100)
+
+
+def _is_bare(page: Page, text: str) -> bool:
+    """Something is drawn on it, but the text layer does not say what."""
+    if len("".join(text.split())) >= _BARE:
+        return False
+    marks = page.get_bboxlog()
+    if text.strip():
+        return any("image" in kind or "imgmask" in kind for kind, _ in marks) or len(marks) > 50
+    return bool(marks)
+
+
+def _unread_picture(page: Page) -> Any:
+    """The part of a page that large pictures cover, unless the text layer covers it too."""
+    if not page.get_images():
+        return None
+    upright = page.rect * page.derotation_matrix
+    region, covered = mupdf.Rect(), 0.0
+    for image in page.get_image_info():
+        box = mupdf.Rect(image["bbox"]) & upright
+        if box.get_area() > upright.get_area() / 50:
+            region |= box
+            covered += box.get_area()
+    if covered < _LARGE_PICTURE * upright.get_area():
+        return None
+    if len(page.get_text(clip=region, flags=_TEXT_FLAGS)) >= _STAMP:
+        return None
+    return region * page.rotation_matrix
+
+
+def _words(job: Job, page: Page, region: Any, known: str, *, certain: bool) -> str:
+    """The lines that OCR finds in a region and the text layer lacks."""
+    if not job.recipe.ocr:
+        return ""
+    if not certain:
+        small = render(job, page, lettering.GLANCE_SIDE, region)
+        if not lettering.is_likely(job, small):
+            return ""
+    # Scanners often state a page's size in pixels or at random, so the size is only a hint.
+    most = math.sqrt(lettering.OCR_PIXELS / max(region.get_area(), 1))
+    longest = max(region.width, region.height)
+    zoom = min(most, max(_OCR_DPI / 72, 1600 / longest))
+    lines = lettering.read(job, render(job, page, int(longest * zoom), region)).splitlines()
+    seen = "".join(known.lower().split())
+    return "\n".join(line for line in lines if "".join(line.lower().split()) not in seen)
+
+
+def _comments(page: Page) -> str:
+    if not page.first_annot:
+        return ""
+    notes = (each for each in page.annots() if each.type[0] != mupdf.PDF_ANNOT_FREE_TEXT)
+    return "".join(f"\n{text}" for note in notes if (text := note.info["content"]))
+
+
+def _has_its_end(job: Job) -> bool:
+    return b"%%EOF" in os.pread(job.file.fileno(), 2048, max(0, job.size - 2048))

@@ -1,0 +1,186 @@
+"""Decodes a picture straight to the size that is wanted, as upright 8-bit RGB."""
+
+import math
+from typing import Any
+
+import numpy as np
+from PIL import ExifTags, Image, ImageFile, ImageOps, UnidentifiedImageError
+
+from omnitui.engine.extract import limits
+from omnitui.engine.extract.job import Job, damaged, too_large
+from omnitui.printable import size_text
+
+# `limits.PIXELS` takes the place of Pillow's own, lower limit.
+Image.MAX_IMAGE_PIXELS = None
+
+_FORMATS = ("JPEG", "PNG", "GIF", "WEBP", "AVIF", "TIFF", "BMP")
+_STREAMED_ABOVE = 16_000_000
+"""Pillow holds a whole picture in memory. libvips shrinks a larger one strip by strip."""
+_STREAMED = ("PNG", "TIFF", "WEBP")
+_BAND_PIXELS = 1_000_000
+# Peak bytes a pixel while decoding.
+_APPETITE = {"HEIF": 5, "AVIF": 12, "WEBP": 16, "GIF": 6}
+
+
+class Raster:
+    """An open picture file. Nothing is decoded until `load`."""
+
+    def __init__(self, job: Job) -> None:
+        if job.size > limits.PICTURE_BYTES:
+            raise too_large(size_text(job.size), size_text(limits.PICTURE_BYTES))
+        self._job = job
+        image = self._open(0)
+        self.format = "JPEG" if image.format == "MPO" else str(image.format)
+        self.pages: int = getattr(image, "n_frames", 1) if self.format == "TIFF" else 1
+        self.animated = self.format not in ("JPEG", "TIFF", "HEIF") and bool(
+            getattr(image, "is_animated", False)
+        )
+        self.size = image.size[::-1] if _is_sideways(image) else image.size
+
+    def load(self, page: int, *, side: int = 1 << 30, area: int = 1 << 60) -> Image.Image:
+        """The page, shrunk until it fits both `side` and `area`."""
+        image = self._open(page)
+        width, height = image.size
+        if width * height > limits.PIXELS:
+            raise too_large(f"{width:,} x {height:,} pixels", f"{limits.PIXELS // 10**6} million")
+        scale = min(1, side / max(width, height), math.sqrt(area / (width * height)))
+        longest = max(1, round(max(width, height) * scale))
+        if width * height > _STREAMED_ABOVE and self.format in _STREAMED:
+            return flatten(self._stream(image, page, longest))
+        if self.format == "HEIF":
+            return shrunk(flatten(self._heif(width * height, int(1 / scale))), longest)
+
+        # A progressive JPEG keeps every coefficient, however small the result.
+        layers = len(image.getbands()) if image.info.get("progressive") else 0
+        image.draft(None, (math.ceil(width * scale), math.ceil(height * scale)))
+        held = image.width * image.height * _APPETITE.get(self.format, 5)
+        self._job.host.reserve(held + width * height * layers + longest * longest // 8)
+        image = self._decoded(image, page)
+        exif = image.getexif()
+        small = _reduced(image, int(max(image.size) / longest / 1.5))
+        small = shrunk(flatten(small), longest)
+        small.getexif()[ExifTags.Base.Orientation] = exif.get(ExifTags.Base.Orientation, 1)
+        ImageOps.exif_transpose(small, in_place=True)
+        return small
+
+    def _open(self, page: int) -> Image.Image:
+        formats: tuple[str, ...] = _FORMATS
+        self._job.file.seek(4)
+        if self._job.file.read(4) == b"ftyp":
+            import pi_heif
+
+            pi_heif.register_heif_opener(thumbnails=False, depth_images=False, decode_threads=1)
+            formats = ("HEIF", "AVIF")
+        self._job.file.seek(0)
+        try:
+            image = Image.open(self._job.file, formats=formats)
+        except UnidentifiedImageError:
+            raise damaged("the picture's header cannot be read") from None
+        if page:
+            image.seek(page)
+        return image
+
+    def _decoded(self, image: Image.Image, page: int) -> Image.Image:
+        """A JPEG that lacks only its last rows is common, and is kept."""
+        try:
+            image.load()
+        except OSError as error:
+            if self.format != "JPEG" or error.errno:
+                raise
+            size, image = image.size, self._open(page)
+            image.draft(None, size)
+            ImageFile.LOAD_TRUNCATED_IMAGES = True
+            try:
+                image.load()
+            finally:
+                ImageFile.LOAD_TRUNCATED_IMAGES = False
+            if image.crop((0, size[1] * 9 // 10, *size)).getcolors(1):
+                raise damaged("the picture stops part of the way down") from None
+            self._job.leave_out("The file is truncated, so the picture's last rows are missing.")
+        return image
+
+    def _heif(self, pixels: int, factor: int) -> Image.Image:
+        """libheif turns the picture upright itself. Its buffer is reduced without a full copy."""
+        import pi_heif
+
+        self._job.host.reserve(pixels * _APPETITE["HEIF"])
+        self._job.file.seek(0)
+        heif = pi_heif.open_heif(self._job.file)
+        whole = np.asarray(heif)  # a view, which is valid only while `heif` lives
+        step = factor * max(1, _BAND_PIXELS // whole.shape[1] // factor)
+        bands = (Image.fromarray(whole[top : top + step]) for top in range(0, len(whole), step))
+        return Image.fromarray(np.concatenate([band.reduce(factor) for band in bands]))
+
+    def _stream(self, image: Image.Image, page: int, longest: int) -> Image.Image:
+        import pyvips
+
+        pyvips.cache_set_max(0)
+        pixels = image.width * image.height
+        result = pixels * (longest / max(image.size)) ** 2
+        whole = image.info.get("interlace") or self.format == "WEBP"
+        self._job.host.reserve(int(60e6 + result * 12) + (pixels * 4 if whole else 0))
+        self._job.file.seek(0)
+        source = pyvips.SourceCustom()
+        source.on_read(self._job.file.read)
+        source.on_seek(self._job.file.seek)
+        options = "fail_on=truncated" + (f",page={page}" if page else "")
+        try:
+            small = pyvips.Image.thumbnail_source(
+                source, longest, height=longest, option_string=options, fail_on="truncated"
+            )
+            return Image.fromarray(small.colourspace("srgb").cast("uchar").numpy())
+        except pyvips.Error:
+            raise damaged("the picture's data cannot be decoded") from None
+
+
+def shrunk(image: Image.Image, side: int) -> Image.Image:
+    """No longer than `side`. A smaller picture is not enlarged."""
+    scale = side / max(image.size)
+    if scale >= 1:
+        return image
+    size = max(1, round(image.width * scale)), max(1, round(image.height * scale))
+    return image.resize(size, Image.Resampling.BICUBIC, reducing_gap=3)
+
+
+def _is_sideways(image: Image.Image) -> bool:
+    """Pillow already gives the upright size of a TIFF, and decodes a PNG to find late EXIF."""
+    if image.format == "TIFF" or (image.format == "PNG" and "exif" not in image.info):
+        return False
+    return image.getexif().get(ExifTags.Base.Orientation) in (5, 6, 7, 8)
+
+
+def _reduced(image: Image.Image, factor: int) -> Image.Image:
+    """RGB or RGBA at a whole fraction of the size, converted in bands to spare memory."""
+    factor = max(1, factor)
+    mode = "RGBA" if image.has_transparency_data else "RGB"
+    if image.mode.startswith(("I", "F")):
+        image, mode = _eight_bit(image), "RGB"
+    if image.mode == "LAB":
+        image = image.getchannel("L")
+    small = Image.new(mode, (-(-image.width // factor), -(-image.height // factor)))
+    step = factor * max(1, _BAND_PIXELS // image.width // factor)
+    for top in range(0, image.height, step):
+        band = image.crop((0, top, image.width, min(image.height, top + step)))
+        small.paste(band.convert(mode).reduce(factor), (0, top // factor))
+    return small
+
+
+def _eight_bit(image: Image.Image) -> Image.Image:
+    """Deep grey rarely fills its range, and Pillow's own conversion clips it to white."""
+    values: Any = np.nan_to_num(np.asarray(image, np.float32), copy=False)
+    values -= min(0.0, values.min())
+    values *= 255 / (values.max() or 1)
+    return Image.fromarray(values.astype(np.uint8))
+
+
+def flatten(image: Image.Image) -> Image.Image:
+    """Transparency becomes white, or dark behind white lettering that white would hide."""
+    if not image.has_transparency_data:
+        return image if image.mode == "RGB" else image.convert("RGB")
+    image = image.convert("RGBA")
+    alpha = image.getchannel("A")
+    tones = image.convert("L").histogram(mask=alpha)
+    light = sum(tones[230:]) > 0.995 * sum(tones) > 0
+    flat = Image.new("RGB", image.size, (48, 48, 48) if light else "white")
+    flat.paste(image, mask=alpha)
+    return flat

@@ -1,0 +1,115 @@
+"""Audio and video files: their tags, then their frames, then their sound."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import av
+from av.container import InputContainer
+from av.stream import Disposition
+
+from omnitui.engine.extract import limits
+from omnitui.engine.extract.job import Content, Job, damaged, too_large
+from omnitui.engine.extract.pieces import Text
+from omnitui.engine.extract.readers import frames, sound
+from omnitui.printable import duration_text
+
+_TAGS = (
+    "title artist album_artist album composer performer author genre show comment description "
+    "synopsis lyrics"
+)
+# Left to itself FFmpeg also opens playlists, which name other files and hosts.
+_DEMUXERS = (
+    "mov,matroska,avi,asf,flv,mpeg,mpegts,mpegvideo,m4v,h264,hevc,ogg,mp3,aac,ac3,eac3,flac,wav,"
+    "w64,aiff,caf,amr,ape,wv,au"
+)
+_PROTECTED = ("drms", "drmi", "aavd", "enca", "encv")
+
+
+def read(job: Job) -> Content:
+    with opened(job) as container:
+        video, audible = moving_picture(container), bool(container.streams.audio)
+        index = None if video is None else video.index
+        if video is None and not audible:
+            raise damaged("it holds neither sound nor pictures")
+        duration = container.duration / av.time_base if container.duration else None
+        job.learn(kind="audio" if video is None else "video", duration=duration)
+        if job.facts.kind not in job.recipe.kinds:
+            return
+        if duration and duration > limits.RECORDING_SECONDS:
+            raise too_large(duration_text(duration), duration_text(limits.RECORDING_SECONDS))
+        promised = _promised_seconds(container)
+        yield Text(tags(container), "", "metadata")
+        if any(_is_protected(stream) for stream in container.streams):
+            job.leave_out("The recording is copy-protected, so it cannot be decoded.")
+            return
+
+    reached = 0.0
+    if index is not None:
+        length = duration or measure(job)
+        with opened(job) as container:
+            reached = yield from frames.clips(job, container, index, length)
+    if audible:
+        with opened(job) as container:
+            reached = max(reached, (yield from sound.segments(job, container)))
+    if not reached:
+        raise damaged("nothing in it can be decoded")
+    if promised and reached < promised * 0.95 - 1:
+        job.leave_out(f"The file is truncated: it stops after {duration_text(reached)}.")
+    job.learn(duration=promised or reached)
+
+
+@contextmanager
+def opened(job: Job) -> Iterator[InputContainer]:
+    job.file.seek(0)
+    options = {"format_whitelist": _DEMUXERS, "protocol_whitelist": "none"}
+    try:
+        container = av.open(job.file, "r", container_options=options, metadata_errors="replace")
+    except av.FFmpegError:
+        raise damaged("no audio or video stream can be found in it") from None
+    with container:
+        yield container
+
+
+def moving_picture(container: InputContainer) -> av.VideoStream | None:
+    """Cover art and an audiobook's chapter pictures are video streams to FFmpeg, but not to us."""
+    for stream in container.streams.video:
+        still = stream.disposition & (Disposition.attached_pic | Disposition.timed_thumbnails)
+        if not still and not (stream.frames == 1 and container.streams.audio):
+            return stream
+    return None
+
+
+def _promised_seconds(container: InputContainer) -> float | None:
+    """The length in the header. A bare MP3 or AAC stream has only a guess from its bit rate."""
+    if not container.duration or container.format.name in ("aac", "ac3", "mpegvideo"):
+        return None
+    if container.format.name == "mp3" and not container.streams.audio[0].start_time:
+        return None
+    return container.duration / av.time_base
+
+
+def _is_protected(stream: av.stream.Stream) -> bool:
+    try:
+        return bool(stream.codec_context) and stream.codec_context.codec_tag in _PROTECTED
+    except UnicodeDecodeError:
+        return False
+
+
+def measure(job: Job) -> float:
+    """The length of a video that states none, such as one that a browser recorded."""
+    with opened(job) as container:
+        stream = moving_picture(container)
+        assert stream is not None
+        return max((time for _, time in frames.timed_packets(job, container, stream)), default=0)
+
+
+def tags(container: InputContainer) -> str:
+    # Ogg keeps its tags on the stream.
+    ogg = container.format.name == "ogg" and container.streams.audio
+    on_stream = container.streams.audio[0].metadata if ogg else {}
+    found = {
+        key.lower().split("-")[0]: text for key, text in (on_stream | container.metadata).items()
+    }
+    values = [found.get(name, "") for name in _TAGS.split()]
+    values += [chapter["metadata"].get("title", "") for chapter in container.chapters()]
+    return "\n".join(dict.fromkeys(filter(None, map(str.strip, values))))

@@ -1,0 +1,45 @@
+"""SVG: drawn as a picture, with its words taken from the markup instead of by OCR."""
+
+import gzip
+import html
+import io
+import re
+
+import numpy as np
+from PIL import Image
+
+from omnitui.engine.extract import limits
+from omnitui.engine.extract.decoding import decode
+from omnitui.engine.extract.job import Content, Job, damaged, too_large
+from omnitui.engine.extract.pieces import Picture, Text
+from omnitui.engine.extract.readers.pixels import flatten
+from omnitui.printable import size_text
+
+_WORDED = re.compile(r"<((?:\w+:)?(?:text|title|desc|foreignObject))\b[^>]*(?<!/)>(.*?)</\1>", re.S)
+
+
+def read(job: Job) -> Content:
+    import pyvips
+
+    markup = _markup(job)
+    # Loaded from memory, librsvg follows no reference to another file or host.
+    data = re.sub(r"^\s*<\?xml[^>]*>", "", markup).encode()
+    try:
+        natural = pyvips.Image.svgload_buffer(data)
+        scale = job.recipe.picture_side / max(natural.width, natural.height)
+        drawn = pyvips.Image.svgload_buffer(data, scale=scale).numpy()
+    except pyvips.Error:
+        raise damaged("it is not well-formed SVG") from None
+    job.learn(width=natural.width, height=natural.height)
+    yield Picture(np.asarray(flatten(Image.fromarray(drawn))))
+    lines = (re.sub(r"<[^>]*>", " ", match[2]) for match in _WORDED.finditer(markup))
+    yield Text("\n".join(" ".join(html.unescape(line).split()) for line in lines), "", "metadata")
+
+
+def _markup(job: Job) -> str:
+    data = job.whole(working_copies=12)
+    if data.startswith(b"\x1f\x8b"):
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.PARSED_BYTES + 1)
+        if len(data) > limits.PARSED_BYTES:
+            raise too_large("it unpacks to more than the limit", size_text(limits.PARSED_BYTES))
+    return decode(data)

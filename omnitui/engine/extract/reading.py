@@ -1,0 +1,109 @@
+"""Opens a file, hands it to its reader, and applies the rules that hold for every format."""
+
+import dataclasses
+import errno
+import io
+import os
+import pkgutil
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from omnitui.engine.extract import limits, sniff
+from omnitui.engine.extract.decoding import tidy
+from omnitui.engine.extract.job import Content, Host, Job, damaged, out_of_memory
+from omnitui.engine.extract.pieces import Piece, Recipe, Text
+from omnitui.engine.extract.routes import VIDEO, is_bundle, route
+from omnitui.engine.extract.wire import Rerouted
+from omnitui.errors import Unreadable, Unsupported
+
+_SF_DATALESS = 0x40000000
+
+
+def read(path: str, recipe: Recipe, host: Host, cost: int = VIDEO) -> Iterator[Piece | Rerouted]:
+    with opened(path, recipe, host) as (job, found):
+        if not set(found.kinds).isdisjoint(recipe.kinds):
+            if found.cost > cost:
+                yield Rerouted(found.cost)
+                return
+            yield from content(job, found)
+        yield job.facts
+
+
+def content(job: Job, found: sniff.Format) -> Content:
+    """The reader's pieces, tidied and held to the limit. Damage part-way keeps what came first."""
+    reader = pkgutil.resolve_name(f"omnitui.engine.extract.readers.{found.reader}")
+    room, given = limits.CHARACTERS, False
+    try:
+        with _explained():
+            for piece in reader(job):
+                if isinstance(piece, Text):
+                    text = tidy(piece.text)
+                    piece = dataclasses.replace(piece, text=text[:room])
+                    room -= len(text)
+                if not isinstance(piece, Text) or piece.text.strip():
+                    given = True
+                    yield piece
+                del piece
+                if room < 0:
+                    job.leave_out(f"Only the first {limits.CHARACTERS:,} characters are indexed.")
+                    break
+                job.host.pulse()
+    except Unreadable as error:
+        if not given:
+            raise
+        job.leave_out(f"Only the first part is indexed. {error.message}")
+    if not given and job.facts.kind in job.recipe.kinds:
+        if job.facts.partial:
+            raise Unreadable(job.facts.partial)
+        raise Unsupported("The file is empty: it has nothing to read.")
+
+
+@contextmanager
+def opened(path: str, recipe: Recipe, host: Host) -> Iterator[tuple[Job, sniff.Format]]:
+    """A job and its format. Whatever goes wrong inside leaves as `Unreadable` or `OSError`."""
+    status = os.stat(path)
+    if getattr(status, "st_flags", 0) & _SF_DATALESS:
+        raise OSError(errno.EDEADLK, "It is in the cloud and has not been downloaded", path)
+    with _explained():
+        if stat.S_ISDIR(status.st_mode) and is_bundle(path):
+            yield Job(path, io.BytesIO(), 0, recipe, host), sniff.PACKAGE
+            return
+        if not stat.S_ISREG(status.st_mode):
+            raise Unsupported("It is not a regular file.")
+        # Without O_NONBLOCK, a pipe put in the file's place just now would block for ever.
+        with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
+            if not (head := file.read(sniff.HEAD)):
+                raise Unsupported("The file is empty.")
+            file.seek(0)
+            found = sniff.identify(head, route(path))
+            job = Job(path, file, status.st_size, recipe, host)
+            job.learn(kind=found.kinds[0])
+            yield job, found
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    """Parsers raise anything at all on bad input, Rust's panics included."""
+    try:
+        yield
+    except (Unreadable, GeneratorExit, KeyboardInterrupt, SystemExit):
+        raise
+    except MemoryError:
+        raise out_of_memory() from None
+    except ImportError as error:
+        raise Unreadable(f"Its reader cannot be loaded: {error}.", "Reinstall omnitui.") from None
+    except BaseException as error:
+        if _is_system_error(error):
+            raise
+        said = str(getattr(error, "strerror", None) or error).strip().partition("\n")[0]
+        raise damaged(said[:160].rstrip(".") or type(error).__name__) from None
+
+
+def _is_system_error(error: BaseException) -> bool:
+    """Whether the fault is the disk's and may pass. Libraries raise `OSError` for bad data too."""
+    return (
+        isinstance(error, OSError)
+        and type(error).__module__ == "builtins"
+        and error.errno not in (None, errno.EINVAL)
+    )

@@ -1,0 +1,55 @@
+"""What a file's name suggests about it. The content has the last word: see `sniff`."""
+
+from typing import NamedTuple
+
+from omnitui.engine.results import Kind
+
+PLAIN, DOCUMENT, PICTURE, AUDIO, VIDEO = range(5)
+
+
+class Route(NamedTuple):
+    name: str
+    """Equal bytes on routes of equal name give equal pieces."""
+    kind: Kind
+    cost: int
+    """From `PLAIN` to `VIDEO`. Cheap files are indexed first."""
+
+
+UNKNOWN = Route("unknown", "text", PLAIN)
+
+EXTENSIONS: dict[Route, str] = {
+    Route("text", "text", PLAIN): (
+        "txt text md markdown rst org tex bib adoc csv tsv json jsonl ndjson yaml yml toml ini "
+        "cfg conf xml css scss log swift py pyi js mjs cjs ts tsx jsx vue svelte c h cpp cc hpp "
+        "m mm java kt go rs rb php pl lua r scala cs sh bash zsh fish sql graphql proto make "
+        "cmake gradle dockerfile gitignore env"
+    ),
+    Route("html", "text", PLAIN): "html htm xhtml",
+    Route("subtitles", "text", PLAIN): "srt vtt ass ssa sbv",
+    Route("notebook", "text", PLAIN): "ipynb",
+    Route("mail", "text", PLAIN): "eml emlx mht mhtml",
+    Route("document", "text", DOCUMENT): (
+        "pdf rtf rtfd doc dot docx docm dotx odt ott epub xls xlsx xlsm xlsb xltx ods ots "
+        "ppt pps pptx pptm ppsx potx odp otp pages numbers key webarchive msg"
+    ),
+    Route("image", "image", PICTURE): (
+        "png apng jpg jpeg jpe jfif gif bmp tiff tif heic heif hif webp avif svg svgz"
+    ),
+    Route("audio", "audio", AUDIO): "mp3 wav m4a m4b aac flac ogg oga opus aiff aif aifc caf wma",
+    Route("video", "video", VIDEO): "mp4 mov m4v avi mkv webm mpg mpeg wmv flv 3gp 3g2 ogv m2ts",
+}
+_ROUTES = {extension: way for way, names in EXTENSIONS.items() for extension in names.split()}
+
+
+def route(path: str) -> Route:
+    return _ROUTES.get(_extension(path), UNKNOWN)
+
+
+def is_bundle(name: str) -> bool:
+    """Whether a directory of this name is one document."""
+    return _extension(name) in ("pages", "numbers", "key", "rtfd")
+
+
+def _extension(path: str) -> str:
+    _, dot, extension = path.rpartition("/")[2].rpartition(".")
+    return extension.lower() if dot else ""

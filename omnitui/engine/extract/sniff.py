@@ -1,0 +1,105 @@
+"""What a file really is. Its first bytes decide; its name only breaks ties."""
+
+import re
+from typing import NamedTuple
+
+from omnitui.engine.extract.decoding import looks_like_text, opening
+from omnitui.engine.extract.job import damaged
+from omnitui.engine.extract.routes import AUDIO, DOCUMENT, PICTURE, PLAIN, VIDEO, Route
+from omnitui.engine.results import Kind
+from omnitui.errors import Unsupported
+
+HEAD = 8192
+
+
+class Format(NamedTuple):
+    reader: str
+    """`module:function` under `readers`. It is imported when first needed."""
+    kinds: tuple[Kind, ...] = ("text",)
+    """What it may turn out to be, the likeliest first."""
+    cost: int = PLAIN
+
+
+TEXT = Format("plain:read")
+HTML = Format("web:read_html")
+NOTEBOOK = Format("plain:read_notebook")
+SUBTITLES = Format("subtitles:read")
+MAIL = Format("mail:read")
+WEBARCHIVE = Format("web:read_archive", cost=DOCUMENT)
+PDF = Format("pdf:read", ("text", "scan"), DOCUMENT)
+RTF = Format("office:read_rtf", cost=DOCUMENT)
+PACKAGE = Format("office:read_package", cost=DOCUMENT)
+COMPOUND = Format("office:read_compound", cost=DOCUMENT)
+RASTER = Format("picture:read", ("image",), PICTURE)
+SVG = Format("svg:read", ("image",), PICTURE)
+SOUND = Format("recording:read", ("audio", "video"), AUDIO)
+MOVIE = Format("recording:read", ("video", "audio"), VIDEO)
+
+# Signatures that count only when the file is not text: a note may well begin with "BM" or "ID3".
+_BINARY = [
+    (re.compile(signature, re.DOTALL), found)
+    for signature, found in (
+        (rb"PK\x03\x04", PACKAGE),
+        (rb"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", COMPOUND),
+        (rb"bplist00.*Web(MainResource|Resource|Sub)", WEBARCHIVE),
+        (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF....WEBP|II[*+]\0|MM\0[*+]", RASTER),
+        (rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", RASTER),
+        (rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1|avi[fs])", RASTER),
+        (rb"....ftypM4[ABP] |ID3[\x02-\x04]|fLaC|OggS|caff|#!AMR", SOUND),
+        (rb"(RIFF|RF64)....WAVE|FORM....AIF[FC]", SOUND),
+        (rb"\xff[\xe2\xe3\xf0-\xf3\xf8-\xfb]", SOUND),
+        (rb"....(ftyp(?!crx )|moov|mdat|wide\0)|\x1a\x45\xdf\xa3|RIFF....AVI |FLV\x01", MOVIE),
+        (rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11|\0\0\x01[\xba\xb3]", MOVIE),
+        (rb"(G.{187}){8}|(....G.{187}){8}", MOVIE),
+    )
+]
+_PDF = re.compile(rb"%PDF-\d\.\d")
+_PROLOGUE = r"\s*(<\?xml[^>]*>\s*)?(<!--(?:(?!-->).)*-->\s*)*"
+_MARKUP = [
+    (re.compile(signature, re.DOTALL | re.IGNORECASE), found)
+    for signature, found in (
+        (_PROLOGUE + r"(<!doctype svg|<svg[\s>])", SVG),
+        (_PROLOGUE + r"(<!doctype html|<html[\s>])", HTML),
+        (_PROLOGUE + r"<!doctype plist.*<key>WebMainResource<", WEBARCHIVE),
+        (r'\s*\{\s*"cells"\s*:\s*\[\s*\{.*"cell_type"', NOTEBOOK),
+        (r"WEBVTT|\s*\d+\n\d\d:\d\d:\d\d,\d+ --> ", SUBTITLES),
+        (r"(\d+ *\n)?(([\w-]+:|[ \t]).*?\n)??(MIME-Version|Message-ID|Received): ", MAIL),
+    )
+]
+_BY_ROUTE = {"html": HTML, "notebook": NOTEBOOK, "subtitles": SUBTITLES, "mail": MAIL}
+_EXPECTED = {"document": "a document", "image": "a picture"}
+
+
+def identify(head: bytes, way: Route) -> Format:
+    """The format of a file that starts with `head`. Raises if it has none that can be read."""
+    if _PDF.match(head.lstrip(b"\xef\xbb\xbf \r\n")):
+        return PDF
+    if head.startswith(b"{\\rtf"):
+        return RTF
+    if looks_like_text(head):
+        return _kind_of_text(head, way)
+    for signature, found in _BINARY:
+        if signature.match(head):
+            return found
+    if _PDF.search(head, 0, 1024) and way.name == "document":
+        return PDF
+    if way.name == "image" and head.startswith(b"\x1f\x8b"):
+        return SVG
+    if way.kind in ("audio", "video"):
+        # FFmpeg finds streams that start after junk.
+        return SOUND if way.kind == "audio" else MOVIE
+    if way.name in _EXPECTED:
+        raise damaged(f"it does not start like {_EXPECTED[way.name]}")
+    raise Unsupported("The file is binary, of no known kind.")
+
+
+def _kind_of_text(head: bytes, way: Route) -> Format:
+    if way.name in _BY_ROUTE:
+        return _BY_ROUTE[way.name]
+    if way.name == "text":
+        # Source code that holds markup is still source code.
+        return TEXT
+    start = opening(head)
+    if way.name == "document" and _PDF.search(head, 0, 1024):
+        return PDF
+    return next((found for signature, found in _MARKUP if signature.match(start)), TEXT)

@@ -1,0 +1,143 @@
+"""The program that an extraction process runs. It is given two sockets and a niceness."""
+
+import ctypes
+import fcntl
+import os
+import resource
+import signal
+import socket
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from omnitui.engine.extract import reading, wire
+from omnitui.engine.extract.pieces import Facts, Pixels, Text
+from omnitui.errors import OmniError
+
+_BATCH_CHARACTERS = 1 << 18
+_PULSE_SECONDS = 0.5
+_TRIFLE = 24_000_000
+"""Bytes that a reader may take without asking."""
+
+
+class Link:
+    """The worker's end of the channel, and the `Host` of its readers."""
+
+    def __init__(self, channel: socket.socket) -> None:
+        self._channel = channel
+        self._incoming = channel.makefile("rb")
+        self._items: list[Any] = []
+        self._characters = 0
+        self._spoke = 0.0
+
+    def serve(self) -> None:
+        while True:
+            request = wire.receive(self._incoming)
+            self._spoke = time.monotonic()
+            try:
+                for item in self._answer(request):
+                    self._put(item)
+                    del item
+            except (OmniError, OSError) as error:
+                self._flush(last=True, error=error)
+            else:
+                self._flush(last=True)
+
+    def reserve(self, size: int) -> None:
+        if size > _TRIFLE:
+            self._ask(wire.Reserve(size))
+
+    def pulse(self) -> None:
+        if time.monotonic() - self._spoke > _PULSE_SECONDS:
+            self._flush()
+
+    def has_words(self, pixels: Pixels) -> bool:
+        return bool(self._ask(wire.Ocr(pixels, glance=True)))
+
+    def read_words(self, pixels: Pixels) -> str:
+        return str(self._ask(wire.Ocr(pixels, glance=False)))
+
+    def _answer(self, request: wire.Request) -> Iterator[object]:
+        if isinstance(request, wire.Read):
+            yield from reading.read(request.path, request.recipe, self, request.cost)
+        elif isinstance(request, wire.Ocr):
+            from omnitui.engine.extract import ocr
+
+            yield ocr.answer(request, self.pulse)
+        else:
+            from omnitui.engine.extract import previews
+
+            if isinstance(request, wire.Show):
+                yield previews.show(request, self)
+            else:
+                yield previews.still(request, self)
+
+    def _put(self, item: object) -> None:
+        """Text is held back a little, so that a small file is answered in one message."""
+        self._items.append(item)
+        if isinstance(item, Text) and self._characters < _BATCH_CHARACTERS:
+            self._characters += len(item.text)
+            self.pulse()
+        elif not isinstance(item, Facts):
+            self._flush()
+
+    def _flush(self, *, last: bool = False, error: Exception | None = None) -> None:
+        items, self._items, self._characters = self._items, [], 0
+        self._send(wire.Batch(items, last, error))
+
+    def _ask(self, question: wire.Ocr | wire.Reserve) -> object:
+        if self._items:
+            self._flush()
+        self._send(question)
+        answer = wire.receive(self._incoming)
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+    def _send(self, message: object) -> None:
+        for part in wire.frame(message):
+            self._channel.sendall(part)
+        self._spoke = time.monotonic()
+
+
+def _die_with_parent(lifeline: socket.socket) -> None:
+    """Exit when the other end closes, which the kernel sees to however the parent ends.
+
+    A parser that hangs may hold the interpreter's lock, so the handler of the signal is the C
+    library's `_exit` itself. The thread covers a parent that went before the signal was armed.
+    """
+    libc = ctypes.CDLL(None)
+    libc.signal(int(signal.SIGIO), libc["_exit"])
+    fcntl.fcntl(lifeline, fcntl.F_SETOWN, os.getpid())
+    fcntl.fcntl(lifeline, fcntl.F_SETFL, fcntl.fcntl(lifeline, fcntl.F_GETFL) | os.O_ASYNC)
+
+    def wait() -> None:
+        lifeline.recv(1)
+        os._exit(0)
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
+def _never_download() -> None:
+    """Make macOS fail a read of an evicted cloud file with EDEADLK, instead of fetching it."""
+    if sys.platform == "darwin":
+        materialize_dataless_files, whole_process, off = 3, 0, 1
+        ctypes.CDLL(None).setiopolicy_np(materialize_dataless_files, whole_process, off)
+
+
+def main() -> None:
+    channel, lifeline, niceness = map(int, sys.argv[1:])
+    _die_with_parent(socket.socket(fileno=lifeline))
+    _never_download()
+    os.nice(niceness)
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    try:
+        Link(socket.socket(fileno=channel)).serve()
+    except (EOFError, ConnectionError):
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    main()
