@@ -47,10 +47,8 @@ def sort(value: str) -> Sort:
 
 def extensions(value: str) -> tuple[str, ...]:
     found = tuple(each.removeprefix("*").removeprefix(".") for each in _listed(value))
-    if not all(re.fullmatch(r"[^./*]+", each) for each in found):
-        raise BadQuery(
-            f"{value!r} is not an extension.", "Give what follows the last dot, as in ext:pdf."
-        )
+    if not all(re.fullmatch(r"[^./*]+(\.[^./*]+)*", each) for each in found):
+        raise BadQuery(f"{value!r} is not an extension.", "Write it like ext:pdf or ext:py,rs.")
     return found
 
 
@@ -59,9 +57,12 @@ def tags(value: str) -> tuple[str, ...]:
 
 
 def folder(value: str) -> str:
+    """An absolute path, or a bare name such as `notes` or `work/2026`, which stays as it is."""
     if "\0" in value:
         raise BadQuery("a folder's name cannot hold a null character.")
-    return os.path.abspath(os.path.expanduser(value))
+    path = os.path.expanduser(value)
+    anchored = path.split("/")[0] in ("", ".", "..")
+    return os.path.abspath(path) if anchored else os.path.normpath(path)
 
 
 def name_words(value: str) -> str:

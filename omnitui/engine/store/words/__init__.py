@@ -68,7 +68,7 @@ class Words:
         def live_in(segment: Segment) -> int:
             return int((snapshot.files_of(segment.ids) >= 0).sum())
 
-        totals = (snapshot.chunk_count, int(snapshot.table.live.sum()))
+        totals = (snapshot.chunk_count, snapshot.file_count)
         for shelf, live in zip(self._shelves, totals, strict=True):
             if ids := shelf.due(snapshot.last_id) or shelf.most_worn(live, live_in):
                 return shelf, ids

@@ -1,0 +1,77 @@
+"""The best passages within given files and folders, by meaning or by a literal phrase."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+import numpy as np
+
+from omnitui.engine.results import Filters, Passage
+from omnitui.engine.search import ranking
+from omnitui.engine.search.lexical import Wording
+from omnitui.engine.search.request import Match
+from omnitui.engine.search.snippets import Snippet, snippet_at, snippets
+from omnitui.engine.store.filters import Mask
+from omnitui.engine.store.snapshot import Snapshot
+from omnitui.kernels.postings import Floats
+
+
+def mask_of(snapshot: Snapshot, paths: Sequence[str]) -> Mask:
+    files = {path: snapshot.file_id(path) for path in paths}
+    ids = np.array([file for file in files.values() if file is not None], np.int64)
+    if folders := tuple(path for path, file in files.items() if file is None):
+        ids = np.concatenate([ids, snapshot.mask(Filters(folders=folders)).file_ids()])
+    return snapshot.mask(None, np.unique(ids))
+
+
+def by_meaning(
+    snapshot: Snapshot, mask: Mask, vector: Floats, wording: Wording, limit: int, size: int
+) -> list[Passage]:
+    matches = ranking.best_chunks(snapshot, vector, wording, mask, limit)
+    stored = snapshot.passages([match.chunk for match in matches])
+    shown = snippets([stored[match.chunk][:2] for match in matches], wording, size)
+    return _passages(snapshot, list(zip(matches, shown, strict=True)))
+
+
+def by_phrase(snapshot: Snapshot, mask: Mask, phrase: str, limit: int, size: int) -> list[Passage]:
+    """In the order of the text. Case and the kind of white space make no difference."""
+    return _passages(snapshot, list(islice(_occurrences(snapshot, mask, phrase, size), limit)))
+
+
+def _occurrences(
+    snapshot: Snapshot, mask: Mask, phrase: str, size: int
+) -> Iterator[tuple[Match, Snippet]]:
+    phrase = " ".join(phrase.split())
+    pattern = re.compile(re.escape(phrase), re.IGNORECASE)
+    files = mask.file_ids()
+    for file, count in zip(files.tolist(), snapshot.chunk_counts(files).tolist(), strict=True):
+        rows = snapshot.db.execute(
+            "SELECT id, locator, text FROM passages WHERE id >= ? AND id < ? ORDER BY id",
+            (file, file + count),
+        )
+        this = rows.fetchone()
+        while this:
+            (chunk, where, text), this = this, rows.fetchone()
+            own = len(" ".join(text.split()))
+            if this:  # the phrase may run on into the next passage
+                one_text = this[1] == where or where.startswith("Line")
+                text += this[2] if one_text else f"\n{this[2]}"
+            found = pattern.search(" ".join(text.split()), 0, own + len(phrase))
+            if found and found.start() < own:
+                yield Match(file, chunk, 1.0), snippet_at(text, where, found.span(), size)
+
+
+def _passages(snapshot: Snapshot, found: list[tuple[Match, Snippet]]) -> list[Passage]:
+    records = snapshot.records(sorted({match.file for match, _ in found}))
+    return [
+        Passage(
+            path=records[match.file].path,
+            kind=records[match.file].kind,
+            chunk_index=match.chunk - match.file,
+            score=round(match.score, 4),
+            snippet=snippet.text,
+            locator=snippet.locator,
+            marks=snippet.marks,
+        )
+        for match, snippet in found
+    ]

@@ -1,0 +1,36 @@
+"""One search, parsed and embedded, and the match that each stage hands to the next."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from omnitui.engine.results import Filters, Sort
+
+SAMPLED_CHUNKS = 16
+"""How many evenly spread chunks stand for a whole file."""
+
+
+@dataclass(frozen=True)
+class Request:
+    text: str
+    vector: NDArray[np.float32] | None
+    """Of the text. None when there is no text, or the index has no vector to compare it with."""
+    like_vectors: NDArray[np.float32] | None
+    like_file: int | None
+    typed: Filters
+    given: Filters
+    sort: Sort
+    offset: int
+    limit: int
+    group_duplicates: bool
+    snippet_chars: int
+
+
+class Match(NamedTuple):
+    file: int
+    chunk: int
+    score: float
+    named: bool = False
+    """Whether the query matched the file's name."""
