@@ -1,0 +1,178 @@
+"""The terminal app: ties the screens to an engine, and to the process around them."""
+
+import asyncio
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any, ClassVar, cast
+
+from textual.app import SystemCommand
+from textual.binding import BindingType
+from textual.screen import Screen
+
+from omnitui.engine.api import EngineApi
+from omnitui.errors import ModelMismatch, OmniError
+from omnitui.screens import keys
+from omnitui.screens.engine_thread import EngineThread
+from omnitui.screens.folders import agrees_to_rebuild, model_terms
+from omnitui.screens.search import SearchScreen
+from omnitui.screens.shell import Shell
+from omnitui.screens.terminal.driver import on_the_terminal
+from omnitui.settings import Settings
+
+_BUSY_STATUS_SECONDS = 1.0
+"""Progress is redrawn no more often than this, for the sake of slow links."""
+_CLOSING_SECONDS = 1.2
+_LAST_SECONDS = 1.7
+_HANG_UP, _INTERRUPTED = 129, 130
+
+
+class OmniApp(Shell):
+    """Screens other than the first are imported when asked for, to keep the first frame early."""
+
+    TITLE = "omnitui"
+    CSS_PATH = "screens/styles.tcss"
+    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (72, "-medium"), (114, "-wide")]  # noqa: RUF012
+    VERTICAL_BREAKPOINTS = [(0, "-short"), (20, "-middling"), (34, "-tall")]  # noqa: RUF012
+    BINDINGS: ClassVar[list[BindingType]] = [
+        *keys.APP,
+        keys.fixed("ctrl+c", "interrupt"),
+        keys.fixed("ctrl+z", "suspend_process"),
+    ]
+
+    def __init__(self, settings: Settings, folders: Sequence[str] = (), *, pick: bool = False):
+        self.engine_thread = EngineThread(self._connect)
+        super().__init__(settings, cast(EngineApi, self.engine_thread), pick=pick)
+        self.failure: OmniError | None = None
+        """Why the app could not go on."""
+        self._folders = folders
+
+    def get_default_screen(self) -> SearchScreen:
+        return SearchScreen()
+
+    def on_ready(self) -> None:
+        self.engine_thread.start()
+        self.run_worker(self._follow_engine())
+        try:
+            keys.check(self.settings.keys)
+        except OmniError as error:
+            self.say(str(error), "warning")
+
+    def on_hung_up(self) -> None:
+        self.exit(return_code=_HANG_UP)
+
+    def action_interrupt(self) -> None:
+        self.exit(return_code=_INTERRUPTED)
+
+    def action_help(self) -> None:
+        from omnitui.screens.help import HelpScreen
+
+        self._toggle(HelpScreen)
+
+    def action_dashboard(self) -> None:
+        from omnitui.screens.dashboard import DashboardScreen
+
+        self._toggle(DashboardScreen)
+
+    def action_settings(self) -> None:
+        from omnitui.screens.settings import SettingsScreen
+
+        self._toggle(SettingsScreen)
+
+    def action_rebuild(self, reason: str = "") -> None:
+        async def rebuild() -> None:
+            if await agrees_to_rebuild(self, reason):
+                await self.engine.index(rebuild=True)
+
+        self.attempt(self, rebuild)
+
+    def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
+        from omnitui.screens.commands import commands
+
+        return commands(self, screen)
+
+    def _toggle(self, page: type[Screen[None]]) -> None:
+        if isinstance(self.screen, page):
+            self.pop_screen()
+        else:
+            self.push_screen(page())
+
+    async def _connect(self) -> EngineApi:
+        """Runs on the engine's thread."""
+        from omnitui.service.attach import connect
+
+        try:
+            return await connect(self.settings)
+        except ModelMismatch as error:
+            reason = f"{error.message} {model_terms(self.settings.model)}"
+            if not self.call_from_thread(self._ask_to_rebuild, reason):
+                raise
+        return await connect(self.settings, rebuild=True)
+
+    async def _ask_to_rebuild(self, reason: str) -> Any:
+        return await self.run_worker(agrees_to_rebuild(self, reason)).wait()
+
+    async def _follow_engine(self) -> None:
+        try:
+            await self._begin()
+            while True:
+                notices = self.status.notices
+                asked = time.monotonic()
+                self.status = await self.engine.status(after=self.status.revision or None)
+                self.status_changed.publish(self.status)
+                if news := [each for each in self.status.notices if each not in notices]:
+                    self.say(" ".join(news), "warning")
+                if self.status.phase in ("scanning", "indexing", "downloading"):
+                    await asyncio.sleep(_BUSY_STATUS_SECONDS - (time.monotonic() - asked))
+        except OmniError as error:
+            self.failure = error
+            self.exit()
+
+    async def _begin(self) -> None:
+        for folder in self._folders:
+            await self.engine.add_root(folder)
+        # The owner's settings are the ones in force, except for how this terminal looks.
+        own = {name: getattr(self.settings, name) for name in ("home", "theme", "graphics", "keys")}
+        self.adopt((await self.engine.current_settings()).changed(own))
+        if not await self.engine.roots():
+            from omnitui.screens.welcome import WelcomeScreen
+
+            self.push_screen(WelcomeScreen())
+        try:
+            await self.engine.search(limit=1)
+        except ModelMismatch as error:
+            self.action_rebuild(f"{error.message} {model_terms(self.settings.model)}")
+
+
+def run_app(settings: Settings, folders: Sequence[str], *, pick: bool) -> int:
+    """Run until the person quits, and return the exit status. With `pick`, print their choice."""
+    settings.locations.create()
+    with on_the_terminal(settings.locations.log_file):
+        app = OmniApp(settings, folders, pick=pick)
+        paths = asyncio.run(_run(app))
+    if paths:
+        sys.stdout.buffer.write(b"".join(os.fsencode(path) + b"\n" for path in paths))
+        sys.stdout.flush()
+    status = app.return_code or int(pick and not paths)
+    if app.return_code == 1:
+        log = settings.locations.log_file
+        app.failure = OmniError("The app met a fault of its own.", f"The details are in {log}.")
+    # A download or a forward pass cannot be interrupted, and the index is whole without them.
+    deadline = threading.Timer(_LAST_SECONDS, os._exit, [2 if app.failure else status])
+    deadline.daemon = True
+    deadline.start()
+    app.engine_thread.stop(_CLOSING_SECONDS)
+    if app.failure:
+        raise app.failure
+    return status
+
+
+async def _run(app: OmniApp) -> list[str] | None:
+    for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
+        leave = partial(app.exit, return_code=128 + number)
+        asyncio.get_running_loop().add_signal_handler(number, leave)
+    return await app.run_async()

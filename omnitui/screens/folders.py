@@ -1,0 +1,61 @@
+"""Questions that change what is indexed, asked the same way from every screen."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from omnitui.errors import ModelMismatch
+from omnitui.printable import short_path
+from omnitui.screens.dialogs import Choice, Prompt, confirmed
+from omnitui.screens.drawing import counted
+from omnitui.screens.shell import Shell
+from omnitui.screens.terminal.programs import dropped_path
+
+MODELS = [
+    Choice("auto", "auto", "omni-nano with a GPU, else lite"),
+    Choice("lite", "lite", "90 MB, more for media · Apache-2.0"),
+    Choice("omni-nano", "omni-nano", "1.9 GB · CC-BY-NC-4.0, non-commercial"),
+    Choice("omni-small", "omni-small", "3.1 GB · CC-BY-NC-4.0, non-commercial"),
+]
+
+
+def typed_path(text: str) -> str:
+    """The path that was typed into a prompt, or dropped on it."""
+    return dropped_path(text) or os.path.abspath(os.path.expanduser(text))
+
+
+async def ask_for_folder(shell: Shell) -> str | None:
+    prompt = Prompt("Add a folder", "Type its path, or drop it here.", "~/", paths="folders")
+    typed = await shell.push_screen_wait(prompt)
+    return typed_path(typed) if typed else None
+
+
+async def ensure_indexed(shell: Shell, folder: str) -> bool:
+    """Offer to add `folder` unless a root holds it. False if the person declines."""
+    inside = os.path.join(os.path.realpath(folder), "")
+    if any(inside.startswith(os.path.join(root.path, "")) for root in shell.status.roots):
+        return True
+    text = f"{short_path(folder)} is not indexed yet."
+    if not await confirmed(shell, "Add this folder?", "Add it", text):
+        return False
+    await shell.engine.add_root(folder)
+    return True
+
+
+async def change_settings(shell: Shell, changes: Mapping[str, Any]) -> None:
+    """Apply `changes`, and ask first if they need a new index."""
+    try:
+        await shell.change_settings(changes)
+    except ModelMismatch:
+        if await agrees_to_rebuild(shell, model_terms(changes.get("model", ""))):
+            await shell.change_settings(changes, rebuild=True)
+
+
+async def agrees_to_rebuild(shell: Shell, reason: str) -> bool:
+    files = counted(shell.status.files, "file") if shell.status.files else "every file"
+    cost = f"Rebuilding reads {files} again. Folders, settings and bookmarks stay."
+    return await confirmed(shell, "Rebuild the index?", "Rebuild", *filter(None, (reason, cost)))
+
+
+def model_terms(name: str) -> str:
+    return next((f"{name}: {each.about}." for each in MODELS if each.value == name), "")

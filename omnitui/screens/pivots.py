@@ -1,0 +1,79 @@
+"""The places that a pivot or a menu leads to. Each only rewrites the box, or names a file."""
+
+import os
+from dataclasses import replace
+
+from omnitui.engine.results import Hit
+from omnitui.engine.search import query
+from omnitui.errors import BadInput, BadQuery
+from omnitui.screens.dialogs import Choice, Menu
+from omnitui.screens.drawing import name_of
+from omnitui.screens.shell import Shell
+from omnitui.screens.trail import Place
+from omnitui.screens.widgets.search_box import with_tilde
+
+_MENU_VALUES = 12
+
+
+async def pivot(shell: Shell, name: str, here: Place, hit: Hit) -> Place | None:
+    """Where the pivot `name` leads from `hit`, unless the person backs out."""
+    match name:
+        case "similar":
+            return Place(like=hit.path)
+        case "folder":
+            return in_folder(here, os.path.dirname(hit.path))
+        case "kind":
+            return narrowed(here, "type", hit.kind, f"only {hit.kind}")
+        case "passages":
+            return Place(here.words, within=hit.path, literal=True)
+    if not hit.tags:
+        raise BadInput(f"{name_of(hit.path)} has no tags.", "Pictures and videos have them.")
+    tag: str | None = hit.tags[0]
+    if len(hit.tags) > 1:
+        tag = await shell.push_screen_wait(Menu("Tag", [Choice(each, each) for each in hit.tags]))
+    return narrowed(here, "tag", tag, f"tagged {tag}") if tag else None
+
+
+def in_folder(here: Place, folder: str) -> Place:
+    return narrowed(here, "in", with_tilde(folder), f"in {name_of(folder)}")
+
+
+def narrowed(here: Place, key: str, value: str | None, step: str) -> Place:
+    box = query.with_qualifier(here.box, key, value)
+    return Place(box, like=here.like, step=step)
+
+
+def folder_of(here: Place) -> str:
+    """The folder that the box names, if it names one."""
+    try:
+        folders = () if here.literal else query.parse(here.box).filters.folders
+    except BadQuery:
+        return ""
+    return folders[0] if folders else ""
+
+
+async def choose_sort(shell: Shell, here: Place) -> Place | None:
+    about = {"relevance": "best first", "name": "A to Z", "date": "newest first"}
+    choices = [Choice(name, name.capitalize(), text) for name, text in about.items()]
+    current = next((each.value for each in query.qualifiers(here.box) if each.key == "sort"), "")
+    order = await shell.push_screen_wait(Menu("Sort by", choices, current=current))
+    if order is None:
+        return None
+    box = query.with_qualifier(here.box, "sort", None if order == "relevance" else order)
+    return replace(here, box=box, literal=False, within=None, cursor=None)
+
+
+async def choose_filter(shell: Shell, here: Place) -> Place | None:
+    keys = [
+        Choice(k, query.KEYS[k], f"{k}:") for k in ("type", "date", "in", "ext", "tag", "score")
+    ]
+    key = await shell.push_screen_wait(Menu("Filter by", keys))
+    if key is None:
+        return None
+    values = query.VALUES.get(key) or await shell.engine.complete(key, "")
+    typed = [with_tilde(each) for each in values[:_MENU_VALUES] if each != "any"]
+    choices = [*(Choice(each, each) for each in typed), Choice("", "any", "drop this filter")]
+    value = await shell.push_screen_wait(Menu(query.KEYS[key], choices))
+    if value is None:
+        return None
+    return narrowed(here, key, value or None, f"{key}:{value or 'any'}")

@@ -1,0 +1,194 @@
+"""What the list of results holds, and how each kind of row looks."""
+
+import os
+import time
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass, replace
+
+from rich.text import Text
+
+from omnitui.engine.results import HistoryEntry, Hit, Kind, Passage
+from omnitui.screens.drawing import counted, dotted, fit, name_of, path_within, shown, spread
+from omnitui.screens.palette import Palette
+
+KIND_LABELS: dict[Kind, str] = {
+    "text": "TXT",
+    "scan": "SCN",
+    "image": "IMG",
+    "audio": "AUD",
+    "video": "VID",
+}
+_DOCUMENT_LABELS = {
+    extension: label
+    for label, extensions in {
+        "PDF": "pdf",
+        "DOC": "doc docx odt rtf rtfd pages epub",
+        "XLS": "xls xlsx ods numbers csv tsv",
+        "PPT": "ppt pptx odp key",
+        "EML": "eml emlx msg",
+    }.items()
+    for extension in extensions.split()
+}
+_RECENT_SEARCHES = 5
+_ROOMY = 64
+"""Columns from which a score has a bar as well."""
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Stands for rows that are out of the way until it is opened."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Found:
+    hit: Hit
+    scored: bool = True
+    is_copy: bool = False
+    is_passage: bool = False
+
+
+Row = Heading | Fold | Found | HistoryEntry
+
+
+def key_of(row: Row) -> Hashable:
+    match row:
+        case Found(hit, is_passage=is_passage):
+            return (hit.path, hit.chunk_index) if is_passage else hit.path
+        case HistoryEntry(query, like):
+            return query, like
+    return row
+
+
+def hit_rows(
+    hits: Sequence[Hit], unfolded: Collection[str], *, scored: bool, fold: bool
+) -> list[Row]:
+    """With `fold`, weak hits become one row. The copies of `unfolded` paths follow them."""
+    strong = [hit for hit in hits if not (fold and hit.weak)] or hits
+    rows: list[Row] = []
+    for hit in strong:
+        rows.append(Found(hit, scored))
+        for path in hit.duplicates if hit.path in unfolded else ():
+            rows.append(Found(replace(hit, path=path, duplicates=()), scored, is_copy=True))
+    if weak := len(hits) - len(strong):
+        rows.append(Fold(f"{weak} weaker {'match' if weak == 1 else 'matches'}"))
+    return rows
+
+
+def history_rows(history: Sequence[HistoryEntry], *, fold: bool) -> list[Row]:
+    bookmarks = [each for each in history if each.bookmarked]
+    others = [each for each in history if not each.bookmarked]
+    latest = others[:_RECENT_SEARCHES] if fold else others
+    rows: list[Row] = []
+    for heading, entries in (("Bookmarks", bookmarks), ("History", latest)):
+        rows += [Heading(heading), *entries] if entries else []
+    if older := len(others) - len(latest):
+        rows.append(Fold(f"{older} older"))
+    return rows
+
+
+def passage_row(passage: Passage) -> Found:
+    hit = Hit(
+        passage.path,
+        passage.score,
+        passage.kind,
+        passage.snippet,
+        passage.locator,
+        modified=0,
+        marks=passage.marks,
+        chunk_index=passage.chunk_index,
+        chunk_count=passage.chunk_index + 1,
+    )
+    return Found(hit, is_passage=True)
+
+
+def draw_row(row: Row, palette: Palette, width: int, *, selected: bool) -> list[Text]:
+    match row:
+        case Heading(text):
+            rule = ("─" * (width - len(text) - 1), palette.faint)
+            return [Text.assemble((f"{text} ", palette.muted + palette.strong), rule)]
+        case Fold(text):
+            return [Text.styled(f" ▸ {text}", palette.muted)]
+        case HistoryEntry():
+            return [_past_search(row, palette, width)]
+    return _found(row, palette, width, selected)
+
+
+def kind_label(hit: Hit, palette: Palette) -> Text:
+    extension = os.path.splitext(hit.path)[1][1:].lower()
+    document = _DOCUMENT_LABELS.get(extension) if hit.kind == "text" else None
+    return Text.styled(document or KIND_LABELS[hit.kind], palette.kinds[hit.kind])
+
+
+def age_text(moment: float) -> str:
+    seconds = time.time() - moment
+    for unit, length in (("y", 31_557_600), ("mo", 2_629_800), ("d", 86_400), ("h", 3600)):
+        if seconds >= length:
+            return f"{seconds // length:.0f}{unit}"
+    return f"{seconds // 60:.0f}m" if seconds >= 60 else "now"
+
+
+def _past_search(entry: HistoryEntry, palette: Palette, width: int) -> Text:
+    mark = (" ★ ", palette.warning) if entry.bookmarked else (" ↺ ", palette.muted)
+    like = f"similar to {name_of(entry.like)} " if entry.like else ""
+    text = Text.assemble(mark, (like, palette.secondary), shown(entry.query))
+    return spread(text, Text.styled(age_text(entry.used), palette.muted), width)
+
+
+def _found(row: Found, palette: Palette, width: int, selected: bool) -> list[Text]:
+    hit = row.hit
+    if row.is_copy:
+        lead = Text.styled("   ↳", palette.muted)
+    elif row.scored:
+        lead = Text.styled(f"{hit.score:4.0%}", palette.muted if hit.weak else "")
+    else:
+        lead = Text.styled(f"{age_text(hit.modified):>4}", palette.muted)
+    if row.scored and width >= _ROOMY:
+        filled = 0 if row.is_copy else max(1, round(hit.score * 5))
+        lead.append(" " + "▰" * filled, palette.kinds[hit.kind])
+        lead.append((" " if row.is_copy else "▱") * (5 - filled), palette.faint)
+    lead += Text.assemble(("✓" if selected else " ", palette.accent), kind_label(hit, palette), " ")
+
+    name = Text.styled(name_of(hit.path), palette.strong + (palette.accent if selected else None))
+    if hit.duplicates:
+        name.append(f" +{len(hit.duplicates)}", palette.accent)
+    place = Text.styled(hit.locator if row.scored else "", palette.secondary)
+    room = width - lead.cell_len - name.cell_len - place.cell_len - 3
+    if room >= 5 and not row.is_passage:
+        name.append("  " + path_within(os.path.dirname(hit.path), room), palette.muted)
+    first = spread(lead + name, place, width)
+    if row.is_copy:
+        return [first]
+    indent = lead.cell_len if width >= _ROOMY else 5
+    return [first, Text(" " * indent) + fit(_gist(hit, palette, width - indent), width - indent)]
+
+
+def _gist(hit: Hit, palette: Palette, width: int) -> Text:
+    """The tags and the snippet, cut so that the first matching word is in sight."""
+    snippet = Text.styled(shown(hit.snippet), palette.muted)
+    for start, end in hit.marks:
+        snippet.stylize(palette.match, start, end)
+    if hit.marks and snippet[: hit.marks[0][1]].cell_len > width * 3 // 4:
+        first = hit.marks[0][0]
+        start = max(0, first - width // 5)
+        start = hit.snippet.find(" ", start, first) + 1 or start
+        snippet = Text.styled("…", palette.muted) + snippet[start:]
+    tags = [Text.styled(shown(tag), palette.kinds[hit.kind]) for tag in hit.tags]
+    note = Text.styled(shown(hit.note), palette.warning)
+    # A picture's snippet may only repeat its tags.
+    if tags and hit.snippet.replace(" ·", ",") == ", ".join(hit.tags):
+        return dotted(palette, *tags, note)
+    if hit.marks:
+        return dotted(palette, snippet, *tags, note)
+    return dotted(palette, note, *tags[: 3 if snippet else None], snippet)
+
+
+def copies_text(hit: Hit) -> str:
+    kind = "near twin" if hit.duplicate_kind == "near" else "exact twin"
+    return counted(len(hit.duplicates), kind) if hit.duplicates else ""

@@ -1,0 +1,359 @@
+"""The main screen: the box, the results, the preview, and the Index and Memory panes."""
+
+import os
+from collections.abc import Awaitable, Callable, Hashable, Sequence
+from functools import partial
+from typing import ClassVar
+
+from rich.text import Text
+from textual import events
+from textual.app import ComposeResult
+from textual.binding import BindingType
+from textual.containers import Horizontal
+
+from omnitui.engine.extract.routes import is_bundle
+from omnitui.engine.results import HistoryEntry, Hit
+from omnitui.screens import keys, pivots, rows, search_text
+from omnitui.screens.dialogs import Prompt
+from omnitui.screens.drawing import shown, spread
+from omnitui.screens.file_actions import FilePage
+from omnitui.screens.finder import Answer, Finder
+from omnitui.screens.folders import ensure_indexed, typed_path
+from omnitui.screens.terminal.programs import dropped_path
+from omnitui.screens.trail import Place, Trail
+from omnitui.screens.widgets.footer import Hint
+from omnitui.screens.widgets.lines import Drawn
+from omnitui.screens.widgets.meters import IndexPane, MemoryPane
+from omnitui.screens.widgets.results import ResultList
+from omnitui.screens.widgets.search_box import Pasted, SearchBox
+
+_TYPE_AHEAD_SECONDS = 1.0
+"""How long a key meant for the results waits for them."""
+_NOT_IN_THE_BOX = {"open", "forget", "select", "search"}
+
+
+class SearchScreen(FilePage[None]):
+    AUTO_FOCUS = "SearchBox"
+    BINDINGS: ClassVar[list[BindingType]] = [
+        *keys.PIVOTS,
+        *keys.SEARCH,
+        *keys.EVERYWHERE,
+        *keys.REBUILD,
+        keys.fixed("down", "enter_results"),
+        keys.fixed("escape", "escape"),
+    ]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.box, self.results = SearchBox(), ResultList()
+        self.trail = Trail()
+        self._guide = Drawn(self._draw_guide, id="guide")
+        self._unfolded: set[str] = set()
+        self._folded = True
+
+    def compose(self) -> ComposeResult:
+        prompt = Drawn(lambda _: [Text.styled(" ❯ ", self.shell.palette.title)], id="prompt")
+        yield Horizontal(prompt, self.box, id="query")
+        yield self._guide
+        yield Horizontal(self.results, self.preview, classes="main")
+        yield Horizontal(IndexPane(), MemoryPane(), id="meters")
+        yield self.footer
+
+    def on_mount(self) -> None:
+        self.finder = Finder(self.shell, self, self._show)
+        self.finder.find(self.trail.here)
+        self.shell.status_changed.subscribe(self, lambda _: self._follow_status())
+        self.preview.idle_text = search_text.examples
+        self._follow_status()
+
+    @property
+    def hit(self) -> Hit | None:
+        return self.results.hit
+
+    def chosen(self) -> list[Hit]:
+        return list(self.results.selected.values()) or super().chosen()
+
+    def hints(self) -> Sequence[Hint]:
+        verb = "pick" if self.shell.pick else "open"
+        enter = (self.shell.key_for("open"), verb)
+        back: list[Hint] = ["back"] if self.trail.at else []
+        if self.focused is self.box:
+            first = enter if self.shell.pick else ("↓", "results")
+            return [first, *back, "filter", "dashboard", "map", "command_palette", "quit", "help"]
+        if isinstance(self.results.current, HistoryEntry):
+            return [(enter[0], "search again"), "bookmark", "forget", "search", "dashboard", "help"]
+        tag: list[Hint] = ["tag"] if self.hit and self.hit.tags else []
+        unfold: list[Hint] = ["unfold"] if self.hit and self.hit.duplicates else []
+        return [
+            *(enter, *back, "similar", *unfold, "folder", *tag, "passages", "edit", "copy"),
+            *("map", "dashboard", "kind", "gallery", "select", "sort", "bookmark", "help"),
+        ]
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        if action == "enter_results":
+            return self.focused is self.box
+        return self.focused is not self.box or action not in _NOT_IN_THE_BOX
+
+    # Typing
+
+    def on_input_changed(self) -> None:
+        here = self.trail.here
+        if self.box.value == here.box:
+            return
+        self.attempt(self.engine.keystroke)
+        self.trail.amend(box=self.box.value, step="", cursor=None)
+        if self.box.problem():
+            self.finder.drop()
+        else:
+            self.finder.find(self.trail.here, debounce=True)
+        self._guide.redraw()
+
+    def on_offered(self) -> None:
+        self._guide.redraw()
+
+    async def action_enter_results(self) -> None:
+        self.on_input_changed()
+        self.set_focus(self.results)
+        await self.finder.settle(_TYPE_AHEAD_SECONDS)
+        if self.shell.settings.history == "auto":
+            self._remember()
+
+    def on_input_submitted(self) -> None:
+        async def pick() -> None:
+            await self.finder.settle(None)
+            self.action_open()
+
+        if self.box.problem():
+            return
+        if self.shell.settings.history != "off":
+            self._remember()
+        if self.shell.pick:
+            self.attempt(pick, replacing="pick")
+        else:
+            self.set_focus(self.results)
+            self.attempt(partial(self.finder.settle, None))
+
+    def on_paste(self, event: events.Paste) -> None:
+        self.on_pasted(Pasted(event.text))
+
+    def on_pasted(self, event: Pasted) -> None:
+        # A path that follows `in:` belongs in the box.
+        continues = self.focused is self.box and self.box.value.endswith((":", ':"'))
+        if not continues and (path := dropped_path(event.text)):
+            self.attempt(partial(self._take_path, path))
+        else:
+            self.set_focus(self.box)
+            self.box.replace(" ".join(event.text.split()), *self.box.selection)
+
+    def action_search(self) -> None:
+        self.remove_class("-zoomed")
+        self.set_focus(self.box)
+
+    def on_left_at_the_top(self) -> None:
+        self.action_search()
+
+    def action_escape(self) -> None:
+        if self.has_class("-zoomed"):
+            self.remove_class("-zoomed")
+        elif self.results.selected:
+            self.results.selected.clear()
+            self.results.redraw()
+        elif self.focused is not self.box:
+            self.action_search()
+        elif not self.trail.here.is_home:
+            self.trail = Trail()
+            self._arrive()
+        elif self.shell.pick:
+            self.shell.exit()
+
+    def action_literal(self) -> None:
+        self.trail.amend(literal=not self.trail.here.literal)
+        self._arrive()
+
+    # Results
+
+    def on_moved(self) -> None:
+        self.preview.show(self.hit)
+        self.footer.redraw()
+        if self.results.cursor >= len(self.results.items) - 5 > 0 and not self._has_fold():
+            self.finder.extend()
+
+    def on_activated(self) -> None:
+        self.action_open()
+
+    def action_open(self) -> None:
+        match self.results.current:
+            case HistoryEntry(query, like) if not self.results.selected:
+                self.go(Place(query, like))
+            case rows.Fold() if not self.results.selected:
+                self._folded = False
+                self._list(keep=self.results.current_key)
+            case _:
+                super().action_open()
+
+    def action_select(self) -> None:
+        if hit := self.hit:
+            if not self.results.selected.pop(hit.path, None):
+                self.results.selected[hit.path] = hit
+            self.results.move_to(self.results.cursor + 1)
+
+    def action_unfold(self) -> None:
+        if self.hit:
+            self._unfolded ^= {self.hit.path}
+            self._list(keep=self.results.current_key)
+
+    def action_gallery(self) -> None:
+        self.results.toggle_gallery()
+        self.set_class(bool(self.results.gallery), "-gallery")
+        self._list(keep=self.results.current_key)
+
+    def action_bookmark(self) -> None:
+        entry, answer = self.results.current, self.finder.answer
+        if isinstance(entry, HistoryEntry):
+            query, like, was = entry.query, entry.like, entry.bookmarked
+        elif answer and not (answer.place.is_home or answer.place.within):
+            query, like = answer.place.box.strip(), answer.place.query_file
+            was = search_text.is_bookmarked(answer)
+        else:
+            self.shell.say("Search for something first, and then bookmark the search.")
+            return
+        self._then_refresh(partial(self.engine.remember, query, like=like, bookmarked=not was))
+
+    def action_forget(self) -> None:
+        if isinstance(entry := self.results.current, HistoryEntry):
+            self._then_refresh(partial(self.engine.forget, entry.query, like=entry.like))
+
+    # Pivots
+
+    def go(self, place: Place) -> None:
+        self.trail.amend(cursor=self.results.current_key)
+        self.trail.go(place)
+        self._arrive()
+        if place.query_file and not place.step and self.shell.settings.history == "auto":
+            self._remember()
+
+    async def action_back(self) -> None:
+        await self._retrace(-1)
+
+    async def action_forward(self) -> None:
+        await self._retrace(1)
+
+    def action_pivot(self, name: str, hit: Hit | None = None, start: Place | None = None) -> None:
+        async def lead() -> Place | None:
+            await self.finder.settle(_TYPE_AHEAD_SECONDS)
+            if (file := hit or self.hit) is None:
+                return None
+            return await pivots.pivot(self.shell, name, start or self.trail.here, file)
+
+        self._follow(lead)
+
+    def action_sort(self) -> None:
+        self._follow(partial(pivots.choose_sort, self.shell, self.trail.here))
+
+    def action_filter(self) -> None:
+        self._follow(partial(pivots.choose_filter, self.shell, self.trail.here))
+
+    def action_by_file(self) -> None:
+        async def ask() -> None:
+            prompt = Prompt("Search by file", "Finds the files most like it.", "~/", paths="files")
+            if typed := await self.shell.push_screen_wait(prompt):
+                await self._take_path(typed_path(typed))
+
+        self.attempt(ask)
+
+    def action_map(self) -> None:
+        from omnitui.screens.map import MapScreen
+
+        def leave(pivot: tuple[str, Hit] | None) -> None:
+            if pivot:
+                self.set_focus(self.results)
+                self.action_pivot(*pivot, Place(self.trail.here.words))
+
+        on_file = self.hit if self.focused is not self.box else None
+        folder = os.path.dirname(on_file.path) if on_file else pivots.folder_of(self.trail.here)
+        self.shell.push_screen(MapScreen(folder, on_file.path if on_file else ""), leave)
+
+    async def _take_path(self, path: str) -> None:
+        if not os.path.isdir(path) or is_bundle(os.path.basename(path)):
+            self.go(Place(like=path))
+        elif await ensure_indexed(self.shell, path):
+            self.go(pivots.in_folder(self.trail.here, path))
+
+    def _follow(self, lead: Callable[[], Awaitable[Place | None]]) -> None:
+        async def follow() -> None:
+            if place := await lead():
+                self.go(place)
+
+        self.attempt(follow)
+
+    async def _retrace(self, by: int) -> None:
+        await self.finder.settle(_TYPE_AHEAD_SECONDS)
+        self.trail.amend(cursor=self.results.current_key)
+        if self.trail.move(by):
+            self._arrive()
+
+    def _arrive(self) -> None:
+        here = self.trail.here
+        self.box.literal, self.box.value = here.literal, here.box
+        self.box.cursor_position = len(here.box)
+        self.box.refresh()
+        self.finder.find(here)
+        self._guide.redraw()
+
+    # Drawing
+
+    def _show(self, answer: Answer, refresh: bool) -> None:
+        if not refresh:
+            self._unfolded, self._folded = set(), True
+            self._list(keep=answer.place.cursor)
+        elif self.focused is self.box and self.results.at_start:
+            self._list(keep=None)
+        else:
+            self._list(keep=self.results.current_key)
+        self._guide.redraw()
+
+    def _list(self, keep: Hashable) -> None:
+        if answer := self.finder.answer:
+            self.results.emptiness = search_text.emptiness(self.shell, answer)
+            self.results.heading = "Passages" if answer.place.within else "Results"
+            listed = answer.rows(
+                self._unfolded, fold=self._folded, plain=bool(self.results.gallery)
+            )
+            self.results.show(listed, keep=keep)
+
+    def _has_fold(self) -> bool:
+        return isinstance(self.results.items[-1], rows.Fold)
+
+    def _follow_status(self) -> None:
+        self.finder.follow_index()
+        if not self.results.items:
+            self.results.emptiness = search_text.emptiness(self.shell, self.finder.answer)
+            self.results.redraw()
+
+    def _draw_guide(self, width: int) -> list[Text]:
+        """The line under the box: completions, or else what is wrong, or else the trail."""
+        palette = self.shell.palette
+        tally = search_text.tally(self.finder.answer, self.trail.here, palette)
+        if self.box.offers and self.focused is self.box:
+            left = self.box.offers_line(palette, width - 4 - tally.cell_len)
+        elif problem := self.box.problem():
+            left, tally = Text.styled(shown(problem.message), palette.error), Text()
+            left.append(f" {shown(problem.mend)}", palette.muted)
+        else:
+            left = search_text.crumbs(self.trail, palette, width - 5 - tally.cell_len)
+        return [Text("   ") + spread(left, tally, width - 4)]
+
+    def on_descendant_focus(self) -> None:
+        self._guide.redraw()
+
+    def _remember(self) -> None:
+        here = self.trail.here
+        if not (here.is_home or here.within or self.box.problem()):
+            self.attempt(partial(self.engine.remember, here.box.strip(), like=here.query_file))
+
+    def _then_refresh(self, change: Callable[[], Awaitable[None]]) -> None:
+        async def work() -> None:
+            await change()
+            self.finder.refresh()
+
+        self.attempt(work)

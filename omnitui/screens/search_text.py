@@ -1,0 +1,96 @@
+"""What the search screen says around the results: the trail, the tally, and what to do next."""
+
+from rich.text import Text
+
+from omnitui.errors import ModelMismatch
+from omnitui.printable import size_text
+from omnitui.screens.drawing import counted, dotted, fit, shown
+from omnitui.screens.finder import Answer
+from omnitui.screens.palette import Palette
+from omnitui.screens.shell import Shell
+from omnitui.screens.trail import Place, Trail
+
+_CRUMB_WIDTH = 40
+_EXAMPLES = (
+    ("the lease for our flat", "by meaning"),
+    ("INV-20417", "by an exact word"),
+    ("sunset type:image", "one kind"),
+    ("budget after:2w", "recent files"),
+    ("retry in:~/code", "one folder"),
+    ("notes -ext:log", "leave some out"),
+)
+
+
+def crumbs(trail: Trail, palette: Palette, width: int) -> Text:
+    """The trail, which loses its oldest steps if it is too long."""
+    if len(trail.places) == 1 and not trail.here.like:
+        return Text()
+    steps = []
+    for at, place in enumerate(trail.places):
+        style = (
+            palette.title if at == trail.at else palette.muted if at < trail.at else palette.faint
+        )
+        crumb = Text.styled(place.crumb, style)
+        steps.append(fit(crumb, min(crumb.cell_len, _CRUMB_WIDTH)))
+    first = 0
+    while first < trail.at and sum(s.cell_len + 3 for s in steps[first : trail.at + 1]) > width:
+        first += 1
+    dropped = [Text.styled("…", palette.muted)] if first else []
+    return Text.styled(" › ", palette.faint).join(dropped + steps[first:])
+
+
+def tally(answer: Answer | None, here: Place, palette: Palette) -> Text:
+    literal = Text.styled("literal" if here.literal and not here.within else "", palette.accent)
+    if answer is None or answer.error or answer.place.is_home:
+        return literal
+    if answer.place.within:
+        return dotted(palette, counted(len(answer.passages), "passage"))
+    files = f"{len(answer.hits)}+ files" if answer.more else counted(len(answer.hits), "file")
+    star = Text.styled("★" if is_bookmarked(answer) else "", palette.warning)
+    return dotted(palette, star, literal, files, f"{max(1, answer.milliseconds):.0f} ms")
+
+
+def is_bookmarked(answer: Answer) -> bool:
+    search = (answer.place.box.strip(), answer.place.query_file)
+    return any(each.bookmarked and (each.query, each.like) == search for each in answer.history)
+
+
+def emptiness(shell: Shell, answer: Answer | None) -> tuple[str, str, bool]:
+    """Why there are no rows, what to do next, and whether that is an error."""
+    status, key = shell.status, shell.key_for
+    dashboard = f"the dashboard ({key('dashboard')})"
+    if answer and (error := answer.error):
+        rebuild = f"Press {key('rebuild')} to rebuild it with this model."
+        mend = rebuild if isinstance(error, ModelMismatch) else error.mend
+        return shown(error.message), shown(mend) or "Change the search to try again.", True
+    if download := status.download:
+        licence = f", under the licence {download.licence}" if download.licence else ""
+        advice = f"{size_text(download.total)}{licence}. This happens once. You can type already."
+        return shown(f"Downloading {download.name}"), shown(advice), False
+    if status.phase == "error" and not status.files:
+        return "Indexing has stopped", shown(status.error), True
+    if answer is None or status.phase == "starting":
+        return "Starting…", "You can type already.", False
+    if not status.roots:
+        return "No folders yet", f"Drop a folder here, or add one in {dashboard}.", False
+    if status.phase != "idle":
+        return "Nothing yet", "Files appear here as they are indexed.", False
+    if not status.files:
+        return (
+            "No files to search",
+            f"Add another folder, or see what failed, in {dashboard}.",
+            False,
+        )
+    if answer.place.within:
+        return "No passages", f"This file has no text. Press {key('back')} to go back.", False
+    if answer.place.words != answer.place.box.strip():
+        return "No file passes these filters", "Remove a qualifier, or widen it.", False
+    return "No match", f"Try other words, or add a folder in {dashboard}.", False
+
+
+def examples(palette: Palette) -> list[Text]:
+    """For the preview pane, while it has no file."""
+    lines = [Text(), Text.styled("Try", palette.strong), Text()]
+    for example, about in _EXAMPLES:
+        lines.append(Text.assemble((f"{example:24}", palette.secondary), (about, palette.muted)))
+    return lines

@@ -1,0 +1,161 @@
+"""The first run: which folders to search, and with which model."""
+
+import asyncio
+import os
+from collections.abc import Hashable, Sequence
+from typing import ClassVar
+
+from rich.text import Text
+from textual.app import ComposeResult
+from textual.binding import BindingType
+from textual.containers import Vertical
+from textual.widgets import Input
+
+from omnitui.errors import BadInput
+from omnitui.printable import short_path
+from omnitui.screens.base import Page
+from omnitui.screens.dialogs import Choice, PathField
+from omnitui.screens.drawing import path_within, spread, wrapped
+from omnitui.screens.folders import MODELS, change_settings, typed_path
+from omnitui.screens.keys import fixed
+from omnitui.screens.widgets.footer import Hint
+from omnitui.screens.widgets.lines import Drawn
+from omnitui.screens.widgets.listing import Listing
+
+_USUAL = ("Documents", "Downloads", "Desktop", "Pictures", "Movies", "Videos", "Music")
+_TICKED = _USUAL[:3]
+
+Line = str | Choice | Text
+"""A folder, a model, or a heading."""
+
+
+class _Options(Listing[Line]):
+    heading = "Or choose"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.ticked: set[str] = set()
+        self.model = ""
+
+    def selectable(self, item: Line) -> bool:
+        return not isinstance(item, Text)
+
+    def key_of(self, item: Line) -> Hashable:
+        return None if isinstance(item, Text) else item
+
+    def draw_item(self, item: Line, width: int) -> list[Text]:
+        palette = self.palette
+        if isinstance(item, Text):
+            return [Text.styled(item.plain, palette.muted + palette.strong)]
+        if isinstance(item, str):
+            box = ("[✓] ", palette.good) if item in self.ticked else ("[ ] ", palette.muted)
+            return [Text.assemble(box, path_within(item, width - 4))]
+        dot = ("(•) ", palette.good) if item.value == self.model else ("( ) ", palette.muted)
+        about = item.about
+        running = self.shell.status.model
+        if item.value == self.shell.settings.model == "auto" and running:
+            about = f"here, that is {running}"
+        return [spread(Text.assemble(dot, item.label), Text.styled(about, palette.muted), width)]
+
+
+class WelcomeScreen(Page[None]):
+    AUTO_FOCUS = "PathField"
+    BINDINGS: ClassVar[list[BindingType]] = [
+        fixed("space", "tick"),
+        fixed("enter", "start"),
+        fixed("down", "to_options"),
+        fixed("up", "to_field"),
+        fixed("escape", "dismiss"),
+    ]
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.field = PathField(placeholder="Type a folder's path, or drop one here")
+        self.field.paths = "folders"
+        self.options = _Options()
+        self._offers = Drawn(self._draw_offers, id="offers")
+
+    def compose(self) -> ComposeResult:
+        with Vertical(id="welcome"):
+            yield Drawn(self._draw_greeting, id="greeting")
+            with Vertical(classes="prompt") as frame:
+                frame.border_title = "Which folder should be searched?"
+                yield self.field
+            yield self._offers
+            yield self.options
+        yield self.footer
+
+    def on_mount(self) -> None:
+        usual = [os.path.expanduser(f"~/{name}") for name in _USUAL]
+        folders = [path for path in usual if os.path.isdir(path)]
+        self.options.ticked = {path for path in folders if os.path.basename(path) in _TICKED}
+        self.options.model = self.shell.settings.model
+        lines: list[Line] = [Text("Folders"), *folders, Text()] if folders else []
+        lines += [Text("Model"), *MODELS]
+        self.options.styles.max_height = len(lines) + 2
+        self.options.show(lines)
+        self.shell.status_changed.subscribe(self, lambda _: self.options.redraw())
+
+    def hints(self) -> Sequence[Hint]:
+        move = ("↓", "folders and model") if self.focused is self.field else ("space", "choose")
+        return [("enter", "start"), move, ("esc", "later"), "quit"]
+
+    def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
+        if action == "to_options":
+            return self.focused is self.field
+        return action != "to_field" or self.options.at_start
+
+    def on_offered(self) -> None:
+        self._offers.redraw()
+
+    def on_input_changed(self, event: Input.Changed) -> None:
+        # Whoever names a folder has not asked for the usual ones as well.
+        if event.value and not self.options.has_class("-touched"):
+            self.options.ticked.clear()
+            self.options.redraw()
+
+    def on_activated(self) -> None:
+        self.action_tick()
+
+    def action_to_options(self) -> None:
+        self.set_focus(self.options)
+
+    def action_to_field(self) -> None:
+        self.set_focus(self.field)
+
+    def action_tick(self) -> None:
+        match self.options.current:
+            case str(folder):
+                self.options.ticked ^= {folder}
+                self.options.add_class("-touched")
+            case Choice(model):
+                self.options.model = model
+        self.options.redraw()
+
+    def action_start(self) -> None:
+        self.attempt(self._start, replacing="start")
+
+    async def _start(self) -> None:
+        folders = sorted(self.options.ticked)
+        if typed := self.field.value.strip():
+            folders.insert(0, typed_path(typed))
+            if not await asyncio.to_thread(os.path.isdir, folders[0]):
+                raise BadInput(
+                    f"{short_path(folders[0])} is not a folder.", "Tab completes a path."
+                )
+        if not folders:
+            raise BadInput("No folder is chosen.", "Type a path, or tick one with Space.")
+        if self.options.model != self.shell.settings.model:
+            await change_settings(self.shell, {"model": self.options.model})
+        for folder in folders:
+            await self.engine.add_root(folder)
+        self.dismiss()
+
+    def _draw_greeting(self, width: int) -> list[Text]:
+        palette = self.shell.palette
+        text = "Finds your files by meaning. Once the model is here, nothing leaves this machine."
+        return wrapped(Text.assemble(("omnitui\n", palette.title), (text, palette.muted)), width)
+
+    def _draw_offers(self, width: int) -> list[Text]:
+        offers = self.field.offers_line(self.shell.palette, width - 2)
+        return [Text("  ") + offers] if self.field.offers else []

@@ -1,0 +1,110 @@
+"""Lays results out as tiles, and fetches the pictures of those in sight."""
+
+import asyncio
+from collections.abc import Collection, Sequence
+
+from rich.text import Text
+
+from omnitui.engine.results import Hit
+from omnitui.errors import OmniError
+from omnitui.screens.drawing import centred, fit, name_of, shown, wrapped
+from omnitui.screens.rows import Fold, Found, Row, kind_label
+from omnitui.screens.terminal.graphics import Drawing, Graphics
+from omnitui.screens.widgets.lines import Pane
+
+_TILE_COLUMNS, _TILE_ROWS = 22, 10
+_PAGES_KEPT = 3
+_Key = tuple[str, str, float, int, int, Graphics]
+
+
+def drawn(image: bytes, columns: int, rows: int, graphics: Graphics) -> Drawing:
+    """For a thread: the first call imports Pillow and NumPy."""
+    from omnitui.screens.terminal.pictures import draw_picture
+
+    return draw_picture(image, columns, rows, graphics)
+
+
+class Gallery:
+    def __init__(self, pane: Pane) -> None:
+        self._pane = pane
+        self.columns = self._rows = self._tile_width = self._tile_height = 1
+        self._top = 0
+        self._pictures: dict[_Key, Drawing | None] = {}
+        self._wanted: dict[_Key, Hit] = {}
+
+    def index_at(self, x: int, y: int) -> int | None:
+        column, row = x // self._tile_width, y // self._tile_height
+        inside = 0 <= column < self.columns and 0 <= row < self._rows
+        return (self._top + row) * self.columns + column if inside else None
+
+    def draw(
+        self, items: Sequence[Row], cursor: int, selected: Collection[str], width: int, height: int
+    ) -> list[Text]:
+        self.columns = max(1, width // _TILE_COLUMNS)
+        self._rows = max(1, round(height / _TILE_ROWS))
+        self._tile_width, self._tile_height = width // self.columns, max(3, height // self._rows)
+        row = cursor // self.columns
+        self._top = max(min(self._top, row), row - self._rows + 1)
+        first = self._top * self.columns
+        lines = [Text() for _ in range(self._rows * self._tile_height)]
+        wanted: dict[_Key, Hit] = {}
+        for at, item in enumerate(items[first : first + self._rows * self.columns]):
+            x = at % self.columns * self._tile_width
+            y = at // self.columns * self._tile_height
+            face = self._face(item, x, y, wanted)
+            face += [Text()] * (self._tile_height - 2 - len(face))
+            caption = self._caption(item, first + at == cursor, selected)
+            for line, text in zip(lines[y:], [*face, caption, Text()], strict=False):
+                line.append_text(Text.assemble(" ", fit(text, self._tile_width - 2), " "))
+        if wanted.keys() - self._wanted.keys():
+            self._pane.shell.attempt(self._pane, self._fetch, replacing="thumbnails")
+        self._wanted = wanted
+        return lines
+
+    def _face(self, item: Row, x: int, y: int, wanted: dict[_Key, Hit]) -> list[Text]:
+        """The picture, or until there is one, the snippet."""
+        if not isinstance(item, Found):
+            return []
+        pane, hit = self._pane, item.hit
+        width, height = self._tile_width - 2, self._tile_height - 2
+        key = (hit.path, hit.locator, hit.modified, width, height, pane.shell.graphics)
+        if key not in self._pictures:
+            wanted[key] = hit
+        picture = self._pictures.get(key)
+        if picture is None:
+            return wrapped(Text.styled(shown(hit.snippet), pane.palette.muted), width)[:height]
+        left, top = (width - picture.columns) // 2, height - len(picture.lines)
+        pane.pictures[pane.inner.x + x + 1 + left, pane.inner.y + y + top] = picture
+        return [Text()] * top + [Text(" " * left) + line for line in picture.lines]
+
+    def _caption(self, item: Row, current: bool, selected: Collection[str]) -> Text:
+        palette, width = self._pane.palette, self._tile_width - 2
+        if isinstance(item, Found):
+            hit = item.hit
+            lead = Text.styled(f"{hit.score:.0%}", palette.kinds[hit.kind])
+            mark = ("✓" if hit.path in selected else " ", palette.accent)
+            text = Text.assemble(lead if item.scored else kind_label(hit, palette), mark)
+            text.append(name_of(hit.path))
+        else:
+            text = Text(f"▸ {item.text}" if isinstance(item, Fold) else "")
+        text = fit(centred(text, width), width)
+        if current:
+            text.stylize(palette.chosen if self._pane.has_focus else palette.cursor)
+        return text
+
+    async def _fetch(self) -> None:
+        for key, hit in list(self._wanted.items()):
+            *_, columns, rows, graphics = key
+            try:
+                preview = await self._pane.shell.engine.preview(
+                    hit.path, locator=hit.locator, max_edge=graphics.edge(columns, rows)
+                )
+                image = preview.image
+            except (OmniError, OSError):
+                image = b""  # the tile keeps its snippet, and the preview tells why
+            self._pictures[key] = (
+                await asyncio.to_thread(drawn, image, columns, rows, graphics) if image else None
+            )
+            while len(self._pictures) > _PAGES_KEPT * self.columns * self._rows:
+                del self._pictures[next(iter(self._pictures))]
+            self._pane.redraw()

@@ -1,0 +1,130 @@
+"""The Index and Memory panes, and the lines that they share with the dashboard."""
+
+from rich.style import Style
+from rich.text import Text
+
+from omnitui.engine.status import Memory, Status
+from omnitui.printable import duration_text, size_text
+from omnitui.screens.drawing import bar, counted, dotted, rounded, shown, sparkline, wrapped
+from omnitui.screens.palette import Palette
+from omnitui.screens.widgets.lines import Pane
+
+_FILLS = "█▓▒"
+
+
+class StatusPane(Pane):
+    """A pane that follows the engine's status."""
+
+    @property
+    def status(self) -> Status:
+        return self.shell.status
+
+    def on_mount(self) -> None:
+        self.shell.status_changed.subscribe(self, lambda _: self.redraw())
+
+
+class IndexPane(StatusPane):
+    heading = "Index"
+
+    def footnote(self) -> Text:
+        return Text(self.status.model and f"{self.status.model} on {self.status.backend}")
+
+    def body(self, width: int, height: int) -> list[Text]:
+        status, palette = self.status, self.palette
+        if status.phase == "error":
+            return wrapped(Text.styled(shown(status.error), palette.error), width)
+        if download := status.download:
+            about = dotted(palette, shown(download.licence), shown(download.name))
+            return [progress_line(status, palette, width), about]
+        work = status.work
+        chunks = work.chunks_reused + work.chunks_encoded
+        busy = status.phase == "indexing"
+        facts = dotted(
+            palette,
+            Text.styled(f"{status.failed:,} failed" if status.failed else "", palette.error),
+            f"{rounded(status.tokens_per_second)} tokens/s" if busy else "",
+            f"{work.chunks_reused / chunks:.0%} reused" if chunks else "",
+            counted(status.chunks, "passage") if status.chunks and not busy else "",
+        )
+        if busy and (room := min(16, width - facts.cell_len - 1)) >= 4:
+            (spark,) = sparkline(status.throughput, room)
+            facts = Text.assemble((spark, palette.primary), " " * bool(spark), facts)
+        return [progress_line(status, palette, width), facts]
+
+
+class MemoryPane(StatusPane):
+    heading = "Memory"
+
+    def body(self, width: int, height: int) -> list[Text]:
+        memory, palette = self.status.memory, self.palette
+        parts = sorted(memory_parts(memory, palette), key=lambda part: -part[1])
+        legend = Text()
+        for name, used, fill, style in parts:
+            entry = Text.assemble((fill, style), (f" {name} {size_text(used)}  ", palette.muted))
+            if used < 1e6 or legend.cell_len + entry.cell_len - 2 > width:
+                break
+            legend += entry
+        legend.rstrip()
+        return [memory_line(memory, palette, width), legend]
+
+
+def progress_line(status: Status, palette: Palette, width: int) -> Text:
+    """What the indexer is doing, in one line."""
+    if status.download:
+        done, total = status.download.done, status.download.total
+        text = f"Downloading {size_text(done)} / {size_text(total)}"
+    elif status.phase in ("scanning", "indexing") and status.progress.total:
+        done, total = status.progress.done, status.progress.total
+        left = (
+            "" if status.seconds_left is None else f" · {duration_text(status.seconds_left)} left"
+        )
+        text = f"{done:,} / {total:,} files{left}"
+    elif status.phase == "idle":
+        return _at_rest(status, palette)
+    elif status.phase == "error":
+        return Text.styled("Indexing has stopped", palette.error)
+    else:
+        doing = "Starting…" if status.phase == "starting" else "Looking for files…"
+        return Text.styled(doing, palette.muted)
+    room = width - len(text) - 1
+    if room < 4:
+        return Text(text)
+    return Text.assemble(bar(palette, done / max(1, total), room, palette.primary), " ", text)
+
+
+def _at_rest(status: Status, palette: Palette) -> Text:
+    paused = sum(root.paused for root in status.roots)
+    offline = sum(root.offline for root in status.roots)
+    if not status.roots:
+        return Text.styled("No folders yet", palette.muted)
+    return dotted(
+        palette,
+        Text.styled("" if paused or offline else "✓ Up to date", palette.good),
+        Text.styled(f"{paused} paused" if paused else "", palette.warning),
+        Text.styled(f"{offline} offline" if offline else "", palette.warning),
+        Text(counted(status.files, "file")),
+    )
+
+
+def memory_parts(memory: Memory, palette: Palette) -> list[tuple[str, int, str, Style]]:
+    """Each allocator, and last what none accounts for: name, bytes, fill and style."""
+    parts = [
+        (each.name, each.used, _FILLS[at // len(palette.series) % len(_FILLS)], style)
+        for at, each in enumerate(memory.allocators)
+        for style in [palette.series[at % len(palette.series)]]
+    ]
+    return [*parts, ("unaccounted", memory.unaccounted, "▒", palette.muted)]
+
+
+def memory_line(memory: Memory, palette: Palette, width: int) -> Text:
+    """Measured use against the cap, as a bar divided among the allocators."""
+    if not memory.cap:
+        return Text()
+    text = f" {size_text(memory.measured)} / {size_text(memory.cap)}"
+    room = max(0, width - len(text))
+    line, total = Text(), 0
+    for _, used, fill, style in memory_parts(memory, palette):
+        total = min(total + used, memory.measured, memory.cap)
+        line.append(fill * (round(total / memory.cap * room) - len(line)), style)
+    line.append("░" * (room - len(line)), palette.faint)
+    return line.append(text, palette.error if memory.measured > memory.cap else "")

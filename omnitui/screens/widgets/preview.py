@@ -1,0 +1,169 @@
+"""The file at the hit: its text, page, picture, frame or waveform."""
+
+import asyncio
+import os
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+from rich.text import Text
+
+from omnitui.engine.locator import locator
+from omnitui.engine.results import Hit, Preview
+from omnitui.errors import OmniError
+from omnitui.printable import size_text
+from omnitui.screens.drawing import dotted, name_of, notice, path_within, shown, sparkline, wrapped
+from omnitui.screens.palette import Palette
+from omnitui.screens.rows import copies_text
+from omnitui.screens.terminal.graphics import Drawing, Graphics
+from omnitui.screens.widgets.gallery import drawn
+from omnitui.screens.widgets.reader import Reader
+
+_SETTLE_SECONDS = 0.04
+"""A cursor that moves on within this has not asked for a preview."""
+_PATIENCE_SECONDS = 0.25
+_HEADER_ROWS = 2
+_WAVEFORM_ROWS = 4
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    """A preview laid out for one size. The text scrolls under the rest."""
+
+    hit: Hit
+    picture: Drawing | None = None
+    fixed: list[Text] = field(default_factory=list)
+    text: list[Text] = field(default_factory=list)
+    start: int = 0
+    trouble: str = ""
+
+
+class PreviewPane(Reader):
+    def __init__(self) -> None:
+        super().__init__(id="preview")
+        self.hit: Hit | None = None
+        self.sheet: _Sheet | None = None
+        self.idle_text: Callable[[Palette], list[Text]] = lambda _: []
+        """What to show while there is no file."""
+
+    def show(self, hit: Hit | None) -> None:
+        # Indexing may nudge a score. That is no reason to lose the reader's place.
+        hit = hit and replace(hit, score=0, weak=False)
+        if hit != self.hit:
+            self.hit = hit
+            self.restyle()
+
+    def restyle(self) -> None:
+        self.shell.attempt(self, self._load, replacing="preview")
+        self.redraw()
+
+    def on_resize(self) -> None:
+        self.restyle()
+
+    def title(self) -> Text:
+        return Text(name_of(self.sheet.hit.path) if self.sheet else "Preview")
+
+    def footnote(self) -> Text:
+        return Text(self.sheet.hit.locator if self.sheet else "")
+
+    def body(self, width: int, height: int) -> list[Text]:
+        sheet, palette = self.sheet, self.palette
+        if sheet is None:
+            return [] if self.hit else self.idle_text(palette)
+        lines = _header(sheet.hit, palette, width)
+        if sheet.trouble:
+            title = Text.styled("No preview", palette.strong)
+            return lines + notice(palette, title, shown(sheet.trouble), width, height - len(lines))
+        picture = sheet.picture
+        if picture and picture.columns <= width and len(lines) + len(picture.lines) <= height:
+            left = (width - picture.columns) // 2
+            self.pictures[self.inner.x + left, self.inner.y + len(lines)] = picture
+            lines += [Text(" " * left) + line for line in picture.lines]
+        lines += sheet.fixed
+        return lines + self.window(sheet.text, max(1, height - len(lines)))
+
+    async def _load(self) -> None:
+        hit = self.hit
+        if hit is None or not self.size.area:
+            self._present(None)
+            return
+        await asyncio.sleep(_SETTLE_SECONDS)
+        # The last file stays up for a moment, so that a quick preview does not flicker.
+        waiting = _Sheet(hit, text=[Text.styled("Loading…", self.palette.muted)])
+        slow = asyncio.get_running_loop().call_later(_PATIENCE_SECONDS, self._present, waiting)
+        graphics, (_, _, width, height) = self.shell.graphics, self.inner
+        height = max(1, height - _HEADER_ROWS)
+        try:
+            preview = await self.shell.engine.preview(
+                hit.path,
+                locator=hit.locator,
+                chunk_index=hit.chunk_index if hit.chunk_count else None,
+                max_edge=graphics.edge(width, height),
+            )
+            sheet = await asyncio.to_thread(
+                _lay_out, hit, preview, self.palette, graphics, width, height
+            )
+        except (OmniError, OSError) as error:
+            sheet = _Sheet(hit, trouble=str(error))
+        finally:
+            slow.cancel()
+        self._present(sheet)
+
+    def _present(self, sheet: _Sheet | None) -> None:
+        self.sheet, self.top = sheet, sheet.start if sheet else 0
+        self.redraw()
+
+
+def _header(hit: Hit, palette: Palette, width: int) -> list[Text]:
+    facts = dotted(
+        palette,
+        size_text(hit.size) if hit.size else "",
+        f"{hit.width}×{hit.height}" if hit.width else "",
+        locator("second", hit.duration) if hit.duration else "",
+        time.strftime("%Y-%m-%d", time.localtime(hit.modified)) if hit.modified else "",
+        copies_text(hit),
+    )
+    folder = os.path.dirname(hit.path)
+    if facts.cell_len + 3 + len(path_within(folder, width)) <= width:
+        return [dotted(palette, path_within(folder, width), facts), Text()]
+    return [Text.styled(path_within(folder, width), palette.muted), facts]
+
+
+def _lay_out(
+    hit: Hit, preview: Preview, palette: Palette, graphics: Graphics, width: int, height: int
+) -> _Sheet:
+    from omnitui.screens.highlighting import lay_out
+
+    text: list[Text] = []
+    focus = 0
+    if preview.text.strip():
+        words = {hit.snippet[start:end] for start, end in hit.marks if end > start}
+        text, focus = lay_out(preview, words, palette, width)
+    fixed = []
+    if preview.waveform:
+        levels = _resampled(preview.waveform, width)
+        bars = sparkline(levels, width, min(_WAVEFORM_ROWS, max(1, height // 4)))
+        fixed += [*(Text.styled(row, palette.kinds[hit.kind]) for row in bars), Text()]
+    if hit.tags:
+        tags = (Text.styled(shown(tag), palette.kinds[hit.kind]) for tag in hit.tags)
+        fixed += wrapped(dotted(palette, *tags), width)[:2]
+    if note := preview.note or hit.note:
+        fixed += wrapped(Text.styled(shown(note), palette.warning), width)
+
+    picture = None
+    if preview.image:
+        fixed.insert(0, Text())
+        # Half cells give only a page's shape, so there its words get most of the room.
+        share = 0.3 if graphics.sharp or hit.kind in ("image", "video") else 0.55
+        rows = height - len(fixed) - min(len(text), round(height * share))
+        picture = drawn(preview.image, width, rows, graphics) if rows >= 2 else None
+    if not (picture or fixed or text):
+        return _Sheet(hit, trouble="This file has nothing to show.")
+    room = height - len(fixed) - (len(picture.lines) if picture else 0)
+    return _Sheet(hit, picture, fixed, text, start=focus - room // 4)
+
+
+def _resampled(peaks: tuple[float, ...], count: int) -> list[float]:
+    edges = [len(peaks) * at // count for at in range(count + 1)]
+    return [max(peaks[low : max(low + 1, high)]) for low, high in pairwise(edges)]

@@ -1,0 +1,37 @@
+"""A pane of text that scrolls."""
+
+from typing import ClassVar
+
+from rich.text import Text
+from textual.binding import BindingType
+
+from omnitui.screens.keys import fixed
+from omnitui.screens.widgets.lines import Pane
+
+
+class Reader(Pane, can_focus=True):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        fixed("up", "roll(-1)"),
+        fixed("down", "roll(1)"),
+        fixed("pageup", "leaf(-1)"),
+        fixed("pagedown", "leaf(1)"),
+    ]
+    top = 0
+
+    def window(self, lines: list[Text], height: int) -> list[Text]:
+        """The part of `lines` that has been scrolled to."""
+        self.top = max(0, min(self.top, len(lines) - height))
+        return lines[self.top : self.top + height]
+
+    def action_roll(self, by: int) -> None:
+        self.top += by
+        self.redraw()
+
+    def action_leaf(self, direction: int) -> None:
+        self.action_roll(direction * max(1, self.inner.height // 2))
+
+    def on_mouse_scroll_down(self) -> None:
+        self.action_roll(3)
+
+    def on_mouse_scroll_up(self) -> None:
+        self.action_roll(-3)

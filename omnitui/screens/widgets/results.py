@@ -1,0 +1,89 @@
+"""The results, as a list or as a gallery of pictures."""
+
+from collections.abc import Hashable
+from typing import ClassVar
+
+from rich.text import Text
+from textual.binding import BindingType
+from textual.message import Message
+
+from omnitui.engine.results import Hit
+from omnitui.screens import rows
+from omnitui.screens.drawing import notice
+from omnitui.screens.keys import fixed
+from omnitui.screens.rows import Found, Heading, Row
+from omnitui.screens.widgets.gallery import Gallery
+from omnitui.screens.widgets.listing import Listing
+
+
+class LeftAtTheTop(Message):
+    """Up was pressed with nothing above the cursor."""
+
+
+class ResultList(Listing[Row]):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        fixed("left", "sidestep(-1)"),
+        fixed("right", "sidestep(1)"),
+    ]
+
+    def __init__(self) -> None:
+        super().__init__(id="results")
+        self.heading = "Results"
+        self.selected: dict[str, Hit] = {}
+        self.gallery: Gallery | None = None
+        self.emptiness = ("", "", False)
+        """What to say when there are no rows: a title, advice, and whether it is an error."""
+
+    @property
+    def hit(self) -> Hit | None:
+        return self.current.hit if isinstance(self.current, Found) else None
+
+    def toggle_gallery(self) -> None:
+        self.gallery = None if self.gallery else Gallery(self)
+
+    def key_of(self, item: Row) -> Hashable:
+        return rows.key_of(item)
+
+    def height_of(self, item: Row) -> int:
+        return 2 if isinstance(item, Found) and not item.is_copy else 1
+
+    def selectable(self, item: Row) -> bool:
+        return not isinstance(item, Heading)
+
+    def draw_item(self, item: Row, width: int) -> list[Text]:
+        selected = isinstance(item, Found) and item.hit.path in self.selected
+        return rows.draw_row(item, self.palette, width, selected=selected)
+
+    def draw_empty(self, width: int, height: int) -> list[Text]:
+        title, advice, is_error = self.emptiness
+        style = self.palette.error if is_error else self.palette.strong
+        return notice(self.palette, Text.styled(title, style), advice, width, height)
+
+    def footnote(self) -> Text:
+        files = [at for at, item in enumerate(self.items) if isinstance(item, Found)]
+        note = Text(f"{files.index(self.cursor) + 1}/{len(files)}" if self.cursor in files else "")
+        if self.selected:
+            return Text.assemble((f"{len(self.selected)} selected ", self.palette.accent), note)
+        return note
+
+    def body(self, width: int, height: int) -> list[Text]:
+        if self.gallery and self.items:
+            return self.gallery.draw(self.items, self.cursor, self.selected, width, height)
+        return super().body(width, height)
+
+    def index_at(self, x: int, y: int) -> int | None:
+        if not self.gallery:
+            return super().index_at(x, y)
+        index = self.gallery.index_at(x, y)
+        return index if index is not None and index < len(self.items) else None
+
+    def action_step(self, by: int) -> None:
+        target = self.cursor + by * (self.gallery.columns if self.gallery else 1)
+        if by < 0 and not any(map(self.selectable, self.items[: max(0, target + 1)])):
+            self.post_message(LeftAtTheTop())
+        else:
+            self.move_to(target, by)
+
+    def action_sidestep(self, by: int) -> None:
+        if self.gallery:
+            self.move_to(self.cursor + by, by)
