@@ -1,0 +1,173 @@
+"""Hearing: speech becomes passages of text with their times, and other sound becomes nothing."""
+
+import math
+import unicodedata
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from omnitui.engine.budget import MB, Shares
+from omnitui.engine.encoder import hub
+from omnitui.engine.encoder.base import OnDownload, Perceived
+from omnitui.engine.encoder.senses.decoding import Segment, Transcript, Vocabulary, decode
+from omnitui.engine.encoder.senses.layers import on_disk, pause
+from omnitui.engine.encoder.senses.voice import VoiceDetector
+from omnitui.engine.encoder.senses.whisper import WINDOW, Whisper
+from omnitui.engine.encoder.towers import Towers
+from omnitui.engine.extract.pieces import SAMPLE_RATE, Sound, Text
+from omnitui.engine.locator import locator
+from omnitui.kernels.ops import Floats, Ops
+from omnitui.settings import Settings
+
+_SHAPES = {"tiny": (4, 384), "base": (6, 512), "small": (12, 768)}
+"""Layers and width, so that memory is known before anything is downloaded."""
+_VOCABULARY = 51_865
+_MOST_IN_STEP = 8
+_LEAD_IN = 2.0
+"""Seconds. Whisper dates any first words to its window's start, so a longer wait is cut off."""
+_LEAST_REST = 2.0
+_FEW_TOKENS = 10
+_PASSAGE_SECONDS = 15.0
+_PAUSE_SECONDS = 4.0
+
+
+def whisper_repo(size: str) -> hub.Repo:
+    files = ("config.json", "generation_config.json", "vocab.json", "model.safetensors")
+    return hub.Repo(f"openai/whisper-{size}", files, licence="Apache-2.0")
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """Sound that is still to be heard."""
+
+    item: int
+    samples: Floats
+    start: float
+
+    def after(self, seconds: float) -> "_Stretch":
+        samples = self.samples[round(seconds * SAMPLE_RATE) :]
+        return _Stretch(self.item, samples, self.start + seconds)
+
+    @property
+    def seconds(self) -> float:
+        return len(self.samples) / SAMPLE_RATE
+
+
+class Hearing:
+    """It keeps nothing from one `Sound` to the next, so the length of a file costs no memory."""
+
+    def __init__(self, settings: Settings, ops: Ops, towers: Towers) -> None:
+        self._ops = ops.at("int8")
+        self._towers = towers
+        self._repo = whisper_repo(settings.whisper)
+        self._in_step = 1
+        layers, width = _SHAPES[settings.whisper]
+        dense = self._ops.dense_bytes((28 * layers * width + _VOCABULARY) * width)
+        self.size = dense + 2 * _VOCABULARY * width + 15 * MB
+        self.identity = self._repo.name
+        # Keys and values of 1500 frames and 450 tokens a layer, and the encoder's activations.
+        self._bytes_a_window = 4 * width * (2 * layers * 1950 + 10 * 1500)
+
+    def set_shares(self, shares: Shares) -> None:
+        self._in_step = max(1, min(_MOST_IN_STEP, shares.activations // self._bytes_a_window))
+
+    def fetch(self, on_download: OnDownload) -> None:
+        hub.fetch(self._repo, on_download)
+
+    def transcribe(self, sounds: Sequence[Sound]) -> list[Perceived]:
+        """Gated. Whisper is not even loaded until a voice is heard."""
+        detector = VoiceDetector(lambda: pause(self._ops))
+        waiting: deque[_Stretch] = deque()
+        for item, sound in enumerate(sounds):
+            samples = np.nan_to_num(sound.samples, posinf=0, neginf=0)
+            waiting.extend(_voiced(_Stretch(item, samples, sound.start), detector))
+        heard: list[list[Segment]] = [[] for _ in sounds]
+        tokens = [0] * len(sounds)
+        while waiting:
+            batch = [waiting.popleft() for _ in range(min(len(waiting), self._in_step))]
+            model, vocabulary = self._towers.get("speech", self.size, self._load)
+            transcripts = decode(model, vocabulary, [each.samples[:WINDOW] for each in batch])
+            for stretch, transcript in zip(batch, transcripts, strict=True):
+                segments, rest = _settle(stretch, transcript, detector)
+                heard[stretch.item] += segments
+                tokens[stretch.item] += transcript.tokens
+                waiting.extend(rest)
+        return [
+            Perceived(texts=tuple(passages(segments)), tokens=count)
+            for segments, count in zip(heard, tokens, strict=True)
+        ]
+
+    def _load(self) -> tuple[Whisper, Vocabulary]:
+        folder = on_disk(self._repo)
+        return Whisper(folder, self._ops), Vocabulary(folder)
+
+
+def _voiced(stretch: _Stretch, detector: VoiceDetector) -> list[_Stretch]:
+    """The stretch from about where someone starts to speak, if anyone does."""
+    while len(stretch.samples):
+        onset = detector.onset(stretch.samples[:WINDOW])
+        if onset is not None:
+            wait = onset / SAMPLE_RATE
+            return [stretch.after(wait) if wait > _LEAD_IN else stretch]
+        stretch = stretch.after(WINDOW / SAMPLE_RATE)
+    return []
+
+
+def _settle(
+    stretch: _Stretch, transcript: Transcript, detector: VoiceDetector
+) -> tuple[list[Segment], list[_Stretch]]:
+    """The segments to keep, in the file's time, and what must be heard again.
+
+    Whisper may stop at its last whole sentence, and expects to be started again from there.
+    """
+    window = min(stretch.seconds, WINDOW / SAMPLE_RATE)
+    segments = [each for each in transcript.segments if each.start < window]
+    if not _is_speech(transcript):
+        segments = []
+    reached = max((each.end for each in segments if each.end is not None), default=0)
+    unfinished = bool(segments) and segments[-1].end is None
+    rest = []
+    if reached >= _LEAST_REST and (unfinished or window - reached >= _LEAST_REST):
+        rest = _voiced(stretch.after(reached), detector)
+    if rest:
+        segments = [each for each in segments if each.end is not None]
+    else:
+        rest = _voiced(stretch.after(window), detector)
+    return [
+        Segment(stretch.start + each.start, stretch.start + (each.end or window), each.text)
+        for each in segments
+    ], rest
+
+
+def _is_speech(transcript: Transcript) -> bool:
+    """Whisper's own doubts, for sound that got past the detector: a sneeze, a cry, a song."""
+    if transcript.tokens < _FEW_TOKENS:
+        # What it invents is mostly a stock phrase, "Thank you.", and it can be sure of the words.
+        return (1 - transcript.no_speech) * math.exp(transcript.confidence) >= 0.4
+    return transcript.confidence >= (-0.8 if transcript.no_speech > 0.5 else -1.4)
+
+
+def passages(segments: Sequence[Segment]) -> Iterator[Text]:
+    """Join segments into passages long enough to mean something and short enough to point at."""
+    groups: list[list[Segment]] = []
+    for segment in segments:
+        if any(letter.isalnum() for letter in segment.text):
+            if not groups or _breaks(groups[-1], segment, segments[-1]):
+                groups.append([])
+            groups[-1].append(segment)
+    for group in groups:
+        text = unicodedata.normalize("NFC", "".join(each.text for each in group).strip())
+        yield Text(text, locator("second", group[0].start), "speech")
+
+
+def _breaks(group: Sequence[Segment], following: Segment, final: Segment) -> bool:
+    if following.start - (group[-1].end or following.start) >= _PAUSE_SECONDS:
+        return True
+    remaining = (final.end or final.start) - following.start
+    return (
+        following.start - group[0].start >= _PASSAGE_SECONDS
+        and remaining >= _PASSAGE_SECONDS / 3
+        and group[-1].text.endswith(tuple(".?!。？！"))
+    )

@@ -1,0 +1,53 @@
+"""Pictures in the text model's space, by way of the names of the classifier's labels."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from omnitui.engine.encoder.base import Vectors
+from omnitui.kernels.ops import Floats
+
+_TEMPERATURE = 2.0
+"""Softens the classifier, so that the lesser things in a scene count as well."""
+_MOST_TAGS = 5
+_LEAST_TAG_SHARE = 0.05
+"""Below this probability a label is a guess, and a picture may well get no tag."""
+_LABELS_A_CALL = 250
+
+
+class LabelSpace:
+    """A picture lands where a caption with its meaning would, so both rank on one scale.
+
+    The labels' sentences lie on a shell around their mean. A mixture of them falls inside, the
+    deeper the less sure the classifier is, and there it would resemble every query a little. So
+    only its direction is kept, and it is put back on the shell. Centre and radius come from the
+    text model itself, whatever its usual range of cosines: no constant is fitted to any data.
+    """
+
+    def __init__(self, labels: Sequence[str], embed: Callable[[Sequence[str]], Vectors]) -> None:
+        sentences = [f"a photo of {label}" for label in labels]
+        starts = range(0, len(sentences), _LABELS_A_CALL)
+        vectors = np.concatenate([embed(sentences[at : at + _LABELS_A_CALL]) for at in starts])
+        self._centre = vectors.mean(axis=0)
+        self._offsets = vectors - self._centre
+        self._radius = np.linalg.norm(self._offsets, axis=1).mean()
+        self._tags = [label.split(",")[0].strip().lower() for label in labels]
+
+    def vector(self, logits: Floats) -> Vectors:
+        direction = _unit(softmax(logits / _TEMPERATURE) @ self._offsets)
+        return _unit(self._centre + self._radius * direction)
+
+    def tags(self, shares: Floats) -> tuple[str, ...]:
+        """The names of the likeliest labels, given the probability of each."""
+        likeliest = np.argsort(-shares)[:_MOST_TAGS]
+        names = (self._tags[label] for label in likeliest if shares[label] >= _LEAST_TAG_SHARE)
+        return tuple(dict.fromkeys(names))
+
+
+def softmax(logits: Floats) -> Floats:
+    odds = np.exp(logits - logits.max(axis=-1, keepdims=True))
+    return np.asarray(odds / odds.sum(axis=-1, keepdims=True), np.float32)
+
+
+def _unit(vector: Floats) -> Floats:
+    return np.asarray(vector / max(float(np.linalg.norm(vector)), 1e-12), np.float32)
