@@ -44,7 +44,9 @@ class Viewer:
         kind = stored.file.kind if stored else route(path).kind
         chunks = stored.chunks if stored else ()
         if index is None or not 0 <= index < len(chunks):
-            index = next((i for i, each in enumerate(chunks) if each.locator == locator), 0)
+            index = _chunk_at(chunks, locator)
+        elif locator.startswith("Line") or not locator:
+            locator = chunks[index].locator  # a hit may name a later line of its passage
         shown = Preview(path, kind, note=stored.file.reason if stored else "")
         try:
             disk.stamp_of(path)  # refuses a file that is in the cloud only
@@ -61,7 +63,7 @@ class Viewer:
         if passage and not shown.text:
             around = chunks[max(0, index - _NEIGHBOURS) : index + _NEIGHBOURS + 1]
             shown = dataclasses.replace(shown, text=_joined(around)[0], first_line=None)
-        start = _find(passage, shown, locator)
+        start = _find(passage, shown, chunks[index].locator if chunks else "")
         return (
             shown
             if start < 0
@@ -85,6 +87,18 @@ class Viewer:
         if (place := place_of(here)) and place.unit == "line":
             here = locator_of("line", place.number + text.count("\n", start, offset))
         return Excerpt(path, text[offset:end], here, offset, end if end < len(text) else None)
+
+
+def _chunk_at(chunks: Sequence[ChunkRecord], locator: str) -> int:
+    wanted = place_of(locator)
+    if wanted is None:
+        return 0
+    before = [
+        (place.number, -index)
+        for index, chunk in enumerate(chunks)
+        if (place := place_of(chunk.locator)) and place.unit == wanted.unit and place <= wanted
+    ]
+    return -max(before)[1] if before else 0
 
 
 def _joined(chunks: Sequence[ChunkRecord]) -> tuple[str, list[tuple[int, str]]]:

@@ -49,7 +49,7 @@ def cut(piece: Text, window: int, token_starts: TokenStarts) -> tuple[list[Chunk
     """The chunks of a piece, and what was left out of them, if anything."""
     text, left_out = _without_long_data_lines(piece.text)
     by_line = not piece.locator and piece.origin == "text"
-    chunks = []
+    chunks: list[Chunk] = []
     line = 1
     for start, end in _spans(text, window - _SLACK_TOKENS, token_starts):
         blank = _BLANK_LINES.match(text, start, end)
