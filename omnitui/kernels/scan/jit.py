@@ -1,0 +1,87 @@
+"""How the scan kernels are compiled, and how one call is spread over the cores."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+THREADS = min(8, _CORES or 1)
+"""A scan is bound by memory bandwidth, which a few cores fill."""
+
+# A plain pool: numba's own threading layer aborts the process when two threads call it at once.
+_helpers = ThreadPoolExecutor(max(1, THREADS - 1), thread_name_prefix="scan")
+_BYTES_PER_THREAD = 1 << 19
+
+
+def kernel(function: F) -> F:
+    """Sums may be reordered, so that they vectorise. Infinities keep their meaning."""
+    compile_ = numba.njit(nogil=True, cache=True, fastmath={"reassoc", "contract"})
+    return cast(F, compile_(function))
+
+
+def primitive(define: Callable[..., Any]) -> Callable[..., Any]:
+    """A step of a kernel that is written as portable LLVM IR."""
+    return cast(Callable[..., Any], intrinsic(define))
+
+
+def spread(work: Callable[[NDArray[np.int64]], None], size: int) -> None:
+    """Run `work(cursor)` on as many threads as `size` bytes of reading deserve.
+
+    The threads `claim` pieces from the shared cursor inside the kernel, so none takes the GIL
+    between pieces, and a helper that gets no core holds nothing up.
+    """
+    cursor = np.zeros(1, np.int64)
+    helpers = [
+        _helpers.submit(work, cursor) for _ in range(min(THREADS, size // _BYTES_PER_THREAD) - 1)
+    ]
+    work(cursor)
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+
+
+def data_of(context: Any, builder: Any, signature: Any, arguments: Any, index: int) -> Any:
+    """The address of the array that is a primitive's argument number `index`."""
+    return context.make_array(signature.args[index])(context, builder, arguments[index]).data
+
+
+def call_llvm(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    shape = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
+
+
+@primitive
+def claim(_typing: Any, cursor: Any, amount: Any) -> Any:
+    """Advance `cursor[0]` atomically, and return where it stood."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = data_of(context, builder, signature, arguments, 0)
+        return builder.atomic_rmw("add", address, arguments[1], "monotonic")
+
+    return numba.int64(cursor, numba.int64), generate
+
+
+def emit_prefetch(builder: Any, address: Any) -> None:
+    """Ask for a cache line. Any address will do: a prefetch never faults."""
+    read, keep, data = (ir.IntType(32)(flag) for flag in (0, 3, 1))
+    pointer = builder.bitcast(address, ir.IntType(8).as_pointer())
+    call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, read, keep, data)
+
+
+@primitive
+def prefetch(_typing: Any, array: Any, element: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        start = data_of(context, builder, signature, arguments, 0)
+        emit_prefetch(builder, builder.gep(start, [arguments[1]]))
+
+    return numba.void(array, numba.int64), generate

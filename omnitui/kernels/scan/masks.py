@@ -1,0 +1,45 @@
+"""Row masks: one bit a row, 64 rows a word, lowest bit first."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from omnitui.kernels.scan.jit import kernel
+
+
+@kernel
+def row_mask(
+    allowed: NDArray[np.bool_], starts: NDArray[np.int64], rows: int
+) -> NDArray[np.uint64]:
+    """The rows of the allowed files. A file ends where the next starts, and the last at `rows`."""
+    # Mark where the answer flips, then fill between the marks: no branch depends on the filter.
+    words = np.zeros(rows // 64 + 1, np.uint64)
+    before = False
+    for file in range(len(starts)):
+        start = np.uint64(starts[file])
+        words[start >> np.uint64(6)] ^= np.uint64(allowed[file] != before) << (
+            start & np.uint64(63)
+        )
+        before = allowed[file]
+    words[rows // 64] ^= np.uint64(before) << np.uint64(rows % 64)
+    carry = np.uint64(0)
+    for at in range(len(words)):
+        word = words[at]
+        for shift in (1, 2, 4, 8, 16, 32):
+            word ^= word << np.uint64(shift)
+        words[at] = word ^ carry
+        carry = np.uint64(0) - (words[at] >> np.uint64(63))
+    return words
+
+
+@kernel
+def rows_in(mask: NDArray[np.uint64], first_word: int, most: int) -> NDArray[np.int64]:
+    """The rows whose bit is set, from word `first_word` on. There are at `most` so many."""
+    rows = np.empty(min(most, (len(mask) - first_word) * 64) + 1, np.int64)
+    found = 0
+    for at in range(first_word, len(mask)):
+        word = mask[at]
+        if word:
+            for bit in range(64):
+                rows[found] = at * 64 + bit
+                found += bool(word >> np.uint64(bit) & np.uint64(1))
+    return rows[:found]
