@@ -1,0 +1,113 @@
+"""Reading files and passages from the catalogue."""
+
+import json
+import os
+import sqlite3
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, cast
+
+from omnitui.engine.store import paths
+from omnitui.engine.store.database import Ids, json_list, scalar
+from omnitui.engine.store.records import FileRecord, Origin, State
+
+Listing = dict[str, tuple[int, int, State]]
+"""Size, mtime_ns and state, by name."""
+
+_FILES = "files JOIN directories ON directories.id = files.directory"
+_AT_PATH = "directories.path = ? AND files.name = ?"
+_RECORD = """files.id, directories.path, name, size, mtime_ns, kind, state, reason, content_key,
+    tags, tags_refined, width, height, duration, chunk_count, indexed_at"""
+
+
+class StoredPassage(NamedTuple):
+    text: str
+    locator: str
+    origin: Origin
+
+
+def _records(db: sqlite3.Connection, where: str, *parameters: Any) -> dict[int, FileRecord]:
+    rows = db.execute(f"SELECT {_RECORD} FROM {_FILES} WHERE {where}", parameters)
+    return {row[0]: _record(*row[1:]) for row in rows}
+
+
+def _record(directory: bytes, name: bytes, *values: Any) -> FileRecord:
+    size, mtime_ns, kind, state, reason, key, tags, refined, *rest = values
+    tags = tuple(json.loads(tags)) if tags else ()
+    path = os.fsdecode(directory + name)
+    return FileRecord(path, size, mtime_ns, kind, state, reason, key, tags, bool(refined), *rest)
+
+
+def records(db: sqlite3.Connection, ids: Ids) -> dict[int, FileRecord]:
+    return _records(db, "files.id IN (SELECT value FROM json_each(?))", json_list(ids))
+
+
+def at_path(db: sqlite3.Connection, path: str) -> dict[int, FileRecord]:
+    """The file's record under its id, or nothing."""
+    return _records(db, _AT_PATH, *paths.split(path))
+
+
+def at_paths(db: sqlite3.Connection, wanted: Iterable[str]) -> dict[str, FileRecord]:
+    return {path: record for path in wanted for record in at_path(db, path).values()}
+
+
+def file_id(db: sqlite3.Connection, path: str) -> int | None:
+    found = scalar(db, f"SELECT files.id FROM {_FILES} WHERE {_AT_PATH}", paths.split(path))
+    return cast(int | None, found)
+
+
+def with_content(db: sqlite3.Connection, content_key: bytes) -> dict[int, FileRecord]:
+    return _records(db, "content_key = ? AND state = 'indexed' LIMIT 1", content_key)
+
+
+def troubled(db: sqlite3.Connection, limit: int) -> list[FileRecord]:
+    # These conditions repeat those of the partial indexes, which SQLite matches by their text.
+    where = "state IN ('failed', 'waiting') OR (state = 'indexed' AND reason != '')"
+    return list(_records(db, f"{where} ORDER BY files.id LIMIT ?", limit).values())
+
+
+def unrefined(db: sqlite3.Connection, limit: int) -> list[FileRecord]:
+    where = "state = 'indexed' AND kind IN ('image', 'video') AND NOT tags_refined"
+    return list(_records(db, f"{where} ORDER BY files.id LIMIT ?", limit).values())
+
+
+def passages(db: sqlite3.Connection, chunk_ids: Ids) -> dict[int, StoredPassage]:
+    rows = db.execute(
+        "SELECT id, text, locator, origin FROM passages"
+        " WHERE id IN (SELECT value FROM json_each(?))",
+        (json_list(chunk_ids),),
+    )
+    return {row[0]: StoredPassage(*row[1:]) for row in rows}
+
+
+def directories(db: sqlite3.Connection, under: str) -> list[str]:
+    rows = db.execute(
+        "SELECT path FROM directories WHERE path >= ? AND path < ?", paths.subtree(under)
+    )
+    return [paths.directory_path(key) for (key,) in rows]
+
+
+def listing(db: sqlite3.Connection, folders: Sequence[str]) -> dict[str, Listing]:
+    """Every one of `folders` is in the answer, though it hold nothing."""
+    # One row a folder, not one a file: this is most of the cost of an unchanged rescan.
+    query = f"""SELECT CAST(group_concat(name, '/') AS BLOB),
+        '[' || group_concat(size) || ']', '[' || group_concat(mtime_ns) || ']', group_concat(state)
+        FROM {_FILES} WHERE directories.path = ?"""
+    found: dict[str, Listing] = {}
+    for folder in folders:
+        names, sizes, times, states = db.execute(query, (paths.directory_key(folder),)).fetchone()
+        if names is None:
+            found[folder] = {}
+            continue
+        facts = zip(json.loads(sizes), json.loads(times), states.split(","), strict=True)
+        found[folder] = dict(zip(os.fsdecode(names).split("/"), facts, strict=True))
+    return found
+
+
+def ids_under(db: sqlite3.Connection, folder: str, limit: int) -> list[int]:
+    query = f"SELECT files.id FROM {_FILES} WHERE path >= ? AND path < ? LIMIT ?"
+    return [found for (found,) in db.execute(query, (*paths.subtree(folder), limit))]
+
+
+def count_under(db: sqlite3.Connection, folder: str) -> int:
+    query = f"SELECT count(*) FROM {_FILES} WHERE path >= ? AND path < ? AND state = 'indexed'"
+    return int(scalar(db, query, paths.subtree(folder)))

@@ -1,0 +1,187 @@
+"""Filters, turned into a mask of files and rows before anything is selected."""
+
+import os
+import re
+import sqlite3
+import threading
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from omnitui.engine.results import KINDS, Filters
+from omnitui.engine.store import paths
+from omnitui.engine.store.database import Ids, integer_columns, integers, json_list
+from omnitui.engine.store.table import PAGE, RowTable, extended
+
+_KIND_CODE = " ".join(f"WHEN '{kind}' THEN {code}" for code, kind in enumerate(KINDS))
+_FACTS = f"SELECT id, CASE kind {_KIND_CODE} END, directory, extension, mtime_ns FROM files"
+
+
+class Mask:
+    """The live files that pass a filter, whatever their state."""
+
+    def __init__(self, table: RowTable, files: NDArray[np.bool_]) -> None:
+        self.files = files
+        """By position in the row table."""
+        self._table = table
+
+    @cached_property
+    def bits(self) -> NDArray[np.uint64]:
+        from omnitui.kernels.scan.masks import row_mask
+
+        table = self._table
+        slots = int(table.slots[-1] + table.counts[-1]) if len(table.ids) else 0
+        return row_mask(self.files, table.slots, slots)
+
+    @cached_property
+    def rows(self) -> int:
+        """How many chunks those files hold."""
+        return int(np.bitwise_count(self.bits).sum())
+
+    def allows(self, ids: Ids) -> NDArray[np.bool_]:
+        """For file or chunk ids."""
+        at = self._table.positions(ids)
+        allowed = at >= 0
+        allowed[allowed] = self.files[at[allowed]]
+        return allowed
+
+    def file_ids(self) -> NDArray[np.int64]:
+        return self._table.ids[self.files]
+
+
+class Facts(NamedTuple):
+    """By position in the row table."""
+
+    kinds: NDArray[np.uint8]
+    directories: NDArray[np.int32]
+    extensions: NDArray[np.int32]
+    mtimes: NDArray[np.float64]
+
+
+class FilterColumns:
+    """What filters test, as arrays. Built by the first search that filters, and then kept up."""
+
+    def __init__(self) -> None:
+        types = (np.uint8, np.int32, np.int32, np.float64)
+        self._columns: list[NDArray[Any]] = [np.empty(0, each) for each in types]
+        self._mutations = 0
+        self._lock = threading.Lock()
+
+    @property
+    def nbytes(self) -> int:
+        return sum(column.nbytes for column in self._columns)
+
+    def facts(self, db: sqlite3.Connection, table: RowTable) -> Facts:
+        with self._lock:
+            if table.mutations > self._mutations:
+                self._catch_up(db, table)
+            return Facts(*(column[: len(table.ids)] for column in self._columns))
+
+    def _catch_up(self, db: sqlite3.Connection, table: RowTable) -> None:
+        known = len(self._columns[0])
+        blank = np.zeros(len(table.ids) - known, np.uint8)
+        columns = [extended(column, blank) for column in self._columns]
+
+        def fill(where: str, *parameters: int) -> None:
+            ids, *values, times = integer_columns(db, 5, f"{_FACTS} WHERE {where}", parameters)
+            at = np.searchsorted(table.ids, ids)
+            for column, value in zip(columns, (*values, times / 1e9), strict=True):
+                column[at] = value
+
+        if known:
+            changed = "SELECT file FROM extents WHERE changed > ? AND +file <= ?"
+            fill(f"id IN ({changed})", self._mutations, int(table.ids[known - 1]))
+        for start in range(known, len(table.ids), PAGE):
+            page = table.ids[start : start + PAGE]
+            fill("id BETWEEN ? AND ?", int(page[0]), int(page[-1]))
+        self._columns, self._mutations = columns, table.mutations
+
+
+def among(table: RowTable, ids: Ids) -> NDArray[np.bool_]:
+    """By position, whether a file is one of `ids`."""
+    chosen = np.zeros(len(table.ids), np.bool_)
+    at = table.positions(ids)
+    chosen[at[at >= 0]] = True
+    return chosen
+
+
+def passing(
+    db: sqlite3.Connection, table: RowTable, facts: Facts, filters: Filters
+) -> NDArray[np.bool_]:
+    """By position, whether a file is live and passes all but `filename` and `min_score`."""
+    allowed = table.live.copy()
+    if filters.kinds is not None:
+        allowed &= _one_of(facts.kinds, [KINDS.index(kind) for kind in filters.kinds])
+    if filters.modified_after is not None:
+        allowed &= facts.mtimes >= filters.modified_after
+    if filters.modified_before is not None:
+        allowed &= facts.mtimes < filters.modified_before
+    for test, wanted, unwanted in (
+        (_in_folders, filters.folders, filters.exclude_folders),
+        (_with_extensions, filters.extensions, filters.exclude_extensions),
+        (_with_tags, filters.tags, filters.exclude_tags),
+    ):
+        if wanted:
+            allowed &= test(db, table, facts, wanted)
+        if unwanted:
+            allowed &= ~test(db, table, facts, unwanted)
+    return allowed
+
+
+def _one_of(column: NDArray[Any], values: Ids) -> NDArray[np.bool_]:
+    if len(values) > 8:
+        lookup = np.zeros(int(np.max(values)) + 2, np.bool_)
+        lookup[np.asarray(values)] = True
+        return lookup.take(column, mode="clip")
+    found = np.zeros(len(column), np.bool_)
+    for value in values:
+        found |= column == int(value)
+    return found
+
+
+def _in_folders(
+    db: sqlite3.Connection, table: RowTable, facts: Facts, folders: Iterable[str]
+) -> NDArray[np.bool_]:
+    any_case = """SELECT id FROM directories
+        WHERE spelling >= ?1 COLLATE NOCASE AND spelling < ?2 COLLATE NOCASE"""
+    found = []
+    for folder in folders:
+        bounds = [paths.spelling(bound) for bound in paths.subtree(folder)]
+        exact = integers(db, f"{any_case} AND spelling >= ?1 AND spelling < ?2", bounds)
+        # A Mac takes ~/documents for ~/Documents, but on Linux they may be two folders.
+        found.append(exact if len(exact) else integers(db, any_case, bounds))
+    return _one_of(facts.directories, np.concatenate(found))
+
+
+def _with_extensions(
+    db: sqlite3.Connection, table: RowTable, facts: Facts, extensions: Iterable[str]
+) -> NDArray[np.bool_]:
+    found = np.zeros(len(table.ids), np.bool_)
+    for extension in map(paths.folded, extensions):
+        last = extension.rpartition(".")[2]
+        codes = integers(db, "SELECT id FROM extensions WHERE name = ?", (last,))
+        matches = _one_of(facts.extensions, codes)
+        if last != extension:  # Such as tar.gz, of which only the last part is interned.
+            query = "SELECT id, name FROM files WHERE id IN (SELECT value FROM json_each(?))"
+            named = db.execute(query, (json_list(table.ids[matches]),))
+            end = f".{extension}"
+            ids = [file for file, name in named if paths.folded(os.fsdecode(name)).endswith(end)]
+            matches = among(table, ids)
+        found |= matches
+    return found
+
+
+def _with_tags(
+    db: sqlite3.Connection, table: RowTable, facts: Facts, tags: Iterable[str]
+) -> NDArray[np.bool_]:
+    """`car` finds the tag "sports car", but not "carpet"."""
+    codes = []
+    for tag in map(paths.folded, tags):
+        whole_words = re.compile(rf"(?<!\w){re.escape(tag)}(?!\w)")
+        holding = db.execute("SELECT id, name FROM tags WHERE instr(name, ?)", (tag,))
+        codes += [code for code, name in holding if whole_words.search(name)]
+    query = "SELECT file FROM tagged WHERE tag IN (SELECT value FROM json_each(?))"
+    return among(table, integers(db, query, (json_list(codes),)))

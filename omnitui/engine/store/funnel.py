@@ -1,0 +1,125 @@
+"""From a query vector to the best files: an exact scan, or the one-bit funnel.
+
+The replica covers the base, which is the first slots of the vector file. The rest is the delta,
+and is scored exactly. Coarse scores only choose rows; every score that leaves here is exact.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from omnitui.engine.store.filters import Mask
+from omnitui.engine.store.table import RowTable
+from omnitui.kernels.scan import BLOCK, selection
+from omnitui.kernels.scan.bits import Scan, scan
+from omnitui.kernels.scan.exact import score_rows
+from omnitui.kernels.scan.hadamard import encode, query_planes
+from omnitui.kernels.scan.masks import rows_in
+
+NARROW_ROWS = 16384
+"""A filter that leaves no more rows than this is scanned exactly, which costs no more."""
+_ROWS_PER_WINNER = 16
+_ROWS_PER_LATECOMER = 4
+
+
+class Best(NamedTuple):
+    """Files by their position in the row table, each with its best row."""
+
+    files: NDArray[np.int64]
+    rows: NDArray[np.int64]
+    scores: NDArray[np.float32]
+
+    def top(self, count: int) -> "Best":
+        """Best first. Of equal files the newer wins."""
+        places = np.arange(len(self.files))
+        if len(places) > 4 * count:
+            places = np.flatnonzero(self.scores >= np.partition(self.scores, -count)[-count])
+        places = places[np.lexsort((self.files[places], self.scores[places]))[::-1][:count]]
+        return Best(self.files[places], self.rows[places], self.scores[places])
+
+
+def merged(parts: list[Best]) -> Best:
+    """A file that is in several parts keeps its first best row."""
+    files, rows, scores = (np.concatenate(column) for column in zip(*parts, strict=True))
+    order = np.lexsort((rows, -scores, files))
+    firsts = order[np.diff(files[order], prepend=-1) != 0]
+    return Best(files[firsts], rows[firsts], scores[firsts])
+
+
+def shortlist_size(rows: int, count: int) -> int:
+    """It grows with the corpus, as more rows lie close enough to be mistaken for the best."""
+    return max(4 * count, 512, int(math.sqrt(rows)))
+
+
+@dataclass(frozen=True)
+class Funnel:
+    starts: NDArray[np.int64]
+    """Each file's first slot."""
+    in_order: NDArray[np.uint16]
+    scattered: NDArray[np.uint16]
+    """The same vectors, mapped without readahead."""
+    codes: NDArray[np.uint32] | None
+    scan: Scan
+
+    def nearest(
+        self, queries: NDArray[np.float32], count: int, mask: Mask, *, prune: bool = True
+    ) -> Best:
+        if self.codes is None or mask.rows <= NARROW_ROWS:
+            matrix = self.in_order if self.codes is None else self.scattered
+            return self.best_of(matrix, rows_in(mask.bits, 0, mask.rows), queries).top(count)
+        parts = [self._in_base(self.codes, query, count, mask) for query in queries]
+        base = parts[0] if len(parts) == 1 else merged(parts).top(count)
+        delta = rows_in(mask.bits, len(self.codes), mask.rows)
+        if not len(delta):
+            return base
+        # The bound is the last *file*'s score: many rows above a row's bound may be one file's.
+        bound = float(base.scores[-1]) if prune and len(base.files) == count else -math.inf
+        return merged([base, self.best_of(self.in_order, delta, queries, bound)]).top(count)
+
+    def best_of(
+        self,
+        matrix: NDArray[np.uint16],
+        rows: NDArray[np.int64],
+        queries: NDArray[np.float32],
+        bound: float = -math.inf,
+    ) -> Best:
+        """Score ascending `rows` exactly, and keep each file's best."""
+        scores = score_rows(matrix, rows, queries)
+        return Best(*selection.best_per_file(rows, scores, self.starts, bound))
+
+    def _in_base(
+        self, codes: NDArray[np.uint32], query: NDArray[np.float32], count: int, mask: Mask
+    ) -> Best:
+        coarse, maxima = self.scan(codes, query_planes(query), mask.bits)
+        size = shortlist_size(mask.rows, count)
+
+        def rescored(rows: NDArray[np.int64]) -> Best:
+            return self.best_of(self.scattered, rows, query[None])
+
+        def best_rows_of(files: NDArray[np.int64], each: int) -> Best:
+            return rescored(selection.top_rows_of_files(coarse, self.starts, files, each))
+
+        found = rescored(selection.top_rows(coarse, maxima, size))
+        wanted = max(2 * count, size // 8)
+        if len(found.files) < wanted:
+            # A few large files have filled the shortlist, so make a second one, of files.
+            files = selection.highest(selection.file_maxima(coarse, self.starts), 2 * wanted)
+            found = merged([found, best_rows_of(files, _ROWS_PER_LATECOMER)])
+        # A winner is shown by its best passage, which may have just missed the shortlist.
+        winners = found.top(count)
+        return merged([winners, best_rows_of(np.sort(winners.files), _ROWS_PER_WINNER)]).top(count)
+
+
+def rehearse(*, with_replica: bool) -> None:
+    """Search one made-up file, so that the kernels are compiled, or loaded from their cache."""
+    first, matrix = np.zeros(1, np.int64), np.zeros((NARROW_ROWS + BLOCK, 32), np.uint16)
+    matrix.flags.writeable = False  # As a mapping is: kernels are compiled for each array type.
+    codes = encode(matrix) if with_replica else None
+    if codes is not None:
+        codes.flags.writeable = False
+    table = RowTable("", 0, first, first, first + len(matrix), np.ones(1, np.bool_))
+    funnel = Funnel(table.slots, matrix, matrix, codes, scan)
+    funnel.nearest(np.ones((1, 32), np.float32), 2, Mask(table, table.live))

@@ -1,0 +1,93 @@
+"""Reclaiming dead slots: live rows are copied to a new vector file, and one commit switches to it.
+
+Until that commit the old file is the index, so searches and writes go on between the steps, and
+a crash leaves only a file that nothing names.
+"""
+
+import shutil
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from omnitui.engine.store import replica, rowfile
+from omnitui.engine.store.database import json_list
+from omnitui.engine.store.state import IndexState
+from omnitui.engine.store.table import PAGE, RowTable
+from omnitui.engine.store.writer import Writer
+
+DEAD_SHARE = 0.2
+LEAST_DEAD = 256
+_SPARE_DISK = 64 * 10**6
+_SLABS_PER_SYNC = 8
+
+
+def is_due(folder: str, state: IndexState) -> bool:
+    """Whether enough is dead to be worth a copy of all that lives, and the disk has room for it."""
+    files = state.indexed_files + state.troubled_files + state.tombstones
+    many_slots = state.dead_slots >= max(LEAST_DEAD, DEAD_SHARE * state.slots)
+    many_files = state.tombstones >= max(LEAST_DEAD, files // 2, state.slots // 16)
+    needed = state.chunks * state.dim * 2 * 17 // 16 + _SPARE_DISK
+    return (many_slots or many_files) and shutil.disk_usage(folder).free > needed
+
+
+def reclaim(writer: Writer, table: RowTable, exact_limit: int) -> Iterator[None]:
+    """Drop what is dead in `table`. It yields after each slab, and may be abandoned there."""
+    if writer.state.generation != table.generation:
+        return
+    copied = int(table.slots[-1] + table.counts[-1]) if len(table.ids) else 0
+    new = replace(writer.state, generation=rowfile.new_token(), slots=0)
+    new.drop_replica()
+    if new.dim:
+        source, step = writer.vectors, replica.slab_rows(new.dim)
+        target = rowfile.vector_file(writer.folder, new, rowfile.CREATE)
+        first = slabs = 0
+        while first < writer.state.slots:  # Rows that are written meanwhile are copied too.
+            count = min(step, writer.state.slots - first)
+            slots = np.arange(first, first + count)
+            keep = slots >= copied
+            owners = np.searchsorted(table.slots, slots[~keep], side="right") - 1
+            keep[~keep] = table.live[owners]
+            target.write(new.slots, rowfile.read_vectors(source, first, count)[keep])
+            first, slabs = first + count, slabs + 1
+            new.slots += int(keep.sum())
+            while replica.foldable(new, exact_limit):
+                replica.fold_slab(writer.folder, target, new)
+            if slabs % _SLABS_PER_SYNC == 0:
+                target.sync()  # In small amounts, so that the last one holds nothing up.
+            if first < writer.state.slots:
+                yield
+                if writer.state.generation != table.generation:
+                    return
+        target.sync()
+    _switch(writer, table, new)
+    writer.sweep()
+
+
+def _switch(writer: Writer, table: RowTable, new: IndexState) -> None:
+    db, compact = writer.db, table.without_dead(new.generation)
+    compact.save(writer.folder)  # So that no search has to read every extent again.
+    dead = table.ids[~table.live]
+    # Each run of files between two tombstones moves down by the slots that died before it.
+    shifts = np.cumsum(table.counts[~table.live])
+    ends = np.append(dead[1:], writer.state.next_id)[: len(dead)]
+    with writer.change(durable=True) as state:
+        for start in range(0, len(dead), PAGE):
+            page = (json_list(dead[start : start + PAGE]),)
+            db.execute(
+                """DELETE FROM chunks WHERE id IN (
+                    SELECT chunks.id FROM json_each(?) CROSS JOIN extents ON extents.file = value
+                    CROSS JOIN chunks ON chunks.id >= value AND chunks.id < value + count)""",
+                page,
+            )
+            db.execute("DELETE FROM extents WHERE file IN (SELECT value FROM json_each(?))", page)
+        moves = np.column_stack((shifts, dead, ends))
+        db.executemany(
+            "UPDATE extents SET slot = slot - ? WHERE file > ? AND file < ?",
+            (move.tolist() for move in moves[shifts > 0]),
+        )
+        db.execute("DELETE FROM tags WHERE NOT EXISTS (SELECT 1 FROM tagged WHERE tag = tags.id)")
+        state.generation, state.slots, state.synced_slots = new.generation, new.slots, new.slots
+        state.replica, state.replica_slots = new.replica, new.replica_slots
+        state.replica_checksum = new.replica_checksum
+        state.tombstones -= len(dead)

@@ -1,0 +1,158 @@
+"""Append-only files of equal rows: the bf16 vectors and their one-bit replica."""
+
+import mmap
+import os
+import struct
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from omnitui.engine.store.state import IndexState
+
+HEADER_BYTES = 16384
+"""A page on Apple silicon, so that Metal can share the rows without a copy."""
+_HEADER = struct.Struct("<8sI32s")
+_MAGIC = b"omnitui\x01"
+_LEAST_SLACK = 1 << 20
+
+
+class Damaged(Exception):
+    """A stored file is missing, cut short, or not the one that the catalogue names."""
+
+
+def new_token() -> str:
+    return os.urandom(8).hex()
+
+
+def to_bf16(vectors: NDArray[np.float32]) -> NDArray[np.uint16]:
+    """Rounds to the nearest, ties to even."""
+    bits = np.ascontiguousarray(vectors, np.float32).view(np.uint32)
+    return ((bits + (0x7FFF + (bits >> 16 & 1))) >> 16).astype(np.uint16)
+
+
+def from_bf16(rows: NDArray[np.uint16]) -> NDArray[np.float32]:
+    return (rows.astype(np.uint32) << 16).view(np.float32)
+
+
+def checksums(rows: NDArray[np.uint16]) -> Iterator[int]:
+    return map(zlib.crc32, rows)
+
+
+class RowFile:
+    """A header, then rows. Only the catalogue says how many of them count.
+
+    Rows are written with `pwrite`, never through a mapping, so a full disk is an error and not a
+    SIGBUS. A committed row never changes, so readers need no lock.
+    """
+
+    def __init__(self, folder: str, name: str, row_bytes: int, flags: int = os.O_RDONLY) -> None:
+        self.name = name
+        self.path = os.path.join(folder, name)
+        self.row_bytes = row_bytes
+        self._maps: dict[bool, mmap.mmap] = {}
+        self._descriptor = -1
+        try:
+            self._descriptor = os.open(self.path, flags, 0o600)
+        except FileNotFoundError:
+            raise Damaged(f"{name} is missing") from None
+        header = _HEADER.pack(_MAGIC, row_bytes, name.encode()).ljust(HEADER_BYTES, b"\0")
+        if flags & os.O_CREAT:
+            self._write(0, memoryview(header))
+            self.sync()
+            _sync_folder(folder)
+        elif os.pread(self._descriptor, HEADER_BYTES, 0) != header:
+            raise Damaged(f"{name} has a damaged header")
+
+    def __del__(self) -> None:
+        # Not at a `close`: a search may still be reading a file that has been replaced.
+        if self._descriptor >= 0:
+            os.close(self._descriptor)
+
+    @property
+    def capacity(self) -> int:
+        return max(0, os.fstat(self._descriptor).st_size - HEADER_BYTES) // self.row_bytes
+
+    def require(self, rows: int) -> None:
+        if self.capacity < rows:
+            raise Damaged(f"{self.name} is cut short")
+
+    def write(self, first: int, rows: NDArray[Any]) -> None:
+        if not rows.size:
+            return
+        start = HEADER_BYTES + first * self.row_bytes
+        end = start + rows.nbytes
+        grows = end > os.fstat(self._descriptor).st_size
+        self._write(start, np.ascontiguousarray(rows).data.cast("B"))
+        if grows:
+            # A hole at the end, so that readers need not map the file again after every write.
+            with suppress(OSError):
+                os.ftruncate(self._descriptor, end + max(_LEAST_SLACK, end // 8))
+
+    def read(self, first: int, count: int) -> bytes:
+        """For passes over the whole file, which through a mapping would stay resident."""
+        size = count * self.row_bytes
+        data = os.pread(self._descriptor, size, HEADER_BYTES + first * self.row_bytes)
+        if len(data) < size:
+            raise Damaged(f"{self.name} is cut short")
+        return data
+
+    def mapped(self, rows: int, *, scattered: bool) -> NDArray[np.uint8]:
+        """The first `rows` rows. Scattered reads get a mapping of their own, with no readahead."""
+        size = rows * self.row_bytes
+        mapping = self._maps.get(scattered)
+        if mapping is None or len(mapping) < HEADER_BYTES + size:
+            self.require(rows)
+            mapping = mmap.mmap(self._descriptor, 0, access=mmap.ACCESS_READ)
+            if scattered:
+                mapping.madvise(mmap.MADV_RANDOM)
+            self._maps[scattered] = mapping
+        return np.frombuffer(mapping, np.uint8, size, HEADER_BYTES).reshape(rows, self.row_bytes)
+
+    def resize(self, rows: int) -> None:
+        size = HEADER_BYTES + rows * self.row_bytes
+        if os.fstat(self._descriptor).st_size != size:
+            os.ftruncate(self._descriptor, size)
+
+    def sync(self) -> None:
+        os.fsync(self._descriptor)
+
+    def _write(self, offset: int, data: memoryview) -> None:
+        while data:
+            written = os.pwrite(self._descriptor, data, offset)
+            offset, data = offset + written, data[written:]
+
+
+CREATE = os.O_RDWR | os.O_CREAT | os.O_TRUNC
+
+
+def vector_file(folder: str, state: IndexState, flags: int = os.O_RDONLY) -> RowFile:
+    return RowFile(folder, vector_name(state), state.dim * 2, flags)
+
+
+def replica_file(folder: str, state: IndexState, flags: int = os.O_RDONLY) -> RowFile:
+    return RowFile(folder, replica_name(state), -(-state.dim // 32) * 4, flags)
+
+
+def vector_name(state: IndexState) -> str:
+    return f"vectors-{state.generation}.bf16"
+
+
+def replica_name(state: IndexState) -> str:
+    return f"replica-{state.replica}.bits"
+
+
+def read_vectors(file: RowFile, first: int, count: int) -> NDArray[np.uint16]:
+    return np.frombuffer(file.read(first, count), np.uint16).reshape(count, file.row_bytes // 2)
+
+
+def _sync_folder(folder: str) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        with suppress(OSError):  # Some network file systems refuse it.
+            os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

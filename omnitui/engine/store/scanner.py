@@ -1,0 +1,61 @@
+"""Chooses the kernel that scans the replica: Metal when it proves itself, else the CPU."""
+
+import logging
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from omnitui.errors import OmniError
+
+if TYPE_CHECKING:
+    from omnitui.kernels.scan.bits import Coarse, Scan
+
+OnDevice = Callable[[Callable[[], Any]], Any]
+"""Runs a function on the thread that owns MLX, and waits for its result."""
+
+GPU_BYTES = 48 * 10**6
+"""The CPU reads a smaller replica in less time than it takes to get the device and dispatch."""
+
+_log = logging.getLogger(__name__)
+
+
+class Scanner:
+    """A `bits.Scan` that any thread may call."""
+
+    def __init__(self, on_device: OnDevice | None, notices: list[str]) -> None:
+        self._on_device = on_device
+        self._notices = notices
+        self._metal: Scan | None = None
+
+    def __call__(
+        self, codes: NDArray[np.uint32], planes: NDArray[np.uint32], mask: NDArray[np.uint64]
+    ) -> "Coarse":
+        from omnitui.kernels.scan import bits
+
+        coarse: Coarse | None = None
+        if (on_device := self._on_device) and codes.nbytes >= GPU_BYTES:
+            coarse = on_device(lambda: self._on_gpu(codes, planes, mask))
+        return coarse or bits.scan(codes, planes, mask)
+
+    def _on_gpu(
+        self, codes: NDArray[np.uint32], planes: NDArray[np.uint32], mask: NDArray[np.uint64]
+    ) -> "Coarse | None":
+        from omnitui.kernels.scan import metal
+
+        if self._on_device is None or not metal.available():
+            self._on_device = None
+            return None
+        try:
+            if self._metal is None:
+                self._metal = metal.MetalScan()
+                if not metal.agrees_with_cpu(self._metal, codes.shape[1]):
+                    raise OmniError("its scores differ from the CPU's")
+            return self._metal(codes, planes, mask)
+        except Exception as error:  # noqa: BLE001 - whatever the driver throws, the CPU can answer
+            _log.warning("The Metal scan failed", exc_info=True)
+            self._on_device = self._metal = None
+            cause = str(error).strip().partition("\n")[0]
+            self._notices.append(f"The GPU scan failed ({cause}), so searches scan on the CPU.")
+            return None

@@ -1,0 +1,191 @@
+"""What a search reads: the catalogue, the row table and the vectors, all as of one moment."""
+
+import sqlite3
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from omnitui.engine.results import Filters
+from omnitui.engine.store import catalogue
+from omnitui.engine.store.database import Ids
+from omnitui.engine.store.filters import FilterColumns, Mask, among, passing
+from omnitui.engine.store.records import FileRecord
+from omnitui.engine.store.rowfile import RowFile, from_bf16
+from omnitui.engine.store.scanner import Scanner
+from omnitui.engine.store.state import IndexState
+from omnitui.engine.store.table import RowTable
+from omnitui.errors import BadInput, ModelMismatch
+
+if TYPE_CHECKING:
+    from omnitui.engine.store.funnel import Best, Funnel
+
+_MASKS_KEPT = 4
+_NO_FILTER = Filters()
+
+
+class Ranked(NamedTuple):
+    """Files, best first, each with its best chunk and that chunk's exact score."""
+
+    files: NDArray[np.int64]
+    chunks: NDArray[np.int64]
+    scores: NDArray[np.float32]
+
+
+_NOTHING = Ranked(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.float32))
+
+
+@dataclass
+class Snapshot:
+    """Valid only inside `Store.read`.
+
+    A file's chunks have the ids from the file's own id upwards. No id is ever used twice.
+    A query is one vector, or several, of which the closest counts.
+    """
+
+    db: sqlite3.Connection
+    state: IndexState
+    table: RowTable
+    _columns: FilterColumns
+    _masks: dict[Filters, Mask]
+    _vectors: RowFile | None
+    _codes: NDArray[np.uint32] | None
+    _scanner: Scanner
+
+    @property
+    def mutations(self) -> int:
+        return self.state.mutations
+
+    @property
+    def dim(self) -> int:
+        return self.state.dim
+
+    @property
+    def last_id(self) -> int:
+        return self.state.next_id - 1
+
+    @property
+    def chunk_count(self) -> int:
+        return self.state.chunks
+
+    @property
+    def file_count(self) -> int:
+        """Of every state."""
+        return len(self.table.ids) - self.state.tombstones
+
+    @property
+    def mtimes(self) -> NDArray[np.float64]:
+        """Seconds since the epoch, by position in the row table."""
+        return self._columns.facts(self.db, self.table).mtimes
+
+    def mask(self, filters: Filters | None = None, only: Ids | None = None) -> Mask:
+        """The files among `only` that pass `filters`, leaving aside `filename` and `min_score`."""
+        key = replace(filters, filename="", min_score=0.0) if filters else _NO_FILTER
+        mask = self._masks.get(key)
+        if mask is None:
+            files = self.table.live
+            if key != _NO_FILTER:
+                files = passing(self.db, self.table, self._columns.facts(self.db, self.table), key)
+            for stale in list(self._masks)[:-_MASKS_KEPT]:
+                if stale != _NO_FILTER:
+                    self._masks.pop(stale, None)
+            mask = self._masks[key] = Mask(self.table, files)
+        return mask if only is None else Mask(self.table, mask.files & among(self.table, only))
+
+    def nearest(self, query: NDArray[np.float32], k: int, mask: Mask | None = None) -> Ranked:
+        """The `k` best files under `mask`."""
+        k = min(k, len(self.table.ids))
+        if k <= 0 or not self.state.chunks or not query.size:
+            return _NOTHING
+        return self._ranked(self.funnel.nearest(self._queries(query), k, mask or self.mask()))
+
+    def best_chunks(self, query: NDArray[np.float32], file_ids: Ids) -> Ranked:
+        """These files, by an exact scan of them. Those with no chunks are left out."""
+        at = np.unique(self.table.positions(file_ids))
+        at = at[at >= 0]
+        counts = self.table.counts[at]
+        if not counts.any():
+            return _NOTHING
+        offsets = self.table.slots[at] - (np.cumsum(counts) - counts)
+        rows = np.repeat(offsets, counts) + np.arange(counts.sum())
+        best = self.funnel.best_of(self.funnel.scattered, rows, self._queries(query))
+        return self._ranked(best.top(len(at)))
+
+    def score_chunks(self, query: NDArray[np.float32], chunk_ids: Ids) -> NDArray[np.float32]:
+        """Exact scores, with -inf for a chunk that is gone."""
+        from omnitui.kernels.scan.exact import score_rows
+
+        rows = self.table.rows_of(chunk_ids)
+        scores = np.full(len(rows), -np.inf, np.float32)
+        if (held := rows >= 0).any():
+            scores[held] = score_rows(
+                self._matrix(scattered=True), rows[held], self._queries(query)
+            )
+        return scores
+
+    def vectors(self, chunk_ids: Ids) -> NDArray[np.float32]:
+        """(n, dim), with zeros for a chunk that is gone."""
+        rows = self.table.rows_of(chunk_ids)
+        vectors = np.zeros((len(rows), self.dim), np.float32)
+        if (held := rows >= 0).any():
+            vectors[held] = from_bf16(self._matrix(scattered=True)[rows[held]])
+        return vectors
+
+    def files_of(self, chunk_ids: Ids) -> NDArray[np.int64]:
+        """File ids, with -1 for a chunk that is gone."""
+        return self._column_at(self.table.ids, chunk_ids, -1)
+
+    def chunk_counts(self, file_ids: Ids) -> NDArray[np.int64]:
+        return self._column_at(self.table.counts, file_ids, 0)
+
+    def newest(self, k: int, mask: Mask | None = None) -> NDArray[np.int64]:
+        """The ids of the `k` files that were modified last, newest first."""
+        at = np.flatnonzero((mask or self.mask()).files)
+        times = self.mtimes[at]
+        if 0 < k < len(at):
+            recent = times >= np.partition(times, -k)[-k]
+            at, times = at[recent], times[recent]
+        return self.table.ids[at[np.argsort(-times, kind="stable")[:k]]]
+
+    def records(self, file_ids: Ids) -> dict[int, FileRecord]:
+        return catalogue.records(self.db, file_ids)
+
+    def passages(self, chunk_ids: Ids) -> dict[int, catalogue.StoredPassage]:
+        return catalogue.passages(self.db, chunk_ids)
+
+    def file_id(self, path: str) -> int | None:
+        return catalogue.file_id(self.db, path)
+
+    @cached_property
+    def funnel(self) -> "Funnel":
+        from omnitui.engine.store.funnel import Funnel
+
+        in_order, scattered = self._matrix(scattered=False), self._matrix(scattered=True)
+        return Funnel(self.table.slots, in_order, scattered, self._codes, self._scanner)
+
+    def _matrix(self, *, scattered: bool) -> NDArray[np.uint16]:
+        assert self._vectors is not None, "an index with chunks has a vector file"
+        return self._vectors.mapped(self.state.slots, scattered=scattered).view(np.uint16)
+
+    def _queries(self, query: NDArray[np.float32]) -> NDArray[np.float32]:
+        queries = np.array(query, np.float32, order="C", ndmin=2)
+        if queries.shape[1:] != (self.dim,):
+            raise ModelMismatch(
+                f"The index was built with {self.state.encoder}, and the query with another model.",
+                "Run `omnitui index --rebuild` to index everything again.",
+            )
+        if not np.isfinite(queries).all():
+            raise BadInput("The model gave a vector that is not finite for this query.")
+        return queries
+
+    def _ranked(self, best: "Best") -> Ranked:
+        files = self.table.ids[best.files]
+        return Ranked(files, files + best.rows - self.table.slots[best.files], best.scores)
+
+    def _column_at(self, column: NDArray[np.int64], ids: Ids, missing: int) -> NDArray[np.int64]:
+        at = self.table.positions(ids)
+        values = np.full(len(at), missing, np.int64)
+        values[at >= 0] = column[at[at >= 0]]
+        return values

@@ -1,0 +1,183 @@
+"""The store: an SQLite catalogue beside a mapped file of vectors. See docs/index-format.md.
+
+Nothing here blocks the event loop. Writes take turns on one thread, each in one transaction, and
+a write whose caller is cancelled still runs to its end. The caller holds the owner's lock.
+"""
+
+import logging
+import os
+import sqlite3
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import TypeVar
+
+from omnitui.engine.budget import GB, Shares
+from omnitui.engine.store import catalogue, health, replica
+from omnitui.engine.store.database import Connection, limit_page_cache
+from omnitui.engine.store.failures import explained
+from omnitui.engine.store.reading import PAGE_CACHE, StoreReader
+from omnitui.engine.store.records import FileRecord, StoredFile
+from omnitui.engine.store.scanner import OnDevice
+from omnitui.engine.store.state import IndexState
+from omnitui.engine.store.upkeep import Upkeep
+from omnitui.engine.store.words import Words
+from omnitui.engine.store.writer import Writer
+from omnitui.errors import EngineGone, IndexBusy, StorageFailed
+
+T = TypeVar("T")
+
+_FILES_PER_REMOVAL = 1000
+_log = logging.getLogger(__name__)
+
+
+class Store(StoreReader):
+    def __init__(self, folder: str, read_only: bool, on_device: OnDevice | None) -> None:
+        super().__init__(folder, read_only, on_device)
+        self.words = Words(os.path.join(folder, "words"), self, read_only)
+        self._connection: Connection | None = None
+        self._writer: Writer
+        self._upkeep: Upkeep
+
+    @classmethod
+    async def open(
+        cls,
+        folder: str | os.PathLike[str],
+        read_only: bool = False,
+        on_device: OnDevice | None = None,
+    ) -> "Store":
+        """Mends any damage, and says so in `notices`. Raises `IndexTooNew`.
+
+        A read-only store takes no lock, mends nothing, and follows whoever owns the index.
+        Give `on_device` to let a large replica be scanned on the GPU.
+        """
+        store = cls(os.fspath(folder), read_only, on_device)
+        try:
+            if read_only:
+                await store.refresh()
+            else:
+                with explained(store.folder, owner=True):
+                    store._connection = await Connection(store._take_over).opened()
+            await store.words.open(store.last_id)
+        except BaseException:
+            await store.close()
+            raise
+        store.notices += store.words.notices
+        return store
+
+    @property
+    def state(self) -> IndexState:
+        return self._seen if self.read_only else self._writer.state
+
+    async def adopt(self, name: str, identity: str, dim: int) -> None:
+        """Record the encoder. Raises `ModelMismatch` if the index holds another one's vectors."""
+        if self.encoder != (name, identity, dim):
+            await self._write(lambda: self._writer.adopt(name, identity, dim))
+
+    async def clear(self) -> None:
+        """Forget every file, and the encoder."""
+        await self._write(lambda: self._writer.clear())
+        self.words.clear()
+
+    async def put(self, files: Sequence[StoredFile]) -> None:
+        """Add or replace all of these or, raising `StorageFailed`, none.
+
+        A file with a vector that is not finite is stored as failed, with no chunks.
+        """
+        if not files:
+            return
+        await self._write(lambda: self._writer.put(files))
+        try:
+            while self._upkeep.is_pressing():
+                await self._write(self._upkeep.catch_up)
+        except StorageFailed as error:
+            _log.warning("Upkeep is put off: %s", error)  # The files themselves are stored.
+        await self.words.advance(self.last_id)
+
+    async def update(self, records: Sequence[FileRecord]) -> None:
+        """Change what is known of files. Their chunks stay, and an unknown path is passed over."""
+        if records:
+            await self._write(lambda: self._writer.update(records))
+
+    async def remove(self, paths: Iterable[str]) -> int:
+        wanted, removed = list(paths), 0
+        for start in range(0, len(wanted), _FILES_PER_REMOVAL):
+            batch = wanted[start : start + _FILES_PER_REMOVAL]
+            removed += await self._write(partial(self._remove, batch))
+        return removed
+
+    async def remove_under(self, folder: str) -> int:
+        def some() -> int:
+            ids = catalogue.ids_under(self._writer.db, folder, _FILES_PER_REMOVAL)
+            return self._writer.remove_ids(ids)
+
+        removed = 0
+        while count := await self._write(some):
+            removed += count
+        return removed
+
+    async def set_shares(self, shares: Shares) -> None:
+        self._page_cache = shares.page_cache
+        await self._readers.set_page_cache(shares.page_cache // 2)
+        if not self.read_only:
+            self._upkeep.exact_limit = replica.exact_limit(shares.scan)
+            self._upkeep.page_cache = shares.page_cache // 2
+            await self._write(lambda: limit_page_cache(self._writer.db, shares.page_cache // 2))
+
+    async def maintain(self, busy: Callable[[], bool]) -> bool:
+        """Reclaim, fold and compact, whichever is due. True if it stood aside for `busy`."""
+        if self.read_only:
+            return False
+        while not busy():
+            if not await self._write(self._upkeep.step):
+                return await self.words.maintain(busy)
+        return True
+
+    async def compact(self) -> None:
+        """Reclaim every dead slot, fold the delta and return every free page, due or not."""
+        while await self._write(lambda: self._upkeep.step(forced=True)):
+            pass
+        await self.words.maintain(lambda: False)
+
+    async def close(self) -> None:
+        await self._readers.close(interrupt=True)
+        connection, self._connection = self._connection, None
+        if connection:
+            try:
+                await connection.run(lambda db: self._hand_over())
+            finally:
+                await connection.close()
+        self._view.release()
+
+    def _remove(self, paths: Sequence[str]) -> int:
+        return self._writer.remove(paths)
+
+    async def _write(self, work: Callable[[], T]) -> T:
+        if self.read_only:
+            raise IndexBusy("This index is open only for reading.")
+        if self._connection is None:
+            raise EngineGone("The index has closed.")
+        with explained(self.folder, owner=True):
+            return await self._connection.run(lambda db: work())
+
+    def _take_over(self) -> sqlite3.Connection:
+        os.makedirs(self.folder, mode=0o700, exist_ok=True)
+        sealed = health.read_seal(self.folder)
+        db = health.open_catalogue(self.folder, sealed, self.notices)
+        try:
+            os.chmod(self.folder, 0o700)
+            limit_page_cache(db, PAGE_CACHE // 2)
+            self._writer = Writer(self.folder, db)
+            health.mend(self._writer, sealed, self.notices)
+        except BaseException:
+            db.close()
+            raise
+        self._upkeep = Upkeep(self._writer, replica.exact_limit(GB), PAGE_CACHE // 2)
+        return db
+
+    def _hand_over(self) -> None:
+        # On a full disk this leaves no seal, and the next open checks what it would after a crash.
+        with suppress(StorageFailed), explained(self.folder, owner=True):
+            self._upkeep.finish()
+            self._writer.db.close()
+            health.seal(self.folder)

@@ -1,0 +1,134 @@
+"""The row table: which file owns which slots, held as arrays, and its cache on disk."""
+
+import os
+import sqlite3
+import struct
+import zlib
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from omnitui.engine.store.database import Ids, integer_columns
+from omnitui.engine.store.rowfile import Damaged
+from omnitui.engine.store.state import IndexState
+from omnitui.locations import write_private
+
+CACHE = "rows.cache"
+PAGE = 32768
+"""Extents read at a time, which bounds both the text that SQLite builds and any hold on the GIL."""
+_HEADER = struct.Struct("<8s16sqq")
+_MAGIC = b"omnirow\x01"
+
+
+def _nothing() -> NDArray[np.int64]:
+    return np.empty(0, np.int64)
+
+
+def extended(view: NDArray[Any], more: NDArray[Any]) -> NDArray[Any]:
+    """`view` and then `more`, in the same buffer while it has room. `view` stays as it is."""
+    size = len(view) + len(more)
+    buffer = view.base
+    if not isinstance(buffer, np.ndarray) or len(buffer) < size:
+        buffer = np.empty(size + size // 8 + 256, view.dtype)
+        buffer[: len(view)] = view
+    buffer[len(view) : size] = more
+    return buffer[:size]
+
+
+@dataclass(frozen=True)
+class RowTable:
+    """A file at each position, tombstones included, ascending in both id and slot.
+
+    It never changes. Only the newest table may be caught up, as its successor shares its buffers.
+    """
+
+    generation: str = ""
+    mutations: int = 0
+    ids: NDArray[np.int64] = field(default_factory=_nothing)
+    slots: NDArray[np.int64] = field(default_factory=_nothing)
+    counts: NDArray[np.int64] = field(default_factory=_nothing)
+    live: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, np.bool_))
+
+    @property
+    def nbytes(self) -> int:
+        return self.ids.nbytes + self.slots.nbytes + self.counts.nbytes + self.live.nbytes
+
+    @property
+    def last_file(self) -> int:
+        return int(self.ids[-1]) if len(self.ids) else 0
+
+    def positions(self, ids: Ids) -> NDArray[np.int64]:
+        """The position of the file that holds each file or chunk id, or -1 if it is gone."""
+        wanted = np.asarray(ids, np.int64)
+        if not len(self.ids):
+            return np.full(len(wanted), -1, np.int64)
+        at = np.searchsorted(self.ids, wanted, side="right") - 1
+        held = (at >= 0) & self.live[at] & (wanted - self.ids[at] < np.maximum(1, self.counts[at]))
+        return np.where(held, at, -1)
+
+    def rows_of(self, chunk_ids: Ids) -> NDArray[np.int64]:
+        """The slot of each chunk, or -1 if it is gone."""
+        at = self.positions(chunk_ids)
+        if not len(self.ids):
+            return at
+        rows = self.slots[at] + np.asarray(chunk_ids, np.int64) - self.ids[at]
+        return np.where((at >= 0) & (self.counts[at] > 0), rows, -1)
+
+    def caught_up(self, db: sqlite3.Connection, state: IndexState) -> "RowTable":
+        """This table as of `state`, at a cost that follows what has changed since its stamp."""
+        if self.mutations == state.mutations:
+            return self
+        ids, slots, counts, live = self.ids, self.slots, self.counts, self.live
+        if len(ids):
+            query = "SELECT file FROM extents WHERE changed > ? AND NOT live AND +file <= ?"
+            (died,) = integer_columns(db, 1, query, (self.mutations, self.last_file))
+            if len(died):
+                live = extended(np.empty(0, np.bool_), live)
+                live[np.searchsorted(ids, died)] = False
+        query = "SELECT file, slot, count, live FROM extents WHERE file > ? ORDER BY file LIMIT ?"
+        while True:
+            page = integer_columns(db, 4, query, (int(ids[-1]) if len(ids) else 0, PAGE))
+            ids, slots, counts, live = map(extended, (ids, slots, counts, live), page)
+            if len(page[0]) < PAGE:
+                return RowTable(state.generation, state.mutations, ids, slots, counts, live)
+
+    def check(self, state: IndexState) -> None:
+        """The kernels trust the table, so it must tile the vector file exactly."""
+        ends = np.concatenate(([0], self.slots + self.counts))
+        tiles = np.array_equal(ends[:-1], self.slots) and ends[-1] == state.slots
+        if not tiles or (self.counts < 0).any():
+            raise Damaged("the catalogue does not agree with itself")
+
+    def without_dead(self, generation: str) -> "RowTable":
+        """As it will be once its dead slots are reclaimed."""
+        counts = self.counts[self.live]
+        slots = np.cumsum(counts) - counts
+        live = np.ones(len(counts), np.bool_)
+        return RowTable(generation, self.mutations, self.ids[self.live], slots, counts, live)
+
+    def save(self, folder: str) -> None:
+        header = _HEADER.pack(_MAGIC, self.generation.encode(), self.mutations, len(self.ids))
+        arrays = (self.ids, self.slots, self.counts, self.live)
+        body = b"".join([header, *(array.data for array in arrays)])
+        write_private(os.path.join(folder, CACHE), body + struct.pack("<I", zlib.crc32(body)))
+
+
+def load_cached(folder: str, state: IndexState) -> RowTable | None:
+    """The cached table, if it is an earlier or the present state of this generation."""
+    try:
+        with open(os.path.join(folder, CACHE), "rb") as file:
+            content = memoryview(file.read())
+    except FileNotFoundError:
+        return None
+    body = content[:-4]
+    if len(body) < _HEADER.size or content[-4:] != struct.pack("<I", zlib.crc32(body)):
+        raise Damaged(f"{CACHE} is damaged")
+    magic, generation, mutations, files = _HEADER.unpack_from(body)
+    if magic != _MAGIC or generation != state.generation.encode() or mutations > state.mutations:
+        return None
+    numbers = np.frombuffer(body, np.int64, 3 * files, _HEADER.size).reshape(3, files)
+    ids, slots, counts = (extended(_nothing(), column) for column in numbers)
+    live = np.frombuffer(body, np.bool_, files, _HEADER.size + numbers.nbytes).copy()
+    return RowTable(state.generation, mutations, ids, slots, counts, live)

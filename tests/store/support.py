@@ -1,0 +1,89 @@
+"""Made-up files with seeded vectors, and a plain model of what a store should answer."""
+
+import os
+
+import numpy as np
+import xxhash
+
+from omnitui.engine.results import Filters
+from omnitui.engine.store.records import ChunkRecord, FileRecord, StoredFile
+from omnitui.engine.store.rowfile import from_bf16, to_bf16
+from omnitui.engine.store.store import Store
+
+DIM = 64
+
+
+def unit_vectors(seed, count, dim=DIM):
+    """Already rounded to bf16, so that a store gives them back unchanged."""
+    vectors = np.random.default_rng(seed).standard_normal((count, dim), np.float32)
+    return from_bf16(to_bf16(vectors / np.linalg.norm(vectors, axis=1, keepdims=True)))
+
+
+def with_vectors(path, vectors, **facts):
+    chunks = tuple(
+        ChunkRecord(xxhash.xxh3_64_intdigest(v.tobytes()) - 2**63, f"text {i}", "", "text", v)
+        for i, v in enumerate(vectors)
+    )
+    return StoredFile(
+        FileRecord(path, **{"size": 1, "mtime_ns": 1, "kind": "text"} | facts), chunks
+    )
+
+
+def made_up(path, chunks=3, version=0, **facts):
+    """The path and the version decide the vectors, and the version is kept as the size."""
+    seed = xxhash.xxh3_64_intdigest(os.fsencode(path), version)
+    return with_vectors(path, unit_vectors(seed, chunks), size=version, **facts)
+
+
+def vectors_of(stored):
+    return np.array([chunk.vector for chunk in stored.chunks], np.float32)
+
+
+async def opened(folder, dim=DIM):
+    store = await Store.open(folder)
+    await store.adopt("model", "identity", dim)
+    return store
+
+
+async def search(store, query, k=10, filters=None):
+    """(path, chunk index, score), best first."""
+
+    def work(snapshot):
+        found = snapshot.nearest(query, k, snapshot.mask(filters))
+        records = snapshot.records(found.files)
+        return [
+            (records[file].path, int(chunk - file), float(score))
+            for file, chunk, score in zip(*found, strict=True)
+        ]
+
+    return await store.read(work)
+
+
+async def passing(store, **filters):
+    def work(snapshot):
+        ids = snapshot.mask(Filters(**filters)).file_ids()
+        return {record.path for record in snapshot.records(ids).values()}
+
+    return await store.read(work)
+
+
+def expected(files, query, k=10):
+    scored = [(each.file.path, vectors_of(each) @ query) for each in files if each.chunks]
+    best = [(path, int(scores.argmax()), float(scores.max())) for path, scores in scored]
+    return sorted(best, key=lambda found: -found[2])[:k]
+
+
+def assert_same(found, wanted):
+    assert [each[:2] for each in found] == [each[:2] for each in wanted]
+    assert np.allclose([each[2] for each in found], [each[2] for each in wanted], atol=1e-5)
+
+
+async def assert_holds(store, files):
+    """The store has exactly these files, each with its own vectors."""
+    files = list(files)
+    assert await passing(store) == {each.file.path for each in files}
+    assert store.counts[1] == sum(len(each.chunks) for each in files)
+    for each in files:
+        assert np.array_equal(vectors_of(await store.load(each.file.path)), vectors_of(each))
+    query = unit_vectors(1, 1)[0]
+    assert_same(await search(store, query), expected(files, query))
