@@ -1,6 +1,11 @@
 """The parts of an engine that benchmarks must reach, and that the library does not promise."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from omnitui import Engine
+from omnitui.engine.encoder.base import Vectors
 from omnitui.engine.store.store import Store
 
 
@@ -15,3 +20,16 @@ async def tokens_encoded(engine: Engine) -> int:
 
 async def is_indexing(engine: Engine) -> bool:
     return (await engine._core()).indexer.busy
+
+
+async def query_vector(engine: Engine, text: str) -> Vectors:
+    """By the very path that a search takes."""
+    return await (await engine._core()).embedder.query(text)
+
+
+async def vectors(engine: Engine, texts: Sequence[str]) -> Vectors:
+    """A few at a time, since the library gives them as tuples of floats."""
+    parts = []
+    for at in range(0, len(texts), 1024):
+        parts.append(np.array((await engine.embed(texts[at : at + 1024])).vectors, np.float32))
+    return np.concatenate(parts)

@@ -1,8 +1,9 @@
 """Lays unit vectors out in two dimensions: by PCA, and then as UMAP does (McInnes et al. 2018)."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from omnitui.kernels.cpu.compiling import kernel
 
 Floats = NDArray[np.float32]
 Ints = NDArray[np.int64]
@@ -43,7 +44,8 @@ def refined(plane: Floats, neighbours: Ints, distances: Floats) -> Floats:
     generator = np.random.default_rng(0)
     points = plane * (_WIDTH / max(float(np.ptp(plane)), 1e-9))
     points = (points + generator.normal(0, 1e-3, plane.shape)).astype(np.float32)
-    _settle(points, *_edges(neighbours, distances))
+    heads, tails, weights = _edges(neighbours, distances)
+    _settle(points, heads, tails, weights, np.zeros_like(weights))
     return points
 
 
@@ -83,7 +85,7 @@ def _edges(neighbours: Ints, distances: Floats) -> tuple[Ints, Ints, Floats]:
     return pairs // size, pairs % size, 1 - absent
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def _keep_highest(block: Floats, start: int, found: Ints, cosines: Floats) -> None:
     last = found.shape[1] - 1
     for row in range(len(block)):
@@ -97,12 +99,14 @@ def _keep_highest(block: Floats, start: int, found: Ints, cosines: Floats) -> No
                 cosines[row, at], found[row, at] = cosine, other
 
 
-@njit(nogil=True, cache=True, fastmath=True, error_model="numpy")
-def _settle(points: Floats, heads: Ints, tails: Ints, weights: Floats) -> None:
-    """Likeness on the plane is 1 / (1 + d^2), whose gradients need no powers."""
+@kernel
+def _settle(points: Floats, heads: Ints, tails: Ints, weights: Floats, owed: Floats) -> None:
+    """Likeness on the plane is 1 / (1 + d^2), whose gradients need no powers.
+
+    An edge pulls in that share of the epochs which its weight gives; `owed` keeps the remainders.
+    """
     size = np.uint64(len(points))
     state = np.uint64(0x9E3779B97F4A7C15)
-    owed = np.zeros(len(weights), np.float32)
     for epoch in range(_EPOCHS):
         rate = 1 - epoch / _EPOCHS
         for edge in range(len(weights)):

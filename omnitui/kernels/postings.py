@@ -9,9 +9,11 @@ Whatever a damaged segment holds, no read leaves its arrays.
 from typing import Any
 
 import numpy as np
-from numba import carray, njit, types
+from numba import carray, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
+
+from omnitui.kernels.cpu.compiling import helper, kernel
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float32]
@@ -21,12 +23,11 @@ Flags = NDArray[np.bool_]
 IDS, DICTIONARY, LENGTHS, MEMBERS, TIMES, N_IDS, N_TERMS, N_POSTINGS = range(8)
 START_BITS = 24
 """A dictionary entry is a term above the start of its postings."""
-MOST_MEMBERS = 1 << 16
 K1, B = 1.2, 0.75
 """BM25's usual constants."""
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def _pointer(_: Any, address: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
@@ -34,7 +35,7 @@ def _pointer(_: Any, address: Any) -> Any:
     return types.voidptr(address), emit
 
 
-@njit(nogil=True, cache=True)
+@helper
 def _first_at_least(values: NDArray[Any], low: int, high: int, wanted: Any) -> int:
     while low < high:
         middle = (low + high) >> 1
@@ -45,7 +46,7 @@ def _first_at_least(values: NDArray[Any], low: int, high: int, wanted: Any) -> i
     return low
 
 
-@njit(nogil=True, cache=True)
+@helper
 def _file_of(files: Ints, known: int, chunk: int) -> int:
     """The last position, from `known` on, whose first id is at most `chunk`."""
     step = 1
@@ -55,7 +56,7 @@ def _file_of(files: Ints, known: int, chunk: int) -> int:
     return _first_at_least(files, known + 1, min(len(files), known + step), chunk + 1) - 1
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def locate(segments: Ints, terms: Ints, spans: Ints) -> None:
     """Fill `spans`, which starts as zeros."""
     low_bits = np.uint64((1 << START_BITS) - 1)
@@ -64,20 +65,20 @@ def locate(segments: Ints, terms: Ints, spans: Ints) -> None:
         dictionary = carray(_pointer(segment[DICTIONARY]), size, np.uint64)
         for column, term in enumerate(terms):
             key = np.uint64(term) << np.uint64(START_BITS)
-            at = _first_at_least(dictionary, np.int64(0), size, key)
+            at = _first_at_least(dictionary, 0, size, key)
             if at < size and dictionary[at] & ~low_bits == key:
                 end = np.int64(dictionary[at + 1] & low_bits) if at + 1 < size else postings
                 spans[index, column, 1] = end = min(end, postings)
                 spans[index, column, 0] = min(end, np.int64(dictionary[at] & low_bits))
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def count_live(
     segments: Ints, spans: Ints, files: Ints, counts: Ints, live: Flags, totals: Ints
 ) -> None:
     """Add to `totals` each term's postings that belong to live files."""
     for term in range(len(totals)):
-        file = np.int64(-1)
+        file = -1
         for index, segment in enumerate(segments):
             ids = carray(_pointer(segment[IDS]), segment[N_IDS], np.int64)
             members = carray(_pointer(segment[MEMBERS]), segment[N_POSTINGS], np.uint16)
@@ -88,7 +89,7 @@ def count_live(
                     totals[term] += 1
 
 
-@njit(nogil=True, cache=True)
+@helper
 def _replace_least(scores: Floats, chunks: Ints, score: float, chunk: int) -> None:
     at = 0
     while (child := 2 * at + 1) < len(scores):
@@ -101,7 +102,7 @@ def _replace_least(scores: Floats, chunks: Ints, score: float, chunk: int) -> No
     scores[at], chunks[at] = score, chunk
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def best_of_files(
     segments: Ints,
     spans: Ints,
@@ -112,11 +113,15 @@ def best_of_files(
     allowed: Flags,
     scores: Floats,
     chunks: Ints,
+    sums: Floats,
+    touched: Flags,
 ) -> None:
-    """The best chunk, by BM25, of each of the best allowed files. `scores`, a heap, starts at 0."""
-    sums = np.zeros(MOST_MEMBERS, np.float32)
-    touched = np.zeros(MOST_MEMBERS // 16, np.bool_)
-    file = held_file = held_chunk = np.int64(-1)
+    """The best chunk, by BM25, of each of the best allowed files.
+
+    `scores` is a heap. It starts as zeros, as do `sums`, which has an item for each member of the
+    largest segment, and `touched`, which has one for each sixteen.
+    """
+    file = held_file = held_chunk = -1
     held = np.float32(0)
     fixed, by_length = np.float32(K1 * (1 - B)), np.float32(K1 * B / mean_length)
     for index, segment in enumerate(segments):
@@ -151,7 +156,7 @@ def best_of_files(
         _replace_least(scores, chunks, held, held_chunk)
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def look_up(segments: Ints, spans: Ints, chunks: Ints, often: Floats, length: Floats) -> None:
     """How `often` each of the ascending `chunks` holds each term, and its `length` in words."""
     row = 0
@@ -162,7 +167,7 @@ def look_up(segments: Ints, spans: Ints, chunks: Ints, often: Floats, length: Fl
         members = carray(_pointer(segment[MEMBERS]), segment[N_POSTINGS], np.uint16)
         times = carray(_pointer(segment[TIMES]), segment[N_POSTINGS], np.uint8)
         while size and row < len(chunks) and chunks[row] <= ids[size - 1]:
-            member = _first_at_least(ids, np.int64(0), size, chunks[row])
+            member = _first_at_least(ids, 0, size, chunks[row])
             if member < size and ids[member] == chunks[row]:
                 length[row] = lengths[member]
                 for term in range(spans.shape[1]):

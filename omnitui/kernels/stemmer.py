@@ -1,8 +1,9 @@
 """Porter's stemmer (1980), in place over an array of lower-case English letters."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from omnitui.kernels.cpu.compiling import helper
 
 Letters = NDArray[np.uint32]
 
@@ -30,7 +31,7 @@ _DERIVED = _rules("icate>ic ative alize>al iciti>ic ical>ic ful ness")
 _RESIDUAL = _rules("al ance ence er ic able ible ant ement ment ent ou ism ate iti ous ive ize")
 
 
-@njit(nogil=True, cache=True)
+@helper
 def _vowels(word: Letters, size: int) -> int:
     """A bit for each vowel. A `y` is one after a consonant."""
     bits, after_consonant = 0, False
@@ -43,7 +44,7 @@ def _vowels(word: Letters, size: int) -> int:
     return bits
 
 
-@njit(nogil=True, cache=True)
+@helper
 def _measure(word: Letters, size: int) -> int:
     """How often a consonant follows a vowel."""
     vowels = _vowels(word, size)
@@ -54,7 +55,7 @@ def _measure(word: Letters, size: int) -> int:
     return count
 
 
-@njit(nogil=True, cache=True)
+@helper
 def _ends_short(word: Letters, size: int) -> bool:
     """Consonant, vowel, consonant, as in `hop`; the last not w, x or y."""
     if size < 3 or _vowels(word, size) >> (size - 3) != 0b010:
@@ -62,7 +63,7 @@ def _ends_short(word: Letters, size: int) -> bool:
     return bool(word[size - 1] != _W and word[size - 1] != _X and word[size - 1] != _Y)
 
 
-@njit(nogil=True, cache=True)
+@helper
 def _rewrite(word: Letters, size: int, rules: NDArray[np.int64], least_measure: int) -> int:
     """Apply the longest rule that fits, if enough of a stem is left. Returns the new size."""
     ending = 0
@@ -80,7 +81,7 @@ def _rewrite(word: Letters, size: int, rules: NDArray[np.int64], least_measure: 
     return size
 
 
-@njit(nogil=True, cache=True)
+@helper
 def _without_tense(word: Letters, size: int) -> int:
     if size > 2 and word[size - 2] == _E and word[size - 1] == _D:
         if size > 3 and word[size - 3] == _E:
@@ -93,7 +94,7 @@ def _without_tense(word: Letters, size: int) -> int:
     vowels = _vowels(word, base)
     if not vowels:
         return size
-    if _rewrite(word, base, _RESTORED, np.int64(0)) > base:
+    if _rewrite(word, base, _RESTORED, 0) > base:
         return base + 1
     last = word[base - 1]
     if base > 1 and last == word[base - 2] and not vowels >> (base - 1):
@@ -104,20 +105,18 @@ def _without_tense(word: Letters, size: int) -> int:
     return base
 
 
-@njit(nogil=True, cache=True)
+@helper
 def stem(word: Letters, size: int) -> int:
     """Stem the first `size` letters, of which there are 3 to 60. Returns the stem's size."""
-    # Typed constants: numba would compile a callee again for each literal.
-    none, one, two = np.int64(0), np.int64(1), np.int64(2)
-    size = _without_tense(word, _rewrite(word, size, _PLURALS, none))
+    size = _without_tense(word, _rewrite(word, size, _PLURALS, 0))
     if word[size - 1] == _Y and _vowels(word, size - 1):
         word[size - 1] = _I
-    size = _rewrite(word, _rewrite(word, size, _DOUBLE_SUFFIXES, one), _DERIVED, one)
+    size = _rewrite(word, _rewrite(word, size, _DOUBLE_SUFFIXES, 1), _DERIVED, 1)
     if size > 4 and word[size - 3] == _I and word[size - 2] == _O and word[size - 1] == _N:
         if word[size - 4] in (_S, _T) and _measure(word, size - 3) > 1:
             size -= 3
     else:
-        size = _rewrite(word, size, _RESIDUAL, two)
+        size = _rewrite(word, size, _RESIDUAL, 2)
     if word[size - 1] == _E:
         measure = _measure(word, size - 1)
         if measure > 1 or (measure == 1 and not _ends_short(word, size - 1)):

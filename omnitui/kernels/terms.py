@@ -6,9 +6,9 @@ Stored word indexes hold these hashes: any change here needs a new segment forma
 """
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from omnitui.kernels.cpu.compiling import helper, kernel
 from omnitui.kernels.stemmer import stem
 
 Ints = NDArray[np.int64]
@@ -29,16 +29,16 @@ _HASH_BITS = 40
 _LETTER_A, _LETTER_S, _LETTER_Z = b"asz"
 
 
-@njit(nogil=True, cache=True, inline="always")
+@helper
 def _hash(letters: NDArray[np.uint32], start: int, end: int) -> int:
     state = np.uint64(0xCBF29CE484222325)
     for at in range(start, end):
         state = (state ^ np.uint64(letters[at])) * np.uint64(0x9E3779B97F4A7C15)
         state ^= state >> np.uint64(29)
-    return np.int64(state * np.uint64(0xBF58476D1CE4E5B9) >> np.uint64(64 - _HASH_BITS))
+    return int(np.int64(state * np.uint64(0xBF58476D1CE4E5B9) >> np.uint64(64 - _HASH_BITS)))
 
 
-@njit(nogil=True, cache=True)
+@helper
 def _stem_hash(
     letters: NDArray[np.uint32], start: int, end: int, scratch: NDArray[np.uint32]
 ) -> int:
@@ -46,10 +46,10 @@ def _stem_hash(
     for at in range(size):
         scratch[at] = letters[start + at]
         english &= _LETTER_A <= scratch[at] <= _LETTER_Z
-    return _hash(scratch, np.int64(0), stem(scratch, size) if english and size > 2 else size)
+    return _hash(scratch, 0, stem(scratch, size) if english and size > 2 else size)
 
 
-@njit(nogil=True, cache=True, inline="always")
+@helper
 def _word_end(codes: NDArray[np.uint32], classes: NDArray[np.uint8], at: int, end: int) -> int:
     """Words end between letters and digits, and at the humps of camel case."""
     last = classes[codes[at]]
@@ -71,7 +71,7 @@ def _word_end(codes: NDArray[np.uint32], classes: NDArray[np.uint8], at: int, en
     return at
 
 
-@njit(nogil=True, cache=True)
+@kernel
 def cut_terms(
     codes: NDArray[np.uint32],
     bounds: Ints,
@@ -82,17 +82,20 @@ def cut_terms(
     form: int,
     found: Ints,
     first: Ints,
-) -> bool:
-    """Fill `found` with a row a term, and `first` with each text's first row. False if it is full.
+    scratch: NDArray[np.uint32],
+    spans: Ints,
+) -> None:
+    """Fill `found` with a row a term, and `first` with each text's first row.
 
     Text `i` is `codes[bounds[i]:bounds[i + 1]]`. `folds` packs up to three folded characters
     for each code, and `stops` holds each stop word's hash at that hash modulo its length,
     a power of two.
-    `stems`, of `STEM_CACHE` items, remembers stems from call to call.
+    `stems`, of `STEM_CACHE` items, remembers stems from call to call. `scratch` has room for
+    `LONGEST` letters and three for each code of the longest text, and
+    `spans` is 3 x 3. If `found` fills up, the last item
+    of `first` is left as it was.
     """
-    letters = np.empty(3 * len(codes) + 1, np.uint32)
-    scratch = np.empty(LONGEST, np.uint32)
-    spans = np.empty((3, 3), np.int64)  # the terms that end at a word: first letter, role, start
+    letters = scratch[LONGEST:]
     count = 0
     for text in range(len(bounds) - 1):
         first[text] = count
@@ -121,6 +124,7 @@ def cut_terms(
             if not (joined and run_words):
                 run_letter, run_start, run_words = letter, start, 0
             run_words += 1
+            # The terms that may end with this word, each as first letter, role and start.
             spans[0, 0], spans[0, 1], spans[0, 2] = letter, WORD, start
             spans[1, 0], spans[1, 1], spans[1, 2] = last_letter, JOINED, last_start
             spans[2, 0], spans[2, 1], spans[2, 2] = run_letter, JOINED, run_start
@@ -131,7 +135,7 @@ def cut_terms(
                 after = at + 1 if at + 1 < end and classes[codes[at]] == UNDERSCORE else at
                 terms += after == end or classes[codes[after]] <= MARK
             if count + 3 * LONGEST > len(found):
-                return False
+                return
             for term in range(terms):
                 low, role = spans[term, 0], spans[term, 1]
                 high = min(filled, low + LONGEST)
@@ -155,4 +159,3 @@ def cut_terms(
                     count += 1
             joined, last_class, last_end, last_letter, last_start = True, kind, at, letter, start
     first[len(bounds) - 1] = count
-    return True

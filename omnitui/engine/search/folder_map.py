@@ -88,10 +88,10 @@ def draw(taken: Sample, *, refined: bool) -> FolderMap:
     )
     count = min(_MOST_CLUSTERS, max(1, round(math.sqrt(len(points) / 2))))
     group = layout.groups(places, count)
-    clusters = [
-        MapCluster(*places[group == at].mean(axis=0).tolist(), int((group == at).sum()), words)
-        for at, words in enumerate(_telling_words(taken, group))
-    ]
+    clusters = []
+    for at, words in enumerate(_telling_words(taken, group)):
+        x, y = np.median(places[group == at], axis=0).tolist()
+        clusters.append(MapCluster(x, y, int((group == at).sum()), words))
     clusters.sort(key=lambda cluster: -cluster.size)
     return FolderMap(taken.folder, points, tuple(clusters), taken.files, refined)
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words.analysis import analyse
-from omnitui.engine.store.words.segment import Segment
+from omnitui.engine.store.words.segment import CAPACITY, Segment
 from omnitui.kernels import postings
 from omnitui.kernels.postings import K1, B, Floats, Ints
 from omnitui.kernels.terms import CHARACTER, JOINED, STOP, WORD
@@ -85,10 +85,11 @@ class Wording:
             newest = int((sizes.cumsum() <= WALKED_POSTINGS).sum())
             spans[-newest:, 0] = self._spans[-newest:, 0]
         scores, chunks = np.zeros(count, np.float32), np.zeros(count, np.int64)
+        sums, touched = np.zeros(CAPACITY, np.float32), np.zeros(CAPACITY // 16, np.bool_)
         files = self._files
         postings.best_of_files(
             self._table, spans, self.weights, self._mean_length,
-            files.ids, files.counts, allowed, scores, chunks,
+            files.ids, files.counts, allowed, scores, chunks, sums, touched,
         )  # fmt: skip
         return chunks[scores > 0]
 
@@ -100,8 +101,7 @@ class Wording:
         return often, lengths / np.float32(self._mean_length)
 
     def bm25(self, often: Floats, lengths: Floats) -> Floats:
-        scores: Floats = often / (often + K1 * (1 - B + B * lengths[..., None])) @ self.weights
-        return scores
+        return np.asarray(often / (often + K1 * (1 - B + B * lengths[..., None])) @ self.weights)
 
     def has_every_word(self, often: Floats) -> NDArray[np.bool_]:
         """`github` counts as both words of `GitHub`."""

@@ -65,11 +65,14 @@ def _cut(texts: Sequence[str], form: int, stops: Ints) -> Terms:
     if not whole.isascii():
         _learn(np.unique(codes[_classes[codes] == kernel.UNKNOWN]))
     bounds = np.cumsum([0, *map(len, texts)])
-    first = np.empty(len(bounds), np.int64)
-    room = len(codes) * (4 if form == kernel.PREFIXES else 1) // 2 + 4 * kernel.LONGEST
+    first = np.full(len(bounds), -1)
+    scratch = np.empty(kernel.LONGEST + 3 * int(np.diff(bounds).max(initial=0)), np.uint32)
+    tables, spans = (_classes, _folds, stops, _stems), np.empty((3, 3), np.int64)
+    room = len(codes) * (4 if form == kernel.PREFIXES else 1) // 3 + 4 * kernel.LONGEST
     while True:
         found = np.empty((room, 4), np.int64)
-        if kernel.cut_terms(codes, bounds, _classes, _folds, stops, _stems, form, found, first):
+        kernel.cut_terms(codes, bounds, *tables, form, found, first, scratch, spans)
+        if first[-1] >= 0:
             term, role, start, end = found[: first[-1]].T
             return Terms(term, role, start, end, first)
         room *= 3
