@@ -61,7 +61,7 @@ def _oddities(text: str) -> int:
     latin: Counter[str] = Counter()
     padded = f" {text} "
     for match in re.finditer(r"[^\0-\x7f]", padded):
-        before, char, after = padded[match.start() - 1 : match.end() + 1]
+        before, char, after = padded[match.start() - 1], match[0], padded[match.end()]
         name = unicodedata.name(char, "")
         beside_ascii = any(each.isascii() and each.isalpha() for each in (before, after))
         if char in _PUNCTUATION:

@@ -1,0 +1,119 @@
+"""Pages, Numbers and Keynote: the XML of iWork '09, and the object archives that followed it."""
+
+import gzip
+import re
+from collections.abc import Iterable, Iterator
+from typing import IO, cast
+
+from omnitui.engine.extract.job import Content, Job, damaged
+from omnitui.engine.extract.pieces import Text
+from omnitui.engine.extract.readers import iwa, xmltext
+from omnitui.engine.extract.readers.package import Package
+from omnitui.engine.locator import Unit, locator
+from omnitui.errors import Unreadable
+
+_OLD = xmltext.Dialect(
+    text=("p",),
+    endings={"p": "\n", "lnbr": "\n", "crbr": "\n", "tab": "\t"},
+    skipped=("section-prototypes", "theme-list", "stylesheet", "menu-choices"),
+    attributes={"ct": "s", "n": "v", "workspace": "workspace-name"},
+    units=("slide", "workspace"),
+)
+
+# Type numbers. Those under 200 mean different things in each app.
+_DOCUMENT, _SHOW_OR_SHEET, _SLIDE_NODE, _PAGES_DOCUMENT = 1, 2, 4, 10000
+_CONTAINERS = (_DOCUMENT, _SHOW_OR_SHEET, _SLIDE_NODE, 5, 6)
+_STORAGES = (2001, 2005)
+_CELL_LISTS = (6005, 6201)
+_CELL_LIST_SEGMENT = 6011
+_BULKY = (6002, 6006)
+"""Tiles of numbers, and row headers."""
+_SHARED_PARTS = re.compile(r"Stylesheet|MasterSlide|TemplateSlide|ViewState|Metadata")
+_PLACEHOLDERS = re.compile("[\ufffc\x04\x05\x0e]")
+
+Objects = dict[int, iwa.Archived]
+
+
+def read(job: Job, package: Package) -> Content:
+    old = [name for name in package.names if re.fullmatch(r"index\.(xml|apxl)(\.gz)?", name)]
+    if "Index/Document.iwa" in package:
+        yield from _read_archives(job, package)
+    elif old:
+        yield from _read_xml(job, package, old[0])
+    else:
+        raise damaged("its main part is missing")
+
+
+def _read_xml(job: Job, package: Package, name: str) -> Content:
+    with package.open(name) as packed:
+        stream = cast(IO[bytes], gzip.GzipFile(fileobj=packed)) if name.endswith("gz") else packed
+        *units, rest = xmltext.units(stream, _OLD, job.host.pulse)
+    unit: Unit = "slide" if "apxl" in name else "sheet"
+    for number, text in enumerate(units, 1):
+        yield Text(text, locator(unit, number))
+    if not units:
+        yield Text(rest)
+
+
+def _read_archives(job: Job, package: Package) -> Content:
+    found: Objects = {}
+    for name in package.names:
+        if name.endswith(".iwa") and not _SHARED_PARTS.search(name):
+            job.host.pulse()
+            try:
+                for each in iwa.objects(package.read(name)):
+                    if each.type not in _BULKY:
+                        found[each.identifier] = each
+            except Unreadable:
+                # Shared documents carry a history in another compression, which holds no text.
+                if "OperationStorage" not in name:
+                    raise
+    root = next((e for e in found.values() if e.type in (_DOCUMENT, _PAGES_DOCUMENT)), None)
+    if root is None:
+        raise damaged("its main part is missing")
+    if root.type == _PAGES_DOCUMENT:
+        body = iwa.Message(root.payload).references(4)
+        yield Text("\n".join(_reachable(found, [*body, *root.references], set())))
+        return
+
+    seen: set[int] = set()
+    sheets = [key for key in iwa.Message(root.payload).references(1) if key in found]
+    for number, key in enumerate(sheets, 1):
+        title = iwa.Message(found[key].payload).strings(1)
+        texts = _reachable(found, found[key].references, seen)
+        yield Text("\n".join([*title, *texts]), locator("sheet", number))
+    if not sheets:
+        for number, slide in enumerate(_slides(found, root), 1):
+            texts = _reachable(found, slide.references, seen)
+            yield Text("\n".join(texts), locator("slide", number))
+
+
+def _slides(found: Objects, root: iwa.Archived) -> Iterator[iwa.Archived]:
+    """In show order: older files have a tree of nodes, newer ones a list."""
+    (show,) = iwa.Message(root.payload).references(2)
+    (tree,) = iwa.Message(found[show].payload).messages(3)
+    pending, seen = (tree.references(2) or tree.references(1))[::-1], set()
+    while pending:
+        if (key := pending.pop()) in found and key not in seen:
+            seen.add(key)
+            node = iwa.Message(found[key].payload)
+            yield from (found[slide] for slide in node.references(2) if slide in found)
+            pending += node.references(1)[::-1]
+
+
+def _reachable(found: Objects, keys: Iterable[int], seen: set[int]) -> Iterator[str]:
+    """The text of these objects and of all that they own, short of other slides and sheets."""
+    pending = list(keys)[::-1]
+    while pending:
+        each = found.get(key := pending.pop())
+        if each is None or key in seen or each.type in _CONTAINERS:
+            continue
+        seen.add(key)
+        pending += each.references[::-1]
+        texts = []
+        if each.type in _STORAGES:
+            texts = iwa.Message(each.payload).strings(3)
+        elif each.type in (*_CELL_LISTS, _CELL_LIST_SEGMENT):
+            entries = sorted(iwa.Message(each.payload).messages(3), key=lambda e: e.number(1))
+            texts = [text for entry in entries for text in entry.strings(3)]
+        yield from filter(None, (_PLACEHOLDERS.sub(" ", text).strip() for text in texts))
