@@ -31,6 +31,8 @@ _TRACES = 32
 """Shapes that a compiled function remembers."""
 _LEAST_PADDED = 8
 
+_start: Callable[[mx.array], None] = mx.async_eval
+
 
 @dataclass(frozen=True)
 class _Dense:
@@ -76,7 +78,7 @@ class _Cache:
         self.length = end
 
     def keep(self, sequences: Sequence[int]) -> None:
-        kept = mx.array(np.asarray(sequences, np.int32))
+        kept = _index(np.asarray(sequences))
         self.keys, self.values = self.keys[kept], self.values[kept]
 
 
@@ -121,7 +123,7 @@ class MlxOps:
 
     def array(self, values: NDArray[Any]) -> mx.array:
         staged = values if values.dtype == np.uint8 else np.asarray(values, np.float32)
-        return self.cast(mx.array(np.ascontiguousarray(staged)))
+        return self.cast(_upload(staged))
 
     def cast(self, x: mx.array) -> mx.array:
         return x.astype(self._stream)
@@ -132,7 +134,7 @@ class MlxOps:
     def layout(self, lengths: Sequence[int], *, bucket: bool = True) -> _Padded:
         sizes = np.asarray(lengths, np.int64)
         length = _bucket(max(lengths)) if bucket else max(lengths)
-        real = None if min(lengths) == length else mx.array(np.arange(length) < sizes[:, None])
+        real = None if min(lengths) == length else _upload(np.arange(length) < sizes[:, None])
         return _Padded(sizes, np.arange(len(sizes)) * length, len(sizes) * length, length, real)
 
     def take(self, x: mx.array, rows: NDArray[np.integer[Any]] | Tensor) -> mx.array:
@@ -231,7 +233,7 @@ class MlxOps:
         device = self._device
         if device.tracing:
             return
-        mx.async_eval(x)
+        _start(x)
         before, device.running = device.running, x
         if before is not None:
             mx.eval(before)
@@ -242,7 +244,7 @@ class MlxOps:
         for item in items:
             results.append(work(item))
             if isinstance(results[-1], mx.array):
-                mx.async_eval(results[-1])
+                _start(results[-1])
         return results
 
     def compile(self, forward: Callable[..., Tensor]) -> Callable[..., Tensor]:
@@ -276,6 +278,9 @@ class MlxOps:
         mx.set_memory_limit(limit)
         mx.set_cache_limit(cache)
 
+    def working_bytes(self, weights: int) -> int:
+        return max(0, mx.get_active_memory() - weights) + mx.get_cache_memory()
+
     def release(self) -> None:
         self._device.running = None
         mx.clear_cache()
@@ -299,15 +304,20 @@ def _padded(layout: Layout) -> _Padded:
     return layout
 
 
+def _upload(values: Any) -> mx.array:
+    contiguous: Any = np.ascontiguousarray(values)
+    return mx.array(contiguous)
+
+
 def _index(rows: NDArray[np.integer[Any]]) -> mx.array:
-    return mx.array(np.ascontiguousarray(rows, np.int32))
+    return _upload(rows.astype(np.int32))
 
 
 def _resident(weights: Weights, dtype: mx.Dtype) -> mx.array:
     if weights.dtype == np.uint16:
-        array = mx.array(np.ascontiguousarray(weights)).view(mx.bfloat16).astype(dtype)
+        array = _upload(weights).view(mx.bfloat16).astype(dtype)
     else:
-        array = mx.array(np.ascontiguousarray(widen(weights))).astype(dtype)
+        array = _upload(widen(weights)).astype(dtype)
     mx.eval(array)
     return array
 

@@ -96,7 +96,7 @@ class Ops(Protocol):
     def at(self, precision: Precision) -> "Ops":
         """The same device at another precision. Any of them can multiply by any one's `Dense`."""
 
-    # Weights. Each call copies, so that the checkpoint's tensor can be dropped at once.
+    # Weights. Drop the checkpoint's tensor after each call, and do not change it.
 
     def dense(self, weight: Weights, bias: Weights | None = None) -> Dense:
         """From a weight of outputs x inputs, of any size."""
@@ -205,6 +205,9 @@ class Ops(Protocol):
 
     def set_memory(self, limit: int, cache: int) -> None:
         """Bound the allocator, in bytes."""
+
+    def working_bytes(self, weights: int) -> int:
+        """Buffers in use or cached, given the bytes of resident weights. Any thread."""
 
     def release(self) -> None:
         """Hand freed memory back to the system."""

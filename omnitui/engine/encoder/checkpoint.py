@@ -12,11 +12,12 @@ import numpy as np
 import xxhash
 
 from omnitui.errors import BadCheckpoint
-from omnitui.kernels.ops import Floats, Weights, widen
+from omnitui.kernels.ops import Floats, Weights, narrow, widen
 
-_DTYPES = {"BF16": np.dtype("<u2"), "F16": np.dtype("<f2"), "F32": np.dtype("<f4")}
+_DTYPES = {"BF16": "<u2", "F16": "<f2", "F32": "<f4"}
 _LONGEST_HEADER = 100_000_000  # the format's own limit
 _SAMPLE_BYTES = 1024
+_SLAB_VALUES = 1 << 20
 _MEND = "Delete it and let it download again, or name another with --model-dir."
 
 
@@ -80,20 +81,15 @@ class Checkpoint:
     def raw(self, name: str, expected: Sequence[int | None] | None = None) -> Weights:
         """A bf16 tensor as its bits, at half the memory; any other as float32."""
         shape = self.shape(name, expected)
-        entry = self._entries[name]
-        if entry.dtype not in _DTYPES:
-            raise self._bad(f"has {name} as {entry.dtype}, and only F32, F16 and BF16 are read")
-        count, dtype = math.prod(shape), _DTYPES[entry.dtype]
-        if count * dtype.itemsize != entry.end - entry.start:
-            raise self._bad(f"has a damaged header at {name}")
-        try:
-            values = np.fromfile(self.path, dtype, count, offset=entry.start)
-        except OSError as error:
-            raise self._bad(f"cannot be read: {error.strerror}") from None
-        if values.size != count:
-            raise self._bad(f"is truncated at {name}")
-        values = values.reshape(shape)
-        return values if entry.dtype == "BF16" else values.astype(np.float32, copy=False)
+        return self._values(name, 0, math.prod(shape)).reshape(shape)
+
+    def bf16(self, name: str, expected: Sequence[int | None] | None = None) -> Weights:
+        """Any tensor as bf16 bits, converted a slab at a time."""
+        bits = np.empty(self.shape(name, expected), np.uint16)
+        for start in range(0, bits.size, _SLAB_VALUES):
+            slab = bits.reshape(-1)[start : start + _SLAB_VALUES]
+            slab[:] = narrow(self._values(name, start, slab.size))
+        return bits
 
     def read(self, name: str, expected: Sequence[int | None] | None = None) -> Floats:
         return widen(self.raw(name, expected))
@@ -107,6 +103,23 @@ class Checkpoint:
                 digest.update(f"{name}{entry.shape}".encode(errors="replace"))
                 digest.update(os.pread(file.fileno(), size, (entry.start + entry.end - size) // 2))
         return digest.hexdigest()
+
+    def _values(self, name: str, start: int, count: int) -> Weights:
+        entry = self._entries[name]
+        if entry.dtype not in _DTYPES:
+            raise self._bad(f"has {name} as {entry.dtype}, and only F32, F16 and BF16 are read")
+        dtype = np.dtype(_DTYPES[entry.dtype])
+        if math.prod(entry.shape) * dtype.itemsize != entry.end - entry.start:
+            raise self._bad(f"has a damaged header at {name}")
+        try:
+            values = np.fromfile(
+                self.path, dtype, count, offset=entry.start + start * dtype.itemsize
+            )
+        except OSError as error:
+            raise self._bad(f"cannot be read: {error.strerror}") from None
+        if values.size != count:
+            raise self._bad(f"is truncated at {name}")
+        return values if entry.dtype == "BF16" else values.astype(np.float32, copy=False)
 
     def _bad(self, fault: str) -> BadCheckpoint:
         return BadCheckpoint(f"The checkpoint {self.path} {fault}.", _MEND)
