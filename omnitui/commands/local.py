@@ -21,7 +21,7 @@ class LocalEngine:
 
         self._runner = asyncio.Runner()
         self._loop = self._runner.get_loop()
-        self._display = Display(bar=False)
+        self._display = Display()
         self._engine = signals.run(Engine.open(settings, read_only=True), self._loop)
 
     def call(self, method: str, **params: Any) -> Any:

@@ -16,10 +16,15 @@ _BAR_CELLS = 24
 
 
 class Display:
-    """Each download, notice and error is told once. With `bar`, indexing is drawn too."""
+    """Tells each download and notice once.
 
-    def __init__(self, *, bar: bool) -> None:
+    `bar` draws the progress of indexing. `errors` tells what stopped it, for a command that has
+    no call of its own to fail.
+    """
+
+    def __init__(self, *, bar: bool = False, errors: bool = False) -> None:
         self._bar = bar
+        self._errors = errors
         self._live = terminal.is_live(sys.stderr)
         self._told: set[str] = set()
         self._line = ""
@@ -31,6 +36,8 @@ class Display:
             self.tell(f"Downloading {download.name}" + f" ({said})" * bool(said))
         for notice in status.notices:
             self.tell(notice)
+        if self._errors and status.error:
+            self.tell(status.error)
         if self._live:
             self._draw(progress_line(status) if self._bar or status.download else "")
 

@@ -1,7 +1,6 @@
 """One engine for every process: own the index or attach to its owner, and take over from it."""
 
 import asyncio
-import contextlib
 import dataclasses
 import logging
 import time
@@ -168,10 +167,11 @@ class Attachment:
         engine_class = await asyncio.to_thread(_import_engine)
         engine = await engine_class.open(self.settings, watch=self._watch)
         owner = Owner(engine, socket_path, self._changed)
-        async with contextlib.AsyncExitStack() as on_failure:
-            on_failure.push_async_callback(owner.close)
+        try:
             await owner.listen()
-            on_failure.pop_all()
+        except BaseException:
+            await owner.close()
+            raise
         return owner
 
 

@@ -1,0 +1,79 @@
+"""`omnitui serve`."""
+
+import contextlib
+import os
+import socket
+
+from omnitui.commands import signals, terminal
+from omnitui.commands.arguments import Arguments
+from omnitui.commands.attached import attached
+from omnitui.commands.progress import Display, showing
+from omnitui.printable import printable
+from omnitui.service import login_service
+from omnitui.service.attach import Attachment
+from omnitui.service.http.address import listen
+from omnitui.settings import Settings
+
+
+def run(arguments: Arguments) -> int:
+    settings = arguments.settings()
+    if arguments.flag("install") and arguments.flag("uninstall"):
+        raise arguments.misuse("Choose one of --install and --uninstall.")
+    if arguments.flag("install"):
+        _install(arguments, settings)
+    elif arguments.flag("uninstall"):
+        _uninstall(arguments, settings)
+    else:
+        # The port comes first, so that a refusal is quick and leaves the index alone.
+        with contextlib.closing(listen(settings)) as listener:
+            signals.run(_serve(settings, listener, arguments.flag("json")))
+    return 0
+
+
+async def _serve(settings: Settings, listener: socket.socket, as_json: bool) -> None:
+    async with attached(settings, watch=True) as attachment:
+        from omnitui.service.http.server import serve_http
+
+        if not await attachment.engine.roots():
+            terminal.note("There are no roots yet. Add one with `omnitui roots add DIR`.")
+        async with showing(attachment.engine, Display(errors=True)):
+            await serve_http(attachment, listener, lambda: _announce(attachment, listener, as_json))
+
+
+def _announce(attachment: Attachment, listener: socket.socket, as_json: bool) -> None:
+    host, port = listener.getsockname()
+    url, locations = f"http://{host}:{port}", attachment.settings.locations
+    if attachment.owner_pid:
+        terminal.note(f"Attached to pid {attachment.owner_pid}. Will take over when it exits.")
+    if attachment.settings.lan:
+        terminal.note(f"Every call needs the bearer token in {locations.token_file}")
+    terminal.note(f"Serving HTTP at {url} and MCP at {url}/mcp")
+    if as_json:
+        terminal.print_json(
+            {"url": url, "port": port, "socket": locations.socket, "pid": os.getpid()}
+        )
+
+
+def _install(arguments: Arguments, settings: Settings) -> None:
+    service = login_service.login_service(settings)
+    settings.locations.create()
+    command = login_service.serve_command(settings, list(arguments.setting_flags()))
+    service.install(command, login_service.serve_variables())
+    _report(arguments, f"Installed and started {service.path}", str(service.path), installed=True)
+    terminal.note(service.advice)
+
+
+def _uninstall(arguments: Arguments, settings: Settings) -> None:
+    service = login_service.login_service(settings)
+    text = f"Nothing is installed at {service.path}"
+    if service.path.exists():
+        service.uninstall()
+        text = f"Stopped and removed {service.path}"
+    _report(arguments, text, str(service.path), installed=False)
+
+
+def _report(arguments: Arguments, text: str, path: str, *, installed: bool) -> None:
+    if arguments.flag("json"):
+        terminal.print_json({"installed": installed, "path": path})
+    else:
+        print(printable(text))

@@ -1,0 +1,1 @@
+"""The HTTP face: routes that clients of omni-macos know, behind one guard."""

@@ -1,0 +1,1 @@
+"""The MCP face: the same tools over stdio and over HTTP."""

@@ -1,0 +1,195 @@
+"""The tools: what each is for, what it takes, and how its answer reads to an agent."""
+
+from collections.abc import Awaitable, Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import Field
+
+from omnitui.engine.api import EngineApi
+from omnitui.errors import OmniError
+from omnitui.printable import printable
+from omnitui.service.operations import files, search, sources
+from omnitui.service.operations.arguments import Arguments, escape_bytes
+
+Answer = dict[str, Any]
+Block = str | bytes
+"""Text, or a JPEG."""
+
+_THUMBNAILS = 8
+_THUMBNAIL_EDGE = 384
+
+
+@dataclass(frozen=True)
+class Tool:
+    name: str
+    about: str
+    arguments: type[Arguments]
+    run: Callable[[EngineApi, Any], Awaitable[Answer]]
+    blocks: Callable[[Answer], Iterator[Block]]
+    changes_roots: bool = False
+
+
+class AgentSearch(search.Search):
+    top_k: int = Field(10, ge=1, le=50)
+    """How many files."""
+    offset: int = Field(0, ge=0, le=140)
+    """How many of the best files to skip."""
+    include_images: bool = False
+    """Add a thumbnail of the first pictures, scans and videos."""
+
+
+async def _search(engine: EngineApi, asked: AgentSearch) -> Answer:
+    answer = await search.search(engine, asked)
+    if asked.include_images:
+        visible = [row for row in answer["results"] if row["kind"] in ("image", "scan", "video")]
+        for row in visible[:_THUMBNAILS]:
+            try:
+                row["image"] = await files.picture(
+                    engine, row["path"], row["locator"], _THUMBNAIL_EDGE
+                )
+            except OmniError as error:
+                row["note"] = str(error)
+    status = await engine.status()
+    notes = [status.error] if status.error else []
+    if not status.roots:
+        notes.append("Nothing is indexed yet. The user can run `omnitui index DIR`.")
+    elif status.phase not in ("idle", "error"):
+        done, total = status.progress.done, status.progress.total
+        notes.append(
+            f"Indexing is under way ({done:,} of {total:,} files), so some may be missing."
+        )
+    if answer["more"]:
+        notes.append(f"There are more: use offset={asked.offset + len(answer['results'])}.")
+    return answer | {"notes": notes}
+
+
+def _line(text: str) -> str:
+    return printable(escape_bytes(text))
+
+
+def _ranked(answer: Answer) -> Iterator[Block]:
+    if not answer["results"]:
+        yield "Nothing in the index matches."
+    for rank, row in enumerate(answer["results"], answer.get("offset", 0) + 1):
+        facts = ", ".join(filter(None, (row["kind"], f"{row['score']:.0%}", row["locator"])))
+        details = (
+            row["snippet"],
+            row.get("tags") and f"tags: {', '.join(row['tags'])}",
+            row.get("duplicates") and f"copies: {', '.join(row['duplicates'])}",
+            row.get("note"),
+        )
+        lines = (f"{rank}. {row['path']}  ({facts})", *filter(None, details))
+        yield "\n   ".join(map(_line, lines))
+        if "image" in row:
+            yield row["image"]
+    yield from answer.get("notes", ())
+
+
+def _coverage(answer: Answer) -> Iterator[Block]:
+    for row in answer["files"]:
+        state = "not indexed"
+        if row["indexed"]:
+            freshness = "up to date" if row["up_to_date"] else "out of date"
+            state = f"indexed ({row['kind']}, chunks: {row['chunk_count']}, {freshness})"
+        yield _line(f"{row['path']}: {state}. {row['reason'] or ''}".strip())
+
+
+def _content(answer: Answer) -> Iterator[Block]:
+    title = _line(", ".join(filter(None, (answer["path"], answer["locator"]))))
+    if "image" in answer:
+        yield from (title, answer["image"])
+    else:
+        following = answer["next_offset"]
+        ending = "to the end" if following is None else f"continues at offset={following}"
+        yield f"{title} ({ending})\n\n{answer['text']}"
+
+
+def _tags(answer: Answer) -> Iterator[Block]:
+    for row in answer["files"]:
+        yield _line(f"{row['path']}: {', '.join(row['tags']) or row.get('reason') or 'no tags'}")
+
+
+def _sources(answer: Answer) -> Iterator[Block]:
+    if not answer["sources"]:
+        yield "No folder is indexed."
+    for source in answer["sources"]:
+        states = [each for each in ("indexing", "queued", "paused", "offline") if source[each]]
+        facts = ", ".join([f"files: {source['indexed_files']:,}", *states])
+        yield _line(f"{source['key']}  ({facts})")
+
+
+_TOOLS = (
+    Tool(
+        "search",
+        "Find the user's documents, pictures, recordings and videos by meaning or by exact word. "
+        "Gives the best files, each with the passage that matched and its place.",
+        AgentSearch,
+        _search,
+        _ranked,
+    ),
+    Tool(
+        "search_inline",
+        "Rank the passages within given indexed files or folders, or find a literal phrase there.",
+        search.SearchInline,
+        search.search_inline,
+        _ranked,
+    ),
+    Tool(
+        "file_status",
+        "Say whether each file is in the index and up to date, and if not, why.",
+        files.Files,
+        files.file_status,
+        _coverage,
+    ),
+    Tool(
+        "read_file",
+        "Read an indexed file of any format, a stretch at a time, or see a picture, page or frame.",
+        files.ReadFile,
+        files.read_file,
+        _content,
+    ),
+    Tool(
+        "tag_image",
+        "Give words for what pictures and videos in the indexed folders show.",
+        files.TagImage,
+        files.tag_image,
+        _tags,
+    ),
+    Tool(
+        "list_sources",
+        "List the indexed folders, with their counts and progress.",
+        sources.NoArguments,
+        sources.list_sources,
+        _sources,
+    ),
+    Tool(
+        "add_source",
+        "Start to index a folder.",
+        sources.AddSource,
+        sources.add_source,
+        _sources,
+        changes_roots=True,
+    ),
+    Tool(
+        "pause_source",
+        "Pause or resume the indexing of a folder. Its files can still be found.",
+        sources.PauseSource,
+        sources.pause_source,
+        _sources,
+        changes_roots=True,
+    ),
+    Tool(
+        "remove_source",
+        "Drop a folder from the index. Its files stay on the disk.",
+        sources.RemoveSource,
+        sources.remove_source,
+        _sources,
+        changes_roots=True,
+    ),
+)
+TOOLS = {tool.name: tool for tool in _TOOLS}
+
+
+def offered(remote_roots: bool) -> list[Tool]:
+    return [tool for tool in _TOOLS if remote_roots or not tool.changes_roots]

@@ -1,0 +1,166 @@
+"""What the index knows of given files, and their content. The engine refuses what lies outside."""
+
+import asyncio
+import io
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from omnitui.engine.api import EngineApi
+from omnitui.engine.locator import locator, place_of
+from omnitui.engine.paths import within
+from omnitui.engine.status import PathStatus
+from omnitui.errors import BadInput, NotAllowed, Unreadable
+from omnitui.service.operations.arguments import Arguments, Path, Paths
+
+_TAGGABLE = ("image", "video", "scan")
+_DEFAULT_EDGE = 1024
+_MAX_EDGE = 2048
+_MAX_EDGE_BEFORE_CROP = 4096
+_MAX_RECOMPUTED = 4
+_OUTSIDE = PathStatus("", reason="It is outside the roots.")
+
+
+class Files(Arguments):
+    paths: Paths = Field(min_length=1)
+    """Absolute paths."""
+
+
+class TagImage(Files):
+    recompute: bool = False
+    """Look at the files now, four at most, instead of giving the stored tags."""
+    top_k: int = Field(5, ge=1, le=25)
+
+
+class ReadFile(Arguments):
+    path: Path
+    """An indexed file."""
+    page: int | None = Field(None, ge=1)
+    """The page, slide or sheet to start at."""
+    line: int | None = Field(None, ge=1)
+    offset: int | None = Field(None, ge=0)
+    """The character to start at, as `next_offset` gave it."""
+    locator: str = ""
+    """The place of a search result, such as Page 3 or 4:00."""
+    max_chars: int = Field(4000, ge=1, le=20_000)
+    max_edge: int | None = Field(None, ge=16, le=_MAX_EDGE)
+    """Give the picture, page or frame as a JPEG with at most this many pixels a side."""
+    region: list[Annotated[float, Field(ge=0, le=1)]] | None = Field(
+        None, min_length=4, max_length=4
+    )
+    """Crop that picture to left, top, right and bottom, as fractions of its size."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (
+            sum(
+                each is not None
+                for each in (self.page, self.line, self.offset, self.locator or None)
+            )
+            > 1
+        ):
+            raise ValueError("Give only one of page, line, offset and locator")
+        if self.locator and place_of(self.locator) is None:
+            raise ValueError("A locator looks like Line 12, Page 3 or 4:00")
+        if self.region and (self.region[0] >= self.region[2] or self.region[1] >= self.region[3]):
+            raise ValueError("A region is left, top, right and bottom, and is not empty")
+        return self
+
+    @property
+    def place(self) -> str:
+        if self.page:
+            return locator("page", self.page)
+        return locator("line", self.line) if self.line else self.locator
+
+
+async def file_status(engine: EngineApi, asked: Files) -> dict[str, Any]:
+    rows = []
+    for path, status in await _statuses(engine, asked.paths):
+        fields = ["indexed", "up_to_date", "kind", "chunk_count", "reason"]
+        if status is not _OUTSIDE:
+            fields += ["exists", "indexed_at"]
+        rows.append({"path": path} | {name: getattr(status, name) for name in fields})
+    return {"files": rows}
+
+
+async def stored_tags(engine: EngineApi, asked: Files) -> dict[str, Any]:
+    rows = []
+    for path, status in await _statuses(engine, asked.paths):
+        row = {"path": path, "indexed": status.indexed, "tags": status.tags}
+        if status.indexed:
+            row |= {"kind": status.kind, "taggable": status.kind in _TAGGABLE}
+        else:
+            row["reason"] = status.reason
+        rows.append(row)
+    return {"files": rows}
+
+
+async def tag_image(engine: EngineApi, asked: TagImage) -> dict[str, Any]:
+    if not asked.recompute:
+        rows = (await stored_tags(engine, asked))["files"]
+        return {"files": [row | {"tags": row["tags"][: asked.top_k]} for row in rows]}
+    return {"files": await fresh_tags(engine, asked.paths, asked.top_k, _MAX_RECOMPUTED)}
+
+
+async def fresh_tags(
+    engine: EngineApi, paths: list[str], top_k: int, most_files: int
+) -> list[dict[str, Any]]:
+    if len(paths) > most_files:
+        raise BadInput(f"At most {most_files} files can be tagged at once, not {len(paths)}.")
+    return [{"path": path, "tags": await engine.tag_image(path, limit=top_k)} for path in paths]
+
+
+async def read_file(engine: EngineApi, asked: ReadFile) -> dict[str, Any]:
+    """A stretch of `text`, or a JPEG as `image`."""
+    ((_, status),) = await _statuses(engine, [asked.path])
+    if not status.indexed:
+        raise NotAllowed(f"{asked.path} is not in the index.", status.reason or "")
+    if not (asked.max_edge or asked.region or (status.kind == "image" and asked.offset is None)):
+        excerpt = await engine.read(
+            asked.path, locator=asked.place, offset=asked.offset, max_chars=asked.max_chars
+        )
+        if excerpt.text or status.kind not in _TAGGABLE:
+            return vars(excerpt) | {"path": asked.path}
+    image = await picture(engine, asked.path, asked.place, asked.max_edge, asked.region)
+    return {"path": asked.path, "locator": asked.place, "image": image}
+
+
+async def picture(
+    engine: EngineApi,
+    path: str,
+    place: str,
+    max_edge: int | None,
+    region: list[float] | None = None,
+) -> bytes:
+    edge = max_edge or _DEFAULT_EDGE
+    left, top, right, bottom = region or (0, 0, 1, 1)
+    whole_edge = min(_MAX_EDGE_BEFORE_CROP, edge / max(right - left, bottom - top))
+    preview = await engine.preview(path, locator=place, max_edge=int(whole_edge))
+    if not preview.image:
+        raise Unreadable(f"{path} has no picture to show.", preview.note)
+    return await asyncio.to_thread(_as_jpeg, preview.image, (left, top, right, bottom), edge)
+
+
+def _as_jpeg(encoded: bytes, region: tuple[float, float, float, float], edge: int) -> bytes:
+    from PIL import Image
+
+    with Image.open(io.BytesIO(encoded)) as whole:
+        left, top, right, bottom = (
+            int(fraction * side) for fraction, side in zip(region, whole.size * 2, strict=True)
+        )
+        part = whole.crop((left, top, max(right, left + 1), max(bottom, top + 1))).convert("RGBA")
+    part.thumbnail((edge, edge))
+    flat = Image.new("RGB", part.size, "white")
+    flat.paste(part, mask=part)
+    jpeg = io.BytesIO()
+    flat.save(jpeg, "JPEG", quality=85)
+    return jpeg.getvalue()
+
+
+async def _statuses(engine: EngineApi, paths: list[str]) -> list[tuple[str, PathStatus]]:
+    """Under the paths as given, and all alike outside the roots: nothing there is disclosed."""
+    roots = await engine.roots()
+    return [
+        (path, status if any(within(status.path, root.path) for root in roots) else _OUTSIDE)
+        for path, status in zip(paths, await engine.path_status(paths), strict=True)
+    ]

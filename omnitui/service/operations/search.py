@@ -1,0 +1,170 @@
+"""Search, over the whole index or within given files. No file can be the query here."""
+
+import mimetypes
+import os
+import time
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any, TypeVar
+
+from pydantic import Field
+
+from omnitui.engine.api import EngineApi
+from omnitui.engine.paths import canonical, within
+from omnitui.engine.results import KINDS, Filters, Hit, Sort
+from omnitui.engine.search import values
+from omnitui.errors import BadInput, BadQuery
+from omnitui.service.operations.arguments import Arguments, Paths, Words
+
+T = TypeVar("T")
+Query = Annotated[str, Field(max_length=20_000)]
+
+
+class Search(Arguments):
+    query: Query = ""
+    """What to find, in plain words. With filters and no query, the newest files are listed."""
+    top_k: int = Field(20, ge=1, le=200)
+    """How many files."""
+    offset: int = Field(0, ge=0, le=10_000)
+    """How many of the best files to skip."""
+    kinds: Words = Field([])
+    """Any of text, scan, image, audio, video. Text includes scans."""
+    folder: Paths = Field([])
+    """Only below this folder."""
+    folders: Paths = Field([])
+    """Only below any of these folders."""
+    exclude_folders: Paths = Field([])
+    ext: Words = Field([])
+    """Only these extensions, such as pdf."""
+    exclude_ext: Words = Field([])
+    modified_after: str | float = ""
+    """An ISO 8601 date or time, or an age such as 7d."""
+    modified_before: str | float = ""
+    tags: Words = Field([])
+    """Only pictures and videos with any of these tags."""
+    exclude_tags: Words = Field([])
+    filename: str = Field("", max_length=1000)
+    """Words that the file's name must hold."""
+    sort: Sort | None = None
+    min_score: float = Field(0.0, ge=0, le=1)
+    max_snippet: int = Field(220, ge=0, le=2000)
+    """Characters of each snippet."""
+    group_duplicates: bool = True
+    """Stack copies of a file under one result."""
+    literal: bool = False
+    """Treat qualifiers in the query, such as ext:pdf, as text."""
+
+
+class SearchInline(Arguments):
+    query: Query = Field(min_length=1)
+    """What to find."""
+    paths: Paths = Field(min_length=1)
+    """Indexed files or folders."""
+    top_k: int = Field(10, ge=1, le=100)
+    max_snippet: int = Field(400, ge=0, le=4000)
+    exact: bool = False
+    """Find the query as a literal phrase."""
+
+
+async def search(engine: EngineApi, asked: Search) -> dict[str, Any]:
+    filters = await _filters(engine, asked)
+    if not asked.query.strip() and filters == Filters():
+        raise BadInput("'query' is required, unless a filter is given.")
+    results = await engine.search(
+        asked.query,
+        limit=asked.top_k,
+        offset=asked.offset,
+        filters=filters,
+        sort=asked.sort,
+        literal=asked.literal,
+        group_duplicates=asked.group_duplicates,
+        snippet_chars=asked.max_snippet,
+    )
+    return {
+        "query": asked.query,
+        "results": [_row(hit) for hit in results.hits],
+        "grouped": asked.group_duplicates,
+        "offset": asked.offset,
+        # Only as many files are ranked as it takes to know whether another page follows.
+        "ranked": asked.offset + len(results.hits) + results.more if results.hits else 0,
+        "more": results.more,
+    }
+
+
+async def search_inline(engine: EngineApi, asked: SearchInline) -> dict[str, Any]:
+    passages = await engine.passages(
+        asked.query,
+        asked.paths,
+        limit=asked.top_k,
+        exact=asked.exact,
+        snippet_chars=asked.max_snippet,
+    )
+    fields = ("path", "kind", "chunk_index", "score", "snippet", "locator")
+    rows = [{name: getattr(passage, name) for name in fields} for passage in passages]
+    return {"query": asked.query, "results": rows}
+
+
+async def _filters(engine: EngineApi, asked: Search) -> Filters:
+    kinds = _each(values.kinds, "kinds", asked.kinds)
+    after = _moment("modified_after", asked.modified_after)
+    before = _moment("modified_before", asked.modified_before)
+    if after is not None and before is not None and after >= before:
+        raise BadInput("The range of dates ends before it starts.")
+    return Filters(
+        kinds=tuple(kind for kind in KINDS if kind in kinds) or None,
+        folders=tuple([await _folder(engine, each) for each in asked.folder + asked.folders]),
+        exclude_folders=tuple(map(canonical, asked.exclude_folders)),
+        extensions=_each(values.extensions, "ext", asked.ext),
+        exclude_extensions=_each(values.extensions, "exclude_ext", asked.exclude_ext),
+        tags=_each(values.tags, "tags", asked.tags),
+        exclude_tags=_each(values.tags, "exclude_tags", asked.exclude_tags),
+        filename=asked.filename and _read(values.name_words, "filename", asked.filename),
+        modified_after=after,
+        modified_before=before,
+        min_score=asked.min_score,
+    )
+
+
+async def _folder(engine: EngineApi, given: str) -> str:
+    """A mistyped folder must not read as "no such file"."""
+    folder = canonical(given)
+    if not os.path.isdir(folder):
+        offline = (root.path for root in await engine.roots() if root.offline)
+        if not any(within(folder, root) for root in offline):
+            raise BadInput(f"There is no folder {given}.", "Check it, or leave it out.")
+    return folder
+
+
+def _moment(field: str, value: str | float) -> float | None:
+    if not isinstance(value, str):
+        return value
+    return _read(lambda text: values.period(text, time.time())[0], field, value or "any")
+
+
+def _each(reader: Callable[[str], Iterable[T]], field: str, words: list[str]) -> tuple[T, ...]:
+    return tuple(each for word in words for each in _read(reader, field, word))
+
+
+def _read(reader: Callable[[str], T], field: str, value: str) -> T:
+    try:
+        return reader(value)
+    except BadQuery as error:
+        raise BadInput(f"{field}: {error.message}", error.mend) from None
+
+
+def _row(hit: Hit) -> dict[str, Any]:
+    always = ("path", "score", "snippet", "kind", "modified", "locator", "chunk_count", "tags")
+    where_they_apply = {
+        "width": hit.width,
+        "height": hit.height,
+        "duration": hit.duration,
+        "bytes": hit.size,
+        "mime_type": mimetypes.guess_type(f"file{os.path.splitext(hit.path)[1]}")[0],
+        "content_key": hit.content_key,
+        "weaker": hit.weak,
+        "duplicate_count": hit.duplicates and len(hit.duplicates) + 1,
+        "duplicates": hit.duplicates,
+        "duplicate_kind": hit.duplicate_kind,
+        "note": hit.note,
+    }
+    row = {name: getattr(hit, name) for name in always}
+    return row | {name: value for name, value in where_they_apply.items() if value}

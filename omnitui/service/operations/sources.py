@@ -1,0 +1,76 @@
+"""The roots, which omni-macos calls sources."""
+
+import os
+from typing import Any
+
+from omnitui.engine.api import EngineApi
+from omnitui.errors import NotAllowed
+from omnitui.service.operations.arguments import Arguments, Path
+from omnitui.settings import Settings
+
+
+class NoArguments(Arguments):
+    pass
+
+
+class AddSource(Arguments):
+    path: Path
+    """A folder."""
+
+
+class RemoveSource(Arguments):
+    key: Path
+    """As list_sources gives it."""
+
+
+class PauseSource(RemoveSource):
+    paused: bool = True
+
+
+def require_permission(settings: Settings) -> None:
+    """A caller who could add a root could read any of the user's files."""
+    if not settings.remote_roots:
+        raise NotAllowed(
+            "Changing the roots over HTTP or MCP is switched off.",
+            "The user can run `omnitui roots`, or set remote_roots = true in config.toml.",
+        )
+
+
+async def list_sources(engine: EngineApi, _: Arguments | None = None) -> dict[str, Any]:
+    status = await engine.status()
+    working = status.phase in ("scanning", "indexing")
+    sources = []
+    for root in status.roots:
+        unfinished = root.progress.done < root.progress.total and not root.paused
+        source: dict[str, Any] = {
+            "key": root.path,
+            "path": root.path,
+            "kind": "folder",
+            "name": os.path.basename(root.path) or root.path,
+            "paused": root.paused,
+            "offline": root.offline,
+            "indexing": unfinished and working,
+            "queued": unfinished and not working,
+            "indexed_files": root.files,
+        }
+        if unfinished:
+            source["progress"] = vars(root.progress)
+        sources.append(source)
+    # Clients of omni-macos expect its two fields for Apple Photos.
+    photos = {"photos_authorized": False, "available_photo_albums": []}
+    return {"indexing": working, "sources": sources, **photos}
+
+
+async def add_source(engine: EngineApi, asked: AddSource) -> dict[str, Any]:
+    root = await engine.add_root(asked.path)
+    return await list_sources(engine) | {"changed": root.path}
+
+
+async def pause_source(engine: EngineApi, asked: PauseSource) -> dict[str, Any]:
+    await engine.pause_root(asked.key, paused=asked.paused)
+    return await list_sources(engine) | {"changed": asked.key}
+
+
+async def remove_source(engine: EngineApi, asked: RemoveSource) -> dict[str, Any]:
+    await engine.remove_root(asked.key)
+    return await list_sources(engine) | {"changed": asked.key}
