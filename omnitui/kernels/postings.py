@@ -9,7 +9,7 @@ Whatever a damaged segment holds, no read leaves its arrays.
 from typing import Any
 
 import numpy as np
-from numba import carray, types
+from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -28,15 +28,18 @@ K1, B = 1.2, 0.75
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _pointer(_: Any, address: Any) -> Any:
-    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], context.get_value_type(types.voidptr))
+def _items(_: Any, address: Any, item: Any) -> Any:
+    """The address as a pointer to items of a NumPy type, which can be indexed."""
+    pointer = types.CPointer(item.dtype)
 
-    return types.voidptr(address), emit
+    def emit(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], context.get_value_type(pointer))
+
+    return pointer(address, item), emit
 
 
 @helper
-def _first_at_least(values: NDArray[Any], low: int, high: int, wanted: Any) -> int:
+def _first_at_least(values: Any, low: int, high: int, wanted: Any) -> int:
     while low < high:
         middle = (low + high) >> 1
         if values[middle] < wanted:
@@ -60,9 +63,10 @@ def _file_of(files: Ints, known: int, chunk: int) -> int:
 def locate(segments: Ints, terms: Ints, spans: Ints) -> None:
     """Fill `spans`, which starts as zeros."""
     low_bits = np.uint64((1 << START_BITS) - 1)
-    for index, segment in enumerate(segments):
+    for index in range(len(segments)):
+        segment = segments[index]
         size, postings = segment[N_TERMS], segment[N_POSTINGS]
-        dictionary = carray(_pointer(segment[DICTIONARY]), size, np.uint64)
+        dictionary = _items(segment[DICTIONARY], np.uint64)
         for column, term in enumerate(terms):
             key = np.uint64(term) << np.uint64(START_BITS)
             at = _first_at_least(dictionary, 0, size, key)
@@ -79,11 +83,12 @@ def count_live(
     """Add to `totals` each term's postings that belong to live files."""
     for term in range(len(totals)):
         file = -1
-        for index, segment in enumerate(segments):
-            ids = carray(_pointer(segment[IDS]), segment[N_IDS], np.int64)
-            members = carray(_pointer(segment[MEMBERS]), segment[N_POSTINGS], np.uint16)
+        for index in range(len(segments)):
+            segment = segments[index]
+            ids = _items(segment[IDS], np.int64)
+            members = _items(segment[MEMBERS], np.uint16)
             for at in range(spans[index, term, 0], spans[index, term, 1]):
-                chunk = ids[min(members[at], len(ids) - 1)]
+                chunk = ids[min(members[at], segment[N_IDS] - 1)]
                 file = _file_of(files, file, chunk)
                 if file >= 0 and live[file] and chunk < files[file] + counts[file]:
                     totals[term] += 1
@@ -92,7 +97,8 @@ def count_live(
 @helper
 def _replace_least(scores: Floats, chunks: Ints, score: float, chunk: int) -> None:
     at = 0
-    while (child := 2 * at + 1) < len(scores):
+    while 2 * at + 1 < len(scores):
+        child = 2 * at + 1
         if child + 1 < len(scores) and scores[child + 1] < scores[child]:
             child += 1
         if scores[child] >= score:
@@ -124,12 +130,13 @@ def best_of_files(
     file = held_file = held_chunk = -1
     held = np.float32(0)
     fixed, by_length = np.float32(K1 * (1 - B)), np.float32(K1 * B / mean_length)
-    for index, segment in enumerate(segments):
+    for index in range(len(segments)):
+        segment = segments[index]
         size = segment[N_IDS]
-        ids = carray(_pointer(segment[IDS]), size, np.int64)
-        lengths = carray(_pointer(segment[LENGTHS]), size, np.uint16)
-        members = carray(_pointer(segment[MEMBERS]), segment[N_POSTINGS], np.uint16)
-        times = carray(_pointer(segment[TIMES]), segment[N_POSTINGS], np.uint8)
+        ids = _items(segment[IDS], np.int64)
+        lengths = _items(segment[LENGTHS], np.uint16)
+        members = _items(segment[MEMBERS], np.uint16)
+        times = _items(segment[TIMES], np.uint8)
         for term, weight in enumerate(weights):
             for at in range(spans[index, term, 0], spans[index, term, 1]):
                 member, often = min(members[at], size - 1), np.float32(times[at])
@@ -160,12 +167,13 @@ def best_of_files(
 def look_up(segments: Ints, spans: Ints, chunks: Ints, often: Floats, length: Floats) -> None:
     """How `often` each of the ascending `chunks` holds each term, and its `length` in words."""
     row = 0
-    for index, segment in enumerate(segments):
+    for index in range(len(segments)):
+        segment = segments[index]
         size = segment[N_IDS]
-        ids = carray(_pointer(segment[IDS]), size, np.int64)
-        lengths = carray(_pointer(segment[LENGTHS]), size, np.uint16)
-        members = carray(_pointer(segment[MEMBERS]), segment[N_POSTINGS], np.uint16)
-        times = carray(_pointer(segment[TIMES]), segment[N_POSTINGS], np.uint8)
+        ids = _items(segment[IDS], np.int64)
+        lengths = _items(segment[LENGTHS], np.uint16)
+        members = _items(segment[MEMBERS], np.uint16)
+        times = _items(segment[TIMES], np.uint8)
         while size and row < len(chunks) and chunks[row] <= ids[size - 1]:
             member = _first_at_least(ids, 0, size, chunks[row])
             if member < size and ids[member] == chunks[row]:
