@@ -7,8 +7,9 @@ import pytest
 
 from omnitui.bench.random_checkpoint import write_bf16
 from omnitui.engine.encoder.checkpoint import Checkpoint
-from omnitui.engine.encoder.omni.model import EXACT, OmniModel
+from omnitui.engine.encoder.omni.model import OmniModel
 from omnitui.engine.encoder.omni.patches import clip_windows, picture_windows
+from omnitui.engine.encoder.omni.precision import EXACT
 from omnitui.engine.encoder.omni.weights import OmniWeights
 from omnitui.kernels.ops import open_ops
 from tests.omni import inputs

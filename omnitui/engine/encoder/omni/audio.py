@@ -43,9 +43,8 @@ class AudioTower:
     def __init__(self, weights: OmniWeights, ops: Ops) -> None:
         self.ops = ops
         self.sizes = sizes = weights.architecture.audio
-        self.conv_ops = ops.at("mixed") if ops.precision == "int8" else ops
-        self.conv1 = weights.dense(self.conv_ops, "audio_tower.conv1")
-        self.conv2 = weights.dense(self.conv_ops, "audio_tower.conv2")
+        self.conv1 = weights.dense(ops, "audio_tower.conv1")
+        self.conv2 = weights.dense(ops, "audio_tower.conv2")
         self.ln_post = weights.norm(ops, "audio_tower.ln_post", _EPS)
         projections = ["audio_tower.proj"] * bool(sizes.bridge) + ["audio_projector"]
         self.projections = [weights.dense(ops, name) for name in projections]
@@ -88,7 +87,7 @@ class AudioTower:
         return ops.take(x, np.flatnonzero(real))
 
     def _convolve(self, chunks: Sequence[Floats], layout: Layout) -> Tensor:
-        ops = self.conv_ops
+        ops = self.ops
         lengths = [len(chunk) for chunk in chunks]
         starts = np.cumsum(lengths) - lengths
         taps = [_taps(start, length) for start, length in zip(starts, lengths, strict=True)]
@@ -100,7 +99,7 @@ class AudioTower:
 
 def _taps(start: int, length: int) -> NDArray[np.int64]:
     """Each frame of a chunk between its neighbours. Beyond the chunk's ends lie zeros: row -1."""
-    taps = start + np.arange(length)[:, None] + np.array([-1, 0, 1])
+    taps: NDArray[np.int64] = start + np.arange(length)[:, None] + np.array([-1, 0, 1])
     taps[0, 0] = taps[-1, 2] = -1
     return taps
 

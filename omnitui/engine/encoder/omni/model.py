@@ -1,7 +1,6 @@
 """The three towers as one model: tokens, windows or samples in, unit vectors out."""
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,31 +9,20 @@ from omnitui.engine.budget import MB
 from omnitui.engine.encoder.base import Role, Tokens, Vectors
 from omnitui.engine.encoder.batches import plan
 from omnitui.engine.encoder.mel import HOP
-from omnitui.engine.encoder.omni.architecture import Shapes
 from omnitui.engine.encoder.omni.audio import LEAST_FRAMES, AudioTower
 from omnitui.engine.encoder.omni.backbone import Backbone
 from omnitui.engine.encoder.omni.packing import Packing, one_ahead, packs
 from omnitui.engine.encoder.omni.patches import Window
+from omnitui.engine.encoder.omni.precision import SHIPPED, Precisions, resident_bytes
 from omnitui.engine.encoder.omni.tokens import OmniTokenizer
 from omnitui.engine.encoder.omni.variants import Ids
 from omnitui.engine.encoder.omni.vision import VisionTower
 from omnitui.engine.encoder.omni.weights import OmniWeights
 from omnitui.engine.encoder.towers import TEXT, Towers
-from omnitui.kernels.ops import Floats, Ops, Precision, Tensor
+from omnitui.kernels.ops import Floats, Ops, Tensor
 
 VISION = "vision"
 AUDIO = "audio"
-
-
-@dataclass(frozen=True)
-class Precisions:
-    text: Precision
-    vision: Precision
-    audio: Precision
-
-
-EXACT = Precisions("fp32", "fp32", "fp32")
-SHIPPED = {"mlx": Precisions("bf16", "mixed", "mixed"), "cpu": Precisions("int8", "int8", "int8")}
 
 
 @dataclass(frozen=True)
@@ -62,10 +50,11 @@ class OmniModel:
         self.ops = ops.at(chosen.text)
         self.vision_ops = ops.at(chosen.vision)
         self._audio_ops = ops.at(chosen.audio)
+        width = model.text.width
         self.sizes = {
-            TEXT: _resident(self.ops, model.text.shapes()),
-            VISION: _resident(self.vision_ops, model.vision.shapes(model.text.width)),
-            AUDIO: _resident(self._audio_ops, model.audio.shapes(model.text.width)),
+            TEXT: resident_bytes(model.text.shapes(), self.ops, model),
+            VISION: resident_bytes(model.vision.shapes(width), self.vision_ops, model),
+            AUDIO: resident_bytes(model.audio.shapes(width), self._audio_ops, model),
         }
 
     def backbone(self) -> Backbone:
@@ -125,11 +114,10 @@ class OmniModel:
         if not audible:
             return
         tower, packing = self.audio(), self.packing
-        length: Callable[[int], int] = frames.__getitem__
         # MLX pads a group to its longest, so only lengths within a factor of two share one.
         groups = packs(
-            sorted(audible, key=length),
-            length,
+            sorted(audible, key=lambda i: frames[i]),
+            lambda i: frames[i],
             packing.sound_frames,
             kind=lambda i: frames[i].bit_length(),
         )
@@ -155,16 +143,3 @@ class OmniModel:
 def _unit(rows: Floats) -> Vectors:
     with np.errstate(all="ignore"):
         return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True), np.float32)
-
-
-def _resident(ops: Ops, shapes: Shapes) -> int:
-    total = 0
-    for name, shape in shapes.items():
-        count = math.prod(shape)
-        if name.endswith("embed_tokens.weight"):
-            total += 2 * count
-        elif len(shape) == 1 or name.endswith("pos_embed.weight"):
-            total += 4 * count
-        else:
-            total += ops.dense_bytes(count)
-    return total

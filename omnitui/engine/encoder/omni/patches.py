@@ -80,7 +80,7 @@ def coordinates(grid: Grid) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
 def resampling(count: int, side: int) -> Floats:
     """Count x side weights that sample a table of that side linearly, with the ends aligned."""
     distance = np.abs(np.linspace(0, side - 1, count)[:, None] - np.arange(side))
-    return np.maximum(0, 1 - distance).astype(np.float32)
+    return np.asarray(np.maximum(0, 1 - distance), np.float32)
 
 
 def rope_angles(grid: Grid, head_dim: int) -> Floats:

@@ -67,7 +67,7 @@ class OmniTokenizer:
         if not text.isascii():
             utf8 = np.frombuffer(text.encode(errors="surrogatepass"), np.uint8)
             offsets = np.searchsorted(np.flatnonzero(utf8 & 0xC0 != 0x80), offsets, "right") - 1
-        return np.minimum(offsets, len(text) - 1)
+        return np.asarray(np.minimum(offsets, len(text) - 1), np.int64)
 
     def labels(self) -> list[str]:
         """The whole lower-case words of the vocabulary, in the order of their ids."""

@@ -48,17 +48,13 @@ class _Block:
 
 
 class VisionTower:
-    """`ops` must keep the stream in fp32: in bf16 some real photos overflow to NaN."""
-
     def __init__(self, weights: OmniWeights, ops: Ops) -> None:
         self.ops = ops
         self.sizes = sizes = weights.architecture.vision
         self.merger_fc1 = weights.dense(ops, "merger.linear_fc1")
         self.merger_fc2 = weights.dense(ops, "merger.linear_fc2")
         self.merger_norm = weights.norm(ops, "merger.norm", _EPS)
-        # Rounding pixels to int8 would lose the faint detail of a bright patch.
-        self.pixel_ops = ops.at("mixed") if ops.precision == "int8" else ops
-        self.patch_embed = weights.dense(self.pixel_ops, "vision_tower.patch_embed.proj")
+        self.patch_embed = weights.dense(ops, "vision_tower.patch_embed.proj")
         table = widen(weights.tensor("vision_tower.pos_embed.weight"))
         self.pos_embed = table.reshape(sizes.grid, -1)
         self.blocks = []
@@ -95,5 +91,5 @@ class VisionTower:
         return ops.linear(ops.linear(blocks_of_four, self.merger_fc1, "gelu"), self.merger_fc2)
 
     def _embed(self, patches: NDArray[np.uint8]) -> Tensor:
-        values = self.pixel_ops.array(patches) * (2 / 255) - 1
-        return self.pixel_ops.linear(values, self.patch_embed)
+        values = self.ops.array(patches) * (2 / 255) - 1
+        return self.ops.linear(values, self.patch_embed)

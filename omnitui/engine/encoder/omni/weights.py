@@ -3,15 +3,18 @@
 import math
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from omnitui.engine.encoder.checkpoint import Checkpoint, read_json
 from omnitui.engine.encoder.omni import variants
 from omnitui.engine.encoder.omni.architecture import PATCH, Shape, Shapes
+from omnitui.engine.encoder.omni.precision import ops_for
 from omnitui.engine.encoder.omni.survey import Misshapen, survey
 from omnitui.errors import BadCheckpoint
-from omnitui.kernels.ops import Dense, Norm, Ops, Weights, narrow, widen
+from omnitui.kernels.ops import Dense, Floats, Norm, Ops, Weights, narrow, widen
 
 MEND = "Download it again, name another with --model-dir, or use --model lite."
 
@@ -46,14 +49,14 @@ class OmniWeights:
 
     def tensor(self, name: str) -> Weights:
         """The file is never changed, so reading a tensor twice cannot merge it twice."""
-        values = self._file.raw(self._stored_names[name])
+        values: NDArray[Any] = self._file.raw(self._stored_names[name])
         if _channels_first(name, values.shape):
             values = np.ascontiguousarray(np.moveaxis(values, 1, -1))
         return self._adapter.merged(name, values) if self._adapter else values
 
     def dense(self, ops: Ops, *modules: str) -> Dense:
         """One linear layer whose outputs are those of the modules, side by side."""
-        weights = [self.tensor(f"{module}.weight") for module in modules]
+        weights: list[NDArray[Any]] = [self.tensor(f"{module}.weight") for module in modules]
         if len({weight.dtype for weight in weights}) > 1:
             weights = [narrow(weight) for weight in weights]
         bias = None
@@ -61,13 +64,14 @@ class OmniWeights:
             bias = np.concatenate([self._bias(module) for module in modules])
         weight = np.concatenate(weights) if len(weights) > 1 else weights[0]
         del weights
+        ops = ops_for(f"{modules[0]}.weight", ops, self.architecture)
         return ops.dense(weight.reshape(len(weight), -1), bias)
 
     def norm(self, ops: Ops, module: str, eps: float) -> Norm:
         bias = self._bias(module) if f"{module}.bias" in self._shapes else None
         return ops.norm(self.tensor(f"{module}.weight"), bias, eps)
 
-    def _bias(self, module: str) -> Weights:
+    def _bias(self, module: str) -> Floats:
         if f"{module}.bias" not in self._shapes:
             return np.zeros(self._shapes[f"{module}.weight"][0], np.float32)
         return self._file.read(self._stored_names[f"{module}.bias"])

@@ -1,0 +1,191 @@
+"""The omni models as an `Encoder`."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import xxhash
+from numpy.typing import NDArray
+
+from omnitui.engine.budget import Shares
+from omnitui.engine.encoder import hub
+from omnitui.engine.encoder.base import (
+    EncoderInfo,
+    OnDownload,
+    Perceived,
+    Role,
+    Sighting,
+    Tokens,
+    Vectors,
+)
+from omnitui.engine.encoder.omni import selfcheck, variants
+from omnitui.engine.encoder.omni.labels import MOST_LABELS
+from omnitui.engine.encoder.omni.model import AUDIO, VISION, OmniModel, Reading
+from omnitui.engine.encoder.omni.packing import Packing
+from omnitui.engine.encoder.omni.patches import MOST_CLIP_PIXELS, clip_windows, picture_windows
+from omnitui.engine.encoder.omni.tags import Tagger
+from omnitui.engine.encoder.omni.weights import OmniWeights
+from omnitui.engine.encoder.senses.hearing import Hearing
+from omnitui.engine.encoder.towers import TEXT
+from omnitui.engine.extract.pieces import Clip, Media, Picture, Recipe, Sound
+from omnitui.engine.locator import locator
+from omnitui.errors import BadCheckpoint, BadInput, Unreadable
+from omnitui.kernels.ops import Ops
+from omnitui.settings import Settings
+
+_WINDOW = 512
+"""The paper's chunks of 1,800 characters hold about this many tokens."""
+_RECIPE = Recipe(
+    picture_side=1568,
+    page_pictures=True,
+    sound_seconds=60.0,
+    clip_seconds=240.0,
+    clip_frames=32,
+    frame_side=1568,
+    clip_pixels=MOST_CLIP_PIXELS,
+)
+_METHOD = 1
+"""Part of the identity: raise it when the same weights would give other vectors."""
+
+
+def repo_of(name: str) -> hub.Repo:
+    variant = variants.VARIANTS[name]
+    return hub.Repo(
+        variant.repo, variants.FILES, revision=variant.revision, licence=variants.LICENCE
+    )
+
+
+def open_weights(folder: Path, name: str) -> OmniWeights:
+    if not folder.is_dir():
+        raise BadInput(f"There is no folder {folder}.", "Check --model-dir.")
+    weights = OmniWeights(folder)
+    if (found := weights.architecture.variant.name) != name:
+        raise BadCheckpoint(f"{folder} holds {found}, not {name}.", f"Use --model {found}.")
+    return weights
+
+
+def open_omni(settings: Settings, name: str, ops: Ops, on_download: OnDownload) -> "OmniEncoder":
+    """Reads headers, config and tokenizer. Weights load inside the first gated call."""
+    folder = Path(settings.model_dir or hub.fetch(repo_of(name), on_download))
+    return OmniEncoder(settings, OmniModel(open_weights(folder, name), ops))
+
+
+class OmniEncoder:
+    """See `Encoder` for the meaning of each method."""
+
+    def __init__(self, settings: Settings, model: OmniModel) -> None:
+        self.model = model
+        self.towers = model.towers
+        name, width = model.architecture.variant.name, model.architecture.text.width
+        text = model.architecture.text
+        parts = f"{model.weights.fingerprint()} {model.tokenizer.fingerprint}"
+        parts += f" {text.causal} {text.rope_theta} {text.norm_eps}"
+        identity = f"{name}-{_METHOD}-{xxhash.xxh3_64_hexdigest(parts.encode())}"
+        tags_folder = Path(settings.locations.cache, f"tags-{identity}")
+        self.tagger = Tagger(model, tags_folder) if settings.tags else None
+        self._hearing = Hearing(settings, model.ops, self.towers) if settings.media_text else None
+        self._text_calls = 0
+        self._check = None if settings.model_dir else selfcheck.FirstUse(model, identity)
+
+        labels = model.vision_ops.dense_bytes(MOST_LABELS * width) if self.tagger else 0
+        speech = self._hearing.size if self._hearing else 0
+        others = (model.sizes[VISION] + labels, model.sizes[AUDIO], speech)
+        self.info = EncoderInfo(
+            name=name,
+            identity=identity,
+            dim=width,
+            window=min(_WINDOW, model.tokenizer.limit // 2),
+            recipe=replace(_RECIPE, ocr=settings.media_text),
+            least_weights=model.sizes[TEXT] + max(others),
+            all_weights=model.sizes[TEXT] + sum(others),
+        )
+
+    def set_shares(self, shares: Shares) -> None:
+        self.model.packing = Packing.within(shares.activations, self.model.architecture)
+        self.model.ops.set_memory(shares.mlx_limit, shares.mlx_cache)
+        self.towers.set_limit(shares.weights)
+        if self._hearing:
+            self._hearing.set_shares(shares)
+
+    def working_bytes(self) -> int:
+        return self.model.ops.working_bytes(sum(self.towers.sizes().values()))
+
+    def token_starts(self, text: str) -> NDArray[np.int64]:
+        return self.model.tokenizer.starts(text)
+
+    def tokenize(self, texts: Sequence[str], role: Role) -> list[Tokens]:
+        return self.model.tokenizer.encode(texts, role)
+
+    def batch_tokens(self, *, shaped: bool) -> int:
+        # Two passes a hold: the second is prepared while the first runs.
+        return 2 * _WINDOW if shaped else 2 * self.model.packing.tokens
+
+    def embed_tokens(self, inputs: Sequence[Tokens]) -> Vectors:
+        self._text_calls += 1
+        vectors = self._trusted().embed(inputs)
+        if not np.isfinite(vectors).all():
+            raise self.model.weights.refusal("its backbone gives vectors that are not finite")
+        return vectors
+
+    def fetch(self, media: type[Media], on_download: OnDownload) -> None:
+        if media is Sound and self._hearing:
+            self._hearing.fetch(on_download)
+
+    def perceive(self, media: Sequence[Media], role: Role) -> list[Perceived]:
+        if sounds := [each for each in media if isinstance(each, Sound)]:
+            return self._hear(sounds, role)
+        return self._see([each for each in media if not isinstance(each, Sound)], role)
+
+    def prepare_step(self) -> bool:
+        self._trusted()
+        return self.tagger is not None and self.tagger.prepare_step()
+
+    def refine_tags(self, picture: Picture) -> tuple[str, ...] | None:
+        if self.tagger is None or not self.tagger.ready:
+            return ()
+        # Only a search can embed text while this job holds the gate.
+        before = self._text_calls
+        return self.tagger.refine(picture.pixels, give_way=lambda: self._text_calls != before)
+
+    def _see(self, media: Sequence[Picture | Clip], role: Role) -> list[Perceived]:
+        ready = role == "document" and self.tagger is not None and self.tagger.ready
+        tagged = [ready and not (isinstance(each, Picture) and each.scanned) for each in media]
+        windows = [
+            clip_windows(each.frames) if isinstance(each, Clip) else picture_windows(each.pixels)
+            for each in media
+        ]
+        answers = [Perceived()] * len(media)
+        for i, reading in _finite(
+            self._trusted().see(windows, role, keep_rows=any(tagged)), VISION
+        ):
+            item = media[i]
+            place = locator("second", item.start) if isinstance(item, Clip) else item.locator
+            tags = self.tagger.tags(reading) if self.tagger and tagged[i] else ()
+            answers[i] = Perceived((Sighting(reading.vector, place, tags),), tokens=reading.tokens)
+        return answers
+
+    def _hear(self, sounds: Sequence[Sound], role: Role) -> list[Perceived]:
+        answers = [Perceived()] * len(sounds)
+        for i, reading in _finite(self._trusted().hear([s.samples for s in sounds], role), AUDIO):
+            sighting = Sighting(reading.vector, locator("second", sounds[i].start))
+            answers[i] = Perceived((sighting,), tokens=reading.tokens)
+        if self._hearing is None:
+            return answers
+        spoken = self._hearing.transcribe(sounds)
+        return [replace(a, texts=said.texts) for a, said in zip(answers, spoken, strict=True)]
+
+    def _trusted(self) -> OmniModel:
+        if self._check:
+            self._check.require()
+        return self.model
+
+
+def _finite(readings: Iterable[tuple[int, Reading]], tower: str) -> Iterable[tuple[int, Reading]]:
+    for place, reading in readings:
+        if not np.isfinite(reading.vector).all():
+            raise Unreadable(
+                f"The model's {tower} tower gave it a vector that is not finite.",
+                "Run `omnitui doctor`.",
+            )
+        yield place, reading

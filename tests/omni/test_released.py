@@ -1,0 +1,49 @@
+"""The released weights against their authors' outputs, wherever the weights are downloaded."""
+
+import json
+import wave
+
+import numpy as np
+import pytest
+
+from omnitui.engine.encoder import hub
+from omnitui.engine.encoder.checkpoint import Checkpoint
+from omnitui.engine.encoder.choose import backend_name
+from omnitui.engine.encoder.omni import selfcheck
+from omnitui.engine.encoder.omni.family import repo_of
+from omnitui.settings import Settings
+from tests.omni.helpers import NAMES, in_order, least_cosine, load
+
+FIXTURES = {"omni-nano": "text_fixtures_nano.json", "omni-small": "text_fixtures.json"}
+
+
+def downloaded(name):
+    folder = hub.cached(repo_of(name))
+    if folder is None:
+        pytest.skip(f"the weights of {name} are not downloaded")
+    return load(folder, backend_name(Settings()), precisions=None)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_token_ids_and_text_vectors(shared_data, name):
+    model = downloaded(name)
+    records = json.loads((shared_data / "omni-reference" / FIXTURES[name]).read_text())["records"]
+    for role, field in (("query", "query"), ("document", "passage")):
+        ids = model.tokenizer.encode([record["text"] for record in records], role)
+        assert ids == [record[f"{field}_token_ids"] for record in records]
+        expected = np.array([record[f"{field}_embedding"] for record in records])
+        assert least_cosine(model.embed(ids), expected) >= 0.999
+
+
+def test_the_audio_vector_of_small(shared_data):
+    model, folder = downloaded("omni-small"), shared_data / "omni-reference"
+    with wave.open(str(folder / "test_audio.wav")) as file:
+        samples = np.frombuffer(file.readframes(file.getnframes()), "<i2") / np.float32(32768)
+    expected = Checkpoint(folder / "audio_ref.safetensors").read("embedding")
+    assert least_cosine(in_order(model.hear([samples], "document")), expected) >= 0.999
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_self_check_passes(name):
+    model = downloaded(name)
+    assert [fault for check in selfcheck.FULL.values() if (fault := check(model))] == []
