@@ -65,7 +65,7 @@ class Vocabulary:
 
 
 @dataclass
-class _Hypothesis:
+class Hypothesis:
     """The tokens chosen so far for one window."""
 
     vocabulary: Vocabulary
@@ -146,7 +146,7 @@ def decode(model: Whisper, vocabulary: Vocabulary, windows: Sequence[Floats]) ->
     known = np.array(list(vocabulary.languages))
     languages = known[logits[:, known].argmax(axis=1)]
 
-    hypotheses = [_Hypothesis(vocabulary) for _ in windows]
+    hypotheses = [Hypothesis(vocabulary) for _ in windows]
     running = hypotheses
     tokens = [[language, vocabulary.transcribe] for language in languages]
     while running:

@@ -46,7 +46,7 @@ class VoiceDetector:
             self._offer()
             # The detector overlooks a faint recording that Whisper reads well.
             voiced += self._voiced_frames(glimpse * np.float32(max(1, _LOUD / peak)))
-            if voiced and first is None:
+            if voiced > 1 and first is None:  # a lone frame is as often a note or a knock
                 first = max(0, start - stride)
             if voiced >= _LEAST_VOICED:
                 return first

@@ -1,0 +1,12 @@
+import pytest
+
+from omnitui.engine.budget import GB, divide
+from omnitui.engine.encoder.choose import open_encoder
+from omnitui.settings import Settings
+
+
+@pytest.fixture(scope="session")
+def lite():
+    encoder = open_encoder(Settings(backend="cpu"), "lite", lambda: None, lambda _: None)
+    encoder.set_shares(divide(3 * GB, encoder.info.least_weights, encoder.info.all_weights))
+    return encoder

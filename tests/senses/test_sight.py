@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from omnitui.engine.encoder.senses.labels import LabelSpace
+from omnitui.engine.extract.pieces import Clip, Picture
+from tests.senses import made
+
+
+def test_a_picture_is_nearer_its_description_than_unrelated_text_is(lite):
+    seen = lite.perceive([Picture(made.clock()), Picture(made.traffic_light())], "document")
+    texts = lite.embed_tokens(lite.tokenize(["Minutes of the budget meeting"], "document"))
+    candidates = np.stack([*(each.sightings[0].vector for each in seen), *texts])
+    queries = lite.embed_tokens(
+        lite.tokenize(["clock", "red light at a junction", "costs"], "query")
+    )
+    assert list((queries @ candidates.T).argmax(axis=1)) == [0, 1, 2]
+    assert "wall clock" in seen[0].sightings[0].tags
+    assert seen[1].sightings[0].tags[0] == "traffic light"
+
+
+def test_each_frame_has_its_time_and_the_vector_it_would_have_alone(lite):
+    frames = np.stack([made.clock()[:, :240], made.traffic_light()[:300]])
+    empty = Clip(frames[:0], (), 0.0)
+    nothing, clip = lite.perceive([empty, Clip(frames, (61.5, 75.0), 60.0)], "document")
+    (alone,) = lite.perceive([Picture(frames[1])], "document")
+    assert not nothing.sightings
+    assert [each.locator for each in clip.sightings] == ["1:01", "1:15"]
+    assert clip.sightings[1].vector @ alone.sightings[0].vector > 0.999
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 448), (448, 2)])
+def test_any_shape_gives_a_unit_vector(lite, shape):
+    (seen,) = lite.perceive([Picture(np.zeros((*shape, 3), np.uint8))], "query")
+    assert np.linalg.norm(seen.sightings[0].vector) == pytest.approx(1, abs=1e-5)
+
+
+def test_a_closer_look_keeps_the_subject(lite):
+    assert lite.refine_tags(Picture(made.traffic_light()))[0] == "traffic light"
+
+
+@pytest.mark.parametrize("shared", [0.0, 0.5, 2.0])
+def test_pictures_score_as_captions_do_whatever_the_text_models_range(shared):
+    """In some models all texts share a direction, and unrelated ones have a cosine of 0.8."""
+    vectors = np.random.default_rng(0).normal(0, 1 / 16, (300, 256)).astype(np.float32)
+    vectors[:, 0] += shared
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
+    labels, queries = vectors[:200], vectors[200:]
+    space = LabelSpace([str(number) for number in range(200)], lambda _: labels)
+    sure, unsure = np.zeros((2, 200), np.float32)
+    sure[7], unsure[:20] = 40, 5
+    assert space.vector(sure) @ labels[7] > 0.99
+    captions, picture = queries @ labels.T, queries @ space.vector(unsure)
+    assert picture.mean() == pytest.approx(captions.mean(), abs=0.03)
+    assert picture.std() == pytest.approx(captions.std(), rel=0.3)
