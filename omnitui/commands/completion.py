@@ -109,7 +109,7 @@ def _zsh() -> str:
         if command.first:
             found.append(f"1:name:({' '.join(command.first)})")
         if command.most_words is None:
-            found.append(f"*:argument:{_ZSH_PATHS.get(command.words, ' ')}")
+            found.append(f"*:argument:{_ZSH_PATHS.get(command.words, 'false')}")
         return "_arguments " + " ".join(map(shlex.quote, found))
 
     summaries = [shlex.quote(f"{each.name}:{each.about}") for each in COMMANDS.values()]

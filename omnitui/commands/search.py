@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 
 from omnitui.commands import terminal
@@ -22,6 +23,7 @@ _DEFAULT_LIMIT = 20
 _FIELDS = ("path", "score", "kind", "snippet", "locator", "modified", "tags")
 _FIELDS_ADDED = ("size", "chunk_count", "note")
 _INDENT = " " * 12
+_RELATIVE_FOLDER = re.compile(r'(?i)\b(in|folder|path):"?[^"/~]')
 
 
 def run(arguments: Arguments) -> int:
@@ -38,7 +40,7 @@ def run(arguments: Arguments) -> int:
     with Session(arguments) as session:
         if arguments.flag("stdin"):
             return _answer_lines(arguments, session, limit)
-        hits = session.call("search", query=query, limit=limit, like=like)["hits"]
+        hits = _search(session, query, limit, like)
         _print(arguments, query, hits)
         if not hits:
             terminal.note(_why_nothing(session.call("status")))
@@ -50,10 +52,11 @@ def _answer_lines(arguments: Arguments, session: Session, limit: int) -> int:
     found = refused = False
     for line in sys.stdin.buffer:
         query = os.fsdecode(line).removeprefix("\ufeff").strip()
-        hits, trouble = [], {}
+        hits: list[Hit] = []
+        trouble = {}
         try:
             if query:
-                hits = session.call("search", query=query, limit=limit)["hits"]
+                hits = _search(session, query, limit)
         except BadQuery as error:
             terminal.complain(error)
             refused, trouble = True, {"error": str(error)}
@@ -62,6 +65,28 @@ def _answer_lines(arguments: Arguments, session: Session, limit: int) -> int:
         if not arguments.flag("json"):
             print(end="\0" if arguments.flag("print0") else "\n", flush=True)
     return 2 if refused else 0 if found else 1
+
+
+def _search(session: Session, query: str, limit: int, like: str | None = None) -> list[Hit]:
+    if _RELATIVE_FOLDER.search(query):
+        query = _anchored(query, [root["path"] for root in session.call("roots")])
+    hits: list[Hit] = session.call("search", query=query, limit=limit, like=like)["hits"]
+    return hits
+
+
+def _anchored(query: str, roots: list[str]) -> str:
+    """`in:.` and `in:drafts` start from this shell's folder, which an owner does not know."""
+    from omnitui.engine.paths import within
+    from omnitui.engine.search.query import qualifiers, quote
+
+    for each in reversed(qualifiers(query)):
+        if each.key != "in" or "\0" in each.value:
+            continue
+        folder = os.path.realpath(each.value)
+        indexed = any(within(folder, root) or within(root, folder) for root in roots)
+        if each.value.partition("/")[0] in (".", "..") or (indexed and os.path.isdir(each.value)):
+            query = query[: each.value_start] + quote(folder) + query[each.span[1] :]
+    return query
 
 
 def _print(arguments: Arguments, query: str, hits: list[Hit], **more: str) -> None:
