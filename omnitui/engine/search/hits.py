@@ -77,7 +77,7 @@ def _ranked(
         return [Match(file, file, 1.0) for file in _listed(snapshot, request, mask, depth)]
     matches = [] if vector is None else ranking.best_files(snapshot, vector, wording, mask, depth)
     named = names.named(request.text, snapshot, words.segments(words.names, snapshot), mask.files)
-    return ranking.with_names(matches, named)
+    return names.with_names(matches, named)
 
 
 def _listed(snapshot: Snapshot, request: Request, mask: Mask, depth: int) -> list[int]:

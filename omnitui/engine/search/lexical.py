@@ -4,13 +4,15 @@ Only the rarest terms have their postings walked, up to a fixed number of them. 
 are looked up for the few chunks that are candidates already.
 """
 
+import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.engine.store.snapshot import Snapshot
-from omnitui.engine.store.words.analysis import analyse
+from omnitui.engine.store.words.analysis import Terms, analyse
 from omnitui.engine.store.words.segment import CAPACITY, Segment
 from omnitui.kernels import postings
 from omnitui.kernels.postings import K1, B, Floats, Ints
@@ -20,6 +22,11 @@ WALKED_POSTINGS = 100_000
 _MOST_TERMS = 48
 _COUNTED_EXACTLY = 1024
 """Old versions of a file that is often saved would make its rare words look common."""
+_ENOUGH = 1.0
+"""The share of a query's weight that a passage must match to earn the full bonus."""
+_PLAIN_WORD = 0.4
+_TOKEN = re.compile(r"\S{4,}")
+_CODE = re.compile(r"\d|[^\W_]_+[^\W_]|[a-z][A-Z]")
 
 
 def locate(segments: Sequence[Segment], terms: Ints) -> tuple[Ints, Ints]:
@@ -34,18 +41,12 @@ class Wording:
     """The terms of one query, with where they lie in one snapshot of the index."""
 
     def __init__(self, text: str, snapshot: Snapshot, segments: Sequence[Segment]) -> None:
+        self._text = text
         self._files = snapshot.table
         self._segments = segments  # their memory must outlive the addresses in `_table`
         found = analyse([text])
-        self.phrase: Ints = found.term[found.role != JOINED]
-        """Every word in order, stop words too."""
-        wanted = found.role != STOP
-        characters = np.flatnonzero(found.role == CHARACTER)
-        if len(characters):
-            # A character of an unspaced script stands for itself only when it is in no pair.
-            words = found.role == WORD
-            paired = np.isin(found.start, found.start[words]) | np.isin(found.end, found.end[words])
-            wanted[characters] = ~paired[characters]
+        self._phrase = found.term[_in_sequence(found)]
+        wanted = _searchable(found)
         terms, firsts = np.unique(found.term[wanted], return_index=True)
         self._table, spans = locate(segments, terms)
         sizes = (spans[..., 1] - spans[..., 0]).sum(axis=0)
@@ -53,28 +54,23 @@ class Wording:
         self.terms: Ints = terms[order]
         """Rarest first, then those that no passage holds."""
         self._spans, self._sizes = spans.take(order, axis=1), sizes[order]
-
-        at = np.flatnonzero(wanted)[firsts[order]]
-        start, end, self._is_word = found.start[at], found.end[at], found.role[at] != JOINED
-        self._covers = ((start[:, None] <= start) & (end <= end[:, None]))[:, self._is_word]
-        self.has_code = any(
-            text[a:b].isalnum() and not text[a:b].isalpha() and b - a > 2 if word else b - a > 3
-            for a, b, word in zip(start.tolist(), end.tolist(), self._is_word, strict=True)
-        )
+        at = wanted[firsts[order]]
+        self._start, self._end = found.start[at], found.end[at]
+        self._is_word = found.role[at] != JOINED
 
         entries = max(1, sum(len(segment.ids) for segment in segments))
         self._mean_length = max(1.0, sum(segment.words for segment in segments) / entries)
         total = max(1, snapshot.chunk_count)
-        self.holders: NDArray[np.float64] = self._holders(total / entries).clip(0, total)
-        """How many chunks hold each term."""
-        self.weights: Floats = np.log1p(
-            (total - self.holders + 0.5) / (self.holders + 0.5), dtype=np.float32
-        )
+        holders = self._holders(total / entries).clip(0, total)
+        self.weights: Floats = np.log((total + 1) / (holders + 0.5), dtype=np.float32)
+        """Each term's inverse document frequency."""
+        self._weight = max(float(self.weights[self._is_word].sum()), 1e-6)
+        # 1 when the words together are as rare as a word that only one chunk holds.
+        self._telling = min(1.0, self._weight / math.log((total + 1.5) / 1.5))
 
     @property
-    def ideal(self) -> float:
-        """The score of a chunk of usual length that holds each word once."""
-        return float(self.weights[self._is_word].sum()) / (1 + K1)
+    def is_phrase(self) -> bool:
+        return len(self._phrase) > 1
 
     def best(self, count: int, allowed: NDArray[np.bool_]) -> Ints:
         """The best chunk of each of `count` files, by the rarest terms, in no order."""
@@ -103,10 +99,43 @@ class Wording:
     def bm25(self, often: Floats, lengths: Floats) -> Floats:
         return np.asarray(often / (often + K1 * (1 - B + B * lengths[..., None])) @ self.weights)
 
+    def relative(self, scores: Floats) -> Floats:
+        """From 0 to 1: a share of the best score, and less for missing part of the query."""
+        each_word_once = self._weight / (1 + K1)
+        shares = scores / max(float(scores.max()), 1e-6)
+        return np.asarray(shares * (scores / (_ENOUGH * each_word_once)).clip(0, 1))
+
     def has_every_word(self, often: Floats) -> NDArray[np.bool_]:
-        """`github` counts as both words of `GitHub`."""
-        held = ((often > 0) @ self._covers).all(axis=-1)
-        return np.asarray(held & bool(len(self.terms)))
+        return np.asarray((often[:, self._is_word] > 0).all(axis=1) & self._is_word.any())
+
+    def phrase_held(self, texts: Sequence[str]) -> Floats:
+        """From 0 to 1: whether each text holds the query word for word, and how much that says."""
+        found = analyse(texts)
+        words = _in_sequence(found)
+        terms, text = found.term[words], found.text[words]
+        size = len(self._phrase)
+        starts = np.flatnonzero(terms[: max(0, len(terms) - size + 1)] == self._phrase[0])
+        held = (terms[starts[:, None] + np.arange(size)] == self._phrase).all(axis=1)
+        starts = starts[held & (text[starts] == text[starts + size - 1])]
+        strengths = np.zeros(len(texts), np.float32)
+        strengths[text[starts]] = self._telling * _PLAIN_WORD ** (self._is_word.sum() == 1)
+        return strengths
+
+    def codes_held(self, often: Floats) -> Floats:
+        """From 0 to 1: how much of the query is codes and identifiers that a chunk holds whole.
+
+        A query of one plain word counts as a weak code, since it may be a surname.
+        """
+        shares = np.zeros(len(often), np.float32)
+        codes = [match.span() for match in _TOKEN.finditer(self._text) if _CODE.search(match[0])]
+        lone = not codes and not self.is_phrase
+        for start, end in [(0, len(self._text))] if lone else codes[:_MOST_TERMS]:
+            own = (self._start >= start) & (self._end <= end)
+            joined = own & ~self._is_word
+            # The joined terms say that the parts stand together, and `github` holds `GitHub`.
+            held = (often[:, joined if joined.any() else own] > 0).all(axis=1)
+            shares += held * (self.weights[own & self._is_word].sum() / self._weight)
+        return np.asarray(shares**2 * self._telling * _PLAIN_WORD**lone, np.float32)
 
     def _holders(self, live_share: float) -> NDArray[np.float64]:
         rare = self._sizes <= _COUNTED_EXACTLY
@@ -115,3 +144,20 @@ class Wording:
         spans = self._spans * rare[:, None]
         postings.count_live(self._table, spans, files.ids, files.counts, files.live, exact)
         return np.where(rare, exact, self._sizes * live_share)
+
+
+def _in_sequence(found: Terms) -> NDArray[np.bool_]:
+    """Each word or character once, without the pairs that depend on what stands before it."""
+    single: NDArray[np.bool_] = found.role != JOINED
+    single[1:] &= (found.role[:-1] != CHARACTER) | (found.end[1:] != found.end[:-1])
+    return single
+
+
+def _searchable(found: Terms) -> Ints:
+    """No stop word, and a character of an unspaced script only when it is in no pair."""
+    wanted = found.role != STOP
+    if (characters := found.role == CHARACTER).any():
+        words = found.role == WORD
+        paired = np.isin(found.start, found.start[words]) | np.isin(found.end, found.end[words])
+        wanted &= ~(characters & paired)
+    return np.flatnonzero(wanted)

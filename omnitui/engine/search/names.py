@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.engine.search.lexical import locate
+from omnitui.engine.search.request import Match
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words.analysis import analyse
 from omnitui.engine.store.words.segment import Segment
@@ -31,6 +32,23 @@ class Closeness(IntEnum):
     STEM = 2
     """The query is the whole name but for its extension."""
     NAME = 3
+
+
+_RANK_OFFSET = 5
+_NAME_WEIGHT = {
+    Closeness.BEGINNINGS: 0.6,
+    Closeness.WORDS: 1.01,
+    Closeness.STEM: 2.5,
+    Closeness.NAME: 5.0,
+}
+_NAME_SCORE = {
+    Closeness.BEGINNINGS: 0.35,
+    Closeness.WORDS: 0.5,
+    Closeness.STEM: 0.7,
+    Closeness.NAME: 1.0,
+}
+_SURE_NAMES = 5
+"""So many name matches get at least `_NAME_SCORE`. The rest only take turns with content."""
 
 
 def holding(words: str, segments: Sequence[Segment]) -> Ints:
@@ -75,6 +93,31 @@ def named(
         spelled = names[at].casefold() == text.casefold()
         found.append((-closeness, not spelled, len(name), -record.mtime_ns, record.path, file))
     return [(file, Closeness(-closeness)) for closeness, *_, file in sorted(found)]
+
+
+def with_names(matches: list[Match], named: list[tuple[int, Closeness]]) -> list[Match]:
+    """By reciprocal rank, since a name match and a cosine share no unit.
+
+    A file that moves up takes the score of the one that it passes.
+    """
+    if not named:
+        return matches
+    worth = {match.file: 1 / (_RANK_OFFSET + rank) for rank, match in enumerate(matches)}
+    by_file = {match.file: match for match in matches}
+    for rank, (file, closeness) in enumerate(named):
+        worth[file] = worth.get(file, 0) + _NAME_WEIGHT[closeness] / (_RANK_OFFSET + rank)
+        match = by_file.get(file, Match(file, file, 0.0))
+        sure = rank < _SURE_NAMES or closeness == Closeness.NAME
+        least = _NAME_SCORE[closeness] * (1 if sure else _SURE_NAMES / (rank + 1))
+        by_file[file] = Match(file, match.chunk, max(match.score, least), named=True)
+    fused = [by_file[file] for file in sorted(worth, key=lambda file: -worth[file])]
+    passed = 0.0
+    for at in reversed(range(len(fused))):
+        if fused[at].named:
+            fused[at] = fused[at]._replace(score=max(fused[at].score, passed))
+        else:
+            passed = fused[at].score
+    return sorted(fused, key=lambda match: -match.score)
 
 
 def _words(texts: list[str]) -> list[tuple[list[int], bool]]:

@@ -1,30 +1,37 @@
-"""Fuses meaning, words and names into one score from 0 to 1. See docs/queries.md."""
+"""Fuses meaning and words into one score from 0 to 1. docs/queries.md gives the rules."""
+
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from omnitui.engine.search.lexical import Wording
-from omnitui.engine.search.names import Closeness
 from omnitui.engine.search.request import Match
 from omnitui.engine.store.filters import Mask
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.kernels.postings import Floats, Ints
 
 _WORD_WEIGHT = 0.3
-_RANK_OFFSET = 5
-_NAME_WEIGHT = {
-    Closeness.BEGINNINGS: 0.6,
-    Closeness.WORDS: 1.01,
-    Closeness.STEM: 2.5,
-    Closeness.NAME: 5.0,
-}
-_NAME_SCORE = {
-    Closeness.BEGINNINGS: 0.35,
-    Closeness.WORDS: 0.5,
-    Closeness.STEM: 0.7,
-    Closeness.NAME: 1.0,
-}
-_SURE_NAMES = 5
-"""So many name matches get at least `_NAME_SCORE`. The rest only take turns with content."""
+_VERBATIM_WEIGHT = 0.5
+_CONTEXT = np.arange(3)
+"""A chunk is judged with its neighbours, since a cut falls anywhere in an argument."""
+_USUAL_CONTEXT = 2
+"""In chunks: many files are shorter than a whole context."""
+_READ_FOR_PHRASE = 16
+_LEADERS = 10
+_KNEE = 0.7
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    """What is known of each of some chunks."""
+
+    cosines: Floats
+    often: Floats
+    lengths: Floats
+    verbatim: Floats
+    scores: Floats
+    """Of each chunk by itself."""
 
 
 def best_files(
@@ -32,59 +39,83 @@ def best_files(
 ) -> list[Match]:
     """The `depth` nearest files and the `depth` best by words, best first."""
     near = snapshot.nearest(vector, depth, mask)
-    chunks = np.union1d(near.chunks, wording.best(depth, mask.files))
-    return _best_of_each(_scored(snapshot, vector, wording, chunks))
+    anchors = np.union1d(near.chunks, wording.best(depth, mask.files))
+    if not len(anchors):
+        return []
+    files = snapshot.files_of(anchors)
+    ends = files + snapshot.chunk_counts(files)
+    starts = np.maximum(files, np.minimum(anchors - 1, ends - len(_CONTEXT)))
+    contexts = starts[:, None] + _CONTEXT
+    real = contexts < ends[:, None]
+    contexts = np.minimum(contexts, ends[:, None] - 1)
+    chunks = np.unique(contexts)
+    at = chunks.searchsorted(contexts)
+    vectors = snapshot.vectors(chunks)
+    known = _evidence(snapshot, wording, chunks, vectors @ vector)
+
+    shown = at[np.arange(len(at)), known.scores[at].argmax(axis=1)]
+    weights = real[:, None, :].astype(np.float32)
+    centres = (weights @ vectors[at])[:, 0]
+    together = centres @ vector / np.sqrt(np.einsum("ij,ij->i", centres, centres)).clip(1e-6)
+    alone = known.cosines[at].max(axis=1)
+    lengths = (known.lengths[at] * real).sum(axis=1) / _USUAL_CONTEXT
+    scores = _fused(
+        np.maximum(alone, (alone + together) / 2),
+        wording.relative(wording.bm25((weights @ known.often[at])[:, 0], lengths)),
+        known.verbatim[at].max(axis=1),
+        known.lengths[shown] == 0,
+    )
+    best: dict[int, Match] = {}
+    for match in _matches(files, chunks[shown], scores, len(scores)):
+        best.setdefault(match.file, match)
+    return list(best.values())
 
 
 def best_chunks(
     snapshot: Snapshot, vector: Floats, wording: Wording, mask: Mask, count: int
 ) -> list[Match]:
     """Several may be of one file."""
-    files = np.sort([match.file for match in best_files(snapshot, vector, wording, mask, count)])
+    matches = best_files(snapshot, vector, wording, mask, count)
+    if not matches:
+        return []
+    files = np.sort([match.file for match in matches])
     sizes = snapshot.chunk_counts(files)
     chunks = np.repeat(files - (sizes.cumsum() - sizes), sizes) + np.arange(sizes.sum())
-    return _scored(snapshot, vector, wording, chunks.astype(np.int64))[:count]
+    known = _evidence(snapshot, wording, chunks, snapshot.score_chunks(vector, chunks))
+    return _matches(np.repeat(files, sizes), chunks, known.scores, count)
 
 
-def with_names(matches: list[Match], named: list[tuple[int, Closeness]]) -> list[Match]:
-    """By reciprocal rank, since a name match and a cosine share no unit.
-
-    A file that moves up takes the score of the one that it passes.
-    """
-    if not named:
-        return matches
-    worth = {match.file: 1 / (_RANK_OFFSET + rank) for rank, match in enumerate(matches)}
-    by_file = {match.file: match for match in matches}
-    for rank, (file, closeness) in enumerate(named):
-        worth[file] = worth.get(file, 0) + _NAME_WEIGHT[closeness] / (_RANK_OFFSET + rank)
-        match = by_file.get(file, Match(file, file, 0.0))
-        sure = rank < _SURE_NAMES or closeness == Closeness.NAME
-        least = _NAME_SCORE[closeness] * (1 if sure else _SURE_NAMES / (rank + 1))
-        by_file[file] = Match(file, match.chunk, max(match.score, least), named=True)
-    fused = [by_file[file] for file in sorted(worth, key=lambda file: -worth[file])]
-    passed = 0.0
-    for at in reversed(range(len(fused))):
-        if fused[at].named:
-            fused[at] = fused[at]._replace(score=max(fused[at].score, passed))
-        else:
-            passed = fused[at].score
-    return sorted(fused, key=lambda match: -match.score)
+def _evidence(snapshot: Snapshot, wording: Wording, chunks: Ints, cosines: Floats) -> _Evidence:
+    often, lengths = wording.counts(chunks)
+    words = wording.relative(wording.bm25(often, lengths))
+    verbatim = wording.codes_held(often)
+    if wording.is_phrase:
+        whole = np.flatnonzero(wording.has_every_word(often))
+        read = whole[np.argsort(-(cosines + _WORD_WEIGHT * words)[whole])[:_READ_FOR_PHRASE]]
+        if len(read):
+            stored = snapshot.passages(chunks[read])
+            held = wording.phrase_held([stored[chunk].text for chunk in chunks[read].tolist()])
+            verbatim[read] = np.maximum(verbatim[read], held)
+    scores = _fused(cosines, words, verbatim, lengths == 0)
+    return _Evidence(cosines, often, lengths, verbatim, scores)
 
 
-def _scored(snapshot: Snapshot, vector: Floats, wording: Wording, chunks: Ints) -> list[Match]:
-    if not len(chunks):
-        return []
-    cosines = snapshot.score_chunks(vector, chunks)
-    words = wording.bm25(*wording.counts(chunks))
-    scores = cosines + _WORD_WEIGHT * words / max(float(words.max()), wording.ideal, 1e-6)
-    order = np.argsort(-scores, kind="stable")
-    files = snapshot.files_of(chunks)
+def _fused(cosines: Floats, words: Floats, verbatim: Floats, wordless: NDArray[np.bool_]) -> Floats:
+    bonus = _WORD_WEIGHT * words
+    if wordless.any() and not wordless.all():
+        # A picture cannot earn a bonus for words, so it gets what text of its cosine got.
+        texts = np.flatnonzero(~wordless)
+        leaders = texts[np.argsort(-(cosines + bonus)[texts])[:_LEADERS]]
+        rate = bonus[leaders].sum() / max(float(cosines[leaders].sum()), 1e-3)
+        bonus = np.maximum(bonus, wordless * (rate * cosines).clip(0, _WORD_WEIGHT))
+    sums = cosines + bonus
+    # Above the knee a score bends towards 1, so that none is cut off and the order holds.
+    over = (sums - _KNEE).clip(0) / (1 - _KNEE)
+    scores = np.minimum(sums, _KNEE) + (1 - _KNEE) * np.tanh(over)
+    return np.asarray(scores + (1 - scores) * _VERBATIM_WEIGHT * verbatim)
+
+
+def _matches(files: Ints, chunks: Ints, scores: Floats, count: int) -> list[Match]:
+    order = np.argsort(-scores, kind="stable")[:count]
     columns = (files[order], chunks[order], scores[order].clip(0, 1))
     return list(map(Match, *(column.tolist() for column in columns)))
-
-
-def _best_of_each(matches: list[Match]) -> list[Match]:
-    best: dict[int, Match] = {}
-    for match in matches:
-        best.setdefault(match.file, match)
-    return list(best.values())

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from omnitui.engine.store.words.segment import Segment
 from omnitui.engine.store.words.shelf import Range, Shelf
+from omnitui.errors import StorageFailed
 
 if TYPE_CHECKING:
     from omnitui.engine.store.snapshot import Snapshot
@@ -77,7 +78,7 @@ class Words:
     async def _rebuild(self, shelf: Shelf, ids: Range) -> bool:
         try:
             await self._store.read(lambda snapshot: shelf.rebuild(snapshot.db, ids))
-        except OSError as error:
+        except StorageFailed as error:
             # The files themselves are safely stored, and the next write tries again.
             _log.warning("Cannot write the word index: %s", error)
             return False
