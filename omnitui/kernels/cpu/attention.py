@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.kernels.cpu import lanes
-from omnitui.kernels.cpu.arrays import empty, round_up
+from omnitui.kernels.cpu.arrays import aligned, empty, round_up
 from omnitui.kernels.cpu.compiling import helper, kernel
 from omnitui.kernels.cpu.rowwise import LOG2_E
-from omnitui.kernels.cpu.tile import SHORT, tile
+from omnitui.kernels.cpu.tile import SHORT, SQUARE, tile, transpose
 from omnitui.kernels.cpu.vector import (
     WIDTH,
     Matrix,
@@ -55,11 +55,11 @@ def attention(
     out = empty(*q.shape)
 
     def attend(first: int, last: int) -> None:
-        panel = empty(1, max(keys, depth) * WIDTH, operand)
-        scratch = (empty(keys, depth, operand), empty(words, depth), panel)
-        work = (empty(keys, WIDTH), empty(depth, WIDTH), panel.view(np.float32).reshape(-1, WIDTH))
-        spans = (layout.starts, layout.lengths)
-        _attend(q, k, v, *spans, size, causal, bias, out, *scratch, *work, first, last)
+        panel = aligned(1, max(keys, depth) * WIDTH, operand)
+        operands = (aligned(keys, depth, operand), aligned(words, depth), panel)
+        work = (aligned(keys, WIDTH), aligned(WIDTH, depth), aligned(depth, WIDTH))
+        task = (q, k, v, layout.starts, layout.lengths, size, causal, bias, out)
+        _attend(*task, *operands, *work, panel.view(np.float32).reshape(-1, WIDTH), first, last)
 
     parts = layout.rows * longest * q.shape[1] // _WORTH_A_LANE
     lanes.split(attend, len(layout.lengths) * k.shape[1] // size, parts)
@@ -105,6 +105,13 @@ def _put_steps(words: Matrix, step: int, at: int, paired: bool, even: Vector, od
         store(words, step + 1, at, WIDTH, odd)
 
 
+@helper
+def _transpose(source: Matrix, rows: int, columns: int, target: Matrix) -> None:
+    for row in range(0, rows, SQUARE):
+        for column in range(0, columns, SQUARE):
+            transpose(source, row, column, target)
+
+
 @kernel
 def _attend(
     q: Matrix,
@@ -120,6 +127,7 @@ def _attend(
     values: Matrix,
     panel: Matrix,
     scores: Matrix,
+    upright: Matrix,
     turned: Matrix,
     panel_words: Matrix,
     first: int,
@@ -149,8 +157,10 @@ def _attend(
             seen = top + queries if causal else length
 
             for query in range(queries):
-                for at in range(size):
-                    turned[at, query] = q[start + top + query, head * size + at]
+                for at in range(0, size, WIDTH):
+                    part = load(q, start + top + query, head * size + at, size - at)
+                    store(upright, query, at, WIDTH, part)
+            _transpose(upright, queries, size, turned)
             for at in range(0, size, 2):
                 both = load(turned, at, 0, queries), load(turned, at + 1, 0, queries)
                 _put_steps(panel_words, at, 0, paired, both[0] * scale, both[1] * scale)
@@ -179,9 +189,11 @@ def _attend(
             sums = 1 / sums
             for at in range(size):
                 store(turned, at, 0, WIDTH, load(turned, at, 0, WIDTH) * sums)
+            _transpose(turned, size, queries, upright)
             for query in range(queries):
-                for at in range(size):
-                    out[start + top + query, head * size + at] = turned[at, query]
+                for at in range(0, size, WIDTH):
+                    part = load(upright, query, at, WIDTH)
+                    store(out, start + top + query, head * size + at, size - at, part)
 
 
 @kernel

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.kernels.cpu import arrays, attention, lanes, linear, rowwise
-from omnitui.kernels.cpu.arrays import empty, expect, matrix
+from omnitui.kernels.cpu import attention, lanes, linear, rowwise
+from omnitui.kernels.cpu.arrays import BUFFERS, empty, expect, matrix
 from omnitui.kernels.cpu.processor import PROCESSOR
 from omnitui.kernels.ops import (
     Activation,
@@ -177,12 +177,14 @@ class CpuOps:
         return forward
 
     def set_memory(self, limit: int, cache: int) -> None:
-        """NumPy keeps no cache to bound: batches are sized to fit."""
+        BUFFERS.limit = cache
+        BUFFERS.clear()
 
     def working_bytes(self, weights: int) -> int:
-        return arrays.bytes_in_use()
+        return BUFFERS.held_bytes()
 
     def release(self) -> None:
+        BUFFERS.clear()
         if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
             trim(0)
 

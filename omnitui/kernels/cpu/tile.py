@@ -12,12 +12,24 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from omnitui.kernels.cpu.processor import PROCESSOR, Processor
-from omnitui.kernels.cpu.vector import F32, I8, I16, I32, WIDTH, address, call, repeat, to_floats
+from omnitui.kernels.cpu.vector import (
+    F32,
+    I8,
+    I16,
+    I32,
+    WIDTH,
+    address,
+    call,
+    pick,
+    repeat,
+    to_floats,
+)
 
 # As many rows as leave the sums in registers: 24 of AVX-512's 32, 12 of AVX2's 16, 24 of NEON's 32.
 TALL = 12 if PROCESSOR.register == 16 else 3
 SHORT = 8 if PROCESSOR.register == 16 else 2
 """A height that divides the size of a head."""
+SQUARE = 8
 
 _PREFETCH_BYTES = 2048
 _MADDUBS = {
@@ -91,11 +103,16 @@ def emit_tile(
         offset = steps.type(offset) if isinstance(offset, int) else offset
         return builder.bitcast(builder.gep(start, [offset]), kind.as_pointer())
 
+    def prefetch(pointer: Any, start: int, size: int) -> None:
+        for offset in range(start, start + size, 64):
+            line = at(pointer, offset, I8)
+            call(builder, "llvm.prefetch.p0", ir.VoidType(), line, I32(0), I32(3), I32(1))
+
+    for output in outputs:  # rows lie far apart, where the processor would not look ahead
+        prefetch(output, 0, WIDTH * 4)
     with cgutils.for_range(builder, steps) as loop:
         step = at(panel, builder.mul(loop.index, steps.type(step_bytes)), I8)
-        for line in range(0, step_bytes, 64):
-            ahead = at(step, _PREFETCH_BYTES + line, I8)
-            call(builder, "llvm.prefetch.p0", ir.VoidType(), ahead, I32(0), I32(3), I32(1))
+        prefetch(step, _PREFETCH_BYTES, step_bytes)
         size = step_bytes // len(registers)
         parts = [builder.load(at(step, index * size, stored), align=1) for index in registers]
         parts = [to_floats(builder, part) for part in parts] if widened else parts
@@ -146,4 +163,29 @@ def _tile(
     return types.none(height, left, whole, panels, whole, whole, out, whole), emit
 
 
-tile = intrinsic(prefer_literal=True)(_tile)
+def _transpose(_: Any, source: Any, row: Any, column: Any, target: Any) -> Any:
+    """The `SQUARE` x `SQUARE` floats at (row, column) go, transposed, to (column, row)."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        source_value, top, left, target_value = values
+        half = SQUARE // 2
+
+        def lines(kind: Any, matrix: Any, first: Any, start: Any) -> list[Any]:
+            rows = (builder.add(first, first.type(each)) for each in range(SQUARE))
+            places = (address(context, builder, kind, matrix, each, start) for each in rows)
+            return [builder.bitcast(p, ir.VectorType(F32, SQUARE).as_pointer()) for p in places]
+
+        def zipped(first: Any, second: Any, start: int) -> Any:
+            order = (start + lane // 2 + lane % 2 * SQUARE for lane in range(SQUARE))
+            return pick(builder, first, order, second)
+
+        rows = [builder.load(each, align=4) for each in lines(source, source_value, top, left)]
+        for _ in range(half.bit_length()):  # three perfect shuffles
+            rows = [zipped(rows[i], rows[i + half], at) for i in range(half) for at in (0, half)]
+        for value, place in zip(rows, lines(target, target_value, left, top), strict=True):
+            builder.store(value, place, align=4)
+
+    return types.none(source, types.intp, types.intp, target), emit
+
+
+tile, transpose = intrinsic(prefer_literal=True)(_tile), intrinsic(_transpose)
