@@ -86,7 +86,7 @@ def _classify(ops: Ops, pictures: Sequence[Pixels]) -> tuple[Floats, float]:
     batch = LARGEST_BATCH[ops.backend]
     vit.logits(pictures[:8], batch)
     started = time.perf_counter()
-    return vit.logits(pictures, batch), time.perf_counter() - started
+    return vit.logits(pictures, batch)[:, 0], time.perf_counter() - started
 
 
 def _transcribe(bench: Bench, ops: Ops, sounds: Sequence[Floats]) -> tuple[list[str], float]:

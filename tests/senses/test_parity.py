@@ -20,7 +20,7 @@ TRANSCRIPTS = json.loads((made.RECORDED / "transcripts.json").read_text(encoding
 
 
 def classify(ops, pictures):
-    return Vit(hub.fetch(VIT, lambda _: None), ops).logits(pictures, batch=2)
+    return Vit(hub.fetch(VIT, lambda _: None), ops).logits(pictures, batch=2)[:, 0]
 
 
 def transcribe(size, precision):

@@ -34,7 +34,7 @@ def test_any_shape_gives_a_unit_vector(lite, shape):
     assert np.linalg.norm(seen.sightings[0].vector) == pytest.approx(1, abs=1e-5)
 
 
-def test_a_closer_look_keeps_the_subject(lite):
+def test_tags_can_be_asked_for_afresh(lite):
     assert lite.refine_tags(Picture(made.traffic_light()))[0] == "traffic light"
 
 
@@ -46,9 +46,19 @@ def test_pictures_score_as_captions_do_whatever_the_text_models_range(shared):
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
     labels, queries = vectors[:200], vectors[200:]
     space = LabelSpace([str(number) for number in range(200)], lambda _: labels)
-    sure, unsure = np.zeros((2, 200), np.float32)
-    sure[7], unsure[:20] = 40, 5
-    assert space.vector(sure) @ labels[7] > 0.99
-    captions, picture = queries @ labels.T, queries @ space.vector(unsure)
+    sure, unsure = np.zeros((2, 5, 200), np.float32)
+    sure[:, 7], unsure[:, :20] = 40, 5
+    assert space.read(sure)[0] @ labels[7] > 0.99
+    captions, picture = queries @ labels.T, queries @ space.read(unsure)[0]
     assert picture.mean() == pytest.approx(captions.mean(), abs=0.03)
     assert picture.std() == pytest.approx(captions.std(), rel=0.3)
+
+
+def test_a_thing_in_one_patch_is_found_and_tagged_beside_the_subject():
+    labels = np.eye(40, dtype=np.float32)
+    space = LabelSpace(["Tabby, cat", "sofa", *map(str, range(38))], lambda _: labels)
+    logits = np.zeros((50, 40), np.float32)
+    logits[:-1, 0] = logits[-1, 1] = 20
+    vector, tags = space.read(logits)
+    assert tags == ("tabby", "sofa")
+    assert vector[0] > vector[1] > 0.3 > vector[2]

@@ -44,4 +44,6 @@ class LiteSenses:
         return self._sight.see([item for item in media if not isinstance(item, Sound)])
 
     def refine_tags(self, picture: Picture) -> tuple[str, ...]:
-        return self._sight.closer_tags(picture.pixels)
+        """The first look already takes in every patch, so there is no closer one."""
+        ((_, tags),) = self._sight.read([picture.pixels])
+        return tags

@@ -33,18 +33,22 @@ class LabelSpace:
         self._radius = np.linalg.norm(self._offsets, axis=1).mean()
         self._tags = [label.split(",")[0].strip().lower() for label in labels]
 
-    def vector(self, logits: Floats) -> Vectors:
-        direction = _unit(softmax(logits / _TEMPERATURE) @ self._offsets)
-        return _unit(self._centre + self._radius * direction)
+    def read(self, logits: Floats) -> tuple[Vectors, tuple[str, ...]]:
+        """A picture's vector and tags, from the logits of the whole and then of each patch.
 
-    def tags(self, shares: Floats) -> tuple[str, ...]:
-        """The names of the likeliest labels, given the probability of each."""
+        The whole names the one main subject. The classifier was never trained on patches, but
+        there it names what lies around that subject, so the two have an equal say.
+        """
+        parts = _softmax(logits[1:]).max(axis=0)
+        mixtures = np.stack([_softmax(logits[0] / _TEMPERATURE), parts]) @ self._offsets
+        direction = _unit(_unit(mixtures[0]) + _unit(mixtures[1]))
+        shares = (_softmax(logits[0]) + parts / parts.sum()) / 2
         likeliest = np.argsort(-shares)[:_MOST_TAGS]
-        names = (self._tags[label] for label in likeliest if shares[label] >= _LEAST_TAG_SHARE)
-        return tuple(dict.fromkeys(names))
+        tags = (self._tags[label] for label in likeliest if shares[label] >= _LEAST_TAG_SHARE)
+        return _unit(self._centre + self._radius * direction), tuple(dict.fromkeys(tags))
 
 
-def softmax(logits: Floats) -> Floats:
+def _softmax(logits: Floats) -> Floats:
     odds = np.exp(logits - logits.max(axis=-1, keepdims=True))
     return np.asarray(odds / odds.sum(axis=-1, keepdims=True), np.float32)
 

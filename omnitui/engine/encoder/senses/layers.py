@@ -92,14 +92,9 @@ class EncoderBlock:
     out: Dense
     feed_forward: FeedForward
 
-    def __call__(self, ops: Ops, x: Tensor, layout: Layout, *, first_only: bool = False) -> Tensor:
-        """With `first_only`, just the first row of each sequence is worked out."""
+    def __call__(self, ops: Ops, x: Tensor, layout: Layout) -> Tensor:
         q, k, v = split(ops.linear(ops.layer_norm(x, self.norm), self.qkv), 3)
-        if first_only:
-            x = ops.take(x, layout.starts)
-            attended = ops.tail_attention(ops.take(q, layout.starts), k, v, layout, self.heads)
-        else:
-            attended = ops.attention(q, k, v, layout, self.heads)
+        attended = ops.attention(q, k, v, layout, self.heads)
         x = ops.linear(attended, self.out, residual=x)
         ops.offer(x)
         x = self.feed_forward(ops, x)

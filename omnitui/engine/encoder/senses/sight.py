@@ -1,21 +1,17 @@
 """Seeing under `lite`: a vector and tags for each picture, and for each frame of a video."""
 
 from collections.abc import Callable, Sequence
-from itertools import islice
-from typing import TYPE_CHECKING
 
 from omnitui.engine.budget import MB, Shares
 from omnitui.engine.encoder import hub
 from omnitui.engine.encoder.base import OnDownload, Perceived, Sighting, Vectors
-from omnitui.engine.encoder.senses.labels import LabelSpace, softmax
+from omnitui.engine.encoder.senses.labels import LabelSpace
 from omnitui.engine.encoder.senses.layers import on_disk
+from omnitui.engine.encoder.senses.vit import Vit
 from omnitui.engine.encoder.towers import Towers
 from omnitui.engine.extract.pieces import Clip, Picture, Pixels
 from omnitui.engine.locator import locator
-from omnitui.kernels.ops import Floats, Ops
-
-if TYPE_CHECKING:
-    from omnitui.engine.encoder.senses.vit import Vit
+from omnitui.kernels.ops import Ops
 
 VIT = hub.Repo(
     "google/vit-base-patch16-224", ("config.json", "model.safetensors"), licence="Apache-2.0"
@@ -25,7 +21,7 @@ _TOKENS_A_PICTURE = 197
 _BYTES_A_PICTURE = 8 * MB
 LARGEST_BATCH = {"cpu": 2, "mlx": 8}
 """A core does best on what fits its cache; a GPU wants more at once."""
-_CORNER = 2 / 3
+_LEAST_AT_ONCE = 16
 
 
 class Sight:
@@ -49,45 +45,30 @@ class Sight:
 
     def see(self, media: Sequence[Picture | Clip]) -> list[Perceived]:
         views = [_views(item) for item in media]
-        pictures = [pixels for item in views for pixels, _ in item]
-        if not pictures:
-            return [Perceived() for _ in media]
-        logits, space = self._classify(pictures)
-        rows = iter(logits)
-        return [
-            Perceived(
-                tuple(
-                    Sighting(
-                        space.vector(row), place, space.tags(softmax(row)) if self._tagging else ()
-                    )
-                    for (_, place), row in zip(item, islice(rows, len(item)), strict=True)
-                ),
-                tokens=len(item) * _TOKENS_A_PICTURE,
+        readings = iter(self.read([pixels for item in views for pixels, _ in item]))
+        answers = []
+        for item in views:
+            sightings = (
+                Sighting(vector, place, tags if self._tagging else ())
+                for (_, place), (vector, tags) in zip(item, readings, strict=False)
             )
-            for item in views
-        ]
+            answers.append(Perceived(tuple(sightings), tokens=len(item) * _TOKENS_A_PICTURE))
+        return answers
 
-    def closer_tags(self, pixels: Pixels) -> tuple[str, ...]:
-        """Tags from the whole and from its four corners, which together have the same say."""
-        height, width = (max(1, round(side * _CORNER)) for side in pixels.shape[:2])
-        corners = [
-            pixels[rows, columns]
-            for rows in (slice(height), slice(-height, None))
-            for columns in (slice(width), slice(-width, None))
-        ]
-        logits, space = self._classify([pixels, *corners])
-        shares = softmax(logits)
-        return space.tags((shares[0] + shares[1:].mean(axis=0)) / 2)
-
-    def _classify(self, pictures: Sequence[Pixels]) -> tuple[Floats, LabelSpace]:
+    def read(self, pictures: Sequence[Pixels]) -> list[tuple[Vectors, tuple[str, ...]]]:
+        """The vector and tags of each picture."""
         vit = self._towers.get("vision", self.size, self._load)
         if self._space is None:
             self._space = LabelSpace(vit.labels, self._embed)
-        return vit.logits(pictures, self._batch), self._space
+        # A picture's logits are nearly a megabyte, so only some are held at a time.
+        step = max(_LEAST_AT_ONCE, self._batch * self._ops.lanes)
+        return [
+            self._space.read(logits)
+            for start in range(0, len(pictures), step)
+            for logits in vit.logits(pictures[start : start + step], self._batch)
+        ]
 
-    def _load(self) -> "Vit":
-        from omnitui.engine.encoder.senses.vit import Vit
-
+    def _load(self) -> Vit:
         return Vit(on_disk(VIT), self._ops)
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
 
 from omnitui.engine.encoder.checkpoint import Checkpoint, read_json
 from omnitui.engine.encoder.senses.layers import EncoderBlock, FeedForward, Loader, fine
@@ -40,10 +39,14 @@ class Vit:
         )
 
     def logits(self, pictures: Sequence[Pixels], batch: int = 1) -> Floats:
-        """Pictures x labels. Each lane of the device takes up to `batch` pictures at a time."""
+        """Pictures x tokens x labels. Token 0 is the whole picture, and the rest its patches.
+
+        Each lane of the device takes up to `batch` pictures at a time.
+        """
         batch = min(batch, -(-len(pictures) // self.ops.lanes))
         batches = [pictures[start : start + batch] for start in range(0, len(pictures), batch)]
-        return np.concatenate([self.ops.numpy(x) for x in self.ops.map(self._forward, batches)])
+        rows = np.concatenate([self.ops.numpy(x) for x in self.ops.map(self._forward, batches)])
+        return rows.reshape(len(pictures), self._tokens, -1)
 
     def _forward(self, pictures: Sequence[Pixels]) -> Tensor:
         ops = self.ops
@@ -52,11 +55,13 @@ class Vit:
         positions = ops.take(self._positions, layout.positions())
         x = ops.linear(patches, self._projection, residual=positions)
         for block in self._blocks:
-            x = block(ops, x, layout, first_only=block is self._blocks[-1])
+            x = block(ops, x, layout)
         return ops.linear(ops.layer_norm(x, self._norm), self._classifier)
 
     def _patches(self, pixels: Pixels) -> Floats:
         """Squashed to a square, as in training, and scaled to -1...1, after one blank patch."""
+        from PIL import Image
+
         side, patch = self._side, self._patch
         square = np.asarray(Image.fromarray(pixels).resize((side, side), Image.Resampling.BILINEAR))
         grid = square.reshape(side // patch, patch, side // patch, patch, 3).swapaxes(1, 2)
