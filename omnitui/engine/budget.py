@@ -1,5 +1,6 @@
 """Who gets how much memory: every allocator's share follows from the one cap."""
 
+import dataclasses
 import os
 from dataclasses import dataclass
 
@@ -45,6 +46,11 @@ class Shares:
 def least_cap(least_weights: int) -> int:
     """The smallest cap for a model whose text tower and largest other tower take these bytes."""
     return -(-(RUNTIME + least_weights + _LEAST_WORKING_ROOM) // (100 * MB)) * 100 * MB
+
+
+def provisional(cap: int) -> Shares:
+    """Shares for the time before the model is open. Only then can a refusal name the least cap."""
+    return dataclasses.replace(divide(max(cap, least_cap(0))), cap=cap)
 
 
 def divide(cap: int, least_weights: int = 0, all_weights: int = 0, index: int = 0) -> Shares:

@@ -47,7 +47,7 @@ class Core:
         *,
         read_only: bool,
     ) -> None:
-        shares = budget.divide(cap_of(settings))
+        shares = budget.provisional(cap_of(settings))
         scope = Scope(settings, roots)
         self.store = store
         self.pool = ThreadPoolExecutor(_HELPER_THREADS, "index")

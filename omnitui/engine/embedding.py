@@ -92,7 +92,7 @@ class Embedder:
                 cost,
             )
             async with contextlib.aclosing(
-                self._extractors.extract(path, encoder.info.recipe)
+                self._extractors.extract(path, encoder.info.recipe, urgent=priority == "query")
             ) as pieces:
                 await draft.fill(pieces, enough)
         except (FileNotFoundError, NotADirectoryError):

@@ -31,7 +31,7 @@ class Governor:
         indexer: Indexer,
         searcher: Searcher,
     ) -> None:
-        self.shares = budget.divide(cap)
+        self.shares = budget.provisional(cap)
         self.shedding = False
         self._store = store
         self._model = model
@@ -43,9 +43,12 @@ class Governor:
 
     async def apply(self, cap: int, encoder: Encoder | None) -> None:
         """Raises `CapTooSmall`, and then changes nothing."""
-        weights = (encoder.info.least_weights, encoder.info.all_weights) if encoder else (0, 0)
         self._index_bytes = self._resident_index()
-        shares = self.shares = budget.divide(cap, *weights, self._index_bytes)
+        shares = budget.provisional(cap)
+        if encoder:
+            info = encoder.info
+            shares = budget.divide(cap, info.least_weights, info.all_weights, self._index_bytes)
+        self.shares = shares
         self._extractors.set_shares(shares)
         self._searcher.set_shares(shares)
         self._limit_pipeline()

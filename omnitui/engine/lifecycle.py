@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import logging
-import logging.handlers
 import sys
 from collections.abc import Callable, Mapping
 from typing import Any, Self, TypeVar
@@ -97,6 +96,8 @@ class Lifecycle:
         async with self._changing:
             old, new = self._settings, self._settings.changed(changes)
             differing = {name for name in changes if getattr(old, name) != getattr(new, name)}
+            if "memory" in differing and not core.model.encoder:
+                budget.divide(cap_of(new))  # refuses what no model could run under
             if "home" in differing:
                 raise BadInput("The home cannot change while running.", "Start with --home.")
             empties = bool(differing & _NEW_CORE) and self._needs_new_index(new, differing)
@@ -105,9 +106,7 @@ class Lifecycle:
             if differing & _NEW_CORE:
                 core = await self._replace_core(new, empty=empties)
             elif "memory" in differing:
-                encoder = core.model.encoder
-                budget.divide(cap_of(new), encoder.info.least_weights if encoder else 0)
-                await core.governor.apply(cap_of(new), encoder)
+                await core.governor.apply(cap_of(new), core.model.encoder)
             self._settings = core.indexer.ingest.settings = new
             core.model.gate.shaping = new.shaping
             self._history.days = new.history_days
@@ -146,7 +145,6 @@ class Lifecycle:
         sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_SECONDS))
         if writes:
             self._resources.callback(OwnerLock(locations).release)
-            self._resources.callback(_log_to(locations.log_file))
         self._roots = Roots(locations.roots_file, self._notices, mend=writes)
         self._history = History(
             locations.history_file, settings.history_days, self._notices, mend=writes
@@ -204,21 +202,3 @@ class Lifecycle:
         self._running = self._upkeep = self._ticker = None
         await cancel_all([ticker] if ticker else [])
         await asyncio.gather(*(part.close() for part in (upkeep, core) if part))
-
-
-def _log_to(path: str) -> Callable[[], None]:
-    """Returns what undoes it."""
-    handler = logging.handlers.RotatingFileHandler(
-        path, maxBytes=1_000_000, backupCount=1, delay=True, errors="backslashreplace"
-    )
-    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(name)s: %(message)s"))
-    handler.handleError = lambda record: None  # type: ignore[method-assign]  # the disk may be full
-    logger = logging.getLogger("omnitui")
-    logger.addHandler(handler)
-
-    def undo() -> None:
-        logger.removeHandler(handler)
-        with contextlib.suppress(OSError):
-            handler.close()
-
-    return undo

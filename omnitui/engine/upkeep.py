@@ -19,6 +19,7 @@ from omnitui.errors import OmniError, Unreadable
 log = logging.getLogger(__name__)
 
 _LOOK_SECONDS = 3.0
+_FEW_ROWS = 1000
 _RETRY_SECONDS = 20.0
 _UNWATCHED_RESCAN_SECONDS = 60.0
 _WAITING_RESCAN_SECONDS = 300.0
@@ -115,10 +116,12 @@ class Upkeep:
             await self._notice_drives()
             if time.monotonic() - self._whole_pass > self._rescan_seconds() and not self._busy():
                 self.look_at_everything()
-            if self._busy() or self.error or tidied == self._core.store.mutations:
+            if self.error or tidied == self._core.store.mutations:
                 continue
             try:
-                if await self._tidy():
+                if self._is_mostly_dead():
+                    await self._core.store.maintain(lambda: False)
+                elif not self._busy() and await self._tidy():
                     tidied = self._core.store.mutations
             except OmniError as error:
                 log.warning("Tidying up stopped: %s", error)
@@ -126,6 +129,10 @@ class Upkeep:
 
     def _busy(self) -> bool:
         return self._core.indexer.busy or self._core.model.gate.active or self.pending
+
+    def _is_mostly_dead(self) -> bool:
+        """Then tidying cannot wait for an idle moment, which a steady editor never leaves."""
+        return self._core.store.rows().dead > max(_FEW_ROWS, self._core.store.counts[1])
 
     def _rescan_seconds(self) -> float:
         if self.error:

@@ -15,7 +15,7 @@ from omnitui.engine.paths import canonical
 from omnitui.engine.results import Excerpt, Preview
 from omnitui.engine.store.records import ChunkRecord
 from omnitui.engine.store.store import Store
-from omnitui.errors import BadInput, NotAllowed, Unreadable
+from omnitui.errors import BadInput, NotAllowed
 from omnitui.printable import short_path
 
 _NEIGHBOURS = 3
@@ -47,28 +47,23 @@ class Viewer:
             index = _chunk_at(chunks, locator)
         elif locator.startswith("Line") or not locator:
             locator = chunks[index].locator  # a hit may name a later line of its passage
+        passage = chunks[index].text.strip() if chunks else ""
         shown = Preview(path, kind, note=stored.file.reason if stored else "")
         try:
             disk.stamp_of(path)  # refuses a file that is in the cloud only
             if not stored or stored.file.state != "failed":
-                seen = await self._extractors.preview(path, locator, max_edge)
+                seen = await self._extractors.preview(path, locator, max_edge, passage=passage)
                 shown = dataclasses.replace(seen, kind=kind, note=seen.note or shown.note)
         except FileNotFoundError:
             shown = dataclasses.replace(shown, note="The file is gone, or its drive is offline.")
         except OSError as error:
             shown = dataclasses.replace(shown, note=disk.explain(error))
-        except Unreadable as error:
-            shown = dataclasses.replace(shown, note=str(error))
-        passage = chunks[index].text.strip() if chunks else ""
         if passage and not shown.text:
             around = chunks[max(0, index - _NEIGHBOURS) : index + _NEIGHBOURS + 1]
-            shown = dataclasses.replace(shown, text=_joined(around)[0], first_line=None)
-        start = _find(passage, shown, chunks[index].locator if chunks else "")
-        return (
-            shown
-            if start < 0
-            else dataclasses.replace(shown, passage=(start, start + len(passage)))
-        )
+            text = _joined(around)[0]
+            span = text.index(passage), text.index(passage) + len(passage)
+            shown = dataclasses.replace(shown, text=text, first_line=None, passage=span)
+        return shown
 
     async def read(self, path: str, locator: str, offset: int | None, max_chars: int) -> Excerpt:
         if max_chars < 1 or (offset or 0) < 0:
@@ -143,13 +138,3 @@ def _offset_of(locator: str, text: str, starts: list[tuple[int, str]]) -> int:
     if offset >= len(text):
         raise BadInput(f"The text ends before {locator}.")
     return offset
-
-
-def _find(passage: str, shown: Preview, locator: str) -> int:
-    """Where the passage lies in the shown text. A repeated one is sought from its own line."""
-    place = place_of(locator)
-    start = 0
-    if place and place.unit == "line" and shown.first_line is not None:
-        before = shown.text.split("\n")[: max(0, place.number - shown.first_line)]
-        start = sum(map(len, before)) + len(before)
-    return shown.text.find(passage, start) if passage else -1
