@@ -40,6 +40,7 @@ class Upkeep:
         self._error: Exception | None = None
         self._whole_pass = time.monotonic()
         self._warmed = False
+        core.indexer.on_root_replaced = self._watch_afresh
         if not self.watcher.recursive:
             core.indexer.on_folders = self.watcher.follow
         self._tasks.start(self._follow())
@@ -145,9 +146,12 @@ class Upkeep:
         """No watcher hears a drive come back, or a root being replaced."""
         indexer = self._core.indexer
         active = [root.path for root in self._roots if not root.paused]
-        for root in await abandonable(lambda: [each for each in active if indexer.differs(each)]):
-            self.watcher.forget(root)
-            self.look_at_folders([root])
+        if differing := await abandonable(lambda: list(filter(indexer.differs, active))):
+            self.look_at_folders(differing)
+
+    def _watch_afresh(self, root: str) -> None:
+        self.watcher.forget(root)
+        self.look_at_folders([root])
 
     async def _tidy(self) -> bool:
         """False when it stood aside before it was done."""

@@ -48,6 +48,7 @@ class Indexer:
         self.waiting = False
         """Whether some file has had to wait for a model."""
         self.on_folders: Callable[[list[str]], None] = lambda folders: None
+        self.on_root_replaced: Callable[[str], None] = lambda root: None
         self._store = store
         self._encoder = encoder
         self._changed = changed
@@ -157,6 +158,8 @@ class Indexer:
         if bare and not emptied and (not identity or await self._store.count_under(root)):
             self.offline.add(root)
             return False
+        if root in self.offline or self._identities.get(root, identity) != identity:
+            self.on_root_replaced(root)
         self.offline.discard(root)
         self._identities[root] = identity
         return True
