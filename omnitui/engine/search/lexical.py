@@ -22,7 +22,7 @@ WALKED_POSTINGS = 100_000
 _MOST_TERMS = 48
 _COUNTED_EXACTLY = 1024
 """Old versions of a file that is often saved would make its rare words look common."""
-_ENOUGH = 1.0
+_ENOUGH = 0.75
 """The share of a query's weight that a passage must match to earn the full bonus."""
 _PLAIN_WORD = 0.4
 _TOKEN = re.compile(r"\S{4,}")

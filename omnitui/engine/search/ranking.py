@@ -14,12 +14,14 @@ from omnitui.kernels.postings import Floats, Ints
 _WORD_WEIGHT = 0.3
 _VERBATIM_WEIGHT = 0.5
 _CONTEXT = np.arange(3)
-"""A chunk is judged with its neighbours, since a cut falls anywhere in an argument."""
+"""Words are counted in a chunk and its neighbours, since a cut falls anywhere in an argument."""
 _USUAL_CONTEXT = 2
 """In chunks: many files are shorter than a whole context."""
 _READ_FOR_PHRASE = 16
-_LEADERS = 10
+_LEADERS = 3
 _KNEE = 0.7
+_LUCK = 0.03
+"""The more chunks a file has, the better its best one scores by chance alone."""
 
 
 @dataclass(frozen=True)
@@ -50,21 +52,18 @@ def best_files(
     contexts = np.minimum(contexts, ends[:, None] - 1)
     chunks = np.unique(contexts)
     at = chunks.searchsorted(contexts)
-    vectors = snapshot.vectors(chunks)
-    known = _evidence(snapshot, wording, chunks, vectors @ vector)
+    known = _evidence(snapshot, vector, wording, chunks)
 
     shown = at[np.arange(len(at)), known.scores[at].argmax(axis=1)]
-    weights = real[:, None, :].astype(np.float32)
-    centres = (weights @ vectors[at])[:, 0]
-    together = centres @ vector / np.sqrt(np.einsum("ij,ij->i", centres, centres)).clip(1e-6)
-    alone = known.cosines[at].max(axis=1)
+    often = (known.often[at] * real[..., None]).sum(axis=1)
     lengths = (known.lengths[at] * real).sum(axis=1) / _USUAL_CONTEXT
     scores = _fused(
-        np.maximum(alone, (alone + together) / 2),
-        wording.relative(wording.bm25((weights @ known.often[at])[:, 0], lengths)),
+        known.cosines[at].max(axis=1),
+        wording.relative(wording.bm25(often, lengths)),
         known.verbatim[at].max(axis=1),
         known.lengths[shown] == 0,
     )
+    scores = scores - (1 - scores) * _LUCK * np.log(ends - files)
     best: dict[int, Match] = {}
     for match in _matches(files, chunks[shown], scores, len(scores)):
         best.setdefault(match.file, match)
@@ -81,11 +80,12 @@ def best_chunks(
     files = np.sort([match.file for match in matches])
     sizes = snapshot.chunk_counts(files)
     chunks = np.repeat(files - (sizes.cumsum() - sizes), sizes) + np.arange(sizes.sum())
-    known = _evidence(snapshot, wording, chunks, snapshot.score_chunks(vector, chunks))
+    known = _evidence(snapshot, vector, wording, chunks)
     return _matches(np.repeat(files, sizes), chunks, known.scores, count)
 
 
-def _evidence(snapshot: Snapshot, wording: Wording, chunks: Ints, cosines: Floats) -> _Evidence:
+def _evidence(snapshot: Snapshot, vector: Floats, wording: Wording, chunks: Ints) -> _Evidence:
+    cosines = snapshot.score_chunks(vector, chunks)
     often, lengths = wording.counts(chunks)
     words = wording.relative(wording.bm25(often, lengths))
     verbatim = wording.codes_held(often)
