@@ -15,7 +15,7 @@ from omnitui.screens.palette import Palette
 NOTHING = "\u200b"
 """Stands for a character that is not drawn, so that offsets into the text still hold."""
 # Terminals disagree on the width of composed emoji, so their parts are shown instead.
-_EMOJI_GLUE = re.compile("[\ufe0f\u20e3\U0001f3fb-\U0001f3ff]|\u200d(?=[\u2190-\U0001faff])")
+_EMOJI_GLUE = re.compile("[\u200d\ufe0f\u20e3\U0001f3fb-\U0001f3ff]")
 _LEVELS = "▁▂▃▄▅▆▇█"
 CONSOLE = Console(color_system=None, width=1000)
 """Rich wants one in order to wrap and render. Nothing is printed on it."""
@@ -38,7 +38,7 @@ def path_within(path: str, width: int) -> str:
     text = text[-width:]
     while text and cell_len(text) >= width:
         text = text[1:]
-    return "…" + text if width > 0 else ""
+    return "…" + text[max(0, text.find("/")) :] if width > 0 else ""
 
 
 def fit(text: Text, width: int) -> Text:

@@ -18,6 +18,7 @@ from omnitui.screens.trail import Place
 DEBOUNCE_SECONDS = 0.18
 PAGE = 60
 _PASSAGES = 30
+_SLOW_SECONDS = 0.4
 _BUSY_REFRESH_SECONDS = 5.0
 """A full list is redrawn no more often while indexing runs: it is being read, maybe over SSH."""
 
@@ -33,11 +34,11 @@ class Answer:
     error: OmniError | None = None
 
     def rows(self, unfolded: Collection[str], *, fold: bool, plain: bool) -> list[Row]:
-        """The list to show. A `plain` one has only files, and no history."""
+        """The list to show. A `plain` one has all the files, and nothing else."""
         if self.place.within:
             return list(self.passages)
         scored = bool(self.place.words or self.place.like)
-        files = hit_rows(self.hits, unfolded, scored=scored, fold=fold)
+        files = hit_rows(self.hits, unfolded, scored=scored, fold=fold and not plain)
         if plain or not self.place.is_home or not files:
             return files
         return [*history_rows(self.history, fold=fold), Heading("Recent files"), *files]
@@ -46,9 +47,17 @@ class Answer:
 class Finder:
     """One question at a time: a new one cancels the last, so no stale answer is shown."""
 
-    def __init__(self, shell: Shell, owner: DOMNode, show: Callable[[Answer, bool], None]) -> None:
+    def __init__(
+        self,
+        shell: Shell,
+        owner: DOMNode,
+        show: Callable[[Answer, bool], None],
+        show_delay: Callable[[], None],
+    ) -> None:
         """`show` gets each answer, and whether it only refreshes the one before."""
-        self._shell, self._owner, self._show = shell, owner, show
+        self._shell, self._owner, self._show, self._show_delay = shell, owner, show, show_delay
+        self.slow = False
+        """Whether the answer is taking long enough to say so."""
         self.answer: Answer | None = None
         self.settled = asyncio.Event()
         """Set once the last place asked for is on the screen."""
@@ -63,7 +72,11 @@ class Finder:
         async def work() -> None:
             if debounce:
                 await _until(self._hurry, DEBOUNCE_SECONDS)
-            await self._ask(refresh=False)
+            timer = asyncio.get_running_loop().call_later(_SLOW_SECONDS, self._note_delay)
+            try:
+                await self._ask(refresh=False)
+            finally:
+                timer.cancel()
 
         self._place, self._limit, self._refreshing = place, PAGE, False
         self.settled.clear()
@@ -74,7 +87,7 @@ class Finder:
         """Forget the question in flight. The last answer stays."""
         self._owner.workers.cancel_group(self._owner, "search")
         self._place = self.answer.place if self.answer else Place()
-        self._refreshing = False
+        self._refreshing = self.slow = False
         self.settled.set()
 
     async def settle(self, timeout: float | None) -> None:
@@ -104,18 +117,21 @@ class Finder:
         if time.monotonic() - self._asked_at >= wait:
             self.refresh()
 
+    def _note_delay(self) -> None:
+        self.slow = True
+        self._show_delay()
+
     def _index_state(self) -> object:
         status = self._shell.status
-        # After a failure, any change of phase is a reason to try again.
         return status.mutations, status.owner_pid, status.model, status.phase == "idle"
 
     async def _ask(self, *, refresh: bool) -> None:
         self._index_seen, self._asked_at = self._index_state(), time.monotonic()
         try:
             self.answer = await self._answer(self._place)
-        except OmniError as error:
-            self.answer = Answer(self._place, error=error)
-        self._refreshing = False
+        except Exception as error:  # noqa: BLE001 (shown in place of the results)
+            self.answer = Answer(self._place, error=self._shell.explained(error))
+        self._refreshing = self.slow = False
         self.settled.set()
         self._show(self.answer, refresh)
         self.follow_index()

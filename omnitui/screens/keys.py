@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from textual.binding import Binding
-from textual.keys import KEY_DISPLAY_ALIASES, format_key, key_to_character
+from textual.keys import key_to_character
 
 from omnitui.errors import BadInput
 
@@ -135,5 +135,5 @@ def keymap(rebound: Mapping[str, str]) -> dict[str, str]:
 
 
 def _spelling(key: str) -> str:
-    named = key in KEY_DISPLAY_ALIASES or key == "space" or not key_to_character(key)
-    return key if named and key != "minus" else format_key(key)
+    character = {"plus": "+", "minus": "-"}.get(key) or key_to_character(key)
+    return character if character and character.isprintable() and key != "space" else key

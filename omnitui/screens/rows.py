@@ -30,6 +30,7 @@ _DOCUMENT_LABELS = {
     for extension in extensions.split()
 }
 _RECENT_SEARCHES = 5
+_NEVER_FOLDED = 7
 _ROOMY = 64
 """Columns from which a score has a bar as well."""
 
@@ -70,7 +71,7 @@ def hit_rows(
     hits: Sequence[Hit], unfolded: Collection[str], *, scored: bool, fold: bool
 ) -> list[Row]:
     """With `fold`, weak hits become one row. The copies of `unfolded` paths follow them."""
-    strong = [hit for hit in hits if not (fold and hit.weak)] or hits
+    strong = [hit for at, hit in enumerate(hits) if at < _NEVER_FOLDED or not (fold and hit.weak)]
     rows: list[Row] = []
     for hit in strong:
         rows.append(Found(hit, scored))
@@ -151,11 +152,12 @@ def _found(row: Found, palette: Palette, width: int, selected: bool) -> list[Tex
         lead = Text.styled(f"{age_text(hit.modified):>4}", palette.muted)
     if row.scored and width >= _ROOMY:
         filled = 0 if row.is_copy else max(1, round(hit.score * 5))
-        lead.append(" " + "▰" * filled, palette.kinds[hit.kind])
-        lead.append((" " if row.is_copy else "▱") * (5 - filled), palette.faint)
+        lead.append(" " + "━" * filled, palette.kinds[hit.kind])
+        lead.append((" " if row.is_copy else "─") * (5 - filled), palette.faint)
     lead += Text.assemble(("✓" if selected else " ", palette.accent), kind_label(hit, palette), " ")
 
-    name = Text.styled(name_of(hit.path), palette.strong + (palette.accent if selected else None))
+    emphasis = palette.muted if hit.weak else palette.strong
+    name = Text.styled(name_of(hit.path), emphasis + (palette.accent if selected else None))
     if hit.duplicates:
         name.append(f" +{len(hit.duplicates)}", palette.accent)
     place = Text.styled(hit.locator if row.scored else "", palette.secondary)

@@ -60,7 +60,7 @@ class SearchScreen(FilePage[None]):
         yield self.footer
 
     def on_mount(self) -> None:
-        self.finder = Finder(self.shell, self, self._show)
+        self.finder = Finder(self.shell, self, self._show, self._guide.redraw)
         self.finder.find(self.trail.here)
         self.shell.status_changed.subscribe(self, lambda _: self._follow_status())
         self.preview.idle_text = search_text.examples
@@ -85,8 +85,8 @@ class SearchScreen(FilePage[None]):
         tag: list[Hint] = ["tag"] if self.hit and self.hit.tags else []
         unfold: list[Hint] = ["unfold"] if self.hit and self.hit.duplicates else []
         return [
-            *(enter, *back, "similar", *unfold, "folder", *tag, "passages", "edit", "copy"),
-            *("map", "dashboard", "kind", "gallery", "select", "sort", "bookmark", "help"),
+            *(enter, *back, "similar", *unfold, "folder", *tag, "passages", "map", "dashboard"),
+            *("edit", "copy", "kind", "gallery", "select", "sort", "bookmark", "help"),
         ]
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
@@ -333,7 +333,7 @@ class SearchScreen(FilePage[None]):
     def _draw_guide(self, width: int) -> list[Text]:
         """The line under the box: completions, or else what is wrong, or else the trail."""
         palette = self.shell.palette
-        tally = search_text.tally(self.finder.answer, self.trail.here, palette)
+        tally = search_text.tally(self.finder, self.trail.here, palette)
         if self.box.offers and self.focused is self.box:
             left = self.box.offers_line(palette, width - 4 - tally.cell_len)
         elif problem := self.box.problem():

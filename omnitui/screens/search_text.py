@@ -5,7 +5,7 @@ from rich.text import Text
 from omnitui.errors import ModelMismatch
 from omnitui.printable import size_text
 from omnitui.screens.drawing import counted, dotted, fit, shown
-from omnitui.screens.finder import Answer
+from omnitui.screens.finder import Answer, Finder
 from omnitui.screens.palette import Palette
 from omnitui.screens.shell import Shell
 from omnitui.screens.trail import Place, Trail
@@ -39,7 +39,10 @@ def crumbs(trail: Trail, palette: Palette, width: int) -> Text:
     return Text.styled(" › ", palette.faint).join(dropped + steps[first:])
 
 
-def tally(answer: Answer | None, here: Place, palette: Palette) -> Text:
+def tally(finder: Finder, here: Place, palette: Palette) -> Text:
+    answer = finder.answer
+    if finder.slow and answer:
+        return Text.styled("searching…", palette.warning)
     literal = Text.styled("literal" if here.literal and not here.within else "", palette.accent)
     if answer is None or answer.error or answer.place.is_home:
         return literal

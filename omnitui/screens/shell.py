@@ -2,6 +2,8 @@
 
 import asyncio
 import contextlib
+import logging
+import os
 import signal
 import subprocess
 from collections.abc import Awaitable, Callable, Mapping, Sequence
@@ -20,6 +22,7 @@ from textual.worker import Worker
 from omnitui.engine.api import EngineApi
 from omnitui.engine.status import Status
 from omnitui.errors import BadInput, OmniError
+from omnitui.printable import short_path
 from omnitui.screens import keys
 from omnitui.screens.drawing import shown
 from omnitui.screens.palette import DARK, LIGHT, Palette, theme_name
@@ -27,6 +30,8 @@ from omnitui.screens.terminal.driver import Answered, TerminalDriver
 from omnitui.screens.terminal.graphics import Drawing, Graphics, choose_graphics
 from omnitui.screens.terminal.replies import Abilities
 from omnitui.settings import Settings
+
+log = logging.getLogger(__name__)
 
 _UPLOADS_KEPT = 12_000_000
 """Bytes of pictures that are remembered as already sent to the terminal."""
@@ -38,7 +43,8 @@ class Shell(App[list[str]]):
     ALLOW_SELECT = False
 
     def __init__(self, settings: Settings, engine: EngineApi, *, pick: bool) -> None:
-        super().__init__(driver_class=TerminalDriver)
+        # Only with native colours does Textual take NO_COLOR to mean none, rather than greys.
+        super().__init__(TerminalDriver, ansi_color="NO_COLOR" in os.environ or None)
         self.settings, self.engine, self.pick = settings, engine, pick
         self.status = Status(model="", backend="")
         self.status_changed: Signal[Status] = Signal(self, "status")
@@ -69,11 +75,21 @@ class Shell(App[list[str]]):
         async def guarded() -> None:
             try:
                 await work()
-            except (OmniError, OSError) as error:
-                self.say(str(error), "error")
+            except Exception as error:  # noqa: BLE001 (one failed task must not end the app)
+                self.say(str(self.explained(error)), "error")
 
         job: Any = guarded
         return owner.run_worker(job, group=replacing or "default", exclusive=bool(replacing))
+
+    def explained(self, error: Exception) -> OmniError:
+        """`error` in words fit to show. One that nobody foresaw is logged."""
+        if isinstance(error, OmniError):
+            return error
+        if isinstance(error, OSError):
+            return OmniError(f"{error.strerror or error}.")
+        log.error("Background work failed", exc_info=error)
+        details = f"The details are in {short_path(self.settings.locations.log_file)}."
+        return OmniError("omnitui met a fault of its own.", details)
 
     def say(self, text: str, severity: SeverityLevel = "information") -> None:
         seconds = 3 if severity == "information" else 10

@@ -3,6 +3,8 @@
 import math
 import unicodedata
 from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
 from itertools import groupby
 from typing import ClassVar
 
@@ -20,10 +22,11 @@ from omnitui.screens.widgets.listing import Activated, Moved
 
 _DOT_BITS = ((0x01, 0x02, 0x04, 0x40), (0x08, 0x10, 0x20, 0x80))
 _BRAILLE = 0x2800
-_FILL = 0.92
+_FILL = 0.88
 """The share of the pane that the whole map takes."""
 _MOST_ZOOM = 256
-_CELLS_PER_LARGE_DOT = 8
+_CELLS_PER_LARGE_DOT = 25
+_LABEL_REACH = 3
 _DIRECTIONS = {"left": (-1, 0), "right": (1, 0), "up": (0, -1), "down": (0, 1)}
 
 Cells = dict[tuple[int, int], tuple[str, Style]]
@@ -54,8 +57,9 @@ class Chart(Pane, can_focus=True):
 
     def show(self, layout: FolderMap | None, path: str = "") -> None:
         """Draw `layout`, with the cursor on `path`, or else in the middle."""
-        self.map, self.scale, self.centre = layout, 1.0, (0.5, 0.5)
-        points = layout.points if layout else ()
+        self.map = _stretched(layout) if layout and layout.points else layout
+        self.scale, self.centre, self._ground = 1.0, (0.5, 0.5), (None, {})
+        points = self.map.points if self.map else ()
         distances = [(p.path != path, math.hypot(p.x - 0.5, p.y - 0.5)) for p in points]
         self.move_to(min(range(len(points)), key=distances.__getitem__, default=0))
 
@@ -139,9 +143,10 @@ class Chart(Pane, can_focus=True):
         if not (self.map and self.point):
             title, advice = self.emptiness
             return notice(palette, Text.styled(title, palette.strong), advice, width, height)
-        view = (id(self.map), self.scale, self.centre, self.size, palette)
+        view = (self.scale, self.centre, self.size, palette)
         if self._ground[0] != view:
-            self._ground = (view, self._dots(self.map) | self._labels(self.map))
+            dots = self._dots(self.map)
+            self._ground = (view, dots | self._labels(self.map, dots))
         cells = dict(self._ground[1])
         for index in (*self.map.points[self.anchor_point].neighbours, self.anchor_point):
             near = self.map.points[index]
@@ -186,26 +191,48 @@ class Chart(Pane, can_focus=True):
         styles = self.palette.kinds
         return {cell: (chr(_BRAILLE + bits[cell]), styles[kind]) for (cell, kind), _ in votes}
 
-    def _labels(self, layout: FolderMap) -> Cells:
-        """The words of each cluster, the largest first, wherever they cover no others."""
+    def _labels(self, layout: FolderMap, dots: Cells) -> Cells:
+        """The words of each cluster, the largest first, where they hide the fewest files."""
         cells: Cells = {}
         width = self._room[0]
         for cluster in sorted(layout.clusters, key=lambda each: -each.size):
-            label = shown(" ".join(cluster.words[: 3 if width > 70 else 2]))
+            words = " ".join(cluster.words[: 3 if width > 70 else 2])
+            label = unicodedata.normalize("NFC", shown(words))
             x, y = self._dot(cluster.x, cluster.y)
             size = cell_len(label)
             if not (size <= width and self._in_sight((x // 2, y // 4))):
                 continue
             left = max(0, min(x // 2 - size // 2, width - size))
-            for row in (y // 4 - 1, y // 4 + 1, y // 4 - 2):
-                beside = range(left - 1, left + size + 1)
-                if self._in_sight((0, row)) and not any((at, row) in cells for at in beside):
-                    for char in filter(cell_len, unicodedata.normalize("NFC", label)):
-                        cells[left, row] = (char, self.palette.strong)
-                        cells |= {(left + 1, row): ("", Style())} if cell_len(char) == 2 else {}
-                        left += cell_len(char)
-                    break
+            beside = range(left - 1, left + size + 1)
+            costs = {
+                row: sum((at, row) in dots for at in beside) + abs(row - y // 4)
+                for row in range(y // 4 - _LABEL_REACH, y // 4 + _LABEL_REACH + 1)
+                if self._in_sight((0, row)) and not any((at, row) in cells for at in beside)
+            }
+            if costs:
+                row = min(costs, key=costs.__getitem__)
+                for char in filter(cell_len, label):
+                    cells[left, row] = (char, self.palette.strong)
+                    if cell_len(char) == 2:
+                        cells[left + 1, row] = ("", self.palette.strong)
+                    left += cell_len(char)
         return cells
+
+
+def _stretched(layout: FolderMap) -> FolderMap:
+    """The map, spread over the whole of both axes: a terminal has too few dots to spare any."""
+
+    def spreading(values: list[float]) -> Callable[[float], float]:
+        low, span = min(values), max(values) - min(values)
+        return lambda value: (value - low) / span if span else 0.5
+
+    x = spreading([point.x for point in layout.points])
+    y = spreading([point.y for point in layout.points])
+    return replace(
+        layout,
+        points=tuple(replace(each, x=x(each.x), y=y(each.y)) for each in layout.points),
+        clusters=tuple(replace(each, x=x(each.x), y=y(each.y)) for each in layout.clusters),
+    )
 
 
 def _put(cells: Cells, cell: tuple[int, int], mark: str, style: Style) -> None:

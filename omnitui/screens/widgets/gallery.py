@@ -8,11 +8,11 @@ from rich.text import Text
 from omnitui.engine.results import Hit
 from omnitui.errors import OmniError
 from omnitui.screens.drawing import centred, fit, name_of, shown, wrapped
-from omnitui.screens.rows import Fold, Found, Row, kind_label
+from omnitui.screens.rows import Found, kind_label
 from omnitui.screens.terminal.graphics import Drawing, Graphics
 from omnitui.screens.widgets.lines import Pane
 
-_TILE_COLUMNS, _TILE_ROWS = 22, 10
+_TILE_COLUMNS, _TILE_ROWS = 25, 11
 _PAGES_KEPT = 3
 _Key = tuple[str, str, float, int, int, Graphics]
 
@@ -38,7 +38,12 @@ class Gallery:
         return (self._top + row) * self.columns + column if inside else None
 
     def draw(
-        self, items: Sequence[Row], cursor: int, selected: Collection[str], width: int, height: int
+        self,
+        items: Sequence[Found],
+        cursor: int,
+        selected: Collection[str],
+        width: int,
+        height: int,
     ) -> list[Text]:
         self.columns = max(1, width // _TILE_COLUMNS)
         self._rows = max(1, round(height / _TILE_ROWS))
@@ -61,10 +66,8 @@ class Gallery:
         self._wanted = wanted
         return lines
 
-    def _face(self, item: Row, x: int, y: int, wanted: dict[_Key, Hit]) -> list[Text]:
+    def _face(self, item: Found, x: int, y: int, wanted: dict[_Key, Hit]) -> list[Text]:
         """The picture, or until there is one, the snippet."""
-        if not isinstance(item, Found):
-            return []
         pane, hit = self._pane, item.hit
         width, height = self._tile_width - 2, self._tile_height - 2
         key = (hit.path, hit.locator, hit.modified, width, height, pane.shell.graphics)
@@ -77,16 +80,13 @@ class Gallery:
         pane.pictures[pane.inner.x + x + 1 + left, pane.inner.y + y + top] = picture
         return [Text()] * top + [Text(" " * left) + line for line in picture.lines]
 
-    def _caption(self, item: Row, current: bool, selected: Collection[str]) -> Text:
+    def _caption(self, item: Found, current: bool, selected: Collection[str]) -> Text:
         palette, width = self._pane.palette, self._tile_width - 2
-        if isinstance(item, Found):
-            hit = item.hit
-            lead = Text.styled(f"{hit.score:.0%}", palette.kinds[hit.kind])
-            mark = ("✓" if hit.path in selected else " ", palette.accent)
-            text = Text.assemble(lead if item.scored else kind_label(hit, palette), mark)
-            text.append(name_of(hit.path))
-        else:
-            text = Text(f"▸ {item.text}" if isinstance(item, Fold) else "")
+        hit = item.hit
+        lead = Text.styled(f"{hit.score:.0%}", palette.kinds[hit.kind])
+        mark = ("✓" if hit.path in selected else " ", palette.accent)
+        text = Text.assemble(lead if item.scored else kind_label(hit, palette), mark)
+        text.append(name_of(hit.path))
         text = fit(centred(text, width), width)
         if current:
             text.stylize(palette.chosen if self._pane.has_focus else palette.cursor)

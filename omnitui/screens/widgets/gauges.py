@@ -115,7 +115,7 @@ class ActivityPane(StatusPane):
             "Scan": Text(rows.scan),
         }
         latencies = sorted(status.latencies)
-        speed = f"{rounded(status.tokens_per_second)} tokens/s"
+        speed = f"{rounded(status.tokens_per_second)} tokens/s" if status.current else "at rest"
         median = f"{latencies[len(latencies) // 2]:.0f} ms median" if latencies else "none yet"
         tall = max(0, min(6, (height - len(facts) - 4) // 2))
         return [
@@ -126,7 +126,7 @@ class ActivityPane(StatusPane):
 
     def _figures(self, figures: dict[str, int]) -> Text:
         muted = self.palette.muted
-        return Text(" ").join(
+        return Text(" " if self.inner.width < 44 else "  ").join(
             Text.assemble(rounded(number), (f" {name}", muted)) for name, number in figures.items()
         )
 
@@ -141,6 +141,7 @@ class ActivityPane(StatusPane):
             (spark,) = sparkline(values, width - _LABEL - 15)
             return [self._labelled(label, Text.assemble(f"{now:15}", (spark, style)))]
         chart = [Text.styled(row, style) for row in sparkline(values, width, rows)]
+        chart[-1].append("▁" * (width - len(chart[-1])), self.palette.faint)
         return [self._labelled(label, Text(now)), *chart, Text()]
 
 
@@ -155,10 +156,10 @@ class AllocatorPane(StatusPane):
         memory, palette = self.status.memory, self.palette
         shares = {each.name: each.share for each in memory.allocators}
         lines = [memory_line(memory, palette, width)]
-        for name, used, fill, style in memory_parts(memory, palette) if memory.cap else ():
+        for name, used, style in memory_parts(memory, palette) if memory.cap else ():
             share = shares.get(name)
             of = "" if share is None else f" / {size_text(share):>6}"
-            label = Text.assemble((fill, style), " ", fit(Text(name), 12))
+            label = Text.assemble(("■", style), " ", fit(Text(name), 12))
             figures = Text.assemble(f" {size_text(used):>6}", (f"{of:9}", palette.muted))
             room = width - label.cell_len - figures.cell_len
             gauge = bar(palette, used / share, room, style) if share and room > 3 else Text()

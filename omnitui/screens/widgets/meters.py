@@ -1,15 +1,24 @@
 """The Index and Memory panes, and the lines that they share with the dashboard."""
 
+from itertools import cycle
+
 from rich.style import Style
 from rich.text import Text
 
 from omnitui.engine.status import Memory, Status
 from omnitui.printable import duration_text, size_text
-from omnitui.screens.drawing import bar, counted, dotted, rounded, shown, sparkline, wrapped
+from omnitui.screens.drawing import (
+    bar,
+    counted,
+    dotted,
+    name_of,
+    rounded,
+    shown,
+    sparkline,
+    wrapped,
+)
 from omnitui.screens.palette import Palette
 from omnitui.screens.widgets.lines import Pane
-
-_FILLS = "█▓▒"
 
 
 class StatusPane(Pane):
@@ -42,11 +51,15 @@ class IndexPane(StatusPane):
         facts = dotted(
             palette,
             Text.styled(f"{status.failed:,} failed" if status.failed else "", palette.error),
-            f"{rounded(status.tokens_per_second)} tokens/s" if busy else "",
+            f"{rounded(status.tokens_per_second)} tokens/s"
+            if busy and status.tokens_per_second
+            else "",
             f"{work.chunks_reused / chunks:.0%} reused" if chunks else "",
             counted(status.chunks, "passage") if status.chunks and not busy else "",
         )
-        if busy and (room := min(16, width - facts.cell_len - 1)) >= 4:
+        if busy and not status.tokens_per_second:
+            facts = dotted(palette, facts, name_of(status.current))
+        elif busy and (room := min(16, width - facts.cell_len - 1)) >= 4:
             (spark,) = sparkline(status.throughput, room)
             facts = Text.assemble((spark, palette.primary), " " * bool(spark), facts)
         return [progress_line(status, palette, width), facts]
@@ -57,13 +70,13 @@ class MemoryPane(StatusPane):
 
     def body(self, width: int, height: int) -> list[Text]:
         memory, palette = self.status.memory, self.palette
-        parts = sorted(memory_parts(memory, palette), key=lambda part: -part[1])
+        *known, rest = memory_parts(memory, palette)
+        parts = [*sorted(known, key=lambda part: -part[1]), rest]
         legend = Text()
-        for name, used, fill, style in parts:
-            entry = Text.assemble((fill, style), (f" {name} {size_text(used)}  ", palette.muted))
-            if used < 1e6 or legend.cell_len + entry.cell_len - 2 > width:
-                break
-            legend += entry
+        for name, used, style in parts:
+            entry = Text.assemble(("■", style), (f" {name} {size_text(used)}  ", palette.muted))
+            if used >= 1e6 and legend.cell_len + entry.cell_len - 2 <= width:
+                legend += entry
         legend.rstrip()
         return [memory_line(memory, palette, width), legend]
 
@@ -106,14 +119,11 @@ def _at_rest(status: Status, palette: Palette) -> Text:
     )
 
 
-def memory_parts(memory: Memory, palette: Palette) -> list[tuple[str, int, str, Style]]:
-    """Each allocator, and last what none accounts for: name, bytes, fill and style."""
-    parts = [
-        (each.name, each.used, _FILLS[at // len(palette.series) % len(_FILLS)], style)
-        for at, each in enumerate(memory.allocators)
-        for style in [palette.series[at % len(palette.series)]]
-    ]
-    return [*parts, ("unaccounted", memory.unaccounted, "▒", palette.muted)]
+def memory_parts(memory: Memory, palette: Palette) -> list[tuple[str, int, Style]]:
+    """Each allocator, and last what none accounts for: name, bytes and style."""
+    styles = cycle(palette.series)
+    parts = [(each.name, each.used, next(styles)) for each in memory.allocators]
+    return [*parts, ("unaccounted", memory.unaccounted, palette.muted)]
 
 
 def memory_line(memory: Memory, palette: Palette, width: int) -> Text:
@@ -123,8 +133,8 @@ def memory_line(memory: Memory, palette: Palette, width: int) -> Text:
     text = f" {size_text(memory.measured)} / {size_text(memory.cap)}"
     room = max(0, width - len(text))
     line, total = Text(), 0
-    for _, used, fill, style in memory_parts(memory, palette):
+    for _, used, style in memory_parts(memory, palette):
         total = min(total + used, memory.measured, memory.cap)
-        line.append(fill * (round(total / memory.cap * room) - len(line)), style)
-    line.append("░" * (room - len(line)), palette.faint)
+        line.append("━" * (round(total / memory.cap * room) - len(line)), style)
+    line.append("─" * (room - len(line)), palette.faint)
     return line.append(text, palette.error if memory.measured > memory.cap else "")

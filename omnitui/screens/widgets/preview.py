@@ -11,7 +11,6 @@ from rich.text import Text
 
 from omnitui.engine.locator import locator
 from omnitui.engine.results import Hit, Preview
-from omnitui.errors import OmniError
 from omnitui.printable import size_text
 from omnitui.screens.drawing import dotted, name_of, notice, path_within, shown, sparkline, wrapped
 from omnitui.screens.palette import Palette
@@ -90,9 +89,10 @@ class PreviewPane(Reader):
             return
         await asyncio.sleep(_SETTLE_SECONDS)
         # The last file stays up for a moment, so that a quick preview does not flicker.
-        waiting = _Sheet(hit, text=[Text.styled("Loading…", self.palette.muted)])
-        slow = asyncio.get_running_loop().call_later(_PATIENCE_SECONDS, self._present, waiting)
         graphics, (_, _, width, height) = self.shell.graphics, self.inner
+        meanwhile = Text.styled(f"Loading…\n\n{shown(hit.snippet)}", self.palette.muted)
+        waiting = _Sheet(hit, text=wrapped(meanwhile, width))
+        slow = asyncio.get_running_loop().call_later(_PATIENCE_SECONDS, self._present, waiting)
         height = max(1, height - _HEADER_ROWS)
         try:
             preview = await self.shell.engine.preview(
@@ -104,8 +104,8 @@ class PreviewPane(Reader):
             sheet = await asyncio.to_thread(
                 _lay_out, hit, preview, self.palette, graphics, width, height
             )
-        except (OmniError, OSError) as error:
-            sheet = _Sheet(hit, trouble=str(error))
+        except Exception as error:  # noqa: BLE001 (shown in place of the preview)
+            sheet = _Sheet(hit, trouble=str(self.shell.explained(error)))
         finally:
             slow.cancel()
         self._present(sheet)

@@ -68,7 +68,8 @@ class ResultList(Listing[Row]):
 
     def body(self, width: int, height: int) -> list[Text]:
         if self.gallery and self.items:
-            return self.gallery.draw(self.items, self.cursor, self.selected, width, height)
+            files = [item for item in self.items if isinstance(item, Found)]
+            return self.gallery.draw(files, self.cursor, self.selected, width, height)
         return super().body(width, height)
 
     def index_at(self, x: int, y: int) -> int | None:

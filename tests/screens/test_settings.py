@@ -1,0 +1,126 @@
+import os
+
+import pytest
+
+from omnitui.errors import BadInput
+from omnitui.screens import keys
+from omnitui.screens.settings import Entry
+from omnitui.settings import Settings
+from tests.screens.driving import running, write
+
+
+async def change(user, name):
+    if type(user.app.screen).__name__ != "SettingsScreen":
+        await user.press("f4")
+    entries = user.app.screen.entries
+    names = [isinstance(each, Entry) and each.name for each in entries.items]
+    entries.move_to(names.index(name))
+    await user.press("enter")
+
+
+async def test_settings_apply_at_once_and_are_saved(user, indexed):
+    await change(user, "theme")
+    await user.choose("omnitui-light")
+    await user.until(lambda: not user.app.current_theme.dark)
+    await change(user, "shaping")
+    await user.until(lambda: not user.app.settings.shaping)
+    await change(user, "kinds")
+    await user.choose("video")
+    await user.until(lambda: "video" not in user.app.settings.kinds)
+    await change(user, "memory")
+    await user.fill("lots")
+    await user.told("'lots' is not a size")
+    saved = Settings.load(home=indexed.home)
+    assert (saved.theme, saved.shaping, saved.memory) == ("omnitui-light", False, "auto")
+
+
+async def test_a_rebound_key_replaces_the_old_one_and_never_fires_in_the_box(user):
+    for action, key in (("similar", "X"), ("dashboard", "D")):
+        await change(user, action)
+        await user.fill(key)
+        await user.until(lambda action=action: action in user.app.settings.keys)
+    await change(user, "folder")
+    await user.fill("X")
+    await user.told("both similar and folder")
+    await user.press("escape")
+    await user.search("Dough")
+    await user.sees("X similar")
+    await user.press("s")
+    await user.pivot("X")
+    assert [place.crumb[:7] for place in user.main.trail.places] == ["Dough", "similar"]
+
+
+async def test_switching_the_model_tells_size_and_licence_and_asks_first(user):
+    files = user.app.status.files
+    await change(user, "model")
+    await user.sees("1.9 GB", "non-commercial")
+    await user.choose("omni-nano")
+    await user.sees("Rebuild the index?", "CC-BY-NC-4.0")
+    await user.choose("Cancel")
+    status = await user.app.engine.status()
+    assert (status.model, status.files) == ("lite", files)
+
+
+async def test_the_ignore_editor_counts_before_it_drops(user):
+    files = user.app.status.files
+    await change(user, "ignore")
+    await user.sees("Drops 0 files")
+    await user.type("kitchen/")
+    await user.sees("Drops 3 files, keeps", "soup.txt")
+    await user.press("escape")
+    await user.choose("Cancel")
+    assert user.app.status.files == files
+    await user.press("ctrl+s")
+    await user.indexed(files - 3)
+
+
+async def test_help_and_the_palette_offer_the_keys(user):
+    await user.type("?")
+    await user.sees("Find files like this one")
+    await user.press(*["pagedown"] * 9)
+    await user.sees("type:image,video")
+    await user.press("escape")
+    await user.type("why?")
+    assert user.main.box.value == "why?"
+    await user.press("ctrl+p")
+    await user.until(lambda: type(user.app.focused).__name__ == "CommandInput")
+    await user.type("failures and memory")
+    await user.sees("Show folders, progress, failures and memory")
+    await user.until(lambda: user.app.screen.query_one("CommandList").option_count == 1)
+    await user.press("enter")
+    await user.sees("Activity")
+
+
+async def test_the_first_run_asks_for_a_folder_and_a_rebuild_reads_it_again(settings, tmp_path):
+    write(tmp_path / "notes", {"heron.txt": "A heron stands in the river."})
+    async with running(settings, size=(80, 24)) as user:
+        await user.sees("Which folder should be searched?", "non-commercial")
+        await user.type(str(tmp_path / "no"))
+        await user.press("enter")
+        await user.told("is not a folder")
+        await user.sees("notes/")
+        await user.press("tab", "enter")
+        await user.until(lambda: user.names == ["heron.txt"])
+        await user.indexed(1)
+        await user.press("ctrl+r")
+        await user.choose("Rebuild")
+        await user.until(lambda: user.app.status.work.indexed == 2)
+
+
+async def test_the_first_run_offers_the_usual_folders(settings, tmp_path, monkeypatch):
+    monkeypatch.setenv(
+        "XDG_CACHE_HOME", os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    )
+    monkeypatch.setenv("HOME", str(tmp_path))
+    write(tmp_path, {f"{name}/a.txt": name for name in ("Documents", "Downloads", "Music")})
+    async with running(settings) as user:
+        await user.sees("[✓] ~/Documents", "[✓] ~/Downloads", "[ ] ~/Music")
+        await user.press("down", "space", "down", "down", "space", "enter")
+        await user.until(lambda: len(user.app.status.roots) == 2)
+        assert {os.path.basename(r.path) for r in user.app.status.roots} == {"Downloads", "Music"}
+
+
+def test_no_two_actions_share_a_key():
+    keys.check({})
+    with pytest.raises(BadInput, match="No action is called 'simliar'"):
+        keys.check({"simliar": "x"})
