@@ -74,3 +74,14 @@ def test_a_passage_ends_at_a_pause_or_after_some_sentences():
     ]
     found = [(text.locator, text.text) for text in passages([Segment(*each) for each in spans])]
     assert found == [("0:00", "One. Two."), ("0:16", "Three."), ("1:10", "Go")]
+
+
+@pytest.mark.parametrize(("finish_before", "last"), [(0, ""), (9.5, " Hello")])
+def test_a_last_segment_is_spelled_out_if_no_sound_will_follow(vocabulary, finish_before, last):
+    hypothesis = Hypothesis(vocabulary, finish_before)
+    second = vocabulary.first_time + 50
+    for token in [vocabulary.first_time, 1002, second, second, vocabulary.end]:
+        logits = np.zeros(51865, np.float32)
+        logits[[2425, token]] = 20, 30
+        hypothesis.extend(logits)
+    assert hypothesis.segments() == (Segment(0, 1, " world"), Segment(1, None, last))

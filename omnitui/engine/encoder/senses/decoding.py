@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from omnitui.engine.encoder.checkpoint import read_json
-from omnitui.engine.encoder.senses.whisper import Whisper
+from omnitui.engine.encoder.senses.whisper import WINDOW, Whisper
+from omnitui.engine.extract.pieces import SAMPLE_RATE
 from omnitui.kernels.ops import Floats
 
 TICK = 0.02
@@ -15,6 +16,7 @@ TICK = 0.02
 _PROMPT = 3
 _MOST_TOKENS = 440
 """Nearly all the decoder's positions: some scripts take a token a letter."""
+_SHORTEST_WORD = 0.5
 _LOOP_TOKENS = 24
 _LOOP_TURNS = 4
 
@@ -69,6 +71,9 @@ class Hypothesis:
     """The tokens chosen so far for one window."""
 
     vocabulary: Vocabulary
+    finish_before: float = 0.0
+    """A segment that opens before this second must have words. Left to itself, Whisper often
+    opens the last one and stops, expecting more sound and a second pass."""
     tokens: list[int] = field(default_factory=list)
     log_probabilities: list[float] = field(default_factory=list)
     done: bool = False
@@ -104,6 +109,8 @@ class Hypothesis:
             logits[first_time : latest + 1] = -np.inf
         elif len(tokens) == 1 or tokens[-2] >= first_time:
             logits[first_time:] = -np.inf
+            if (latest - first_time) * TICK < self.finish_before:
+                logits[self.vocabulary.end] = -np.inf
         else:
             logits[: self.vocabulary.end] = -np.inf
             logits[first_time:latest] = -np.inf
@@ -138,7 +145,10 @@ def looping(tokens: Sequence[int]) -> int:
 
 
 def decode(model: Whisper, vocabulary: Vocabulary, windows: Sequence[Floats]) -> list[Transcript]:
-    """Transcribe windows of at most 30 s, in step, each in its own language."""
+    """Transcribe windows of at most 30 s, in step, each in its own language.
+
+    A window that is not full is taken to end in a pause.
+    """
     state = model.listen(windows, _PROMPT + _MOST_TOKENS)
     logits = model.step(state, np.full((len(windows), 1), vocabulary.start))
     odds = np.exp(logits - logits.max(axis=1, keepdims=True))
@@ -146,7 +156,12 @@ def decode(model: Whisper, vocabulary: Vocabulary, windows: Sequence[Floats]) ->
     known = np.array(list(vocabulary.languages))
     languages = known[logits[:, known].argmax(axis=1)]
 
-    hypotheses = [Hypothesis(vocabulary) for _ in windows]
+    hypotheses = [
+        Hypothesis(
+            vocabulary, len(each) / SAMPLE_RATE - _SHORTEST_WORD if len(each) < WINDOW else 0
+        )
+        for each in windows
+    ]
     running = hypotheses
     tokens = [[language, vocabulary.transcribe] for language in languages]
     while running:

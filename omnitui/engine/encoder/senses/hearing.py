@@ -126,6 +126,9 @@ def _settle(
     segments = [each for each in transcript.segments if each.start < window]
     if not _is_speech(transcript):
         segments = []
+    # Applause or music after the last words draws a closing phrase from it.
+    while len(segments) > 1 and not _voiced(stretch.after(segments[-1].start), detector):
+        segments.pop()
     reached = max((each.end for each in segments if each.end is not None), default=0)
     unfinished = bool(segments) and segments[-1].end is None
     rest = []
