@@ -24,7 +24,9 @@ _ALPHABETS = (
     "āčēģīķļņšūž"
 )
 _PUNCTUATION = "\xa0‘’“”„–—…«»•·€£¥¢§©®™°±×÷½¼¾²³µ¿¡ºª№،؛؟"
-_INSIDE_WORDS = "\xa0’–—…·×°µ"
+_INSIDE_WORDS = "\xa0’—·×°µ"
+_NEVER_AFTER_LETTERS = "¿¡±§¥¢½¼¾„"
+_WHOLE_WORDS = "àáåèéíóøúÀÁÅÈÉÍÓØÚ"
 _SAMPLE = 16_000
 
 
@@ -66,16 +68,19 @@ def _oddities(text: str) -> int:
         beside_ascii = any(each.isascii() and each.isalpha() for each in (before, after))
         if char in _PUNCTUATION:
             count += before.isalpha() and after.isalpha() and char not in _INSIDE_WORDS
+            count += char in _NEVER_AFTER_LETTERS and before.isalpha()
+            count += char == "…" and after.isalpha()
         elif unicodedata.east_asian_width(char) in "WF":
             count += beside_ascii and before.isascii() and after.isascii()
         elif name.startswith(("HALFWIDTH", "REPLACEMENT")) or not name:
             count += 2
         elif not char.isalpha():
-            count += not name.startswith(("BOX", "THAI", "ARABIC", "HEBREW"))
+            count += beside_ascii or not name.startswith(("BOX", "THAI", "ARABIC", "HEBREW"))
         elif name.startswith("LATIN"):
             latin[char if char == "İ" else char.lower()] += 1
             count += char.isupper() and before.islower()
             count += not (before.isascii() or after.isascii())
+            count += not (before.isalpha() or after.isalpha() or char in _WHOLE_WORDS)
         else:
             count += beside_ascii or (char.isupper() and before.islower())
     native = max(sum(latin[letter] for letter in alphabet) for alphabet in _ALPHABETS.split())

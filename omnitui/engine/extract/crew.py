@@ -12,6 +12,8 @@ from omnitui.errors import EngineGone
 
 _TICK = 0.025
 _REAP_TICKS = 40
+_TOLERANCE = 1.1
+"""A slight overrun passes by itself, and a killed worker loses all that it has done."""
 
 
 class Crew:
@@ -127,7 +129,7 @@ class Crew:
 
     def _stop_the_greediest(self) -> None:
         used = {worker: worker.memory() for worker in self._busy if worker.fate is None}
-        if sum(used.values()) <= self.allowance:
+        if sum(used.values()) <= self.allowance * _TOLERANCE:
             return
         greedy = [
             worker

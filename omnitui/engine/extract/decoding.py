@@ -65,21 +65,23 @@ def opening(head: bytes) -> str:
     return tidy(head.decode(_marked(head) or _wide(head) or "latin-1", "replace"))
 
 
+def has_control_bytes(head: bytes) -> bool:
+    return len(head.translate(None, _NEVER_IN_TEXT)) < len(head)
+
+
 def looks_like_text(head: bytes) -> bool:
     if encoding := _marked(head):
         return _is_clean(_lenient(head, encoding))
+    if _wide(head):
+        return True
     # A log that was cut short by a crash often ends in zeros.
-    body = head.rstrip(b"\0")
+    body = head.rstrip(b"\0") if head.find(b"\0") >= 32 else head
     odd = len(body) - len(body.translate(None, _NEVER_IN_TEXT))
-    if odd * 100 <= len(body) and (len(body) >= 32 or len(head) - len(body) < 2):
-        return bool(body) and not head.startswith(b"\xff\xd8\xff") and not _is_filler(body)
-    return _wide(head) is not None
-
-
-def _is_filler(body: bytes) -> bool:
-    """Blank flash memory, a white bitmap and silent sound are runs of one high byte."""
-    middle = body[len(body) // 2]
-    return len(body) > 64 and middle > 0x7F and body.count(middle) * 10 > len(body) * 8
+    if odd * 100 > len(body) or b"\0" in body[:32]:
+        return False
+    # Raw pixels or samples may have no low bytes at all, but then they have no spaces either.
+    spaced = len(body) < 1000 or any(space in body for space in b" \n\r")
+    return spaced or "\ufffd" not in _lenient(body, "utf-8")
 
 
 def _marked(data: bytes) -> str | None:

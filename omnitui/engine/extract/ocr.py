@@ -1,13 +1,15 @@
 """Reads the words in a picture with RapidOCR's models. Only the OCR worker imports this.
 
 RapidOCR's own pipeline runs its detector on the whole page, which takes 250 bytes a pixel. Here
-the detector sees one tile at a time, so that the peak is the same for any page.
+the detector sees one tile at a time, so that the peak is the same for any page. The models are
+opened by path, which leaves RapidOCR no occasion to download anything.
 """
 
 import functools
 import math
 import os
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from PIL import Image
 from omnitui.engine.extract.layout import Line, in_reading_order
 from omnitui.engine.extract.pieces import Pixels
 from omnitui.engine.extract.wire import Ocr
+from omnitui.engine.footprint import return_freed_memory
 from omnitui.errors import Unreadable
 
 Boxes = NDArray[np.float32]
@@ -29,6 +32,7 @@ _DETECT_PIXELS = 1_250_000
 _LEAST_DETECT_PIXELS = 200_000
 _GLANCE_PIXELS = 130_000
 _LEGIBLE = 0.6
+_LINE_HEIGHT = 48
 _WIDEST_LINE = 60
 """Width over height. The recogniser's memory grows with it."""
 
@@ -39,48 +43,69 @@ def answer(request: Ocr, pulse: Callable[[], None]) -> bool | str:
     except (ImportError, OSError) as error:
         raise Unreadable(f"OCR cannot be loaded: {error}.", "Reinstall omnitui.") from None
     page = Page(models, request.pixels, pulse)
-    return page.has_words() if request.glance else page.read()
+    if request.glance:
+        return page.has_words()
+    text = page.read()
+    return_freed_memory()
+    return text
 
 
 class Models:
-    def __init__(self) -> None:
-        import onnxruntime
-        import rapidocr
+    """The detector and the recogniser that come inside RapidOCR's wheel."""
 
-        onnxruntime.disable_telemetry_events()
-        folder = os.path.join(os.path.dirname(rapidocr.__file__), "models")
-        shipped = sorted(os.listdir(folder))
-        params: dict[str, Any] = {
-            "Global.log_level": "critical",
-            "EngineConfig.onnxruntime.intra_op_num_threads": min(
-                4, max(1, (os.cpu_count() or 1) // 3)
-            ),
-            "EngineConfig.onnxruntime.inter_op_num_threads": 1,
-        }
-        # Given a path, RapidOCR never goes looking for a download.
-        for task in ("Det", "Rec"):
-            names = [name for name in shipped if f"_{task.lower()}_" in name]
-            if not names:
-                raise FileNotFoundError(f"RapidOCR's models are not in {folder}")
-            params[f"{task}.model_path"] = os.path.join(folder, names[-1])
-        self._engine = rapidocr.RapidOCR(params=params)
-        self._detector = self._engine._load_det_model()
+    def __init__(self) -> None:
+        import rapidocr
+        from rapidocr.ch_ppocr_det.utils import DBPostProcess
+        from rapidocr.ch_ppocr_rec.utils import CTCLabelDecode
+
+        folder = Path(rapidocr.__file__).with_name("models")
+        self._detector, self._recogniser = _session(folder, "det"), _session(folder, "rec")
+        self._outline = DBPostProcess(box_thresh=0.5, unclip_ratio=1.6, use_dilation=True)
+        alphabet = self._recogniser.get_modelmeta().custom_metadata_map["character"]
+        self._spell = CTCLabelDecode(character=alphabet.splitlines())
 
     def lettering(self, tile: Pixels) -> NDArray[np.float32]:
         """For each pixel, the chance that it lies in a line of text."""
-        scaled = tile[..., ::-1].transpose(2, 0, 1)[None].astype(np.float32, order="C")
-        return np.asarray(self._detector.session(scaled / 127.5 - 1)[0, 0])
+        return np.asarray(_run(self._detector, tile)[0, 0])
 
     def boxes(self, chances: NDArray[np.float32], shape: tuple[int, ...]) -> Boxes:
-        found, _ = self._detector.postprocess_op(chances[None, None], shape[:2])
+        found, _ = self._outline(chances[None, None], shape[:2])
         return np.asarray(found, np.float32).reshape(-1, 4, 2)
 
     def recognise(self, line: Pixels) -> tuple[str, float]:
-        result = self._engine.recognize_txt([np.ascontiguousarray(line[..., ::-1])])
-        return str(result.txts[0]).strip(), float(result.scores[0])
+        width = max(1, round(line.shape[1] * _LINE_HEIGHT / line.shape[0]))
+        padded = np.full((_LINE_HEIGHT, max(2 * _LINE_HEIGHT, width), 3), 128, np.uint8)
+        padded[:, :width] = _resized(line, (width, _LINE_HEIGHT))
+        ((text, score),), _ = self._spell(_run(self._recogniser, padded))
+        return str(text).strip(), float(score)
 
 
 _models = functools.cache(Models)
+
+
+def _session(folder: Path, task: str) -> Any:
+    import onnxruntime
+
+    if not (shipped := sorted(folder.glob(f"*_{task}_*.onnx"))):
+        raise FileNotFoundError(f"RapidOCR's models are not in {folder}")
+    onnxruntime.disable_telemetry_events()
+    options = onnxruntime.SessionOptions()
+    # Both keep memory for every shape that they have seen, and no two lines have the same.
+    options.enable_cpu_mem_arena = options.enable_mem_pattern = False
+    options.intra_op_num_threads = min(4, os.cpu_count() or 1)
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    options.add_session_config_entry("session.set_denormal_as_zero", "1")
+    return onnxruntime.InferenceSession(shipped[-1], options, ["CPUExecutionProvider"])
+
+
+def _run(session: Any, pixels: Pixels) -> Any:
+    """Both models take a batch of BGR planes, from -1 to 1."""
+    planes = pixels[..., ::-1].transpose(2, 0, 1)[None].astype(np.float32, order="C")
+    return session.run(None, {session.get_inputs()[0].name: planes / 127.5 - 1})[0]
+
+
+def _resized(pixels: Pixels, size: tuple[int, int]) -> Pixels:
+    return np.asarray(Image.fromarray(pixels).resize(size, Image.Resampling.BILINEAR))
 
 
 class Page:
@@ -113,7 +138,7 @@ class Page:
         height, width, _ = self._pixels.shape
         scale = min(4.0, math.sqrt(area / (height * width)))
         size = max(1, round(width * scale / 32)) * 32, max(1, round(height * scale / 32)) * 32
-        scaled = np.asarray(Image.fromarray(self._pixels).resize(size, Image.Resampling.BILINEAR))
+        scaled = _resized(self._pixels, size)
         chances = np.zeros(scaled.shape[:2], np.float32)
         for columns, kept_columns in _spans(size[0], _TILE_SIDE):
             tallest = _TILE_PIXELS // (columns.stop - columns.start) // 32 * 32

@@ -3,7 +3,7 @@
 import asyncio
 import os
 from collections.abc import AsyncGenerator
-from contextlib import aclosing
+from contextlib import AsyncExitStack, aclosing
 from typing import Any, cast
 
 from omnitui.engine.budget import MB, WORKER, Shares
@@ -16,12 +16,14 @@ from omnitui.engine.extract.routes import AUDIO, DOCUMENT, PICTURE, PLAIN, VIDEO
 from omnitui.engine.results import Preview
 from omnitui.errors import EngineGone, Unreadable
 
-_OCR_PEAK = 260 * MB
+_OCR_PEAK = 230 * MB
 _OCR_GLANCE_PEAK = 130 * MB
 _GRACE_SECONDS = 2.0
 
 Lane = int | str
-"""Requests wait only for others in their lane: a cost of `routes`, or a role."""
+"""Requests wait only for others in their lane: a cost of `routes`, or a name."""
+_HEAVY = (DOCUMENT, PICTURE, AUDIO, VIDEO)
+"""These also share the "heavy" lane, so that their workers leave room for OCR."""
 
 
 class Extractors:
@@ -35,7 +37,8 @@ class Extractors:
         self.set_shares(shares)
 
     def set_shares(self, shares: Shares) -> None:
-        self._crew.resize(shares.decode + shares.workers * WORKER)
+        allowance = shares.decode + shares.workers * WORKER
+        self._crew.resize(allowance)
         widths: dict[Lane, int] = {
             PLAIN: min(2, shares.workers),
             # Two at least, so that a long scan does not hold up every other document.
@@ -44,6 +47,7 @@ class Extractors:
             AUDIO: max(1, shares.workers // 2),
             VIDEO: max(1, shares.workers // 2),
             "ocr": max(1, min(shares.workers, shares.decode // (2 * _OCR_PEAK))),
+            "heavy": max(3, (allowance - _OCR_PEAK) // (2 * WORKER)),
             "viewer": 2,
             "urgent": 2,
         }
@@ -125,36 +129,45 @@ class Extractors:
     async def _run(
         self, lane: Lane | None, role: Role, request: wire.Request
     ) -> AsyncGenerator[Any, None]:
-        """A worker's death may be no fault of the file, so a request is tried twice."""
+        """A worker's death may be no fault of the file, so a request is tried twice.
+
+        Readers are deterministic: the second try passes over what the first has already given.
+        """
         given = 0
-        async with asyncio.Semaphore() if lane is None else self._lanes[lane]:
+        async with AsyncExitStack() as turn:
+            if lane is not None:
+                await turn.enter_async_context(self._lanes[lane])
+            if lane in _HEAVY:
+                await turn.enter_async_context(self._lanes["heavy"])
             for second_try in (False, True):
-                skip = given
+                position = 0
                 try:
                     with self._crew.hire(role) as worker:
                         worker.favoured = second_try
-                        if isinstance(request, wire.Ocr):
-                            peak = _OCR_GLANCE_PEAK if request.glance else _OCR_PEAK
-                            await self._crew.reserve(worker, max(0, peak - worker.memory()))
-                        batch = await self._next_batch(worker, request)
-                        while True:
-                            fresh, skip = batch.items[skip:], max(0, skip - len(batch.items))
-                            if batch.last:
-                                break
-                            given += len(fresh)
-                            batch.items.clear()
-                            while fresh:
-                                yield fresh.pop(0)
+                        batch = await self._begin(worker, request)
+                        while not batch.last:
+                            while batch.items:
+                                if (position := position + 1) > given:
+                                    given = position
+                                    yield batch.items.pop(0)
+                                else:
+                                    del batch.items[0]
                             batch = await self._next_batch(worker)
                     break
                 except WorkerGone:
                     if error := _verdict(worker, second_try, closed=self._crew.closed):
                         raise error from None
         # The worker and the lane are free by now, however slowly these are taken.
-        for item in fresh:
+        for item in batch.items[max(0, given - position) :]:
             yield item
         if batch.error:
             raise batch.error
+
+    async def _begin(self, worker: Worker, request: wire.Request) -> wire.Batch:
+        if isinstance(request, wire.Ocr):
+            peak = _OCR_GLANCE_PEAK if request.glance else _OCR_PEAK
+            await self._crew.reserve(worker, max(0, peak - worker.memory()))
+        return await self._next_batch(worker, request)
 
     async def _next_batch(self, worker: Worker, *outgoing: object) -> wire.Batch:
         """Answer the worker's questions until it has results."""

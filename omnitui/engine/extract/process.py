@@ -6,10 +6,12 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from typing import Any, Literal
 
 import psutil
 
+from omnitui.engine import footprint
 from omnitui.engine.extract import wire
 
 Role = Literal["reader", "viewer", "ocr"]
@@ -79,12 +81,14 @@ class Worker:
             self._awaited, self.promised = False, 0
 
     def memory(self) -> int:
-        """Resident bytes, less those of mapped libraries where the system tells them apart."""
+        """Its own bytes, without those of mapped libraries."""
+        if sys.platform == "darwin":
+            return footprint.measure([self.pid])
         try:
             info = self._probe.memory_info()
         except psutil.Error:
             return 0
-        return int(info.rss - getattr(info, "shared", 0))
+        return int(info.rss - info.shared)
 
     def stalled_for(self, tick: float) -> float:
         """Seconds spent spinning or blocked since it last spoke. Call it once a `tick`.
@@ -109,10 +113,9 @@ class Worker:
             self.fate = fate
             self._process.kill()
         if self._awaited:
-            try:
+            # macOS refuses once the other end has closed, which wakes them too.
+            with suppress(OSError):
                 self._channel.shutdown(socket.SHUT_RDWR)
-            except OSError:
-                return  # macOS refuses once the other end has closed, which wakes them too
 
     def discard(self) -> None:
         """Kill it and close its sockets. Nobody may be waiting in `exchange`."""

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from omnitui.engine.extract.decoding import looks_like_text, opening
+from omnitui.engine.extract.decoding import has_control_bytes, looks_like_text, opening
 from omnitui.engine.extract.job import damaged
 from omnitui.engine.extract.routes import AUDIO, DOCUMENT, PICTURE, PLAIN, VIDEO, Route
 from omnitui.engine.results import Kind
@@ -35,7 +35,7 @@ SVG = Format("svg:read", ("image",), PICTURE)
 SOUND = Format("recording:read", ("audio", "video"), AUDIO)
 MOVIE = Format("recording:read", ("video", "audio"), VIDEO)
 
-# Signatures that count only when the file is not text: a note may well begin with "BM" or "ID3".
+# Signatures that count only beside control bytes: a note may well begin with "BM" or "ID3".
 _BINARY = [
     (re.compile(signature, re.DOTALL), found)
     for signature, found in (
@@ -76,11 +76,12 @@ def identify(head: bytes, way: Route) -> Format:
         return PDF
     if head.startswith(b"{\\rtf"):
         return RTF
+    if has_control_bytes(head):
+        for signature, found in _BINARY:
+            if signature.match(head):
+                return found
     if looks_like_text(head):
         return _kind_of_text(head, way)
-    for signature, found in _BINARY:
-        if signature.match(head):
-            return found
     if _PDF.search(head, 0, 1024) and way.name == "document":
         return PDF
     if way.name == "image" and head.startswith(b"\x1f\x8b"):

@@ -2,8 +2,10 @@
 
 import ctypes
 import fcntl
+import gc
 import os
 import resource
+import select
 import signal
 import socket
 import sys
@@ -14,6 +16,7 @@ from typing import Any
 
 from omnitui.engine.extract import reading, wire
 from omnitui.engine.extract.pieces import Facts, Pixels, Text
+from omnitui.engine.footprint import return_freed_memory
 from omnitui.errors import OmniError
 
 _BATCH_CHARACTERS = 1 << 18
@@ -31,6 +34,7 @@ class Link:
         self._items: list[Any] = []
         self._characters = 0
         self._spoke = 0.0
+        self._grew = False
 
     def serve(self) -> None:
         while True:
@@ -44,9 +48,14 @@ class Link:
                 self._flush(last=True, error=error)
             else:
                 self._flush(last=True)
+            if self._grew:
+                self._grew = False
+                gc.collect()
+                return_freed_memory()
 
     def reserve(self, size: int) -> None:
         if size > _TRIFLE:
+            self._grew = True
             self._ask(wire.Reserve(size))
 
     def pulse(self) -> None:
@@ -114,7 +123,10 @@ def _die_with_parent(lifeline: socket.socket) -> None:
     fcntl.fcntl(lifeline, fcntl.F_SETFL, fcntl.fcntl(lifeline, fcntl.F_GETFL) | os.O_ASYNC)
 
     def wait() -> None:
-        lifeline.recv(1)
+        # Not recv: Linux sends no signal for a socket that a thread is reading.
+        poller = select.poll()
+        poller.register(lifeline, select.POLLIN)
+        poller.poll()
         os._exit(0)
 
     threading.Thread(target=wait, daemon=True).start()

@@ -39,6 +39,9 @@ class Message:
                 value, at = _varint(blob, at)
                 yield value
 
+    def blob(self, field: int) -> bytes:
+        return b"".join(self._blobs.get(field, ()))
+
     def strings(self, field: int) -> list[str]:
         return [blob.decode(errors="replace") for blob in self._blobs.get(field, ())]
 

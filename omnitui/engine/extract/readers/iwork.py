@@ -7,7 +7,7 @@ from typing import IO, cast
 
 from omnitui.engine.extract.job import Content, Job, damaged
 from omnitui.engine.extract.pieces import Text
-from omnitui.engine.extract.readers import iwa, xmltext
+from omnitui.engine.extract.readers import iwa, iwork_tables, xmltext
 from omnitui.engine.extract.readers.package import Package
 from omnitui.engine.locator import Unit, locator
 from omnitui.errors import Unreadable
@@ -15,19 +15,17 @@ from omnitui.errors import Unreadable
 _OLD = xmltext.Dialect(
     text=("p",),
     endings={"p": "\n", "lnbr": "\n", "crbr": "\n", "tab": "\t"},
-    skipped=("section-prototypes", "theme-list", "stylesheet", "menu-choices"),
+    skipped=("theme-list", "stylesheet", "menu-choices"),
     attributes={"ct": "s", "n": "v", "workspace": "workspace-name"},
-    units=("slide", "workspace"),
+    units=("slide", "workspace", "section-prototypes"),
 )
 
 # Type numbers. Those under 200 mean different things in each app.
 _DOCUMENT, _SHOW_OR_SHEET, _SLIDE_NODE, _PAGES_DOCUMENT = 1, 2, 4, 10000
 _CONTAINERS = (_DOCUMENT, _SHOW_OR_SHEET, _SLIDE_NODE, 5, 6)
 _STORAGES = (2001, 2005)
-_CELL_LISTS = (6005, 6201)
-_CELL_LIST_SEGMENT = 6011
-_BULKY = (6002, 6006)
-"""Tiles of numbers, and row headers."""
+_TABLE = 6001
+_STRING_LISTS = (6005, 6011, 6201)
 _SHARED_PARTS = re.compile(r"Stylesheet|MasterSlide|TemplateSlide|ViewState|Metadata")
 _PLACEHOLDERS = re.compile("[\ufffc\x04\x05\x0e]")
 
@@ -47,12 +45,17 @@ def read(job: Job, package: Package) -> Content:
 def _read_xml(job: Job, package: Package, name: str) -> Content:
     with package.open(name) as packed:
         stream = cast(IO[bytes], gzip.GzipFile(fileobj=packed)) if name.endswith("gz") else packed
+        is_pages = b"namespaces/sl" in stream.read(4096)
+        stream.seek(0)
         *units, rest = xmltext.units(stream, _OLD, job.host.pulse)
-    unit: Unit = "slide" if "apxl" in name else "sheet"
-    for number, text in enumerate(units, 1):
-        yield Text(text, locator(unit, number))
-    if not units:
-        yield Text(rest)
+    if not is_pages:
+        unit: Unit = "slide" if "apxl" in name else "sheet"
+        for number, text in enumerate(units, 1):
+            yield Text(text, locator(unit, number))
+    else:
+        # Pages keeps the sections that can be inserted ahead of the body. They repeat a lot.
+        spare = dict.fromkeys(line for text in units for line in text.splitlines())
+        yield Text("\n".join([rest, *spare]))
 
 
 def _read_archives(job: Job, package: Package) -> Content:
@@ -61,9 +64,7 @@ def _read_archives(job: Job, package: Package) -> Content:
         if name.endswith(".iwa") and not _SHARED_PARTS.search(name):
             job.host.pulse()
             try:
-                for each in iwa.objects(package.read(name)):
-                    if each.type not in _BULKY:
-                        found[each.identifier] = each
+                found |= {each.identifier: each for each in iwa.objects(package.read(name))}
             except Unreadable:
                 # Shared documents carry a history in another compression, which holds no text.
                 if "OperationStorage" not in name:
@@ -113,7 +114,9 @@ def _reachable(found: Objects, keys: Iterable[int], seen: set[int]) -> Iterator[
         texts = []
         if each.type in _STORAGES:
             texts = iwa.Message(each.payload).strings(3)
-        elif each.type in (*_CELL_LISTS, _CELL_LIST_SEGMENT):
-            entries = sorted(iwa.Message(each.payload).messages(3), key=lambda e: e.number(1))
-            texts = [text for entry in entries for text in entry.strings(3)]
+        elif each.type == _TABLE:
+            texts, used = iwork_tables.rows(found, each)
+            seen.update(used)
+        elif each.type in _STRING_LISTS:
+            texts = [text for _, text in iwork_tables.listed(each)]
         yield from filter(None, (_PLACEHOLDERS.sub(" ", text).strip() for text in texts))

@@ -53,7 +53,8 @@ def read_compound(job: Job) -> Content:
     elif storage.exists("PowerPoint Document"):
         from omnitui.engine.extract.readers import ppt
 
-        yield from ppt.read(storage)
+        names = ("PowerPoint Document", "Current User")
+        yield from ppt.slides(*(storage.openstream(name).read() for name in names))
     elif storage.exists("__properties_version1.0"):
         from omnitui.engine.extract.readers import mail
 

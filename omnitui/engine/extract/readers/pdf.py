@@ -27,6 +27,7 @@ _STAMP = 200
 """A picture under fewer characters has only a stamp or a title on it, not its own words."""
 _LARGE_PICTURE = 0.3
 _OCR_DPI = 216
+_BLANK_SPREAD = 12
 _BROKEN_WORD = re.compile(r"(?<=[^\W\d_]{2})[-\xad]\n(?=[a-zß-ÿа-я]{2})")
 _UNMAPPED = re.compile("[\ufffd\ue000-\uf8ff\0-\x08\x0e-\x1f]")
 
@@ -63,6 +64,8 @@ def read(job: Job) -> Content:
                 yield Text(words, where, "ocr")
                 if job.recipe.page_pictures and len(text) < _STAMP:
                     yield Picture(render(job, page, job.recipe.picture_side), where, scanned=True)
+                elif bare and job.recipe.ocr and not words:
+                    yield from _photograph(job, page, where)
         if "text" not in job.recipe.kinds or (scanned * 2 > count and "scan" in job.recipe.kinds):
             job.learn(kind="scan")
 
@@ -163,6 +166,12 @@ def _words(job: Job, page: Page, region: Any, known: str, *, certain: bool) -> s
     lines = lettering.read(job, render(job, page, int(longest * zoom), region)).splitlines()
     seen = "".join(known.lower().split())
     return "\n".join(line for line in lines if "".join(line.lower().split()) not in seen)
+
+
+def _photograph(job: Job, page: Page, where: str) -> Content:
+    """A page with no words is either blank or a picture."""
+    if (pixels := render(job, page, job.recipe.picture_side)).std() > _BLANK_SPREAD:
+        yield Picture(pixels, where)
 
 
 def _comments(page: Page) -> str:

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from omnitui.engine.extract.job import Content, damaged, locked
 from omnitui.engine.extract.pieces import Text
@@ -23,9 +23,10 @@ class Record(NamedTuple):
     body: memoryview
 
 
-def read(storage: Any) -> Content:
-    stream = memoryview(storage.openstream("PowerPoint Document").read())
-    token, last_edit = struct.unpack_from("<II", storage.openstream("Current User").read(), 12)
+def slides(document: bytes, current_user: bytes) -> Content:
+    """From the file's two streams of these names."""
+    stream = memoryview(document)
+    token, last_edit = struct.unpack_from("<II", current_user, 12)
     if token == _ENCRYPTED_TOKEN:
         raise locked()
     offsets, root = _directory(stream, last_edit)
@@ -34,7 +35,7 @@ def read(storage: Any) -> Content:
         return next(_records(stream[offsets[key] :]))
 
     # A slide's title and body are in the document's outline, and its other boxes in its own record.
-    slides: dict[int, list[str]] = {}
+    shown: dict[int, list[str]] = {}
     notes: list[Record] = []
     for listing in _records(stored(root).body):
         if listing.type != _SLIDE_LIST or listing.instance not in (_SLIDES, _NOTES):
@@ -48,12 +49,12 @@ def read(storage: Any) -> Content:
             if listing.instance == _NOTES:
                 notes.append(stored(key))
             else:
-                texts = slides[identity] = ["\n".join(_texts(stored(key)))]
+                texts = shown[identity] = ["\n".join(_texts(stored(key)))]
     for page in notes:
         for atom in _records(page.body):
             if atom.type == _NOTES_ATOM:
-                slides.get(struct.unpack_from("<I", atom.body)[0], []).extend(_texts(page))
-    for number, texts in enumerate(slides.values(), 1):
+                shown.get(struct.unpack_from("<I", atom.body)[0], []).extend(_texts(page))
+    for number, texts in enumerate(shown.values(), 1):
         yield Text("\n".join(filter(None, texts)), locator("slide", number))
 
 

@@ -1,5 +1,6 @@
 """Audio and video files: their tags, then their frames, then their sound."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -53,7 +54,7 @@ def read(job: Job) -> Content:
             reached = max(reached, (yield from sound.segments(job, container)))
     if not reached:
         raise damaged("nothing in it can be decoded")
-    if promised and reached < promised * 0.95 - 1:
+    if (promised and reached < promised * 0.95 - 1) or _is_cut_short(job):
         job.leave_out(f"The file is truncated: it stops after {duration_text(reached)}.")
     job.learn(duration=promised or reached)
 
@@ -86,6 +87,14 @@ def _promised_seconds(container: InputContainer) -> float | None:
     if container.format.name == "mp3" and not container.streams.audio[0].start_time:
         return None
     return container.duration / av.time_base
+
+
+def _is_cut_short(job: Job) -> bool:
+    """For WAV, AVI and AIFF, FFmpeg reports the length of what is there, so ask the header."""
+    head = os.pread(job.file.fileno(), 8, 0)
+    stated = int.from_bytes(head[4:], "big" if head.startswith(b"FORM") else "little")
+    # A writer that cannot go back to the header leaves a size near the largest there.
+    return head.startswith((b"RIFF", b"FORM")) and job.size * 1.02 < stated < 0x7F000000
 
 
 def _is_protected(stream: av.stream.Stream) -> bool:
