@@ -4,7 +4,10 @@ import contextlib
 import errno
 import logging
 import os
+import sys
+import threading
 from logging.handlers import RotatingFileHandler
+from typing import Any
 
 from omnitui.errors import OmniError
 from omnitui.settings import Settings
@@ -30,6 +33,11 @@ def start_logging(settings: Settings) -> None:
     logging.basicConfig(handlers=[handler], format=layout, force=True)
     logging.getLogger("omnitui").setLevel(logging.INFO)
     logging.captureWarnings(True)
+    threading.excepthook = sys.unraisablehook = _log_stray
+
+
+def _log_stray(stray: Any) -> None:
+    logging.getLogger(__name__).error("A thread or finaliser failed", exc_info=stray.exc_value)
 
 
 def explain(error: BaseException) -> OmniError:

@@ -31,9 +31,10 @@ def run(arguments: Arguments) -> int:
 
 
 async def _serve(settings: Settings, listener: socket.socket, as_json: bool) -> None:
-    async with attached(settings, watch=True) as attachment:
-        from omnitui.service.http.server import serve_http
+    from omnitui.service.http.server import serve_http
 
+    settings = settings.changed({"port": listener.getsockname()[1]})
+    async with attached(settings, watch=True) as attachment:
         if not await attachment.engine.roots():
             terminal.note("There are no roots yet. Add one with `omnitui roots add DIR`.")
         async with showing(attachment.engine, Display(errors=True)):

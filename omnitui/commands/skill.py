@@ -1,12 +1,20 @@
 """`omnitui skill`."""
 
+import contextlib
+
 from omnitui.commands import terminal
 from omnitui.commands.arguments import Arguments
+from omnitui.service.blocking import BlockingRemote
 from omnitui.service.skill import skill_text
 
 
 def run(arguments: Arguments) -> int:
-    text = skill_text(arguments.settings())
+    settings = arguments.settings()
+    if owner := BlockingRemote.open(settings.locations.socket, {}):
+        with contextlib.closing(owner):
+            live = owner.call("current_settings")
+        settings = settings.changed({name: live[name] for name in ("port", "lan", "remote_roots")})
+    text = skill_text(settings)
     if arguments.flag("json"):
         terminal.print_json({"skill": text})
     else:

@@ -1,8 +1,11 @@
-"""The commands with no owner to attach to, run in this process."""
+"""What each command prints, and its exit status."""
 
+import asyncio
 import json
 import math
+import os
 import shutil
+import socket
 import sys
 from pathlib import Path
 
@@ -12,7 +15,9 @@ from omnitui.cli import main
 from omnitui.commands import terminal
 from omnitui.commands.progress import Display, progress_line
 from omnitui.engine.status import Download, Progress, Status
-from tests.service.support import write_notes
+from omnitui.service import wire
+from omnitui.service.attach import connect
+from tests.service.support import omnitui, write_notes
 
 
 @pytest.fixture
@@ -109,6 +114,32 @@ def test_another_model_offers_the_rebuild(notes, run, tmp_path, monkeypatch):
     monkeypatch.setattr(sys.stdin, "readline", lambda: "y\n")
     assert run("index", "--model-dir", other, "--json")["indexed"] == 4
     run("search", "rent", "--model-dir", other)
+
+
+async def test_a_rebuild_switches_a_running_owner(settings, tmp_path):
+    other = other_weights(tmp_path / "other")
+    owner = await connect(settings)
+    try:
+        await owner.add_root(str(write_notes(tmp_path / "notes")))
+        await owner.index()
+        arguments = ("index", "--rebuild", "--model-dir", other, "--json")
+        done = await asyncio.to_thread(omnitui, settings.home, *arguments)
+        assert json.loads(done.stdout)["indexed"] == 4
+        assert (await owner.current_settings()).model_dir == str(other)
+        assert (await owner.search("rent")).hits[0].path.endswith("lease.txt")
+    finally:
+        await owner.close()
+
+
+def test_a_suspended_owner_holds_nobody_up_for_ever(run, settings, monkeypatch):
+    monkeypatch.setattr(wire, "HELLO_SECONDS", 0.05)
+    os.makedirs(os.path.dirname(settings.locations.socket), mode=0o700, exist_ok=True)
+    with socket.create_server(settings.locations.socket, family=socket.AF_UNIX):
+        assert run("status", "--json")["files"] == 0 and "does not answer" in run.notes
+        run("index", status=2)
+        assert "suspended" in run.notes
+    assert run("status", "--json")["owner_pid"] is None and run.notes == ""
+    os.unlink(settings.locations.socket)
 
 
 def other_weights(folder):

@@ -51,8 +51,9 @@ def test_this_machine_is_not_foreign(served, headers):
 def test_a_large_body_gets_413_with_or_without_a_length(served, route):
     megabyte = b" " * 2**20
     for body in (megabyte * 8 + b" ", iter([megabyte] * 9)):
-        status, answer = served.post(route, body)
+        status, answer = served.post(route, body, headers={"Connection": "close"})
         assert status == 413 and "8 MB" in answer["error"]["message"]
+    assert served.post(route, b"", headers={"Content-Length": "1000000000"})[0] == 413
 
 
 def test_a_body_at_the_limit_is_answered(served):

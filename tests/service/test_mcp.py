@@ -8,6 +8,8 @@ import pytest
 from mcp import Client, StdioServerParameters
 from PIL import Image
 
+from omnitui.service.skill import skill_text
+from omnitui.settings import Settings
 from tests.service.support import NOTES, OMNITUI, SECRET, environment, omnitui
 
 TOOLS = ["search", "search_inline", "file_status", "read_file", "tag_image", "list_sources"]
@@ -158,12 +160,15 @@ def test_stdio_stays_clean_as_the_owner_and_ends_with_its_client(tmp_path):
     assert (server.returncode, rest, errors) == (0, b"", b"a native library")
 
 
-def test_the_skill_names_every_tool_and_never_the_token(served, tmp_path):
+def test_the_skill_names_every_tool_and_never_the_token(tmp_path):
     (tmp_path / "token").write_text(SECRET)
-    variables = environment(tmp_path, OMNITUI_LAN="1", OMNITUI_PORT="4321")
-    skill = omnitui(tmp_path, "skill", env=variables).stdout.decode()
+    skill = skill_text(Settings(home=str(tmp_path), lan=True, port=4321))
     assert skill.startswith("---\nname: omni-local-search\ndescription: ")
     assert all(f"`{tool}(" in skill for tool in TOOLS) and "add_source" not in skill
     assert "http://127.0.0.1:4321/mcp" in skill and "Bearer $(cat" in skill and SECRET not in skill
-    for route, body in re.findall(r"curl -s \S+4321(\S+).*?-d '(.*?)'", skill, re.DOTALL):
-        assert served.post(route, body.encode())[0] == 200
+
+
+def test_the_skills_examples_work_against_the_live_address(served):
+    skill = omnitui(served.home, "skill").stdout.decode()
+    calls = re.findall(rf"curl -s {served.url}(\S+).*?-d '(.*?)'", skill, re.DOTALL)
+    assert [served.post(route, body.encode())[0] for route, body in calls] == [200, 200]

@@ -4,23 +4,27 @@ import errno
 import os
 import secrets
 import socket
+import sys
 
 from omnitui.errors import OmniError
 from omnitui.locations import Locations, write_private
 from omnitui.settings import Settings
 
 LOOPBACK = "127.0.0.1"
+_EVERY_INTERFACE = "0.0.0.0"
 _TOKEN_BYTES = 24
 
 
 def host_for(settings: Settings) -> str:
-    return "0.0.0.0" if settings.lan else LOOPBACK
+    return _EVERY_INTERFACE if settings.lan else LOOPBACK
 
 
 def listen(settings: Settings) -> socket.socket:
     # asyncio turns Nagle's delay off only for sockets that name their protocol.
     listener = socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
     try:
+        if sys.platform == "darwin" and settings.port:
+            _require_free_on_other_address(settings)
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.bind((host_for(settings), settings.port))
         listener.listen(128)
@@ -52,3 +56,10 @@ def token(locations: Locations) -> str:
     locations.create()
     write_private(locations.token_file, fresh.encode())
     return fresh
+
+
+def _require_free_on_other_address(settings: Settings) -> None:
+    """BSD lets loopback and "every interface" share a port, and one server would hide the other."""
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        probe.bind((LOOPBACK if settings.lan else _EVERY_INTERFACE, settings.port))

@@ -10,6 +10,7 @@ import socket
 import time
 
 from starlette.datastructures import Headers, QueryParams
+from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from omnitui.service.http.replies import refusal
@@ -27,7 +28,8 @@ _AUTHORITY = re.compile(r"(?:([a-z0-9._-]+)|\[([0-9a-f:.]+)\])(?::\d{1,5})?")
 
 
 class _Refused(Exception):
-    def __init__(self, status: int, message: str) -> None:
+    def __init__(self, status: int, message: str, *, unread: bool = True) -> None:
+        self.unread = unread
         self.status = status
         self.message = message
 
@@ -60,7 +62,10 @@ class Guard:
                 await self._app(scope, _replaying(body, receive), noting_status)
         except _Refused as refused:
             response = refusal(scope["path"], refused.status, refused.message)
-            await response(scope, receive, noting_status)
+            if refused.unread:
+                await send_early(response, receive, noting_status)
+            else:
+                await response(scope, receive, noting_status)
         # Only a route's own pattern is logged: the rest of an address can hold the token.
         route = getattr(scope.get("route"), "path", "-")
         elapsed = (time.perf_counter() - started) * 1000
@@ -97,30 +102,37 @@ class Guard:
     async def _read_body(
         self, headers: Headers, receive: Receive, turn: contextlib.AsyncExitStack
     ) -> bytes:
-        too_large = _Refused(413, f"The body is larger than {MAX_BODY_BYTES // 2**20} MB.")
-        # A client that waits for "100 Continue" is spared the upload. Others are heard out, or
-        # they would see a broken connection and not the reason.
-        if int(headers.get("content-length", 0)) > MAX_BODY_BYTES and "expect" in headers:
-            raise too_large
-        body, size, more = bytearray(), 0, True
+        too_large = f"The body is larger than {MAX_BODY_BYTES // 2**20} MB."
+        if int(headers.get("content-length", 0)) > MAX_BODY_BYTES:
+            raise _Refused(413, too_large)
+        body, more = bytearray(), True
         try:
             async with asyncio.timeout(_BODY_SECONDS) as deadline:
                 while more:
                     message = await receive()
                     part, more = message.get("body", b""), message.get("more_body", False)
-                    if size <= _LARGE_BODY_BYTES < size + len(part):
+                    if len(body) <= _LARGE_BODY_BYTES < len(body) + len(part):
                         deadline.reschedule(None)
                         await turn.enter_async_context(self._turns)
                         deadline.reschedule(asyncio.get_running_loop().time() + _BODY_SECONDS)
-                    size += len(part)
-                    if size <= MAX_BODY_BYTES:
-                        body += part
+                    body += part
+                    if len(body) > MAX_BODY_BYTES:
+                        raise _Refused(413, too_large, unread=more)
         except TimeoutError:
-            if size <= MAX_BODY_BYTES:
-                raise _Refused(408, f"The body did not arrive in {_BODY_SECONDS} s.") from None
-        if size > MAX_BODY_BYTES:
-            raise too_large
+            raise _Refused(408, f"The body did not arrive in {_BODY_SECONDS} s.") from None
         return bytes(body)
+
+
+async def send_early(response: Response, receive: Receive, send: Send) -> None:
+    """Reply at once, then hear the body out: to close on it would lose the reply in a reset."""
+    head = {"status": response.status_code, "headers": response.raw_headers}
+    await send({"type": "http.response.start", **head})
+    await send({"type": "http.response.body", "body": response.body, "more_body": True})
+    with contextlib.suppress(TimeoutError):
+        async with asyncio.timeout(_BODY_SECONDS):
+            while (await receive()).get("more_body"):
+                pass
+    await send({"type": "http.response.body"})
 
 
 def _replaying(body: bytes, receive: Receive) -> Receive:

@@ -19,7 +19,7 @@ from omnitui.errors import OmniError
 from omnitui.service.attach import Attachment
 from omnitui.service.http import address
 from omnitui.service.http.embeddings import EmbeddingRoutes
-from omnitui.service.http.guard import Guard
+from omnitui.service.http.guard import Guard, send_early
 from omnitui.service.http.replies import refusal, status_of
 from omnitui.service.http.routes import routes
 from omnitui.service.mcp.endpoint import McpEndpoint
@@ -92,12 +92,10 @@ class _LimitedConnection(H11Protocol):
 
 
 async def _too_many(scope: Scope, receive: Receive, send: Send) -> None:
-    while (await receive()).get("more_body"):
-        pass  # closing on unread data would reset the connection, and lose the reply
     message = f"There are already {MAX_CONNECTIONS} connections. Close some, or try again."
     response = refusal(scope["path"], 429, message)
     response.headers.update({"Retry-After": "1", "Connection": "close"})
-    await response(scope, receive, send)
+    await send_early(response, receive, send)
 
 
 async def _explain(request: Request, error: Exception) -> Response:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Annotated, Any, TypeVar
 
-from pydantic import Field
+from pydantic import Field, WithJsonSchema
 
 from omnitui.engine.api import EngineApi
 from omnitui.engine.paths import canonical, within
@@ -17,6 +17,7 @@ from omnitui.service.operations.arguments import Arguments, Paths, Words
 
 T = TypeVar("T")
 Query = Annotated[str, Field(max_length=20_000)]
+_SHOWN_AS_ONE = WithJsonSchema({"type": "string"})
 
 
 class Search(Arguments):
@@ -26,22 +27,22 @@ class Search(Arguments):
     """How many files."""
     offset: int = Field(0, ge=0, le=10_000)
     """How many of the best files to skip."""
-    kinds: Words = Field([])
+    kinds: Words = Field(default_factory=list)
     """Any of text, scan, image, audio, video. Text includes scans."""
-    folder: Paths = Field([])
+    folder: Annotated[Paths, _SHOWN_AS_ONE] = Field(default_factory=list)
     """Only below this folder."""
-    folders: Paths = Field([])
+    folders: Paths = Field(default_factory=list)
     """Only below any of these folders."""
-    exclude_folders: Paths = Field([])
-    ext: Words = Field([])
-    """Only these extensions, such as pdf."""
-    exclude_ext: Words = Field([])
+    exclude_folders: Paths = Field(default_factory=list)
+    ext: Annotated[Words, _SHOWN_AS_ONE] = Field(default_factory=list)
+    """Only this extension, such as pdf. Commas separate several."""
+    exclude_ext: Words = Field(default_factory=list)
     modified_after: str | float = ""
     """An ISO 8601 date or time, or an age such as 7d."""
     modified_before: str | float = ""
-    tags: Words = Field([])
+    tags: Words = Field(default_factory=list)
     """Only pictures and videos with any of these tags."""
-    exclude_tags: Words = Field([])
+    exclude_tags: Words = Field(default_factory=list)
     filename: str = Field("", max_length=1000)
     """Words that the file's name must hold."""
     sort: Sort | None = None
