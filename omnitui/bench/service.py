@@ -5,8 +5,9 @@ that of `python -c pass`, run in turns with the same interpreter while the index
 
 The load: 32 clients, each sending its next request as soon as the last is answered, while new files
 keep the indexer busy. They are split evenly between HTTP search, HTTP embeddings, MCP and the
-socket. Any refusal or empty answer is an error. This process samples the server's process tree for
-`peak_over_cap`. `indexing_share` is the part of the time at which files were waiting.
+socket, each of which has answered once before. Any refusal or empty answer is an error. This
+process samples the server's process tree for `peak_over_cap`. `indexing_share` is the part of the
+time at which files were waiting.
 """
 
 import contextlib
@@ -90,7 +91,7 @@ class _Library:
 
 def run(bench: Bench) -> Figures:
     library = _Library(bench.scratch / "library", 200 if bench.quick else 5000)
-    library.grow(5 if bench.quick else bench.rows or 300)
+    library.grow(5 if bench.quick else bench.rows or 100)
     queries = corpus.queries(50 if bench.quick else 2000)
     with (
         contextlib.closing(_Server(bench)) as server,
@@ -122,6 +123,9 @@ def _load(
     bench: Bench, server: _Server, owner: BlockingRemote, library: _Library, queries: list[str]
 ) -> Figures:
     seconds, backlog = (1, 5) if bench.quick else (60, _BACKLOG_FILES)
+    for face in _FACES:
+        with _asker(server, face) as ask:
+            ask(queries[0])
     before = owner.call("status")
     library.grow(backlog)
     stop = threading.Event()
