@@ -5,7 +5,9 @@ from tests.store.support import opened
 
 
 @pytest.fixture
-def folder(tmp_path):
+def folder(tmp_path, request):
+    if "small_scale" in request.fixturenames:
+        request.getfixturevalue("small_scale")  # Before a store is opened.
     return tmp_path / "index ?#%20"
 
 

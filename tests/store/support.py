@@ -87,3 +87,31 @@ async def assert_holds(store, files):
         assert np.array_equal(vectors_of(await store.load(each.file.path)), vectors_of(each))
     query = unit_vectors(1, 1)[0]
     assert_same(await search(store, query), expected(files, query))
+
+
+def frozen(array):
+    """Read-only, as a mapping is, so that a test uses the kernels compiled for the product."""
+    array.flags.writeable = False
+    return array
+
+
+def random_scan(seed, words, blocks):
+    """Codes, planes and a mask, with an empty and a full block among the rest."""
+    random = np.random.default_rng(seed)
+    mask = random.integers(2**64, size=blocks, dtype=np.uint64)
+    mask[1::7], mask[2::7] = 0, 2**64 - 1
+    codes = random.integers(2**32, size=(blocks, words, 64), dtype=np.uint32)
+    return frozen(codes), random.integers(2**32, size=(words, 4), dtype=np.uint32), mask
+
+
+def coarse_by_numpy(codes, planes, mask):
+    """Scores and tile maxima, from the inner product of signs and levels that they stand for."""
+
+    def unpacked(words):
+        return np.unpackbits(np.ascontiguousarray(words).view(np.uint8), -1, bitorder="little")
+
+    signs = unpacked(codes.transpose(0, 2, 1)).reshape(len(codes) * 64, -1).astype(np.float32)
+    levels = np.array([1, 2, 4, 8], np.float32) @ unpacked(planes.T)
+    product = (2 * signs - 1) @ (2 * levels - 15)
+    scores = (((product + 15 * len(levels)) / 2 + 1) * unpacked(mask)).astype(np.uint16)
+    return scores, scores.reshape(-1, 32).max(axis=1)

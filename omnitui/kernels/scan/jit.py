@@ -34,7 +34,7 @@ def primitive(define: Callable[..., Any]) -> Callable[..., Any]:
     return cast(Callable[..., Any], intrinsic(define))
 
 
-def spread(work: Callable[[NDArray[np.int64]], None], size: int) -> None:
+def spread(work: Callable[[NDArray[np.int64]], object], size: int) -> None:
     """Run `work(cursor)` on as many threads as `size` bytes of reading deserve.
 
     The threads `claim` pieces from the shared cursor inside the kernel, so none takes the GIL
