@@ -33,3 +33,7 @@ async def vectors(engine: Engine, texts: Sequence[str]) -> Vectors:
     for at in range(0, len(texts), 1024):
         parts.append(np.array((await engine.embed(texts[at : at + 1024])).vectors, np.float32))
     return np.concatenate(parts)
+
+
+async def encoder_identity(engine: Engine) -> str:
+    return (await (await engine._core()).encoder()).info.identity

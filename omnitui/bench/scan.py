@@ -1,0 +1,176 @@
+"""From a query vector to 60 ranked files, over 1,000,000 seeded vectors of 768 dimensions.
+
+Every figure is a median over queries that were not seen before, one at a time. Ours is timed
+around `Store.read`, so it includes the hop to a reader's thread. It uses the CPU kernel.
+
+- `speedup_vs_exact`: NumPy's fp32 product, the best chunk of each file, and a partial sort. That
+  also gives the true ten best files, against which `recall_at_10` is counted.
+- `speedup_vs_faiss`: RaBitQ FastScan under a random rotation, refined with fp32 vectors, and then
+  grouped by file. It gets the widest refinement whose recall is no higher than ours, and the faster
+  of one index and a shard for each of our threads.
+- `filtered_ratio`: the slowest of a kind, an extension, a date and a folder filter, over no filter.
+  A filter stays while someone types, so its mask is cached. `new_filter_ratio` is for the first
+  query under each.
+- `ratio_to_read`: the whole query, over only reading the replica's bytes with the same threads.
+- `crossover_N`: the exact scan over the funnel, on the first N rows. Above 1 the funnel is faster.
+- `reopen_seconds` runs from opening the index in a new process to its first answer.
+  `resident_ratio` is what that process then grows by, with the whole replica counted, over replica
+  plus row table. Pages of the vector file, which the system may drop at will, are left out.
+
+Above 2,000,000 rows the comparisons with NumPy and faiss, which hold fp32 vectors, are left out.
+"""
+
+import asyncio
+import multiprocessing
+import os
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+from numpy.typing import NDArray
+
+from omnitui.bench import scan_peers
+from omnitui.bench.harness import Bench, Figures, milliseconds, percentile
+from omnitui.bench.scan_peers import FILES
+from omnitui.bench.seeded_store import DAY, EXTENSIONS, seeded_store, unit_vectors
+from omnitui.engine import footprint
+from omnitui.engine.results import KINDS, Filters
+from omnitui.engine.store.filters import Mask
+from omnitui.engine.store.funnel import rehearse
+from omnitui.engine.store.snapshot import Snapshot
+from omnitui.engine.store.store import Store
+from omnitui.engine.store.table import RowTable
+from omnitui.kernels.scan import BLOCK
+from omnitui.kernels.scan.jit import THREADS, claim, kernel, prefetch, spread
+
+_MOST_ROWS_FOR_PEERS = 2_000_000
+_LADDER = (31_250, 62_500, 125_000, 250_000, 500_000, 1_000_000)
+_FILTERS: tuple[Callable[[int], Filters], ...] = (
+    lambda n: Filters(kinds=tuple(kind for kind in KINDS if kind != KINDS[n % len(KINDS)])),
+    lambda n: Filters(extensions=(EXTENSIONS[n % len(EXTENSIONS)],)),
+    lambda n: Filters(modified_after=(500 + n) * DAY),
+    lambda n: Filters(exclude_folders=(f"/seeded/{n % 10}",)),
+)
+
+
+def run(bench: Bench) -> Figures:
+    rows = bench.rows or (32_000 if bench.quick else 1_000_000)
+    folder = bench.scratch / "index"
+    figures = asyncio.run(_measure(bench, folder, rows))
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        return figures | fresh.submit(_reopen, folder).result()
+
+
+async def _measure(bench: Bench, folder: Path, rows: int) -> Figures:
+    store = await seeded_store(folder, rows)
+    try:
+        bench.note(f"The scan is {store.rows().scan}, on {THREADS} threads.")
+        count = 3 if bench.quick else 100
+        figures = {"rows": float(rows)} | await _own_times(store, count)
+        if store.rows().scan == "replica":
+            figures |= await store.read(partial(_ladder, count=max(3, count // 5)))
+        if rows <= _MOST_ROWS_FOR_PEERS:
+            compare = partial(scan_peers.compare, bench, figures["p50_ms"], count // 2 + 1)
+            figures |= await store.read(compare)
+        return figures
+    finally:
+        await store.close()
+
+
+async def _query(store: Store, query: NDArray[np.float32], filters: Filters | None = None) -> float:
+    started = time.perf_counter()
+    await store.read(lambda snapshot: snapshot.nearest(query, FILES, snapshot.mask(filters)))
+    return (time.perf_counter() - started) * 1000
+
+
+async def _own_times(store: Store, count: int) -> Figures:
+    """The kinds of query take turns, so that a change in the machine's load meets them all."""
+    random = np.random.default_rng(1)
+    for query in unit_vectors(random, count):
+        await _query(store, query, _FILTERS[0](0))
+    codes = await store.read(lambda snapshot: snapshot.funnel.codes)
+    plain, reads = [], []
+    first: list[list[float]] = [[] for _ in _FILTERS]
+    kept: list[list[float]] = [[] for _ in _FILTERS]
+    for turn in range(count):
+        for which, make in enumerate(_FILTERS):
+            queries = unit_vectors(random, 3)
+            plain.append(await _query(store, queries[0]))
+            first[which].append(await _query(store, queries[1], make(turn)))
+            kept[which].append(await _query(store, queries[2], make(turn)))
+        if codes is not None:
+            reads.append(milliseconds(partial(_read, codes)))
+    figures = {
+        "p50_ms": median(plain),
+        "p95_ms": percentile(plain, 95),
+        "filtered_ratio": max(map(median, kept)) / median(plain),
+        "new_filter_ratio": max(map(median, first)) / median(plain),
+    }
+    if reads:
+        figures |= {"read_ms": median(reads), "ratio_to_read": median(plain) / median(reads)}
+    return figures
+
+
+def _read(codes: NDArray[np.uint32]) -> None:
+    spread(partial(_add_up, codes.reshape(-1)), codes.nbytes)
+
+
+@kernel
+def _add_up(words: NDArray[np.uint32], cursor: NDArray[np.int64]) -> np.uint32:
+    """With the prefetching that the scan has: without it, reading is slower than scanning."""
+    totals = np.zeros(BLOCK, np.uint32)
+    while True:
+        start = claim(cursor, 1 << 18)
+        if start >= len(words):
+            return np.uint32(totals.max())
+        for first in range(start, min(start + (1 << 18), len(words)), BLOCK):
+            for line in range(0, BLOCK, 16):
+                prefetch(words, first + 16 * BLOCK + line)
+            for lane in range(BLOCK):
+                totals[lane] ^= words[np.uint64(first + lane)]
+
+
+def _ladder(snapshot: Snapshot, count: int) -> Figures:
+    random, figures, table = np.random.default_rng(2), {}, snapshot.table
+    codes = snapshot.funnel.codes
+    assert codes is not None
+
+    def typical(search: Callable[..., object], mask: Mask) -> float:
+        queries: Sequence[NDArray[np.float32]] = list(unit_vectors(random, count))
+        return median(milliseconds(partial(search, query[None], FILES, mask)) for query in queries)
+
+    for rows in (rows for rows in _LADDER if rows <= snapshot.chunk_count):
+        files = int(np.searchsorted(table.slots, rows))
+        columns = (table.ids[:files], table.slots[:files], table.counts[:files])
+        mask = Mask(RowTable("", 0, *columns, table.live[:files]), table.live[:files])
+        funnel = replace(snapshot.funnel, starts=columns[1], codes=codes[: rows // BLOCK])
+        exact = typical(replace(funnel, codes=None).nearest, mask)
+        figures[f"crossover_{rows}"] = exact / typical(funnel.nearest, mask)
+    return figures
+
+
+def _reopen(folder: Path) -> Figures:
+    async def measure() -> Figures:
+        queries = unit_vectors(np.random.default_rng(3), 20)
+        started = time.perf_counter()
+        rehearse(with_replica=True)
+        before = footprint.measure([os.getpid()])
+        store = await Store.open(folder)
+        await _query(store, queries[0])
+        seconds = time.perf_counter() - started
+        for query in queries[1:]:
+            await _query(store, query)
+        grown, held = footprint.measure([os.getpid()]) - before, store.memory()
+        await store.close()
+        return {
+            "reopen_seconds": seconds,
+            "resident_mb": (grown + held["scan"]) / 1e6,
+            "resident_ratio": (grown + held["scan"]) / (held["scan"] + held["rows"]),
+        }
+
+    return asyncio.run(measure())

@@ -1,0 +1,70 @@
+"""Large stores of seeded vectors, written through the store's own write path.
+
+The vectors are shaped like embeddings: variance falls off along the dimensions, and the chunks of
+one file share a part. Files hold 1 to 15 chunks, and lie 100 to a folder.
+"""
+
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from omnitui.engine.results import KINDS
+from omnitui.engine.store.records import ChunkRecord, FileRecord, StoredFile
+from omnitui.engine.store.store import Store
+from omnitui.errors import StorageFailed
+from omnitui.printable import size_text
+
+DIM = 768
+EXTENSIONS = ("md", "py", "pdf", "txt", "jpg", "html")
+DAY = 86_400
+_FILES_A_WRITE = 1000
+_BYTES_A_ROW = DIM * 2 + DIM // 8 + 150
+
+
+def unit_vectors(random: np.random.Generator, count: int) -> NDArray[np.float32]:
+    noise = np.frombuffer(random.bytes(count * DIM), np.int8).reshape(count, DIM)
+    return _unit((noise + np.float32(0.5)) / np.sqrt(np.arange(DIM, dtype=np.float32) + 16))
+
+
+def path_of(number: int) -> str:
+    folder = f"/seeded/{number // 100 % 10}/{number // 100}"
+    return f"{folder}/file{number}.{EXTENSIONS[number % len(EXTENSIONS)]}"
+
+
+def seeded_file(number: int, vectors: NDArray[np.float32]) -> StoredFile:
+    modified = number * 7919 % 1000 * DAY * 10**9
+    record = FileRecord(path_of(number), 1, modified, KINDS[number % len(KINDS)])
+    chunks = (ChunkRecord(number * 16 + at, "", "", "text", row) for at, row in enumerate(vectors))
+    return StoredFile(record, tuple(chunks))
+
+
+async def seeded_store(folder: Path, rows: int) -> Store:
+    """Open, and as it would be after an idle moment."""
+    if (needed := rows * _BYTES_A_ROW) > shutil.disk_usage(folder.parent).free:
+        raise StorageFailed(
+            f"This benchmark needs {size_text(needed)} of disk.", "Ask for fewer with --rows."
+        )
+    store = await Store.open(folder)
+    await store.adopt("seeded", "seeded", DIM)
+    for files in _batches(rows):
+        await store.put(files)
+    await store.maintain(lambda: False)
+    return store
+
+
+def _batches(rows: int) -> Iterator[list[StoredFile]]:
+    random, first = np.random.default_rng(0), 0
+    while rows:
+        ends = np.unique(np.minimum(rows, random.integers(1, 16, _FILES_A_WRITE).cumsum()))
+        shared = unit_vectors(random, len(ends)).repeat(np.diff(ends, prepend=0), axis=0)
+        vectors = _unit(shared + unit_vectors(random, len(shared)))
+        yield [seeded_file(n, own) for n, own in enumerate(np.split(vectors, ends[:-1]), first)]
+        rows, first = rows - len(vectors), first + len(ends)
+
+
+def _unit(vectors: NDArray[np.float32]) -> NDArray[np.float32]:
+    vectors /= np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None]
+    return vectors
