@@ -95,7 +95,7 @@ def count_live(
 
 
 @helper
-def _replace_least(scores: Floats, chunks: Ints, score: float, chunk: int) -> None:
+def _replace_least(scores: Floats, chunks: Ints, score: np.float32, chunk: int) -> None:
     at = 0
     while 2 * at + 1 < len(scores):
         child = 2 * at + 1

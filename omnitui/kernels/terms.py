@@ -50,6 +50,15 @@ def _stem_hash(
 
 
 @helper
+def place_in(table: Ints, hashed: int) -> int:
+    """Where a hash is, or belongs, in a table whose size is a power of two. -1 is a free place."""
+    at = hashed & len(table) - 1
+    while table[at] != hashed and table[at] >= 0:
+        at = at + 1 & len(table) - 1
+    return at
+
+
+@helper
 def _word_end(codes: NDArray[np.uint32], classes: NDArray[np.uint8], at: int, end: int) -> int:
     """Words end between letters and digits, and at the humps of camel case."""
     last = classes[codes[at]]
@@ -88,12 +97,10 @@ def cut_terms(
     """Fill `found` with a row a term, and `first` with each text's first row.
 
     Text `i` is `codes[bounds[i]:bounds[i + 1]]`. `folds` packs up to three folded characters
-    for each code, and `stops` holds each stop word's hash at that hash modulo its length,
-    a power of two.
-    `stems`, of `STEM_CACHE` items, remembers stems from call to call. `scratch` has room for
-    `LONGEST` letters and three for each code of the longest text, and
-    `spans` is 3 x 3. If `found` fills up, the last item
-    of `first` is left as it was.
+    for each code. `stops` is a table of the stop words' hashes. `stems`, of `STEM_CACHE` items,
+    remembers stems from call to call. `scratch` has room for `LONGEST` letters, and three for each
+    code of the longest text; `spans` is 3 x 3. If `found` fills up, the last item of `first` is
+    left as it was.
     """
     letters = scratch[LONGEST:]
     count = 0
@@ -141,7 +148,7 @@ def cut_terms(
                 high = min(filled, low + LONGEST)
                 for cut in range(low + 1 if form == PREFIXES else high, high + 1):
                     hashed = _hash(letters, low, cut)
-                    if stops[hashed & len(stops) - 1] == hashed and role == WORD:
+                    if stops[place_in(stops, hashed)] == hashed and role == WORD:
                         found[count, ROLE] = STOP
                     else:
                         found[count, ROLE] = role

@@ -217,6 +217,20 @@ async def test_similar_uses_stored_vectors_while_they_are_current(shop, tmp_path
         await shop.hits(like=str(tmp_path / "missing.md"))
 
 
+async def test_a_shared_header_is_no_duplicate(shop):
+    await shop.put(*(shop.file(f"/{n}.py", "the licence", f"body {n}") for n in range(3)))
+    assert len(await shop.hits("licence", group_duplicates=True)) == 3
+    assert await shop.hits("licence type:video", group_duplicates=True) == ()
+
+
+async def test_pictures_do_not_make_every_text_look_long(shop):
+    await shop.put(shop.file("/a.md", "grey heron fishing"), shop.file("/b.md", "other long words"))
+    await shop.searcher.warm()
+    before = (await shop.hits("heron grey"))[0].score
+    await shop.put(*(shop.file(f"/{n}.jpg", "", kind="image") for n in range(200)))
+    assert (await shop.hits("heron grey ext:md"))[0].score == pytest.approx(before, abs=0.01)
+
+
 async def test_completion_offers_the_commonest_first(shop):
     await shop.put(
         *(shop.file(f"/top/Notes/{n}.md", "x") for n in range(3)),

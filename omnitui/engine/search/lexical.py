@@ -59,7 +59,8 @@ class Wording:
         self._is_word = found.role[at] != JOINED
 
         entries = max(1, sum(len(segment.ids) for segment in segments))
-        self._mean_length = max(1.0, sum(segment.words for segment in segments) / entries)
+        worded = max(1, sum(segment.worded for segment in segments))
+        self._mean_length = max(1.0, sum(segment.words for segment in segments) / worded)
         total = max(1, snapshot.chunk_count)
         holders = self._holders(total / entries).clip(0, total)
         self.weights: Floats = np.log((total + 1) / (holders + 0.5), dtype=np.float32)

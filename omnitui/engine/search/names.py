@@ -59,7 +59,7 @@ def holding(words: str, segments: Sequence[Segment]) -> Ints:
 def named(
     text: str, snapshot: Snapshot, segments: Sequence[Segment], allowed: NDArray[np.bool_]
 ) -> list[tuple[int, Closeness]]:
-    """Files that `text` names, closest first. None if it does not look like a name.
+    """Files that `text` names, closest first, provided that it looks like a name.
 
     It does when it is shaped like one, is one or two uncommon words, or is most of a name.
     """
@@ -84,9 +84,9 @@ def named(
         name, stem = rest[at][0], rest[len(names) + at][0]
         if asked == name and (shaped or name != stem):
             closeness = Closeness.NAME
-        elif asked == stem:
+        elif asked == stem and len(ids) <= _FEW:
             closeness = Closeness.STEM
-        elif shaped or (brief and not common) or 2 * len(asked) > len(stem):
+        elif shaped or asked == stem or (not common and (brief or 2 * len(asked) > len(stem))):
             closeness = Closeness.WORDS if set(asked) <= set(name) else Closeness.BEGINNINGS
         else:
             continue

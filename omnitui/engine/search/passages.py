@@ -7,8 +7,8 @@ from itertools import islice
 import numpy as np
 
 from omnitui.engine.results import Filters, Passage
-from omnitui.engine.search import ranking
 from omnitui.engine.search.lexical import Wording
+from omnitui.engine.search.ranking import best_chunks
 from omnitui.engine.search.request import Match
 from omnitui.engine.search.snippets import Snippet, snippet_at, snippets
 from omnitui.engine.store.filters import Mask
@@ -27,7 +27,7 @@ def mask_of(snapshot: Snapshot, paths: Sequence[str]) -> Mask:
 def by_meaning(
     snapshot: Snapshot, mask: Mask, vector: Floats, wording: Wording, limit: int, size: int
 ) -> list[Passage]:
-    matches = ranking.best_chunks(snapshot, vector, wording, mask, limit)
+    matches = best_chunks(snapshot, vector, wording, mask, limit)
     stored = snapshot.passages([match.chunk for match in matches])
     shown = snippets([stored[match.chunk][:2] for match in matches], wording, size)
     return _passages(snapshot, list(zip(matches, shown, strict=True)))

@@ -22,6 +22,8 @@ _LEADERS = 3
 _KNEE = 0.7
 _LUCK = 0.03
 """The more chunks a file has, the better its best one scores by chance alone."""
+_LUCKIEST = 20
+"""Further chunks add little chance, and a manual must not lose to every note."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ def best_files(
         known.verbatim[at].max(axis=1),
         known.lengths[shown] == 0,
     )
-    scores = scores - (1 - scores) * _LUCK * np.log(ends - files)
+    scores = scores - (1 - scores) * _LUCK * np.log(np.minimum(ends - files, _LUCKIEST))
     best: dict[int, Match] = {}
     for match in _matches(files, chunks[shown], scores, len(scores)):
         best.setdefault(match.file, match)

@@ -54,7 +54,9 @@ def _is_indexed(snapshot: Snapshot, folder: str) -> bool:
 def _called(snapshot: Snapshot, name: str) -> list[str]:
     wanted = _plain(name).split("/")
     found = []
-    for (path,) in snapshot.db.execute("SELECT path FROM directories"):
+    # SQLite can fold the case of ASCII alone.
+    likely = "SELECT path FROM directories WHERE instr(lower(spelling), ?)"
+    for (path,) in snapshot.db.execute(likely, (f"/{name.lower()}/" if name.isascii() else "/",)):
         directory = os.fsdecode(path)
         plain = _plain(directory)
         if (at := plain.find(f"/{'/'.join(wanted)}/")) >= 0:

@@ -43,6 +43,19 @@ class Searcher:
     def set_shares(self, shares: budget.Shares) -> None:
         self._map_room = shares.previews
 
+    async def warm(self) -> None:
+        """Load the word kernels, or on a first run compile them, before a search has to."""
+
+        def work(snapshot: Snapshot) -> None:
+            from omnitui.engine.search.lexical import Wording
+
+            words = self._store.words
+            wording = Wording("ready", snapshot, words.segments(words.passages, snapshot))
+            wording.counts(wording.best(1, snapshot.table.live))
+            words.segments(words.names, snapshot)
+
+        await self._store.read(work)
+
     async def search(
         self,
         query: str = "",

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from omnitui.engine.search.request import SAMPLED_CHUNKS, Match
 from omnitui.engine.store.filters import Mask
@@ -12,6 +13,7 @@ from omnitui.engine.store.records import FileRecord
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.kernels.postings import Floats, Ints
 
+_COMPARED_CHUNKS = 128
 _NEAR_SIZE = 0.10
 _NEAR_TEXT = 0.98
 _NEAR_MEDIA = 0.995
@@ -33,7 +35,7 @@ def unit(vectors: Floats) -> Floats:
     return scaled
 
 
-def sampled_chunks(files: Ints, counts: Ints, most: int) -> tuple[Ints, Ints]:
+def _sampled_chunks(files: Ints, counts: Ints, most: int) -> tuple[Ints, Ints]:
     """Up to `most` evenly spread chunks of each file, and where each file's chunks start."""
     taken = np.minimum(counts, most)
     starts = taken.cumsum() - taken
@@ -46,7 +48,7 @@ def centres(snapshot: Snapshot, files: Ints, most: int = SAMPLED_CHUNKS) -> Floa
     """The mean direction of each file's chunks. Every file has some."""
     if not len(files):
         return np.empty((0, snapshot.dim), np.float32)
-    chunks, starts = sampled_chunks(files, snapshot.chunk_counts(files), most)
+    chunks, starts = _sampled_chunks(files, snapshot.chunk_counts(files), most)
     return unit(np.add.reduceat(snapshot.vectors(chunks), starts))
 
 
@@ -66,42 +68,37 @@ def most_like(snapshot: Snapshot, vectors: Floats, mask: Mask, depth: int) -> li
 
 def stacked(snapshot: Snapshot, rows: list[Stack]) -> list[Stack]:
     """Put each file under the first that has its bytes, or nearly its type, size and meaning."""
-    likeness = _likeness(snapshot, rows)
-    tops: dict[int, Stack] = {}
-    by_content: dict[bytes, Stack] = {}
-    for at, row in enumerate(rows):
-        key = row.record.content_key
-        top = by_content.get(key) if key else None
-        if top is None:
-            near = (tops[other] for other in likeness.get(at, ()) if other in tops)
-            top = next((each for each in near if _is_near(snapshot, each, row)), None)
-        if top is None:
-            top = tops[at] = row
-        else:
+    by_content: dict[bytes | int, Stack] = {}
+    for row in rows:
+        top = by_content.setdefault(row.record.content_key or row.match.file, row)
+        if top is not row:
             top.copies.append(row.record.path)
-            same = bool(key) and key == top.record.content_key and top.kind != "near"
-            top.kind = "exact" if same else "near"
-        by_content[key] = top
-    return list(tops.values())
+            top.kind = "exact"
+    distinct = list(by_content.values())
+    near = _near_pairs(snapshot, distinct)
+    on_top = np.ones(len(distinct), np.bool_)
+    for at in np.flatnonzero(near.any(axis=1)).tolist():
+        if (above := near[at] & on_top).any():
+            top, row = distinct[int(above.argmax())], distinct[at]
+            top.copies += [row.record.path, *row.copies]
+            top.kind, on_top[at] = "near", False
+    return [row for row, shown in zip(distinct, on_top, strict=True) if shown]
 
 
-def _likeness(snapshot: Snapshot, rows: list[Stack]) -> dict[int, list[int]]:
-    """For each row, the earlier ones of about its size whose best chunks are nearly its own."""
-    chunked = np.array([at for at, row in enumerate(rows) if row.record.chunk_count], np.int64)
-    vectors = snapshot.vectors([rows[at].match.chunk for at in chunked])
-    sizes = np.array([rows[at].record.size for at in chunked])
-    later, earlier = np.nonzero(np.tril(vectors @ vectors.T >= _NEAR_TEXT, -1))
-    close = abs(sizes[later] - sizes[earlier]) <= _NEAR_SIZE * sizes[[later, earlier]].max(axis=0)
-    found: dict[int, list[int]] = {}
-    for at, other in zip(chunked[later[close]], chunked[earlier[close]], strict=True):
-        found.setdefault(int(at), []).append(int(other))
-    return found
-
-
-def _is_near(snapshot: Snapshot, one: Stack, other: Stack) -> bool:
-    types = {(s.record.kind, os.path.splitext(s.record.path)[1].lower()) for s in (one, other)}
-    if len(types) > 1:
-        return False
-    first, second = centres(snapshot, np.array([one.match.file, other.match.file]), 256)
-    least = _NEAR_TEXT if one.record.kind in ("text", "scan") else _NEAR_MEDIA
-    return bool(first @ second >= least)
+def _near_pairs(snapshot: Snapshot, rows: list[Stack]) -> NDArray[np.bool_]:
+    """Whether each row is nearly a copy of each earlier one."""
+    records = [row.record for row in rows]
+    sizes = np.array([record.size for record in records], np.float32)
+    types = [f"{record.kind}{os.path.splitext(record.path)[1].lower()}" for record in records]
+    codes = np.unique(np.array(types, str), return_inverse=True)[1]
+    least = np.array([_NEAR_TEXT if r.kind in ("text", "scan") else _NEAR_MEDIA for r in records])
+    best = snapshot.vectors([row.match.chunk for row in rows])  # zeros for a file with no chunk
+    near = np.tril(best @ best.T >= least, -1) & (codes[:, None] == codes)
+    near &= abs(sizes[:, None] - sizes) <= _NEAR_SIZE * np.maximum(sizes[:, None], sizes)
+    # Alike in their best chunks may mean no more than the same licence, so compare them whole.
+    suspects = np.flatnonzero(near.any(axis=0) | near.any(axis=1))
+    whole = np.empty((len(suspects), snapshot.dim), np.float32)
+    for place, at in enumerate(suspects.tolist()):
+        whole[place] = centres(snapshot, np.array([rows[at].match.file]), _COMPARED_CHUNKS)[0]
+    near[np.ix_(suspects, suspects)] &= whole @ whole.T >= least[suspects]
+    return np.asarray(near)

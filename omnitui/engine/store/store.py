@@ -77,7 +77,7 @@ class Store(StoreReader):
     async def clear(self) -> None:
         """Forget every file, and the encoder."""
         await self._write(lambda: self._writer.clear())
-        self.words.clear()
+        await self.words.clear()
 
     async def put(self, files: Sequence[StoredFile]) -> None:
         """Add or replace all of these or, raising `StorageFailed`, none.
@@ -148,6 +148,10 @@ class Store(StoreReader):
             finally:
                 await connection.close()
         self._view.release()
+
+    def _forget_catalogue(self) -> None:
+        super()._forget_catalogue()
+        self.words = Words(os.path.join(self.folder, "words"), self, self.read_only)
 
     def _remove(self, paths: Sequence[str]) -> int:
         return self._writer.remove(paths)

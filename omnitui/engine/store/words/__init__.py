@@ -61,9 +61,9 @@ class Words:
                     break
         return False
 
-    def clear(self) -> None:
+    async def clear(self) -> None:
         for shelf in self._shelves:
-            shelf.clear()
+            await asyncio.to_thread(shelf.clear)
 
     def _next_work(self, snapshot: "Snapshot") -> tuple[Shelf, Range] | None:
         def live_in(segment: Segment) -> int:

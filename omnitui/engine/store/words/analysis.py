@@ -17,6 +17,7 @@ her here hers him his how i if in into is it its itself just me more most my no 
 only or other our ours s same she should so some such t than that the their theirs them then there
 these they this those through to too until very was we were what when where which while who whom
 why will with would you your yours"""
+_STOP_PLACES = 4096
 _UNSPACED = (
     (0x0E00, 0x0EFF),  # Thai, Lao
     (0x1000, 0x109F),  # Myanmar
@@ -63,7 +64,8 @@ def _cut(texts: Sequence[str], form: int, stops: Ints) -> Terms:
     whole = "".join(texts)
     codes = np.frombuffer(whole.encode("utf-32-le", "surrogatepass"), np.uint32)
     if not whole.isascii():
-        _learn(np.unique(codes[_classes[codes] == kernel.UNKNOWN]))
+        wide = codes[codes > 127]
+        _learn(np.unique(wide[_classes[wide] == kernel.UNKNOWN]))
     bounds = np.cumsum([0, *map(len, texts)])
     first = np.full(len(bounds), -1)
     scratch = np.empty(kernel.LONGEST + 3 * int(np.diff(bounds).max(initial=0)), np.uint32)
@@ -80,11 +82,9 @@ def _cut(texts: Sequence[str], form: int, stops: Ints) -> Terms:
 
 @functools.cache
 def _stops() -> Ints:
-    """A table in which no two stop words share a place."""
-    hashes = _cut([_STOP_WORDS], kernel.SPELLINGS, np.array([-1])).term
-    size = next(1 << n for n in range(10, 24) if len(set(hashes % (1 << n))) == len(hashes))
-    table = np.full(size, -1)
-    table[hashes % size] = hashes
+    table = np.full(_STOP_PLACES, -1)
+    for hashed in _cut([_STOP_WORDS], kernel.SPELLINGS, table).term.tolist():
+        table[kernel.place_in(table, hashed)] = hashed
     return table
 
 

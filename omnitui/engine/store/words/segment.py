@@ -7,6 +7,7 @@ import mmap
 import os
 import struct
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import xxhash
@@ -69,6 +70,11 @@ class Segment:
     @property
     def name(self) -> str:
         return f"{self.after}-{self.through}.seg"
+
+    @cached_property
+    def worded(self) -> int:
+        """How many of its texts hold a word. Pictures and sounds hold none."""
+        return int(np.count_nonzero(self.lengths))
 
     @property
     def fullness(self) -> float:

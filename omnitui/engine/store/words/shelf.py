@@ -26,13 +26,14 @@ _ROWS: dict[Field, str] = {
 
 
 class Shelf:
-    """Any thread may read. One at a time may change it."""
+    """Any thread may use it. A search never waits for a segment that is being written."""
 
     def __init__(self, folder: str, field: Field) -> None:
         self.field = field
         self.segments: tuple[Segment, ...] = ()
         self._folder = os.path.join(folder, field)
         self._lock = threading.Lock()
+        self._writing = threading.Lock()  # a cancelled caller's thread may still be at work
         self._listed_at: int | None = None
         self._tail = Draft(0)
         self._tail_segment: Segment | None = None
@@ -78,7 +79,8 @@ class Shelf:
         return damaged
 
     def clear(self) -> None:
-        self._keep_only([])
+        with self._writing:
+            self._keep_only([])
         with self._lock:
             self._tail, self._tail_segment = Draft(0), None
 
@@ -113,9 +115,10 @@ class Shelf:
         self._fill(draft, db, ids[1])
         os.makedirs(os.path.dirname(self._folder), 0o700, exist_ok=True)
         os.makedirs(self._folder, 0o700, exist_ok=True)
-        new = draft.segment().save(self._folder)
-        others = [s for s in self.segments if s.through <= new.after or s.after >= new.through]
-        self._keep_only(sorted([*others, new], key=lambda segment: segment.after))
+        with self._writing:
+            new = draft.segment().save(self._folder)
+            others = [s for s in self.segments if s.through <= new.after or s.after >= new.through]
+            self._keep_only(sorted([*others, new], key=lambda segment: segment.after))
 
     def _fill(self, draft: Draft, db: sqlite3.Connection, through: int) -> None:
         while draft.through < through and not draft.full:
