@@ -34,10 +34,15 @@ _WORDS += r"| ?[^\s\p{L}\p{N}]+[\r\n]*|\s*[\r\n]+|\s+(?!\S)|\s+"
 
 
 def write_checkpoint(
-    folder: Path, name: str = "omni-nano", *, full_size: bool = False, seed: int = 0
+    folder: Path,
+    name: str = "omni-nano",
+    *,
+    full_size: bool = False,
+    width: int = 64,
+    seed: int = 0,
 ) -> Path:
-    """Fill `folder` with two narrow layers a tower (20 MB), or with all of them (1.9 or 3.1 GB)."""
-    model = released(name) if full_size else two_layers(name)
+    """Fill `folder` with two layers a tower of that `width`, or at full size (1.9 or 3.1 GB)."""
+    model = released(name) if full_size else two_layers(name, width)
     # The released adapter has a scale of 1, which would hide a loader that ignores the scale.
     rank, alpha = (32, 32) if full_size else (4, 8)
     (folder / variants.ADAPTER).parent.mkdir(parents=True, exist_ok=True)
@@ -83,13 +88,13 @@ def released(name: str) -> Architecture:
     return Architecture(variant, text, vision, audio, variant.around_pictures, variant.around_sound)
 
 
-def two_layers(name: str) -> Architecture:
+def two_layers(name: str, width: int) -> Architecture:
     full = released(name)
     heads, kv_heads = (2, 2) if full.variant is NANO else (4, 2)
-    narrow: dict[str, Any] = {"width": 64, "layers": 2, "hidden": 128}
+    narrow: dict[str, Any] = {"width": width, "layers": 2, "hidden": 2 * width}
     return replace(
         full,
-        text=replace(full.text, heads=heads, kv_heads=kv_heads, head_dim=32, **narrow),
+        text=replace(full.text, heads=heads, kv_heads=kv_heads, head_dim=width // 2, **narrow),
         vision=replace(full.vision, heads=2, **narrow),
         audio=replace(full.audio, heads=2, **narrow),
     )

@@ -18,7 +18,7 @@ from omnitui.engine.encoder.omni.patches import picture_windows
 from omnitui.engine.extract.pieces import SAMPLE_RATE
 from omnitui.errors import BadCheckpoint
 
-_ANSWERS = {
+ANSWERS = {
     "How do I bake bread?": "Knead flour, water and yeast, then put the loaf in a hot oven.",
     "Which planets circle the sun?": "Mars, Venus and Jupiter are part of our solar system.",
     "My puppy keeps barking": "Train a young dog to stay quiet by rewarding calm behaviour.",
@@ -51,15 +51,15 @@ def token_ids(model: OmniModel) -> str:
 
 
 def sentences(model: OmniModel) -> str:
-    questions = _embed(model, list(_ANSWERS), "query")
-    answers = _embed(model, list(_ANSWERS.values()), "document")
+    questions = _embed(model, list(ANSWERS), "query")
+    answers = _embed(model, list(ANSWERS.values()), "document")
     # One text alone takes another path on MLX, the compiled one, and every search depends on it.
-    alone = _embed(model, list(_ANSWERS)[:1], "query")
+    alone = _embed(model, list(ANSWERS)[:1], "query")
     if not all(np.isfinite(each).all() for each in (questions, answers, alone)):
         return "its vectors are not finite"
     if alone[0] @ questions[0] < 0.99:
         return "a query gives one vector alone and another in a batch"
-    for place, question in enumerate(_ANSWERS):
+    for place, question in enumerate(ANSWERS):
         if np.argmax(answers @ questions[place]) != place:
             return f"{question!r} lies nearer to an unrelated sentence than to its answer"
     return ""

@@ -19,6 +19,8 @@ class Variant:
     name: str
     repo: str
     revision: str
+    download: int
+    """Bytes, roughly."""
     width: int
     head_dim: int
     norm_eps: float
@@ -39,6 +41,7 @@ NANO = Variant(
     name="omni-nano",
     repo="jinaai/jina-embeddings-v5-omni-nano-mlx",
     revision="main",
+    download=1_900_000_000,
     width=768,
     head_dim=64,
     norm_eps=1e-5,
@@ -55,6 +58,7 @@ SMALL = Variant(
     name="omni-small",
     repo="jinaai/jina-embeddings-v5-omni-small-mlx",
     revision="716c5b684db3f6ba574dd9b4f6b14af3b2eb8bda",
+    download=3_100_000_000,
     width=1024,
     head_dim=128,
     norm_eps=1e-6,

@@ -1,0 +1,117 @@
+"""The index, its disk and its roots. They are only read, so an owner may be running."""
+
+import asyncio
+import contextlib
+import os
+import shutil
+from collections.abc import Iterator
+
+from omnitui.commands.diagnosis import Finding, guarded, verdict
+from omnitui.commands.terminal import counted
+from omnitui.engine.index import disk
+from omnitui.engine.roots import Roots, looks_unmounted
+from omnitui.engine.store import health
+from omnitui.engine.store.database import connect, transaction
+from omnitui.engine.store.failures import MEND, explained
+from omnitui.engine.store.store import Store
+from omnitui.errors import OmniError
+from omnitui.locations import Locations
+from omnitui.printable import short_path, size_text
+from omnitui.service.blocking import BlockingRemote
+from omnitui.settings import Settings
+
+_LITTLE_SPACE = 500 * 10**6
+
+
+def encoder_of(settings: Settings) -> tuple[str, str] | None:
+    """Its name and identity, if there is an index that can be read."""
+    with contextlib.suppress(OmniError):
+        encoder = asyncio.run(_glance(settings.locations.index)).encoder
+        return encoder[:2] if encoder else None
+    return None
+
+
+def examine(settings: Settings) -> Iterator[Finding]:
+    locations = settings.locations
+    yield from guarded("index", "folder", _folder(locations))
+    yield from guarded("index", "contents", _contents(locations))
+    yield from guarded("index", "roots", _roots(locations))
+
+
+def _folder(locations: Locations) -> Iterator[Finding]:
+    nearest = locations.index
+    while not os.path.exists(nearest):
+        nearest = os.path.dirname(nearest)
+    if not (os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK)):
+        detail = f"{short_path(nearest)} is not a folder that can be written."
+        yield Finding("index", "folder", "fault", detail, "Choose another with --home.")
+        return
+    free = shutil.disk_usage(nearest).free
+    detail = f"{short_path(locations.data)}, with {size_text(free)} free"
+    fault = f"Little room is left: {detail}." if free < _LITTLE_SPACE else ""
+    yield verdict("index", "folder", fault, detail, "Free some space, or use another --home.")
+
+
+def _contents(locations: Locations) -> Iterator[Finding]:
+    store = asyncio.run(_glance(locations.index))
+    files, chunks, troubled = store.counts
+    for notice in store.notices:
+        yield Finding("index", "contents", "fault", notice, MEND)
+    if store.encoder is None:
+        if not store.notices:
+            yield Finding("index", "contents", "note", "There is no index yet.")
+        return
+    detail = f"{counted(files, 'file')} in {counted(chunks, 'chunk')}, by {store.encoder[0]}"
+    yield Finding("index", "contents", "ok", detail)
+    if troubled:
+        detail = f"{counted(troubled, 'file')} could not be indexed."
+        yield Finding("index", "failures", "note", detail, "`omnitui status` gives the reasons.")
+    if owner := BlockingRemote.open(locations.socket, {}):
+        owner.close()
+        detail = f"process {owner.hello['pid']} owns the index, and checked it when it started"
+        yield Finding("index", "integrity", "ok", detail)
+    else:
+        yield verdict("index", "integrity", _damage(locations.index), "every checksum holds", MEND)
+
+
+async def _glance(folder: str) -> Store:
+    """A closed store, which still knows its totals."""
+    store = await Store.open(folder, read_only=True)
+    await store.close()
+    return store
+
+
+def _damage(folder: str) -> str:
+    with (
+        explained(folder, owner=False),
+        contextlib.closing(connect(folder, "mode=ro")) as db,
+        transaction(db),
+    ):
+        # As after a broken seal, which is when everything is checked.
+        damage = health.inspect(folder, db, health.check_catalogue(folder, db, "broken"), "broken")
+    if damage.vectors_lost:
+        return f"The vectors are lost: {damage.vectors_lost}."
+    if damage.files:
+        return f"The vectors of {counted(len(damage.files), 'file')} are damaged."
+    return "The replica is damaged." if damage.replica else ""
+
+
+def _roots(locations: Locations) -> Iterator[Finding]:
+    notices: list[str] = []
+    roots = Roots(locations.roots_file, notices, mend=False)
+    for notice in notices:
+        yield Finding("index", "roots", "fault", notice, "Add them again: `omnitui roots add DIR`.")
+    if not roots and not notices:
+        yield Finding("index", "roots", "note", "There are none.", "Run `omnitui index DIR`.")
+    for root in roots:
+        shown = short_path(root.path)
+        if looks_unmounted(root.path):
+            mend = "Connect its drive, or run `omnitui roots remove DIR`."
+            yield Finding("index", "root", "note", f"{shown} is missing or empty.", mend)
+            continue
+        try:
+            os.scandir(root.path).close()
+        except OSError as error:
+            yield Finding("index", "root", "fault", f"{shown} cannot be read.", disk.explain(error))
+        else:
+            yield Finding("index", "root", "ok", shown + ", paused" * root.paused)

@@ -1,0 +1,127 @@
+"""Every kind of file through the engine, a command and the app, with a two-layer checkpoint."""
+
+import json
+import os
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PIL import Image, ImageDraw
+
+from omnitui import Engine
+from omnitui.bench import omni as omni_bench
+from omnitui.bench import samples
+from omnitui.bench.harness import Bench
+from omnitui.errors import ModelMismatch
+from tests.omni.helpers import BACKENDS, least_cosine, recorded
+from tests.screens.driving import running
+
+KINDS = {
+    "note.txt": "text",
+    "photo.jpg": "image",
+    "scan.pdf": "scan",
+    "talk.wav": "audio",
+    "film.mp4": "video",
+}
+
+
+@pytest.fixture(scope="module")
+def library(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("library").resolve()
+    (folder / "note.txt").write_text("The mechanic replaced the brake pads.")
+    samples.picture(1, (400, 300)).save(folder / "photo.jpg")
+    pages = [samples.picture(seed, (240, 300)) for seed in (2, 3)]
+    pages[0].save(folder / "scan.pdf", save_all=True, append_images=pages[1:], resolution=144)
+    samples.write_sound(folder / "talk.wav", 3)
+    samples.write_video(folder / "film.mp4", 7, (320, 240))
+    return folder
+
+
+@pytest.fixture
+def omni(settings, nano):
+    return replace(settings, model="omni-nano", model_dir=str(nano), backend="cpu")
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+async def test_every_kind_is_indexed_and_is_a_query(omni, library, tmp_path, backend):
+    # MLX with no GPU takes long over tags, which have their own test.
+    async with Engine(replace(omni, backend=backend, tags=backend == "cpu")) as engine:
+        await engine.add_root(str(library))
+        assert (await engine.index()).indexed == len(KINDS)
+        hits = {os.path.basename(hit.path): hit for hit in (await engine.search("brakes")).hits}
+        assert {name: hit.kind for name, hit in hits.items()} == KINDS
+        assert hits["scan.pdf"].locator.startswith("Page ")
+        assert hits["talk.wav"].locator == hits["film.mp4"].locator == "0:00"
+        for name in KINDS if backend == "cpu" else ["talk.wav"]:
+            outside = tmp_path / f"copy of {name}"
+            outside.write_bytes((library / name).read_bytes())
+            best = (await engine.search("", like=str(outside))).hits[0]
+            assert best.path == str(library / name) and best.score > 0.99
+        if backend == "cpu":
+            assert hits["film.mp4"].tags and not hits["scan.pdf"].tags
+            tagged = await engine.search(f"tag:{hits['photo.jpg'].tags[0]}")
+            assert {hit.kind for hit in tagged.hits} - {"video"} == {"image"}
+
+
+async def test_the_app_lists_every_kind(omni, library):
+    async with running(replace(omni, tags=False), [library]) as user:
+        await user.indexed(len(KINDS))
+        await user.search("brakes")
+        assert user.names[0] == "note.txt" and set(user.names) == set(KINDS)
+
+
+async def test_a_long_recording_has_a_vector_a_minute(omni, tmp_path):
+    samples.write_sound(tmp_path / "long.wav", 130)
+    async with Engine(omni, read_only=True) as engine:
+        assert len((await engine.embed_file(str(tmp_path / "long.wav"))).vectors) == 3
+
+
+async def test_an_index_keeps_its_model_and_refuses_another(omni, folders, tmp_path):
+    (tmp_path / "notes").mkdir()
+    (tmp_path / "notes" / "a.txt").write_text("Flour, water and salt.")
+    async with Engine(omni) as engine:
+        await engine.add_root(str(tmp_path / "notes"))
+        await engine.index()
+    async with Engine(replace(omni, model="auto")) as engine:
+        assert (await engine.index()).unchanged == 1
+    small = replace(omni, model="omni-small", model_dir=str(folders["omni-small"]))
+    async with Engine(small) as engine:
+        with pytest.raises(ModelMismatch):
+            await engine.index()
+        assert (await engine.index(rebuild=True)).indexed == 1
+
+
+async def test_media_text_adds_the_words_of_a_scan(omni, tmp_path):
+    (tmp_path / "scans").mkdir()
+    page = Image.new("RGB", (600, 200), "white")
+    ImageDraw.Draw(page).text((30, 70), "Invoice for the roof", "black", font_size=44)
+    page.save(tmp_path / "scans" / "letter.pdf", resolution=144)
+    async with Engine(replace(omni, media_text=True, tags=False)) as engine:
+        await engine.add_root(str(tmp_path / "scans"))
+        await engine.index()
+        [hit] = (await engine.search("invoice")).hits
+        assert (hit.kind, hit.chunk_count) == ("scan", 2) and "roof" in hit.snippet
+
+
+def test_the_embed_command_tells_queries_from_documents(nano):
+    def embed(*words):
+        command = [sys.executable, "-m", "omnitui", "embed", *words, "--json"]
+        command += ["--model", "omni-nano", "--model-dir", nano, "--backend", "cpu"]
+        answer = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
+        assert answer["model"] == "omni-nano"
+        return np.array(answer["vectors"])
+
+    expected = recorded("omni-nano")["text"][:1]
+    assert least_cosine(embed("a", "--query"), expected) >= 0.999
+    assert least_cosine(embed("a"), expected) < 0.99
+
+
+def test_the_benchmark_runs(settings, tmp_path, monkeypatch):
+    monkeypatch.setenv("OMNITUI_PEER_PYTHON", sys.executable)
+    bench = Bench(replace(settings, backend="cpu"), tmp_path, quick=True)
+    figures = omni_bench.run(bench)
+    assert figures["text_tokens_per_second"] > 0 and figures["image_ms"] > 0
+    assert {"narrowing_gain", "tagging_overhead", "load_peak_over_weights"} < set(figures)
+    assert any("Random weights" in note for note in bench.notes)
