@@ -6,19 +6,19 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, ClassVar, cast
 
-from textual.app import SystemCommand
-from textual.binding import BindingType
+from textual.actions import SkipAction
+from textual.binding import Binding, BindingType
 from textual.screen import Screen
 
 from omnitui.engine.api import EngineApi
 from omnitui.errors import ModelMismatch, OmniError
 from omnitui.screens import keys
 from omnitui.screens.engine_thread import EngineThread
-from omnitui.screens.folders import agrees_to_rebuild, model_terms
+from omnitui.screens.folders import agrees_to_rebuild, model_terms, offer_rebuild
 from omnitui.screens.search import SearchScreen
 from omnitui.screens.shell import Shell
 from omnitui.screens.terminal.driver import on_the_terminal
@@ -35,13 +35,14 @@ class OmniApp(Shell):
     """Screens other than the first are imported when asked for, to keep the first frame early."""
 
     TITLE = "omnitui"
+    ENABLE_COMMAND_PALETTE = False  # ours matches the other dialogs, and its cursor keeps still
     CSS_PATH = "screens/styles.tcss"
     HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (72, "-medium"), (114, "-wide")]  # noqa: RUF012
     VERTICAL_BREAKPOINTS = [(0, "-short"), (20, "-middling"), (34, "-tall")]  # noqa: RUF012
     BINDINGS: ClassVar[list[BindingType]] = [
         *keys.APP,
         keys.fixed("ctrl+c", "interrupt"),
-        keys.fixed("ctrl+z", "suspend_process"),
+        Binding("ctrl+z", "suspend_process"),
     ]
 
     def __init__(self, settings: Settings, folders: Sequence[str] = (), *, pick: bool = False):
@@ -71,7 +72,7 @@ class OmniApp(Shell):
     def action_help(self) -> None:
         from omnitui.screens.help import HelpScreen
 
-        self._toggle(HelpScreen)
+        self.push_screen(HelpScreen(self.screen.TITLE))
 
     def action_dashboard(self) -> None:
         from omnitui.screens.dashboard import DashboardScreen
@@ -83,17 +84,15 @@ class OmniApp(Shell):
 
         self._toggle(SettingsScreen)
 
-    def action_rebuild(self, reason: str = "") -> None:
-        async def rebuild() -> None:
-            if await agrees_to_rebuild(self, reason):
-                await self.engine.index(rebuild=True)
+    def action_rebuild(self) -> None:
+        self.attempt(self, partial(offer_rebuild, self))
 
-        self.attempt(self, rebuild)
+    def action_commands(self) -> None:
+        from omnitui.screens.commands import choose_command
 
-    def get_system_commands(self, screen: Screen[Any]) -> Iterable[SystemCommand]:
-        from omnitui.screens.commands import commands
-
-        return commands(self, screen)
+        if self.screen.is_modal:
+            raise SkipAction
+        self.attempt(self, partial(choose_command, self, self.screen))
 
     def _toggle(self, page: type[Screen[None]]) -> None:
         if isinstance(self.screen, page):
@@ -142,10 +141,6 @@ class OmniApp(Shell):
             from omnitui.screens.welcome import WelcomeScreen
 
             self.push_screen(WelcomeScreen())
-        try:
-            await self.engine.search(limit=1)
-        except ModelMismatch as error:
-            self.action_rebuild(f"{error.message} {model_terms(self.settings.model)}")
 
 
 def run_app(settings: Settings, folders: Sequence[str], *, pick: bool) -> int:
@@ -153,7 +148,8 @@ def run_app(settings: Settings, folders: Sequence[str], *, pick: bool) -> int:
     settings.locations.create()
     with on_the_terminal(settings.locations.log_file):
         app = OmniApp(settings, folders, pick=pick)
-        paths = asyncio.run(_run(app))
+        # Not `asyncio.run`, which would wait for a thread that is still drawing a picture.
+        paths = asyncio.new_event_loop().run_until_complete(_run(app))
     if paths:
         sys.stdout.buffer.write(b"".join(os.fsencode(path) + b"\n" for path in paths))
         sys.stdout.flush()
@@ -172,7 +168,9 @@ def run_app(settings: Settings, folders: Sequence[str], *, pick: bool) -> int:
 
 
 async def _run(app: OmniApp) -> list[str] | None:
-    for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM):
-        leave = partial(app.exit, return_code=128 + number)
-        asyncio.get_running_loop().add_signal_handler(number, leave)
+    loop = asyncio.get_running_loop()
+    for number in (signal.SIGHUP, signal.SIGTERM):
+        loop.add_signal_handler(number, partial(app.exit, return_code=128 + number))
+    # Not through the loop, which would also hear a Ctrl+C that was meant for the pager.
+    signal.signal(signal.SIGINT, lambda *_: loop.call_soon_threadsafe(app.action_interrupt))
     return await app.run_async()

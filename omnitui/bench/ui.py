@@ -58,7 +58,7 @@ class Terminal:
             stdout=theirs,
             stderr=theirs,
             env=environment,
-            start_new_session=True,
+            process_group=0,
         )
         os.close(theirs)
 

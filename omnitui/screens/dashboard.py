@@ -16,7 +16,7 @@ from omnitui.screens import keys
 from omnitui.screens.base import Page
 from omnitui.screens.dialogs import confirmed
 from omnitui.screens.drawing import counted
-from omnitui.screens.folders import ask_for_folder
+from omnitui.screens.folders import add_folder
 from omnitui.screens.widgets.footer import Hint
 from omnitui.screens.widgets.gauges import (
     ActivityPane,
@@ -30,6 +30,7 @@ _CAP_STEP = 250 * MB
 
 
 class DashboardScreen(Page[None]):
+    TITLE = "Dashboard"
     BINDINGS: ClassVar[list[BindingType]] = [
         *keys.DASHBOARD,
         *keys.REBUILD,
@@ -60,11 +61,7 @@ class DashboardScreen(Page[None]):
         return [*roots, "retry_all", "pause_all", "rebuild", "settings", "help", back]
 
     def action_add_root(self) -> None:
-        async def add() -> None:
-            if folder := await ask_for_folder(self.shell):
-                await self.engine.add_root(folder)
-
-        self.attempt(add)
+        self.attempt(partial(add_folder, self.shell))
 
     def action_remove_root(self) -> None:
         async def remove(root: Root) -> None:

@@ -41,7 +41,7 @@ class Dialog(ModalScreen[T | None]):
             self.dismiss(None)
 
 
-class _Choices(Listing[Choice | Text]):
+class Choices(Listing[Choice | Text]):
     """Lines of explanation, then the choices."""
 
     def selectable(self, item: Choice | Text) -> bool:
@@ -52,9 +52,12 @@ class _Choices(Listing[Choice | Text]):
 
     def draw_item(self, item: Choice | Text, width: int) -> list[Text]:
         if isinstance(item, Text):
-            return [item]
-        label = Text.styled(shown(item.label), self.palette.strong)
-        return [spread(label, Text.styled(shown(item.about), self.palette.muted), width)]
+            return [Text.styled(item.plain, self.palette.muted)]
+        label = Text(shown(item.label))
+        return [spread(label, Text.styled(shown(item.about), self.palette.primary), width)]
+
+    def draw_empty(self, width: int, height: int) -> list[Text]:
+        return [Text.styled(" Nothing matches.", self.palette.muted)]
 
     def footnote(self) -> Text:
         return Text("enter choose · esc cancel")
@@ -67,7 +70,7 @@ class Menu(Dialog[str]):
         self, title: str, choices: Sequence[Choice], text: Sequence[str] = (), current: str = ""
     ) -> None:
         super().__init__()
-        self._list = _Choices()
+        self._list = Choices()
         self._list.heading = shown(title)
         self._choices, self._text, self._current = choices, text, current
 

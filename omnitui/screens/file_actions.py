@@ -9,7 +9,6 @@ from typing import ClassVar, TypeVar
 
 from textual.binding import BindingType
 
-from omnitui.engine.locator import place_of
 from omnitui.engine.results import Hit
 from omnitui.errors import BadInput
 from omnitui.printable import short_path
@@ -17,6 +16,7 @@ from omnitui.screens import keys
 from omnitui.screens.base import Page
 from omnitui.screens.dialogs import Choice, Menu, confirmed
 from omnitui.screens.drawing import counted, name_of, shown
+from omnitui.screens.rows import line_of
 from omnitui.screens.terminal import programs
 from omnitui.screens.terminal.tmux import ask_tmux
 from omnitui.screens.widgets.preview import PreviewPane
@@ -115,9 +115,7 @@ class FilePage(Page[T]):
                 opens, pages = self.shell.key_for("open"), self.shell.key_for("page")
                 mend = f"Press {opens} to open it, or {pages} to read its text."
                 raise BadInput(f"{name_of(hit.path)} is not plain text.", mend)
-        place = place_of(hits[0].locator)
-        line = place.number if place and place.unit == "line" else 1
-        self.shell.hand_over(programs.editor([hit.path for hit in hits], line))
+        self.shell.hand_over(programs.editor([hit.path for hit in hits], line_of(hits[0]) or 1))
 
     async def _page(self, hit: Hit) -> None:
         """Page the extracted text, so that a PDF or a transcript reads as well as a note."""

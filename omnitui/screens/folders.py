@@ -24,10 +24,10 @@ def typed_path(text: str) -> str:
     return dropped_path(text) or os.path.abspath(os.path.expanduser(text))
 
 
-async def ask_for_folder(shell: Shell) -> str | None:
+async def add_folder(shell: Shell) -> None:
     prompt = Prompt("Add a folder", "Type its path, or drop it here.", "~/", paths="folders")
-    typed = await shell.push_screen_wait(prompt)
-    return typed_path(typed) if typed else None
+    if typed := await shell.push_screen_wait(prompt):
+        await shell.engine.add_root(typed_path(typed))
 
 
 async def ensure_indexed(shell: Shell, folder: str) -> bool:
@@ -49,6 +49,12 @@ async def change_settings(shell: Shell, changes: Mapping[str, Any]) -> None:
     except ModelMismatch:
         if await agrees_to_rebuild(shell, model_terms(changes.get("model", ""))):
             await shell.change_settings(changes, rebuild=True)
+
+
+async def offer_rebuild(shell: Shell, mismatch: ModelMismatch | None = None) -> None:
+    reason = f"{mismatch.message} {model_terms(shell.settings.model)}" if mismatch else ""
+    if await agrees_to_rebuild(shell, reason):
+        await shell.engine.index(rebuild=True)
 
 
 async def agrees_to_rebuild(shell: Shell, reason: str) -> bool:

@@ -38,6 +38,8 @@ _EXAMPLES = {
 
 class _Sheet(Reader):
     heading = "Help"
+    first: str | None = None
+    """The section to begin with."""
 
     def body(self, width: int, height: int) -> list[Text]:
         sections = self._sections()
@@ -69,16 +71,21 @@ class _Sheet(Reader):
                 *(Text.assemble((f"  {k:19} ", palette.primary), v) for k, v in table.items()),
                 Text(),
             ]
-            for title, table in tables.items()
+            for title, table in sorted(tables.items(), key=lambda each: each[0] != self.first)
         ]
 
 
 class HelpScreen(Page[None]):
     BINDINGS: ClassVar[list[BindingType]] = [keys.fixed("escape,q,question_mark,f1", "dismiss")]
 
+    def __init__(self, first: str | None) -> None:
+        super().__init__()
+        self._sheet = _Sheet()
+        self._sheet.first = first
+
     def compose(self) -> ComposeResult:
-        yield _Sheet()
+        yield self._sheet
         yield self.footer
 
     def hints(self) -> Sequence[Hint]:
-        return [("↓", "more"), "command_palette", ("esc", "back")]
+        return [("↓", "more"), "commands", ("esc", "back")]

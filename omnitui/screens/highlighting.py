@@ -21,54 +21,62 @@ _LINE_END = re.compile(r"\r\n|\r|\n")
 
 
 def lay_out(
-    preview: Preview, words: Collection[str], palette: Palette, width: int
+    preview: Preview, words: Collection[str], hit_line: int | None, palette: Palette, width: int
 ) -> tuple[list[Text], int]:
-    """The lines, and the one to show first."""
+    """The rows, and the one to look at: `hit_line`, or else where the passage matches best."""
     start, end = preview.passage or (0, 0)
     skipped = max(0, start - _AROUND)
-    skipped = preview.text.find("\n", skipped, start) + 1 or skipped if skipped else 0
+    if skipped:
+        skipped = preview.text.find("\n", skipped, start) + 1 or skipped
     source = preview.text[skipped : start + _AROUND].rstrip()
     start, end = start - skipped, end - skipped
-    # Tabs and line ends keep their meaning. Nothing else may reach the terminal.
-    text = Text("".join(part if part in "\t\n" else shown(part) for part in _parts(source)))
-    numbered = preview.first_line is not None
-    if numbered:
-        _colour(text, preview.path, palette)
-    if words:
-        pattern = "|".join(map(re.escape, sorted(words, key=len, reverse=True)))
-        text.highlight_regex(rf"(?i)(?<![a-z])(?:{pattern})", palette.match)
+    text = _styled(source, preview, words, palette)
 
+    numbered = preview.first_line is not None
     first = (preview.first_line or 1) + len(_LINE_END.findall(preview.text, 0, skipped))
-    digits = len(str(first + source.count("\n"))) if numbered else 0
-    room = width - digits - 2
-    lines: list[Text] = []
-    in_passage: list[int] = []
-    matching: list[int] = []
+    digits = len(str(first + text.plain.count("\n"))) if numbered else 0
+    room = width - digits - numbered - 1
+    rows: list[Text] = []
+    appeal: list[tuple[bool, bool, int]] = []
     offset = 0
     for number, line in enumerate(text.split("\n", allow_blank=True), first):
-        length, at = len(line), offset
-        line.expand_tabs(4)
-        for index, part in enumerate(wrapped(line, room)):
-            inside = at < end and start <= min(at + len(part), offset + length) - bool(part)
-            at += len(part)
+        at, line_end = offset, offset + len(line)
+        for index, (part, length) in enumerate(_folded(line, room)):
+            inside = at < end and start < min(at + length, line_end) + (not length)
+            at += length
+            is_hit = numbered and number == hit_line
             label = f"{number:>{digits}}" if numbered and not index else " " * digits
             row = Text.assemble(
-                (label, palette.muted if inside else palette.faint),
-                ("▎" if inside else " ", palette.primary),
-                fit(part, room + 1),
+                (label, palette.title if is_hit else palette.muted if inside else palette.faint),
+                (" " * numbered + ("▎" if inside else " "), palette.primary),
+                fit(part, room),
             )
             if inside:
-                row.stylize_before(palette.passage, digits)
-                in_passage.append(len(lines))
-                if any(span.style == palette.match for span in part.spans):
-                    matching.append(len(lines))
-            lines.append(row)
-        offset += length + 1
-    return lines, (matching or in_passage or [0])[0]
+                row.stylize_before(palette.passage, digits + numbered)
+            rows.append(row)
+            appeal.append((is_hit, inside, sum(s.style == palette.match for s in part.spans)))
+        offset = line_end + 1
+    return rows, appeal.index(max(appeal))
 
 
-def _parts(source: str) -> list[str]:
-    return re.split(r"([\t\n])", source.replace("\r\n", " \n").replace("\r", "\n"))
+def _styled(source: str, preview: Preview, words: Collection[str], palette: Palette) -> Text:
+    # Tabs and line ends keep their meaning. Nothing else may reach the terminal.
+    parts = re.split(r"([\t\n])", source.replace("\r\n", " \n").replace("\r", "\n"))
+    text = Text("".join(part if part in "\t\n" else shown(part) for part in parts))
+    if preview.first_line is not None:
+        _colour(text, preview.path, palette)
+    if words:
+        stems = "|".join(map(re.escape, sorted(words, key=len, reverse=True)))
+        text.highlight_regex(rf"(?<![a-z])(?i:{stems})[a-z]{{0,3}}(?![a-z])", palette.match)
+    return text
+
+
+def _folded(line: Text, width: int) -> list[tuple[Text, int]]:
+    """A line wrapped under its own indent, with the characters that each row takes of it."""
+    line.expand_tabs(4)
+    indent = min(len(line) - len(line.plain.lstrip(" ")), width // 2)
+    parts = wrapped(line[indent:], width - indent)
+    return [(Text(" " * indent) + p, len(p) + indent * (not at)) for at, p in enumerate(parts)]
 
 
 def _colour(text: Text, path: str, palette: Palette) -> None:

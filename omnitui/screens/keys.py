@@ -31,7 +31,7 @@ EVERYWHERE = [
     ),
 ]
 APP = [
-    _key("command_palette", "ctrl+p", "commands", "Find any command by name"),
+    _key("commands", "ctrl+p", "commands", "Find any command by name"),
     _key("quit", "ctrl+q", "quit", "Quit"),
 ]
 PIVOTS = [

@@ -24,6 +24,7 @@ _ZOOM_STEP = 1.6
 class MapScreen(FilePage[tuple[str, Hit] | None]):
     """Closes with the name of a pivot and its file, if one is taken."""
 
+    TITLE = "Map"
     AUTO_FOCUS = "Chart"
     BINDINGS: ClassVar[list[BindingType]] = [
         *keys.MAP,

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from rich.text import Text
 
+from omnitui.engine.locator import place_of
 from omnitui.engine.results import HistoryEntry, Hit, Kind, Passage
 from omnitui.screens.drawing import counted, dotted, fit, name_of, path_within, shown, spread
 from omnitui.screens.palette import Palette
@@ -125,6 +126,11 @@ def kind_label(hit: Hit, palette: Palette) -> Text:
     extension = os.path.splitext(hit.path)[1][1:].lower()
     document = _DOCUMENT_LABELS.get(extension) if hit.kind == "text" else None
     return Text.styled(document or KIND_LABELS[hit.kind], palette.kinds[hit.kind])
+
+
+def line_of(hit: Hit) -> int | None:
+    place = place_of(hit.locator)
+    return place.number if place and place.unit == "line" else None
 
 
 def age_text(moment: float) -> str:

@@ -13,12 +13,13 @@ from textual.containers import Horizontal
 
 from omnitui.engine.extract.routes import is_bundle
 from omnitui.engine.results import HistoryEntry, Hit
+from omnitui.errors import ModelMismatch
 from omnitui.screens import keys, pivots, rows, search_text
 from omnitui.screens.dialogs import Prompt
 from omnitui.screens.drawing import shown, spread
 from omnitui.screens.file_actions import FilePage
 from omnitui.screens.finder import Answer, Finder
-from omnitui.screens.folders import ensure_indexed, typed_path
+from omnitui.screens.folders import ensure_indexed, offer_rebuild, typed_path
 from omnitui.screens.terminal.programs import dropped_path
 from omnitui.screens.trail import Place, Trail
 from omnitui.screens.widgets.footer import Hint
@@ -50,6 +51,7 @@ class SearchScreen(FilePage[None]):
         self._guide = Drawn(self._draw_guide, id="guide")
         self._unfolded: set[str] = set()
         self._folded = True
+        self._offered_rebuild = False
 
     def compose(self) -> ComposeResult:
         prompt = Drawn(lambda _: [Text.styled(" ❯ ", self.shell.palette.title)], id="prompt")
@@ -79,7 +81,7 @@ class SearchScreen(FilePage[None]):
         back: list[Hint] = ["back"] if self.trail.at else []
         if self.focused is self.box:
             first = enter if self.shell.pick else ("↓", "results")
-            return [first, *back, "filter", "dashboard", "map", "command_palette", "quit", "help"]
+            return [first, *back, "filter", "dashboard", "map", "commands", "quit", "help"]
         if isinstance(self.results.current, HistoryEntry):
             return [(enter[0], "search again"), "bookmark", "forget", "search", "dashboard", "help"]
         tag: list[Hint] = ["tag"] if self.hit and self.hit.tags else []
@@ -303,6 +305,9 @@ class SearchScreen(FilePage[None]):
     # Drawing
 
     def _show(self, answer: Answer, refresh: bool) -> None:
+        if isinstance(answer.error, ModelMismatch) and not self._offered_rebuild:
+            self._offered_rebuild = True
+            self.attempt(partial(offer_rebuild, self.shell, answer.error))
         if not refresh:
             self._unfolded, self._folded = set(), True
             self._list(keep=answer.place.cursor)

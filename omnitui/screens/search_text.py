@@ -91,9 +91,13 @@ def emptiness(shell: Shell, answer: Answer | None) -> tuple[str, str, bool]:
     return "No match", f"Try other words, or add a folder in {dashboard}.", False
 
 
-def examples(palette: Palette) -> list[Text]:
+def examples(palette: Palette, width: int) -> list[Text]:
     """For the preview pane, while it has no file."""
     lines = [Text(), Text.styled("Try", palette.strong), Text()]
     for example, about in _EXAMPLES:
-        lines.append(Text.assemble((f"{example:24}", palette.secondary), (about, palette.muted)))
+        lines.append(
+            Text.assemble(
+                (f"{example:24}", palette.secondary), (about * (width >= 40), palette.muted)
+            )
+        )
     return lines

@@ -15,7 +15,6 @@ from omnitui.screens.base import Page
 from omnitui.screens.dialogs import Choice, Menu, Paths, Prompt
 from omnitui.screens.drawing import fit, shown, wrapped
 from omnitui.screens.folders import MODELS, change_settings
-from omnitui.screens.ignore import IgnoreScreen
 from omnitui.screens.rows import Heading, draw_row
 from omnitui.screens.shell import Shell
 from omnitui.screens.widgets.footer import Hint
@@ -105,7 +104,7 @@ class SettingsScreen(Page[None]):
                 keys.check(rebound)
                 await change_settings(shell, {"keys": rebound})
         elif entry.name == "ignore":
-            await shell.push_screen_wait(IgnoreScreen(await self.engine.ignore_rules()))
+            await edit_rules(shell)
         else:
             await edit_setting(shell, entry.name)
         self.entries.redraw()
@@ -114,6 +113,12 @@ class SettingsScreen(Page[None]):
         entry = self.entries.current
         about = entry.about if isinstance(entry, Entry) else ""
         return [Text("  ") + line for line in wrapped(Text(about), width - 4)]
+
+
+async def edit_rules(shell: Shell) -> None:
+    from omnitui.screens.ignore import IgnoreScreen  # its editor is slow to import
+
+    shell.push_screen(IgnoreScreen(await shell.engine.ignore_rules()))
 
 
 async def edit_setting(shell: Shell, name: str) -> None:

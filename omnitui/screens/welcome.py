@@ -73,6 +73,7 @@ class WelcomeScreen(Page[None]):
         self.field = PathField(placeholder="Type a folder's path, or drop one here")
         self.field.paths = "folders"
         self.options = _Options()
+        self._has_ticked = False
         self._offers = Drawn(self._draw_offers, id="offers")
 
     def compose(self) -> ComposeResult:
@@ -110,7 +111,7 @@ class WelcomeScreen(Page[None]):
 
     def on_input_changed(self, event: Input.Changed) -> None:
         # Whoever names a folder has not asked for the usual ones as well.
-        if event.value and not self.options.has_class("-touched"):
+        if event.value and not self._has_ticked:
             self.options.ticked.clear()
             self.options.redraw()
 
@@ -127,7 +128,7 @@ class WelcomeScreen(Page[None]):
         match self.options.current:
             case str(folder):
                 self.options.ticked ^= {folder}
-                self.options.add_class("-touched")
+                self._has_ticked = True
             case Choice(model):
                 self.options.model = model
         self.options.redraw()
@@ -153,7 +154,7 @@ class WelcomeScreen(Page[None]):
 
     def _draw_greeting(self, width: int) -> list[Text]:
         palette = self.shell.palette
-        text = "Finds your files by meaning. Once the model is here, nothing leaves this machine."
+        text = "Finds your files by meaning, with nothing leaving this machine."
         return wrapped(Text.assemble(("omnitui\n", palette.title), (text, palette.muted)), width)
 
     def _draw_offers(self, width: int) -> list[Text]:

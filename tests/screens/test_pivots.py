@@ -64,7 +64,7 @@ async def test_the_map_steps_zooms_pans_and_pivots(user, library):
     chart = screen.chart
     await user.until(lambda: chart.map and chart.map.refined)
     assert (chart.folder, len(chart.map.points)) == (str(library / "kitchen"), 3)
-    await user.sees("◉", "1▎Simmer tomatoes")
+    await user.sees("◉", "1 ▎Simmer tomatoes")
 
     await user.press("u")
     await user.until(lambda: len(chart.map.points) > 3 and chart.map.refined)

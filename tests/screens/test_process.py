@@ -42,11 +42,11 @@ def test_pick_works_inside_a_command_substitution_in_tmux(indexed, library, prog
             assert "❯ Describe what you are looking for" in screen
             assert {len(line) for line in screen.splitlines() if line.startswith("╭")} == {100}
             tmux("send-keys", "tomato soup", "Down")
-            screen_with("1▎Simmer")
+            screen_with("1 ▎Simmer")
             tmux("send-keys", "e")
             while not programs("editor"):
                 time.sleep(0.1)
-            screen_with("1▎Simmer")
+            screen_with("1 ▎Simmer")
             tmux("send-keys", "Enter")
             screen_with(f"picked <{library}/kitchen/soup.txt>")
         finally:

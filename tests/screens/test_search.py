@@ -11,7 +11,7 @@ async def test_typing_finds_a_file_and_previews_its_passage(user):
     assert user.app.focused is user.main.box
     await user.type("wait longer after a failed request")
     await user.until(lambda: user.names[:1] == ["retry.py"])
-    await user.sees("482▎", "Wait longer after each failed", " ms")
+    await user.sees("482 ▎", "Wait longer after each failed", " ms")
     marked = [s.text for strip in user.strips for s in strip if s.style and s.style.bold]
     assert "longer" in marked
 
@@ -76,10 +76,10 @@ async def test_keys_that_arrive_at_once_keep_their_order(user):
 
 async def test_names_and_snippets_stay_text_and_stay_aligned(user):
     await user.search("zeppelin harbour")
-    await user.sees("[b]odd�[31m [i].txt", "drifts [/b] over [red]the", "1▎")
+    await user.sees("[b]odd�[31m [i].txt", "drifts [/b] over [red]the", "1 ▎")
     assert "\x1b" not in user.screen
     await user.search("会議")
-    await user.sees("会議 🎉.md", "1▎来週")
+    await user.sees("会議 🎉.md", "1 ▎来週")
     assert {cell_len(strip.text) for strip in user.strips} == {120}
 
 

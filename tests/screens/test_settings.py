@@ -83,10 +83,9 @@ async def test_help_and_the_palette_offer_the_keys(user):
     await user.type("why?")
     assert user.main.box.value == "why?"
     await user.press("ctrl+p")
-    await user.until(lambda: type(user.app.focused).__name__ == "CommandInput")
-    await user.type("failures and memory")
-    await user.sees("Show folders, progress, failures and memory")
-    await user.until(lambda: user.app.screen.query_one("CommandList").option_count == 1)
+    await user.sees("Run a command", "Change the theme")
+    await user.type("memory")
+    await user.press("down")
     await user.press("enter")
     await user.sees("Activity")
 

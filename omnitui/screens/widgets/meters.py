@@ -54,7 +54,7 @@ class IndexPane(StatusPane):
             f"{rounded(status.tokens_per_second)} tokens/s"
             if busy and status.tokens_per_second
             else "",
-            f"{work.chunks_reused / chunks:.0%} reused" if chunks else "",
+            f"{work.chunks_reused / chunks:.0%} reused" if work.chunks_reused else "",
             counted(status.chunks, "passage") if status.chunks and not busy else "",
         )
         if busy and not status.tokens_per_second:
@@ -92,6 +92,8 @@ def progress_line(status: Status, palette: Palette, width: int) -> Text:
             "" if status.seconds_left is None else f" · {duration_text(status.seconds_left)} left"
         )
         text = f"{done:,} / {total:,} files{left}"
+        if len(text) > width - 10:
+            text = f"{done:,}/{total:,}{left}"
     elif status.phase == "idle":
         return _at_rest(status, palette)
     elif status.phase == "error":

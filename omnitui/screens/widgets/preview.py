@@ -14,7 +14,7 @@ from omnitui.engine.results import Hit, Preview
 from omnitui.printable import size_text
 from omnitui.screens.drawing import dotted, name_of, notice, path_within, shown, sparkline, wrapped
 from omnitui.screens.palette import Palette
-from omnitui.screens.rows import copies_text
+from omnitui.screens.rows import copies_text, line_of
 from omnitui.screens.terminal.graphics import Drawing, Graphics
 from omnitui.screens.widgets.gallery import drawn
 from omnitui.screens.widgets.reader import Reader
@@ -43,7 +43,7 @@ class PreviewPane(Reader):
         super().__init__(id="preview")
         self.hit: Hit | None = None
         self.sheet: _Sheet | None = None
-        self.idle_text: Callable[[Palette], list[Text]] = lambda _: []
+        self.idle_text: Callable[[Palette, int], list[Text]] = lambda *_: []
         """What to show while there is no file."""
 
     def show(self, hit: Hit | None) -> None:
@@ -69,7 +69,7 @@ class PreviewPane(Reader):
     def body(self, width: int, height: int) -> list[Text]:
         sheet, palette = self.sheet, self.palette
         if sheet is None:
-            return [] if self.hit else self.idle_text(palette)
+            return [] if self.hit else self.idle_text(palette, width)
         lines = _header(sheet.hit, palette, width)
         if sheet.trouble:
             title = Text.styled("No preview", palette.strong)
@@ -139,7 +139,7 @@ def _lay_out(
     focus = 0
     if preview.text.strip():
         words = {hit.snippet[start:end] for start, end in hit.marks if end > start}
-        text, focus = lay_out(preview, words, palette, width)
+        text, focus = lay_out(preview, words, line_of(hit), palette, width)
     fixed = []
     if preview.waveform:
         levels = _resampled(preview.waveform, width)
@@ -161,7 +161,7 @@ def _lay_out(
     if not (picture or fixed or text):
         return _Sheet(hit, trouble="This file has nothing to show.")
     room = height - len(fixed) - (len(picture.lines) if picture else 0)
-    return _Sheet(hit, picture, fixed, text, start=focus - room // 4)
+    return _Sheet(hit, picture, fixed, text, start=focus - room // 3)
 
 
 def _resampled(peaks: tuple[float, ...], count: int) -> list[float]:
