@@ -1,7 +1,11 @@
 import numpy as np
 import pytest
 
+from omnitui.engine.encoder import hub
+from omnitui.engine.encoder.checkpoint import read_json
+from omnitui.engine.encoder.senses.everyday import EVERYDAY_WORDS
 from omnitui.engine.encoder.senses.labels import LabelSpace
+from omnitui.engine.encoder.senses.sight import VIT
 from omnitui.engine.extract.pieces import Clip, Picture
 from tests.senses import made
 
@@ -45,7 +49,7 @@ def test_pictures_score_as_captions_do_whatever_the_text_models_range(shared):
     vectors[:, 0] += shared
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
     labels, queries = vectors[:200], vectors[200:]
-    space = LabelSpace([str(number) for number in range(200)], lambda _: labels)
+    space = LabelSpace([str(number) for number in range(200)], {}, lambda _: labels)
     sure, unsure = np.zeros((2, 5, 200), np.float32)
     sure[:, 7], unsure[:, :20] = 40, 5
     assert space.read(sure)[0] @ labels[7] > 0.99
@@ -56,9 +60,24 @@ def test_pictures_score_as_captions_do_whatever_the_text_models_range(shared):
 
 def test_a_thing_in_one_patch_is_found_and_tagged_beside_the_subject():
     labels = np.eye(40, dtype=np.float32)
-    space = LabelSpace(["Tabby, cat", "sofa", *map(str, range(38))], lambda _: labels)
+    space = LabelSpace(["Tabby, cat", "sofa", *map(str, range(38))], {}, lambda _: labels)
     logits = np.zeros((50, 40), np.float32)
     logits[:-1, 0] = logits[-1, 1] = 20
     vector, tags = space.read(logits)
     assert tags == ("tabby", "sofa")
     assert vector[0] > vector[1] > 0.3 > vector[2]
+
+
+def test_a_breed_is_found_and_tagged_as_a_dog(lite):
+    names = read_json(hub.fetch(VIT, lambda _: None) / "config.json")["id2label"]
+    breeds = [number for number, word in EVERYDAY_WORDS.items() if word == "dog"]
+    assert (names[str(breeds[0])], names[str(breeds[-1])]) == ("Chihuahua", "Mexican hairless")
+
+    def embed(texts):
+        return lite.embed_tokens(lite.tokenize(texts, "document"))
+
+    labels, logits = ["vizsla", "teapot", "canoe"], np.float32([[20, 0, 0]] * 2)
+    plain, _ = LabelSpace(labels, {}, embed).read(logits)
+    vector, tags = LabelSpace(labels, {0: "dog"}, embed).read(logits)
+    assert tags == ("vizsla", "dog")
+    assert vector @ embed(["dog"])[0] > plain @ embed(["dog"])[0] + 0.1

@@ -1,6 +1,6 @@
 """Pictures in the text model's space, by way of the names of the classifier's labels."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -24,8 +24,17 @@ class LabelSpace:
     text model itself, whatever its usual range of cosines: no constant is fitted to any data.
     """
 
-    def __init__(self, labels: Sequence[str], embed: Callable[[Sequence[str]], Vectors]) -> None:
+    def __init__(
+        self,
+        labels: Sequence[str],
+        everyday: Mapping[int, str],
+        embed: Callable[[Sequence[str]], Vectors],
+    ) -> None:
+        """A label is a list of synonyms. `everyday` adds a broader word to some, by number."""
+        self._everyday = everyday
         sentences = [f"a photo of {label}" for label in labels]
+        for number, word in everyday.items():
+            sentences[number] += f", {word}"
         starts = range(0, len(sentences), _LABELS_A_CALL)
         vectors = np.concatenate([embed(sentences[at : at + _LABELS_A_CALL]) for at in starts])
         self._centre = vectors.mean(axis=0)
@@ -43,8 +52,11 @@ class LabelSpace:
         mixtures = np.stack([_softmax(logits[0] / _TEMPERATURE), parts]) @ self._offsets
         direction = _unit(_unit(mixtures[0]) + _unit(mixtures[1]))
         shares = (_softmax(logits[0]) + parts / parts.sum()) / 2
-        likeliest = np.argsort(-shares)[:_MOST_TAGS]
-        tags = (self._tags[label] for label in likeliest if shares[label] >= _LEAST_TAG_SHARE)
+        likeliest = np.argsort(-shares)[:_MOST_TAGS].tolist()
+        likely = [label for label in likeliest if shares[label] >= _LEAST_TAG_SHARE]
+        tags = [self._tags[label] for label in likely]
+        if likely and likely[0] in self._everyday:
+            tags.insert(1, self._everyday[likely[0]])
         return _unit(self._centre + self._radius * direction), tuple(dict.fromkeys(tags))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from omnitui.engine.budget import MB, Shares
 from omnitui.engine.encoder import hub
 from omnitui.engine.encoder.base import OnDownload, Perceived, Sighting, Vectors
+from omnitui.engine.encoder.senses.everyday import EVERYDAY_WORDS
 from omnitui.engine.encoder.senses.labels import LabelSpace
 from omnitui.engine.encoder.senses.layers import on_disk
 from omnitui.engine.encoder.senses.vit import Vit
@@ -59,7 +60,7 @@ class Sight:
         """The vector and tags of each picture."""
         vit = self._towers.get("vision", self.size, self._load)
         if self._space is None:
-            self._space = LabelSpace(vit.labels, self._embed)
+            self._space = LabelSpace(vit.labels, EVERYDAY_WORDS, self._embed)
         # A picture's logits are nearly a megabyte, so only some are held at a time.
         step = max(_LEAST_AT_ONCE, self._batch * self._ops.lanes)
         return [
