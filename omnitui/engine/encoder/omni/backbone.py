@@ -6,6 +6,7 @@ Nano is EuroBERT, which attends both ways. Small is Qwen3, which is causal and n
 from collections.abc import Sequence
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from omnitui.engine.encoder.base import Tokens
 from omnitui.engine.encoder.omni.packing import in_slabs
@@ -62,9 +63,11 @@ class Backbone:
         sizes = weights.architecture.text
         # The table goes first: its passing second copy then fits in the room the layers will take.
         self.embed_tokens = ops.table(weights.tensor("language_model.embed_tokens.weight"))
-        self.layers = [
-            _Layer(weights, ops, f"language_model.layers.{i}") for i in range(sizes.layers)
-        ]
+        # The merge is many small products, and on a busy machine BLAS threads wait for each other.
+        with threadpool_limits(1, "blas"):
+            self.layers = [
+                _Layer(weights, ops, f"language_model.layers.{i}") for i in range(sizes.layers)
+            ]
         self.norm = weights.norm(ops, "language_model.norm", sizes.norm_eps)
         self._compiled_query = ops.compile(self._query)
 
