@@ -16,6 +16,7 @@ from omnitui.engine.index.sweep import Target
 from omnitui.engine.model import Model
 from omnitui.engine.roots import Roots
 from omnitui.engine.search.searcher import Searcher
+from omnitui.engine.status import IndexReport
 from omnitui.engine.store.store import Store
 from omnitui.engine.viewer import Viewer
 from omnitui.errors import ModelMismatch
@@ -82,13 +83,13 @@ class Core:
         if recorded and recorded[0] != self.model.name and self.store.counts[1]:
             raise mismatch(recorded[0], self.model.name)
 
-    async def sweep(self, targets: Sequence[Target] | None = None, *, live: bool = False) -> None:
-        """With no targets, every root."""
+    async def sweep(self, targets: Sequence[Target] | None = None) -> Callable[[], IndexReport]:
+        """With no targets, every root. See `Indexer.sweep`."""
         if targets is None:
             targets = [Target(root.path) for root in self.indexer.scope.roots]
         if targets:
             await self.encoder()
-            await self.indexer.sweep(targets, live=live)
+        return await self.indexer.sweep(targets)
 
     async def empty_index(self) -> None:
         # The old vectors go only once the new model has shown that it runs.

@@ -185,12 +185,12 @@ class Engine(Lifecycle):
         started, gate = time.perf_counter(), core.model.gate
         if rebuild:
             await core.empty_index()
-        mark, held = core.indexer.tally.mark(), gate.index_seconds
+        held = gate.index_seconds
         core.model.forget_failures()
-        await core.sweep()
+        reported = await core.sweep()
         await core.indexer.drained()
         report = dataclasses.replace(
-            core.indexer.tally.report(mark),
+            reported(),
             seconds=time.perf_counter() - started,
             encoder_seconds=gate.index_seconds - held,
         )

@@ -50,6 +50,7 @@ class Model:
         self._preparing = asyncio.Lock()
         self._tags_unprepared = settings.tags
         self._text = Feeder(self.gate, "text", self._text_capacity, self._embed)
+        self._bulk = Feeder(self.gate, "embeddings", self._text_capacity, self._embed)
         self._media = {kind: self._media_feeder(kind) for kind in _LABELS}
 
     async def ready(self) -> Encoder:
@@ -75,8 +76,12 @@ class Model:
         return self._open_encoder.tokenize([_encodable(t, self._open_encoder) for t in texts], role)
 
     def embed(self, inputs: Sequence[Tokens]) -> list[asyncio.Future[Vectors]]:
-        """As indexing work, once ready."""
+        """For the index, once ready."""
         return self._text.order(inputs, len)
+
+    def embed_bulk(self, inputs: Sequence[Tokens]) -> list[asyncio.Future[Vectors]]:
+        """For a caller. It counts as indexing, and its holds take turns with the indexer's."""
+        return self._bulk.order(inputs, len)
 
     async def perceive(self, media: Media, role: Role, priority: Priority) -> Perceived:
         encoder = await self.ready()

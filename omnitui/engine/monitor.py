@@ -115,7 +115,7 @@ class Monitor:
             tokens_per_second=sum(recent) / len(recent) if recent else 0.0,
             seconds_left=tally.seconds_left(),
             work=dataclasses.replace(
-                tally.report(), seconds=self._seconds, encoder_seconds=model.gate.index_seconds
+                indexer.work(), seconds=self._seconds, encoder_seconds=model.gate.index_seconds
             ),
             throughput=tuple(self._throughput),
             latencies=tuple(self.latencies),

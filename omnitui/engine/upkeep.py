@@ -92,7 +92,7 @@ class Upkeep:
                 self._tasks.start(self._warm())
             if self.error and targets:
                 targets = None  # what was queued when it failed is lost
-            await core.sweep(targets, live=not first)
+            await core.sweep(targets)
             self._error = None
         except Exception as error:
             log.error("Indexing stopped", exc_info=error)

@@ -82,6 +82,15 @@ async def test_a_drive_that_comes_back_is_caught_up_and_watched(live, folder):
     await finds(live, "penguins", "more.txt")
 
 
+async def test_a_pass_beside_the_watchers_own_counts_each_file_once(settings, folder):
+    write(folder, {f"many/{n}.txt": f"note number {n}" for n in range(200)})
+    async with Engine(settings, watch=True) as engine:
+        await engine.add_root(str(folder))
+        report = await engine.index()
+        assert (report.seen, report.indexed) == (203, 203)
+        assert (await engine.status()).work.indexed == 203
+
+
 async def test_too_many_folders_bring_a_notice_and_rescans(settings, folder, monkeypatch):
     def exhausted(*arguments):
         raise OSError("OS file watch limit reached")

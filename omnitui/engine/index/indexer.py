@@ -4,6 +4,7 @@ import asyncio
 import dataclasses
 import functools
 import os
+from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 
@@ -14,10 +15,11 @@ from omnitui.engine.index.backlog import Backlog, Job
 from omnitui.engine.index.ingest import Ingest
 from omnitui.engine.index.reuse import Cost
 from omnitui.engine.index.scope import Scope
-from omnitui.engine.index.sweep import Sweep, Target
+from omnitui.engine.index.sweep import Sweep, Swept, Target
 from omnitui.engine.index.tally import Tally
 from omnitui.engine.paths import lineage, within
 from omnitui.engine.roots import SavedRoot, looks_unmounted
+from omnitui.engine.status import IndexReport
 from omnitui.engine.store.store import Store
 from omnitui.errors import StorageFailed
 
@@ -60,6 +62,7 @@ class Indexer:
         """Missing files by size, kept while a waiting file of that size could be one, moved."""
         self._removals = 0
         self._identities: dict[str, tuple[int, int] | None] = {}
+        self._passed: dict[str, Counter[str]] = {}
         self._settling: dict[str, str] = {}
         self._quiet = asyncio.Event()
         self._quiet.set()
@@ -68,12 +71,14 @@ class Indexer:
     def busy(self) -> bool:
         return bool(self.sweeping or self._removals or len(self.backlog))
 
-    async def sweep(self, targets: Sequence[Target], *, live: bool = False) -> None:
-        """Queue what differs and remove what is gone.
+    async def sweep(self, targets: Sequence[Target]) -> Callable[[], IndexReport]:
+        """Queue what differs, named files first, and remove what is gone.
 
-        A `live` sweep is the watcher's: what it names goes first; what it passes is not counted.
+        Returns what reports on the pass, once it has drained.
         """
         self._begin()
+        since = self.tally.at_start
+        passed: Counter[str] = Counter()
         self.sweeping += 1
         self.failure = None
         try:
@@ -83,19 +88,22 @@ class Indexer:
                 for target in targets:
                     root = self.scope.roots.owner(target.folder)
                     if root and not root.paused and await self._is_online(root.path, target):
-                        gone |= await self._sweep(target, root, live=live)
+                        swept = await self._sweep(target, root)
+                        gone |= swept.gone
+                        passed += swept.passed
                 for path, size in gone.items():
                     self._departed.setdefault(size, set()).add(path)
                 await self._remove_departed(list(self._departed))
         finally:
             self.sweeping -= 1
             self._progressed()
+        return lambda: self.tally.report(passed, since)
 
     def queue(self, job: Job, *, first: bool = False) -> None:
         if self.failure:
             return
         self._begin()
-        if self._running.get(job.path):
+        if job.path in self._running or (job.why == "new" and self.tally.has_counted(job.path)):
             job = dataclasses.replace(job, attempt=max(1, job.attempt))
         if replaced := self.backlog.add(job, first=first):
             self.tally.queue(replaced, -1)
@@ -120,10 +128,15 @@ class Indexer:
     async def remove(self, paths: Sequence[str]) -> None:
         for start in range(0, len(paths), _REMOVALS_A_TRANSACTION):
             batch = paths[start : start + _REMOVALS_A_TRANSACTION]
-            self.tally.count("removed", await self._store.remove(batch))
+            self.tally.count_removed(await self._store.remove(batch))
 
     def between_sweeps(self) -> asyncio.Lock:
         return self._one_sweep
+
+    def work(self) -> IndexReport:
+        """All that was done since the start, and what the last pass over each root left alone."""
+        passed = (each for root, each in self._passed.items() if root in self.scope.roots)
+        return self.tally.report(sum(passed, Counter()))
 
     def differs(self, root: str) -> bool:
         """Whether a root came, went or was replaced since its last sweep. It reads the disk."""
@@ -164,7 +177,7 @@ class Indexer:
         self._identities[root] = identity
         return True
 
-    async def _sweep(self, target: Target, root: SavedRoot, *, live: bool) -> dict[str, int]:
+    async def _sweep(self, target: Target, root: SavedRoot) -> Swept:
         settled = keys.settled_key(self.ingest.settings)
         whole = target == Target(root.path)
         sweep = Sweep(
@@ -172,15 +185,16 @@ class Indexer:
             root.path,
             self.scope,
             self._store,
-            Tally() if live else self.tally,
-            lambda job: self.queue(job, first=live and target.names is not None),
+            self.tally,
+            lambda job: self.queue(job, first=target.names is not None),
             recheck=whole and root.settled != settled,
         )
         swept = await sweep.run(self._walkers)
         if whole and swept.folders:
             self._settling[root.path] = settled
+            self._passed[root.path] = swept.passed
         self.on_folders(swept.folders)
-        return swept.gone
+        return swept
 
     async def _run(self, job: Job, encoder: Encoder) -> None:
         cost = Cost()
@@ -188,8 +202,8 @@ class Indexer:
             ingested = await self.ingest.file(job, encoder, cost)
         finally:
             self.tally.charge(cost)
-        if ingested.outcome and not job.attempt:
-            self.tally.count(ingested.outcome)
+        if ingested.outcome:
+            self.tally.count(job.path, ingested.outcome)
         self.waiting |= ingested.outcome == "waiting"
         if not ingested.moved_on:
             return
@@ -256,6 +270,7 @@ class Indexer:
                 self.scope.roots.change(root, settled=settled)
         except StorageFailed as error:
             self.failure = error
+        self.tally.end()
         self._quiet.set()
 
 

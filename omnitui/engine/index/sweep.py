@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+from collections import Counter
 from collections.abc import Callable, Mapping, Set
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -42,6 +43,8 @@ class Swept:
     gone: dict[str, int] = field(default_factory=dict)
     """Sizes, by path."""
     folders: list[str] = field(default_factory=list)
+    passed: Counter[str] = field(default_factory=Counter)
+    """Files that needed no work, by outcome."""
 
 
 class Sweep:
@@ -102,18 +105,19 @@ class Sweep:
             self._kept.add(path := prefix + name if name else listing.folder)
             if name in listing.unreadable:
                 self._unreadable[path] = listing.unreadable[name]
-        self._tally.count("skipped", len(listing.evicted) + listing.switched_off)
+        passed = self._swept.passed
+        passed["skipped"] += len(listing.evicted) + listing.switched_off
         if listing.folder in self._kept:
             return
-        unchanged = 0
         look_closer = named or self._recheck
         for name, (size, mtime_ns) in listing.files.items():
             known = stored.get(name)
             if known == (size, mtime_ns, "indexed") and not look_closer:
-                unchanged += 1
+                passed["unchanged"] += not self._tally.has_counted(prefix + name)
             elif why := self._why(known, size, mtime_ns, named=named):
                 self._queue(Job(prefix + name, size, route(name), self._root, why))
-        self._tally.count("unchanged", unchanged)
+            elif not self._tally.has_counted(prefix + name):
+                passed[stored[name][2].replace("indexed", "unchanged")] += 1
         for name in stored.keys() - listing.files.keys():
             if prefix + name not in self._scope.roots:
                 self._swept.gone[prefix + name] = stored[name][0]
@@ -126,17 +130,9 @@ class Sweep:
         state = known[2]
         if known[:2] != (size, storable_time(mtime_ns)) or state == "waiting":
             return "changed"
-        if state == "failed":
-            self._tally.count("failed")
-        elif self._recheck:
+        if self._recheck and state != "failed":
             return "settings"
-        elif state == "skipped":
-            self._tally.count("skipped")
-        elif named and size <= _REHASH_UP_TO:
-            return "named"
-        else:
-            self._tally.count("unchanged")
-        return None
+        return "named" if named and state == "indexed" and size <= _REHASH_UP_TO else None
 
     async def _find_vanished_folders(self) -> None:
         walked = {self._target.folder, *self._swept.folders}
@@ -158,7 +154,7 @@ class Sweep:
         """A folder that cannot be read is listed among the failures, as a file would be."""
         for path in self._kept:
             self._swept.gone.pop(path, None)
-        self._tally.count("failed", len(self._unreadable))
+        self._swept.passed["failed"] += len(self._unreadable)
         stored = await self._store.files([self._target.folder, *self._unreadable])
         if self._target.folder in stored and self._target.folder not in self._kept:
             self._swept.gone[self._target.folder] = 0

@@ -18,30 +18,49 @@ _GUESS_WORTH_SECONDS = 1.0
 
 class Tally:
     def __init__(self) -> None:
+        self.at_start: Counter[str] = Counter()
         self._counts: Counter[str] = Counter()
+        self._counted: set[int] = set()
         self._queued: Counter[str] = Counter()
         self._done: Counter[str] = Counter()
         self._work_left = [0] * len(_FIRST_GUESS)
         self._work_done = [0] * len(_FIRST_GUESS)
         self._seconds = [0.0] * len(_FIRST_GUESS)
 
-    def count(self, outcome: Outcome | Literal["removed"], files: int = 1) -> None:
-        self._counts[outcome] += files
+    def count(self, path: str, outcome: Outcome) -> None:
+        """A file counts once in a spell of work, however many sweeps and edits bring it up."""
+        if not self.has_counted(path):
+            self._counted.add(hash(path))
+            self._counts[outcome] += 1
+
+    def has_counted(self, path: str) -> bool:
+        return hash(path) in self._counted
+
+    def count_removed(self, files: int) -> None:
+        self._counts["removed"] += files
 
     def charge(self, cost: Cost) -> None:
         self._counts.update(cost.reused, chunks=cost.chunks_encoded, tokens=cost.tokens)
 
     def begin(self) -> None:
-        """Start the progress bars afresh."""
+        """A spell of work starts, and the progress bars with it."""
+        self.at_start = self._counts.copy()
         self._queued.clear()
         self._done.clear()
 
+    def end(self) -> None:
+        self._counted.clear()
+
     def queue(self, job: Job, sign: int = 1) -> None:
+        if job.attempt:
+            return
         for group in ("", job.root, job.route.kind):
             self._queued[group] += sign
         self._work_left[job.route.cost] += sign * _work(job)
 
     def finish(self, job: Job) -> None:
+        if job.attempt:
+            return
         self._done.update(("", job.root, job.route.kind))
         self._work_left[job.route.cost] -= _work(job)
         self._work_done[job.route.cost] += _work(job)
@@ -62,11 +81,9 @@ class Tally:
             for left, done, seconds, guess in levels
         )
 
-    def mark(self) -> Counter[str]:
-        return self._counts.copy()
-
-    def report(self, since: Counter[str] | None = None) -> IndexReport:
-        counts = self._counts - (since or Counter())
+    def report(self, passed: Counter[str], since: Counter[str] | None = None) -> IndexReport:
+        """The files that were worked on, and those that a sweep `passed` over."""
+        counts = self._counts - (since or Counter()) + passed
         report = IndexReport(
             indexed=counts["indexed"],
             unchanged=counts["unchanged"],
