@@ -62,6 +62,7 @@ class Hearing:
         self._ops = ops.at("int8")
         self._towers = towers
         self._repo = whisper_repo(settings.whisper)
+        self._detector = VoiceDetector(lambda: pause(ops))
         self._in_step = 1
         layers, width = _SHAPES[settings.whisper]
         dense = self._ops.dense_bytes((28 * layers * width + _VOCABULARY) * width)
@@ -78,7 +79,7 @@ class Hearing:
 
     def transcribe(self, sounds: Sequence[Sound]) -> list[Perceived]:
         """Gated. Whisper is not even loaded until a voice is heard."""
-        detector = VoiceDetector(lambda: pause(self._ops))
+        detector = self._detector
         waiting: deque[_Stretch] = deque()
         for item, sound in enumerate(sounds):
             samples = np.nan_to_num(sound.samples, posinf=0, neginf=0)
