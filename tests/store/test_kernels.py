@@ -82,6 +82,13 @@ def test_selection_equals_a_full_sort(seed, tiles, levels, count):
     assert selection.highest(scores, count).tolist() == wanted
 
 
+@given(st.lists(st.floats(width=32, allow_nan=False) | st.sampled_from([0.0, -0.0, 1.0])), seeds)
+def test_a_ranking_equals_a_full_sort(values, seed):
+    scores, count = np.array(values, np.float32), seed % 12 + 1
+    wanted = np.argsort(scores, kind="stable")[::-1][:count]
+    assert np.array_equal(selection.ranking(scores, count), wanted)
+
+
 @given(seeds, file_sizes, st.integers(0, 70))
 def test_rows_are_chosen_by_file_though_the_base_ends_inside_one(seed, sizes, in_delta):
     scores = np.random.default_rng(seed).integers(9, size=sum(sizes), dtype=np.uint16)

@@ -33,11 +33,8 @@ class Best(NamedTuple):
     scores: NDArray[np.float32]
 
     def top(self, count: int) -> "Best":
-        """Best first. Of equal files the newer wins."""
-        places = np.arange(len(self.files))
-        if len(places) > 4 * count:
-            places = np.flatnonzero(self.scores >= np.partition(self.scores, -count)[-count])
-        places = places[np.lexsort((self.files[places], self.scores[places]))[::-1][:count]]
+        """From ascending files to best first. Of equal files the newer wins."""
+        places = selection.ranking(self.scores, count)
         return Best(self.files[places], self.rows[places], self.scores[places])
 
 
@@ -99,18 +96,17 @@ class Funnel:
         def rescored(rows: NDArray[np.int64]) -> Best:
             return self.best_of(self.scattered, rows, query[None])
 
-        def best_rows_of(files: NDArray[np.int64], each: int) -> Best:
-            return rescored(selection.top_rows_of_files(coarse, self.starts, files, each))
-
         found = rescored(selection.top_rows(coarse, maxima, size))
         wanted = max(2 * count, size // 8)
         if len(found.files) < wanted:
             # A few large files have filled the shortlist, so make a second one, of files.
             files = selection.highest(selection.file_maxima(coarse, self.starts), 2 * wanted)
-            found = merged([found, best_rows_of(files, _ROWS_PER_LATECOMER)])
+            rows = selection.top_rows_of_files(coarse, self.starts, files, _ROWS_PER_LATECOMER)
+            found = merged([found, rescored(rows)])
         # A winner is shown by its best passage, which may have just missed the shortlist.
         winners = found.top(count)
-        return merged([winners, best_rows_of(np.sort(winners.files), _ROWS_PER_WINNER)]).top(count)
+        rows = selection.top_rows_of_files(coarse, self.starts, winners.files, _ROWS_PER_WINNER)
+        return rescored(np.sort(np.concatenate((rows, winners.rows)))).top(count)
 
 
 def rehearse(*, with_replica: bool) -> None:

@@ -45,11 +45,7 @@ def encode(rows: NDArray[np.uint16]) -> NDArray[np.uint32]:
 
 def query_planes(query: NDArray[np.float32]) -> NDArray[np.uint32]:
     """The rotated query at 16 levels, as (words, PLANES) bit planes, lowest plane first."""
-    rotated = rotate(query[None])[0]
-    step = _STEP * float(np.sqrt(rotated @ rotated / len(rotated))) or 1.0
-    levels = np.clip(np.floor(rotated / step) + 2 ** (PLANES - 1), 0, TOP_LEVEL).astype(np.uint8)
-    bits = levels.reshape(-1, 1, 32) >> np.arange(PLANES, dtype=np.uint8)[:, None] & 1
-    return np.packbits(bits, bitorder="little").view(np.uint32).reshape(-1, PLANES)
+    return _planes(rotate(query[None]).reshape(-1))
 
 
 @cache
@@ -104,3 +100,17 @@ def _encode(
             word, bit = codes[block, i // 32], np.uint32(1 << i % 32)
             for lane in range(BLOCK):
                 word[lane] |= bit if columns[i, lane] > 0 else np.uint32(0)
+
+
+@kernel
+def _planes(rotated: NDArray[np.float32]) -> NDArray[np.uint32]:
+    squares = 1e-30  # So that a query of zeros divides by something.
+    for value in rotated:
+        squares += value * value
+    step = _STEP * np.sqrt(squares / len(rotated))
+    planes = np.zeros((len(rotated) // 32, PLANES), np.uint32)
+    for i in range(len(rotated)):
+        level = min(TOP_LEVEL, max(0, int(np.floor(rotated[i] / step)) + 2 ** (PLANES - 1)))
+        for plane in range(PLANES):
+            planes[i // 32, plane] |= (level >> plane & 1) << i % 32
+    return planes

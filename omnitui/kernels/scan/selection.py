@@ -144,3 +144,35 @@ def _first_after(starts: NDArray[np.int64], low: int, row: int) -> int:
         if low + step < len(starts) and starts[low + step] <= row:
             low += step
     return low + 1
+
+
+@kernel
+def ranking(scores: NDArray[np.float32], count: int) -> NDArray[np.int64]:
+    """The places of the `count` highest scores, highest first. Ties go to the later place."""
+    # A heap with the worst at its root. A key is a score's bits, in an order that sorts as the
+    # scores do, above its place.
+    heap = np.full(min(count, len(scores)), -(2**63), np.int64)
+    raw = scores.view(np.int32)
+    for place in range(len(scores)):
+        bits = np.int64(raw[place])
+        key = (bits if bits >= 0 else -(bits & 0x7FFFFFFF)) << 32 | place
+        if key > heap[0]:
+            _replace_root(heap, len(heap), key)
+    for last in range(len(heap) - 1, -1, -1):
+        worst = heap[0]
+        _replace_root(heap, last, heap[last])
+        heap[last] = worst & 0xFFFFFFFF
+    return heap
+
+
+@kernel
+def _replace_root(heap: NDArray[np.int64], size: int, key: np.int64) -> None:
+    at = 0
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
+        if child + 1 < size and heap[child + 1] < heap[child]:
+            child += 1
+        if key <= heap[child]:
+            break
+        heap[at], at = heap[child], child
+    heap[at] = key
