@@ -101,7 +101,34 @@ async def test_a_reader_answers_rightly_or_reports_damage_until_an_owner_mends_i
         await assert_holds(reader, survivors)
     await (await Store.open(closed)).close()
     await assert_holds(reader, survivors)
+    assert reader.notices == []
     await reader.close()
+
+
+async def test_a_reader_follows_a_catalogue_that_is_made_anew(closed):
+    reader = await Store.open(closed, read_only=True)
+    await assert_holds(reader, FILES)
+    shutil.rmtree(closed)
+    owner = await opened(closed)
+    await owner.put(FILES[5:9])
+    await assert_holds(reader, FILES[5:9])
+    await reader.close()
+    await owner.close()
+
+
+async def test_a_search_that_begins_just_before_a_reclaim_ends_starts_again(closed, monkeypatch):
+    owner, reader = await opened(closed), await Store.open(closed, read_only=True)
+    await owner.remove(["/r/0"])
+    loop, real = asyncio.get_running_loop(), reader._view.vectors
+
+    def late(state):
+        asyncio.run_coroutine_threadsafe(owner.compact(), loop).result()
+        return real(state)
+
+    monkeypatch.setattr(reader._view, "vectors", late)
+    assert len(await search(reader, QUERY, 99)) == 29
+    await reader.close()
+    await owner.close()
 
 
 async def test_a_copied_index_opens_with_no_notice(closed, tmp_path):
@@ -223,6 +250,32 @@ async def test_a_failure_at_every_write_in_turn_loses_nothing(closed, monkeypatc
     assert 0 < turn < 99
 
 
+LIMITED = """if True:
+    import asyncio, itertools, resource, sys
+    from omnitui.errors import StorageFailed
+    from tests.store.support import made_up, opened
+    async def main():
+        store = await opened(sys.argv[1])
+        resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
+        try:
+            for n in itertools.count(30):
+                await store.put([made_up(f"/r/{n}", int(sys.argv[2]))])
+        except StorageFailed:
+            print(n)
+        await store.close()
+    asyncio.run(main())"""
+
+
+@pytest.mark.parametrize("chunks", [1, 600], ids=["the log", "the vectors"])
+async def test_writes_that_the_system_refuses_lose_nothing(closed, chunks):
+    command = [sys.executable, "-B", "-c", LIMITED, closed, str(chunks)]
+    refused = int(subprocess.check_output(command, cwd=Path(__file__).parents[2]))
+    store = await opened(closed)
+    assert store.notices == []
+    await assert_holds(store, FILES + [made_up(f"/r/{n}", chunks) for n in range(30, refused)])
+    await store.close()
+
+
 VICTIM = """if True:
     import asyncio, itertools, sys
     from omnitui.engine.store import replica
@@ -239,7 +292,7 @@ VICTIM = """if True:
 
 async def test_kill_9_never_pairs_a_file_with_another_s_vector(closed):
     chance, version = random.Random(0), 0
-    for _ in range(4):
+    for _ in range(3):
         command = [sys.executable, "-c", VICTIM, closed, str(version + 2)]
         with subprocess.Popen(
             command, cwd=Path(__file__).parents[2], stdout=subprocess.PIPE

@@ -64,7 +64,10 @@ def connect_writer(folder: str) -> sqlite3.Connection:
         os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))
     db = connect(folder, "mode=rw")
     try:
-        db.execute("PRAGMA auto_vacuum = INCREMENTAL")
+        if not scalar(db, "PRAGMA page_count"):
+            db.execute("PRAGMA auto_vacuum = INCREMENTAL")
+        # Some builds would otherwise write every freed page to the log again, as zeros.
+        db.execute("PRAGMA secure_delete = FAST")
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = NORMAL")
         db.execute(f"PRAGMA journal_size_limit = {_WAL_BYTES_KEPT}")

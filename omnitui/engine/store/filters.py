@@ -32,9 +32,7 @@ class Mask:
     def bits(self) -> NDArray[np.uint64]:
         from omnitui.kernels.scan.masks import row_mask
 
-        table = self._table
-        slots = int(table.slots[-1] + table.counts[-1]) if len(table.ids) else 0
-        return row_mask(self.files, table.slots, slots)
+        return row_mask(self.files, self._table.slots, self._table.end)
 
     @cached_property
     def rows(self) -> int:

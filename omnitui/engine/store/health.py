@@ -206,8 +206,7 @@ def mend(writer: Writer, sealed: Seal, notices: list[str]) -> None:
                 if scalar(db, "SELECT live FROM extents WHERE file = ?", (file,)):
                     writer.bury(changed, file)
                     lost += 1
-                count = scalar(db, "SELECT count FROM extents WHERE file = ?", (file,))
-                db.execute("DELETE FROM chunks WHERE id >= ? AND id < ?", (file, file + count))
+            writer.forget_keys(list(damage.files))
         if lost:
             files = "1 file" if lost == 1 else f"{lost:,} files"
             notices.append(

@@ -149,7 +149,7 @@ class StoreReader:
         return self._view.vectors(IndexState.read(db))
 
     async def _with_files(self, work: Callable[[sqlite3.Connection], T]) -> T:
-        def once_more_if_replaced(db: sqlite3.Connection) -> T:
+        def again_if_replaced(db: sqlite3.Connection) -> T:
             if self._damage:
                 raise StorageFailed(self._damage, MEND)
             while True:
@@ -159,12 +159,11 @@ class StoreReader:
                     # A reclaim may have deleted the vector file since this transaction began.
                     generation = IndexState.read(db).generation
                     db.execute("ROLLBACK")
+                    if IndexState.read(db).generation == generation:
+                        raise
                     db.execute("BEGIN")
-                    with closing(connect(self.folder)) as other:
-                        if IndexState.read(other).generation == generation:
-                            raise
 
-        return await self._query(once_more_if_replaced)
+        return await self._query(again_if_replaced)
 
     async def _query(self, work: Callable[[sqlite3.Connection], T]) -> T:
         def noting_state(db: sqlite3.Connection) -> T:
@@ -189,13 +188,21 @@ class StoreReader:
         if identity == self._followed and not self._damage:
             return
         usable, damage = await asyncio.to_thread(self._examine)
-        if damage and damage != self._damage:
-            self.notices.append(f"{damage} {MEND}")
+        if damage:  # An owner may only have been replacing a file just then.
+            usable, damage = await asyncio.to_thread(self._examine)
+        self.notices[:] = [each for each in self.notices if not each.endswith(MEND)]
+        self.notices += [f"{damage} {MEND}"] if damage else []
         self._damage = damage
         if usable and identity != self._followed:
             old, self._readers = self._readers, Readers(self.folder, self._page_cache // 2)
             await old.close(interrupt=False)
-            self._view, self._followed = View(self.folder, self._scanner), identity
+            if self._followed:
+                self._forget_catalogue()
+            self._followed = identity
+
+    def _forget_catalogue(self) -> None:
+        """The one that replaced it gives out the same ids again."""
+        self._view = View(self.folder, self._scanner)
 
     def _examine(self) -> tuple[bool, str]:
         """Whether the catalogue can be read, and what damage only an owner can mend."""

@@ -7,19 +7,20 @@ a crash leaves only a file that nothing names.
 import shutil
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from omnitui.engine.store import replica, rowfile
-from omnitui.engine.store.database import json_list
 from omnitui.engine.store.state import IndexState
-from omnitui.engine.store.table import PAGE, RowTable
+from omnitui.engine.store.table import RowTable
 from omnitui.engine.store.writer import Writer
 
 DEAD_SHARE = 0.2
 LEAST_DEAD = 256
 _SPARE_DISK = 64 * 10**6
 _SLABS_PER_SYNC = 8
+_KEYS_PER_STEP = 4096
 
 
 def is_due(folder: str, state: IndexState) -> bool:
@@ -32,36 +33,48 @@ def is_due(folder: str, state: IndexState) -> bool:
 
 
 def reclaim(writer: Writer, table: RowTable, exact_limit: int) -> Iterator[None]:
-    """Drop what is dead in `table`. It yields after each slab, and may be abandoned there."""
-    if writer.state.generation != table.generation:
-        return
-    copied = int(table.slots[-1] + table.counts[-1]) if len(table.ids) else 0
+    """Drop what is dead in `table`. It yields after each step, and may be abandoned there."""
     new = replace(writer.state, generation=rowfile.new_token(), slots=0)
     new.drop_replica()
-    if new.dim:
-        source, step = writer.vectors, replica.slab_rows(new.dim)
-        target = rowfile.vector_file(writer.folder, new, rowfile.CREATE)
-        first = slabs = 0
-        while first < writer.state.slots:  # Rows that are written meanwhile are copied too.
-            count = min(step, writer.state.slots - first)
-            slots = np.arange(first, first + count)
-            keep = slots >= copied
-            owners = np.searchsorted(table.slots, slots[~keep], side="right") - 1
-            keep[~keep] = table.live[owners]
-            target.write(new.slots, rowfile.read_vectors(source, first, count)[keep])
-            first, slabs = first + count, slabs + 1
-            new.slots += int(keep.sum())
-            while replica.foldable(new, exact_limit):
-                replica.fold_slab(writer.folder, target, new)
-            if slabs % _SLABS_PER_SYNC == 0:
-                target.sync()  # In small amounts, so that the last one holds nothing up.
-            if first < writer.state.slots:
-                yield
-                if writer.state.generation != table.generation:
-                    return
-        target.sync()
+    for _ in chain(_forget_keys(writer, table), _copy(writer, table, new, exact_limit)):
+        yield
+        if writer.state.generation != table.generation:  # The index was cleared meanwhile.
+            return
     _switch(writer, table, new)
     writer.sweep()
+
+
+def _forget_keys(writer: Writer, table: RowTable) -> Iterator[None]:
+    """Dead chunks served only reuse, so they can go ahead of the switch, and keep it short."""
+    dead = ~table.live & (table.counts > 0)
+    steps = np.cumsum(table.counts[dead]) // _KEYS_PER_STEP
+    for files in np.split(table.ids[dead], np.flatnonzero(np.diff(steps)) + 1):
+        with writer.change(mutation=False):
+            writer.forget_keys(files)
+        yield
+
+
+def _copy(writer: Writer, table: RowTable, new: IndexState, exact_limit: int) -> Iterator[None]:
+    """Rows that are written meanwhile are copied too, so it does not yield after the last slab."""
+    if not new.dim:
+        return
+    target = rowfile.vector_file(writer.folder, new, rowfile.CREATE)
+    first = slabs = 0
+    while first < writer.state.slots:
+        count = min(replica.slab_rows(new.dim), writer.state.slots - first)
+        slots = np.arange(first, first + count)
+        keep = slots >= table.end
+        keep[~keep] = table.live[np.searchsorted(table.slots, slots[~keep], side="right") - 1]
+        target.write(new.slots, rowfile.read_vectors(writer.vectors, first, count)[keep])
+        first, slabs = first + count, slabs + 1
+        new.slots += int(keep.sum())
+        while replica.foldable(new, exact_limit):
+            replica.fold_slab(writer.folder, target, new)
+        if slabs % _SLABS_PER_SYNC == 0:
+            target.sync()  # In small amounts, so that the last one holds nothing up.
+        if first < writer.state.slots:
+            yield
+    target.sync()
 
 
 def _switch(writer: Writer, table: RowTable, new: IndexState) -> None:
@@ -72,15 +85,7 @@ def _switch(writer: Writer, table: RowTable, new: IndexState) -> None:
     shifts = np.cumsum(table.counts[~table.live])
     ends = np.append(dead[1:], writer.state.next_id)[: len(dead)]
     with writer.change(durable=True) as state:
-        for start in range(0, len(dead), PAGE):
-            page = (json_list(dead[start : start + PAGE]),)
-            db.execute(
-                """DELETE FROM chunks WHERE id IN (
-                    SELECT chunks.id FROM json_each(?) CROSS JOIN extents ON extents.file = value
-                    CROSS JOIN chunks ON chunks.id >= value AND chunks.id < value + count)""",
-                page,
-            )
-            db.execute("DELETE FROM extents WHERE file IN (SELECT value FROM json_each(?))", page)
+        db.execute("DELETE FROM extents WHERE NOT live AND +changed <= ?", (table.mutations,))
         moves = np.column_stack((shifts, dead, ends))
         db.executemany(
             "UPDATE extents SET slot = slot - ? WHERE file > ? AND file < ?",

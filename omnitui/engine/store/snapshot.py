@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from omnitui.engine.store.funnel import Best, Funnel
 
 _MASKS_KEPT = 4
-_NO_FILTER = Filters()
+_NO_FILTER = repr(Filters())
 
 
 class Ranked(NamedTuple):
@@ -49,7 +49,7 @@ class Snapshot:
     state: IndexState
     table: RowTable
     _columns: FilterColumns
-    _masks: dict[Filters, Mask]
+    _masks: dict[str, Mask]
     _vectors: RowFile | None
     _codes: NDArray[np.uint32] | None
     _scanner: Scanner
@@ -82,12 +82,15 @@ class Snapshot:
 
     def mask(self, filters: Filters | None = None, only: Ids | None = None) -> Mask:
         """The files among `only` that pass `filters`, leaving aside `filename` and `min_score`."""
-        key = replace(filters, filename="", min_score=0.0) if filters else _NO_FILTER
+        filters = replace(filters or Filters(), filename="", min_score=0.0)
+        key = repr(filters)
         mask = self._masks.get(key)
         if mask is None:
             files = self.table.live
             if key != _NO_FILTER:
-                files = passing(self.db, self.table, self._columns.facts(self.db, self.table), key)
+                files = passing(
+                    self.db, self.table, self._columns.facts(self.db, self.table), filters
+                )
             for stale in list(self._masks)[:-_MASKS_KEPT]:
                 if stale != _NO_FILTER:
                     self._masks.pop(stale, None)

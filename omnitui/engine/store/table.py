@@ -59,6 +59,11 @@ class RowTable:
     def last_file(self) -> int:
         return int(self.ids[-1]) if len(self.ids) else 0
 
+    @property
+    def end(self) -> int:
+        """The slot after the last file's."""
+        return int(self.slots[-1] + self.counts[-1]) if len(self.ids) else 0
+
     def positions(self, ids: Ids) -> NDArray[np.int64]:
         """The position of the file that holds each file or chunk id, or -1 if it is gone."""
         wanted = np.asarray(ids, np.int64)

@@ -29,7 +29,10 @@ class Upkeep:
 
     def step(self, *, forced: bool = False) -> bool:
         """Do one step of whatever is due, or if `forced` of whatever is possible. False if none."""
-        return self._reclaim(forced) or self._fold(forced) or self._compact(forced) or self._save()
+        if self._reclaim(forced) or self._fold(forced) or self._compact(forced):
+            return True
+        self._save()
+        return False
 
     def is_pressing(self) -> bool:
         """Whether work cannot wait for an idle moment, which a long first pass may never have."""
@@ -42,7 +45,7 @@ class Upkeep:
         if self._foldable() * self._writer.state.dim * 2 > _LARGEST_BACKLOG:
             self._fold(forced=True)
         else:
-            self._writer.sync()
+            self._save()
 
     def finish(self) -> None:
         """Leave the files as the next open likes to find them."""
@@ -123,10 +126,10 @@ class Upkeep:
             db.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()  # This is what cuts the file.
         return bool(left < free)
 
-    def _save(self) -> bool:
+    def _save(self) -> None:
+        """Bound what a close has to write, and what an open after a crash has to read."""
         writer = self._writer
         writer.sync()
         query = "SELECT count(*) FROM (SELECT 1 FROM extents WHERE changed > ? LIMIT ?)"
         if scalar(writer.db, query, (self._cached, _UNCACHED_FILES)) == _UNCACHED_FILES:
             self.cache_table()
-        return False

@@ -11,7 +11,6 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.engine.results import Filters
 from omnitui.engine.store import rowfile
 from omnitui.engine.store.filters import FilterColumns, Mask
 from omnitui.engine.store.rowfile import Damaged, RowFile
@@ -30,7 +29,7 @@ class View:
         self._scanner = scanner
         self._lock = threading.Lock()
         self._columns = FilterColumns()
-        self._masks: dict[Filters, Mask] = {}
+        self._masks: dict[str, Mask] = {}
         self._vectors: RowFile | None = None
         self._replica: RowFile | None = None
         self._codes: NDArray[np.uint32] | None = None

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.engine.store import catalogue, paths, rowfile
-from omnitui.engine.store.database import insert_rows, scalar, storable, transaction
+from omnitui.engine.store.database import Ids, insert_rows, json_list, scalar, storable, transaction
 from omnitui.engine.store.records import FileRecord, StoredFile
 from omnitui.engine.store.state import IndexState
 from omnitui.errors import ModelMismatch
@@ -155,6 +155,15 @@ class Writer:
         state.chunks -= count
         state.tombstones += 1
         _count(state, was, -1)
+
+    def forget_keys(self, files: Ids) -> None:
+        """Let the vectors of these dead files never be reused."""
+        self.db.execute(
+            """DELETE FROM chunks WHERE id IN (
+                SELECT chunks.id FROM json_each(?) CROSS JOIN extents ON extents.file = value
+                CROSS JOIN chunks ON chunks.id >= value AND chunks.id < value + count)""",
+            (json_list(files),),
+        )
 
     def _encode(self, stored: StoredFile) -> tuple[StoredFile, NDArray[np.uint16]]:
         none = np.empty((0, self.state.dim), np.uint16)
