@@ -6,8 +6,9 @@ around `Store.read`, so it includes the hop to a reader's thread. It uses the CP
 - `speedup_vs_exact`: NumPy's fp32 product, the best chunk of each file, and a partial sort. That
   also gives the true ten best files, against which `recall_at_10` is counted.
 - `speedup_vs_faiss`: RaBitQ FastScan under a random rotation, refined with fp32 vectors, and then
-  grouped by file. It gets the widest refinement whose recall is no higher than ours, and the faster
-  of one index and a shard for each of our threads.
+  grouped by file. It gets the widest refinement whose recall is no higher than ours. One index
+  answers one query on one core, so `speedup_vs_sharded_faiss` gives it a shard for each of our
+  threads.
 - `filtered_ratio`: the slowest of a kind, an extension, a date and a folder filter, over no filter.
   A filter stays while someone types, so its mask is cached. `new_filter_ratio` is for the first
   query under each.

@@ -32,11 +32,12 @@ def compare(bench: Bench, our_milliseconds: float, count: int, snapshot: Snapsho
     except PeerMissing as missing:
         bench.note(str(missing))
         return figures
-    bench.note(f"faiss refined {answer['refined']:,} rows, in {answer['shards']} shard(s).")
+    bench.note(f"faiss refined {answer['refined']:,} rows.")
     return figures | {
         "faiss_ms": answer["milliseconds"],
         "faiss_recall_at_10": answer["recall"],
         "speedup_vs_faiss": answer["milliseconds"] / our_milliseconds,
+        "speedup_vs_sharded_faiss": answer["sharded_milliseconds"] / our_milliseconds,
     }
 
 

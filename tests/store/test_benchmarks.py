@@ -1,4 +1,5 @@
 import math
+import sys
 
 import pytest
 
@@ -14,7 +15,8 @@ from omnitui.bench.harness import Bench
         (recall, ["recall_at_10", "grouped_recall_at_10"]),
     ],
 )
-def test_it_runs_at_a_toy_size(settings, tmp_path, benchmark, names):
+def test_it_runs_at_a_toy_size(settings, tmp_path, monkeypatch, benchmark, names):
+    monkeypatch.setenv("OMNITUI_PEER_PYTHON", sys.executable)  # The figures here need no peer.
     figures = benchmark.run(Bench(settings, tmp_path, rows=400, quick=True))
     assert all(0 < figures[name] < math.inf for name in names)
     assert figures.get("recall_at_10", 1) > 0.95

@@ -58,7 +58,7 @@ def main() -> None:
             hits += len(set(files[:10].tolist()) & set(truth))
         recall = hits / sum(map(len, request["truth"]))
         took = statistics.median(times)
-        return {"milliseconds": took, "recall": recall, "refined": refined, "shards": shards}
+        return {"milliseconds": took, "recall": recall, "refined": refined}
 
     chosen = REFINED[0]
     for refined in REFINED:
@@ -67,12 +67,16 @@ def main() -> None:
             chosen = refined
         if recall >= request["recall"]:
             break
-    best = []
-    for shards in indexes:
+
+    def fastest(shards: int) -> dict[str, float]:
+        trials = []
         for threads in {1, request["threads"]}:
             faiss.omp_set_num_threads(threads)
-            best.append(trial(shards, chosen))
-    print(json.dumps(min(best, key=lambda each: each["milliseconds"])))
+            trials.append(trial(shards, chosen))
+        return min(trials, key=lambda each: each["milliseconds"])
+
+    sharded = fastest(request["threads"])["milliseconds"]
+    print(json.dumps(fastest(1) | {"sharded_milliseconds": sharded}))
 
 
 if __name__ == "__main__":
