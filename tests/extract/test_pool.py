@@ -59,7 +59,7 @@ async def test_errors_cross_the_socket_and_leave_the_worker_usable(pool, note, t
 async def test_what_a_native_library_prints_goes_nowhere(pool, tmp_path, capfd):
     whole = pdf(tmp_path / "a.pdf", ["First page here"]).read_bytes()
     path = write(tmp_path / "b.pdf", whole.replace(b"stream\nx", b"stream\n?"))
-    with pytest.raises(Unreadable):
+    with pytest.raises(Unreadable, match="damaged"):
         await extract(pool, path)
     assert capfd.readouterr() == ("", "")
 

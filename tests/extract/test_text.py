@@ -72,7 +72,18 @@ def test_any_bytes_give_clean_text(data):
 
 
 def test_stray_bytes_do_not_spoil_utf8():
-    assert decode("déjà vu, señor, über ".encode() + b"\xff!") == "déjà vu, señor, über \ufffd!"
+    assert decode("déjà vu, señor, über ".encode() + b"\xe0!") == "déjà vu, señor, über à!"
+
+
+def test_a_stray_zero_does_not_make_a_note_binary(tmp_path):
+    assert (
+        text_of(read(write(tmp_path / "a.txt", "Meet at\0 the old mill"))) == "Meet at the old mill"
+    )
+
+
+def test_a_note_that_reads_a_little_like_mail_stays_whole(tmp_path):
+    note = "Order: 12 boxes\nReceived: 9 boxes\n\nMessage-ID: ask Ann\n"
+    assert text_of(read(write(tmp_path / "stock", note))) == note
 
 
 def test_a_declared_encoding_is_believed_unless_it_is_wrong():

@@ -7,7 +7,6 @@ letters. So its ranking only breaks ties among the readings that spell the likel
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
 
 import chardet
 
@@ -31,9 +30,7 @@ _SAMPLE = 16_000
 
 
 def guess(data: bytes) -> str:
-    sample = b" ".join(
-        _first_stretches(re.finditer(rb"[^\r\n]{0,40}[\x80-\xff][^\r\n]{0,400}", data))
-    )
+    sample = _sample(data)
     ranked = chardet.detect_all(
         sample, ignore_threshold=True, include_encodings=_CANDIDATES.split(), compat_names=False
     )
@@ -49,12 +46,17 @@ def guess(data: bytes) -> str:
     return max(likely, key=confidence.__getitem__)
 
 
-def _first_stretches(matches: Iterator[re.Match[bytes]]) -> Iterator[bytes]:
-    size = 0
-    for match in matches:
-        yield match[0]
-        if (size := size + len(match[0])) > _SAMPLE:
-            return
+def _sample(data: bytes) -> bytes:
+    """The stretches that are not ASCII, each with a little of what precedes it."""
+    sample, end = bytearray(), 0
+    for match in re.finditer(rb"[\x80-\xff][^\r\n]{0,400}", data):
+        start = max(end, match.start() - 40)
+        # A gap would part the two bytes of a character, unless something lies between.
+        sample += (b" " if start > end else b"") + data[start : match.end()]
+        end = match.end()
+        if len(sample) > _SAMPLE:
+            break
+    return bytes(sample)
 
 
 def _oddities(text: str) -> int:

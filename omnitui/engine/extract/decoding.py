@@ -28,6 +28,8 @@ _SUPERSETS = {
     "gbk": "gb18030",
     "euc_kr": "cp949",
 }
+# Stray bytes in UTF-8 were most likely pasted in from Windows.
+_STRAYS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _LINE_END = re.compile("\r\r?\n|[\r\x85\u2028\u2029]")
 _UNSEEN = re.compile("\x1b\\[[0-9;?]*[A-Za-z]|[\0\x1a\xad\ufeff]")
 _CONTROL = re.compile("[\x01-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -40,11 +42,7 @@ def decode(data: bytes, declared: str | None = None) -> str:
     if data.isascii():
         shifted = b"\x1b$B" in data or b"\x1b$@" in data
         return data.decode("iso2022_jp_ext" if shifted else "ascii", "replace")
-    text = _lenient(data, "utf-8")
-    # Legacy text almost never forms UTF-8 by chance, so a few stray bytes do not outvote it.
-    strays = text.count("\ufffd") - data.count("\ufffd".encode())
-    well_formed = len(text) - len(text.encode("ascii", "ignore")) - strays
-    if well_formed > 3 * strays:
+    if (text := _mostly_utf8(data)) is not None:
         return text
     for label in (declared, _declaration(data)):
         if label and (labelled := _as_labelled(data, label)) is not None:
@@ -77,11 +75,21 @@ def looks_like_text(head: bytes) -> bool:
     # A log that was cut short by a crash often ends in zeros.
     body = head.rstrip(b"\0") if head.find(b"\0") >= 32 else head
     odd = len(body) - len(body.translate(None, _NEVER_IN_TEXT))
-    if odd * 100 > len(body) or b"\0" in body[:32]:
-        return False
+    if "\ufffd" not in _lenient(body, "utf-8"):
+        return odd <= len(body) // 100 + (len(body) > 16)
     # Raw pixels or samples may have no low bytes at all, but then they have no spaces either.
     spaced = len(body) < 1000 or any(space in body for space in b" \n\r")
-    return spaced or "\ufffd" not in _lenient(body, "utf-8")
+    return spaced and odd <= len(body) // 100 and b"\0" not in body[:32]
+
+
+def _mostly_utf8(data: bytes) -> str | None:
+    """Legacy text almost never forms UTF-8 by chance, so a few stray bytes do not outvote it."""
+    text = _lenient(data, "utf-8")
+    strays = text.count("\ufffd") - data.count("\ufffd".encode())
+    well_formed = len(text) - len(text.encode("ascii", "ignore")) - strays
+    if well_formed < max(1, 1.5 * strays):
+        return None
+    return data.decode("utf-8", "surrogateescape").translate(_STRAYS) if strays else text
 
 
 def _marked(data: bytes) -> str | None:

@@ -97,7 +97,8 @@ def _explained() -> Iterator[None]:
         if _is_system_error(error):
             raise
         said = str(getattr(error, "strerror", None) or error).strip().partition("\n")[0]
-        raise damaged(said[:160].rstrip(".") or type(error).__name__) from None
+        said = said[:160].rstrip(".") or type(error).__name__
+        raise damaged(f'its parser reports "{said}"') from None
 
 
 def _is_system_error(error: BaseException) -> bool:

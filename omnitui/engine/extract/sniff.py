@@ -63,7 +63,7 @@ _MARKUP = [
         (_PROLOGUE + r"<!doctype plist.*<key>WebMainResource<", WEBARCHIVE),
         (r'\s*\{\s*"cells"\s*:\s*\[\s*\{.*"cell_type"', NOTEBOOK),
         (r"WEBVTT|\s*\d+\n\d\d:\d\d:\d\d,\d+ --> ", SUBTITLES),
-        (r"(\d+ *\n)?(([\w-]+:|[ \t]).*?\n)??(MIME-Version|Message-ID|Received): ", MAIL),
+        (r"(\d+ *\n)?([\w-]+:[^\n]*\n([ \t][^\n]*\n)*)*(MIME-Version|Message-ID): ", MAIL),
     )
 ]
 _BY_ROUTE = {"html": HTML, "notebook": NOTEBOOK, "subtitles": SUBTITLES, "mail": MAIL}

@@ -35,6 +35,7 @@ class Link:
         self._characters = 0
         self._spoke = 0.0
         self._grew = False
+        self._modules = 0
 
     def serve(self) -> None:
         while True:
@@ -106,6 +107,10 @@ class Link:
         return answer
 
     def _send(self, message: object) -> None:
+        if self._modules != len(sys.modules):
+            # With no cached bytecode, importing PyMuPDF leaves twice its own size behind.
+            self._modules = len(sys.modules)
+            return_freed_memory()
         for part in wire.frame(message):
             self._channel.sendall(part)
         self._spoke = time.monotonic()

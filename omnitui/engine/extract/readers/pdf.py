@@ -28,6 +28,7 @@ _STAMP = 200
 _LARGE_PICTURE = 0.3
 _OCR_DPI = 216
 _BLANK_SPREAD = 12
+_DAMAGED_PAGES = "Some pages are damaged and are left out."
 _BROKEN_WORD = re.compile(r"(?<=[^\W\d_]{2})[-\xad]\n(?=[a-zß-ÿа-я]{2})")
 _UNMAPPED = re.compile("[\ufffd\ue000-\uf8ff\0-\x08\x0e-\x1f]")
 
@@ -114,10 +115,14 @@ def _pages(job: Job, document: Any, count: int) -> Iterator[tuple[Page, str]]:
         job.host.pulse()
         try:
             page = document[number]
+            mupdf.TOOLS.reset_mupdf_warnings()
             text = text_layer(page)
         except (mupdf.mupdf.FzErrorBase, RuntimeError, ValueError, IndexError):
-            job.leave_out("Some pages are damaged and are left out.")
+            job.leave_out(_DAMAGED_PAGES)
             continue
+        # MuPDF shows a page that it cannot parse as a blank one, and only warns.
+        if not text and "error" in mupdf.TOOLS.mupdf_warnings() and not page.get_bboxlog():
+            job.leave_out(_DAMAGED_PAGES)
         yield page, text
         if number % 200 == 199:
             mupdf.TOOLS.store_shrink(100)

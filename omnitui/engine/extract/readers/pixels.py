@@ -1,6 +1,7 @@
 """Decodes a picture straight to the size that is wanted, as upright 8-bit RGB."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,14 @@ _FORMATS = ("JPEG", "PNG", "GIF", "WEBP", "AVIF", "TIFF", "BMP")
 _STREAMED_ABOVE = 16_000_000
 """Pillow holds a whole picture in memory. libvips shrinks a larger one strip by strip."""
 _STREAMED = ("PNG", "TIFF", "WEBP")
+_STRIP_BYTES = 60_000_000
 _BAND_PIXELS = 1_000_000
 # Peak bytes a pixel while decoding.
-_APPETITE = {"HEIF": 5, "AVIF": 12, "WEBP": 16, "GIF": 6}
+_APPETITE = {"HEIF": 4, "AVIF": 12, "WEBP": 16, "GIF": 3}
+_FILTER = Image.Resampling.BICUBIC
+
+Size = tuple[int, int]
+Rows = Callable[[int, int], Image.Image]
 
 
 class Raster:
@@ -44,26 +50,32 @@ class Raster:
         if width * height > limits.PIXELS:
             raise too_large(f"{width:,} x {height:,} pixels", f"{limits.PIXELS // 10**6} million")
         scale = min(1, side / max(width, height), math.sqrt(area / (width * height)))
-        longest = max(1, round(max(width, height) * scale))
-        if width * height > _STREAMED_ABOVE and self.format in _STREAMED:
-            return flatten(self._stream(image, page, longest))
-        if self.format == "HEIF":
-            return shrunk(flatten(self._heif(width * height, int(1 / scale))), longest)
+        size = max(1, round(width * scale)), max(1, round(height * scale))
+        large, result_bytes = width * height > _STREAMED_ABOVE, size[0] * size[1] * 8
+        if large and self.format in _STREAMED:
+            return flatten(self._stream(image, page, size))
+        if large and self.format == "BMP" and image.tile[0][0] == "raw":
+            self._job.host.reserve(result_bytes)
+            return flatten(_in_bands(image.size, size, self._bitmap_rows(image)))
 
         # A progressive JPEG keeps every coefficient, however small the result.
         layers = len(image.getbands()) if image.info.get("progressive") else 0
-        image.draft(None, (math.ceil(width * scale), math.ceil(height * scale)))
-        held = image.width * image.height * _APPETITE.get(self.format, 5)
-        self._job.host.reserve(held + width * height * layers + longest * longest // 8)
-        image = self._decoded(image, page)
-        exif = image.getexif()
-        small = _reduced(image, int(max(image.size) / longest / 1.5))
-        small = shrunk(flatten(small), longest)
-        small.getexif()[ExifTags.Base.Orientation] = exif.get(ExifTags.Base.Orientation, 1)
+        image.draft(None, size)
+        held = image.width * image.height * _APPETITE.get(self.format, 4)
+        self._job.host.reserve(held + width * height * layers + result_bytes)
+        if self.format == "HEIF":
+            return flatten(self._heif(size))
+        whole = self._decoded(image, page)
+        orientation = whole.getexif().get(ExifTags.Base.Orientation, 1)
+        if whole.mode.startswith(("I", "F")):
+            whole = _eight_bit(whole)
+        small = _in_bands(whole.size, size, lambda top, end: whole.crop((0, top, whole.width, end)))
+        small = flatten(small)
+        small.getexif()[ExifTags.Base.Orientation] = orientation
         ImageOps.exif_transpose(small, in_place=True)
         return small
 
-    def _open(self, page: int) -> Image.Image:
+    def _open(self, page: int) -> ImageFile.ImageFile:
         formats: tuple[str, ...] = _FORMATS
         self._job.file.seek(4)
         if self._job.file.read(4) == b"ftyp":
@@ -99,26 +111,40 @@ class Raster:
             self._job.leave_out("The file is truncated, so the picture's last rows are missing.")
         return image
 
-    def _heif(self, pixels: int, factor: int) -> Image.Image:
-        """libheif turns the picture upright itself. Its buffer is reduced without a full copy."""
+    def _heif(self, size: Size) -> Image.Image:
+        """Pillow would copy libheif's buffer whole. libheif turns the picture upright itself."""
         import pi_heif
 
-        self._job.host.reserve(pixels * _APPETITE["HEIF"])
         self._job.file.seek(0)
         heif = pi_heif.open_heif(self._job.file)
         whole = np.asarray(heif)  # a view, which is valid only while `heif` lives
-        step = factor * max(1, _BAND_PIXELS // whole.shape[1] // factor)
-        bands = (Image.fromarray(whole[top : top + step]) for top in range(0, len(whole), step))
-        return Image.fromarray(np.concatenate([band.reduce(factor) for band in bands]))
+        return _in_bands(heif.size, size, lambda top, end: Image.fromarray(whole[top:end]))
 
-    def _stream(self, image: Image.Image, page: int, longest: int) -> Image.Image:
+    def _bitmap_rows(self, image: ImageFile.ImageFile) -> Rows:
+        """libvips cannot read BMP, but its rows lie plainly in the file, usually bottom first."""
+        tile: Any = image.tile[0]
+        _, stride, direction = tile.args
+
+        def rows(top: int, end: int) -> Image.Image:
+            self._job.file.seek(
+                tile.offset + stride * (top if direction > 0 else image.height - end)
+            )
+            data = self._job.file.read((end - top) * stride)
+            band = Image.frombytes(image.mode, (image.width, end - top), data, "raw", *tile.args)
+            if image.mode == "P" and image.palette:
+                band.putpalette(image.palette)
+            return band
+
+        return rows
+
+    def _stream(self, image: Image.Image, page: int, size: Size) -> Image.Image:
         import pyvips
 
         pyvips.cache_set_max(0)
-        pixels = image.width * image.height
-        result = pixels * (longest / max(image.size)) ** 2
-        whole = image.info.get("interlace") or self.format == "WEBP"
-        self._job.host.reserve(int(60e6 + result * 12) + (pixels * 4 if whole else 0))
+        layers = len(image.getbands()) if image.info.get("interlace") else 0
+        self._job.host.reserve(
+            _STRIP_BYTES + size[0] * size[1] * 12 + image.width * image.height * layers
+        )
         self._job.file.seek(0)
         source = pyvips.SourceCustom()
         source.on_read(self._job.file.read)
@@ -126,7 +152,7 @@ class Raster:
         options = "fail_on=truncated" + (f",page={page}" if page else "")
         try:
             small = pyvips.Image.thumbnail_source(
-                source, longest, height=longest, option_string=options, fail_on="truncated"
+                source, max(size), height=max(size), option_string=options
             )
             return Image.fromarray(small.colourspace("srgb").cast("uchar").numpy())
         except pyvips.Error:
@@ -139,7 +165,7 @@ def shrunk(image: Image.Image, side: int) -> Image.Image:
     if scale >= 1:
         return image
     size = max(1, round(image.width * scale)), max(1, round(image.height * scale))
-    return image.resize(size, Image.Resampling.BICUBIC, reducing_gap=3)
+    return image.resize(size, _FILTER, reducing_gap=3)
 
 
 def _is_sideways(image: Image.Image) -> bool:
@@ -149,19 +175,19 @@ def _is_sideways(image: Image.Image) -> bool:
     return image.getexif().get(ExifTags.Base.Orientation) in (5, 6, 7, 8)
 
 
-def _reduced(image: Image.Image, factor: int) -> Image.Image:
-    """RGB or RGBA at a whole fraction of the size, converted in bands to spare memory."""
-    factor = max(1, factor)
-    mode = "RGBA" if image.has_transparency_data else "RGB"
-    if image.mode.startswith(("I", "F")):
-        image, mode = _eight_bit(image), "RGB"
-    if image.mode == "LAB":
-        image = image.getchannel("L")
-    small = Image.new(mode, (-(-image.width // factor), -(-image.height // factor)))
-    step = factor * max(1, _BAND_PIXELS // image.width // factor)
-    for top in range(0, image.height, step):
-        band = image.crop((0, top, image.width, min(image.height, top + step)))
-        small.paste(band.convert(mode).reduce(factor), (0, top // factor))
+def _in_bands(whole: Size, size: Size, rows: Rows) -> Image.Image:
+    """RGB or RGBA of `size`, converted and shrunk a band at a time so that no full copy is made."""
+    ratio = whole[1] / size[1]
+    step = max(1, int(_BAND_PIXELS / whole[0] / ratio))
+    small = None
+    for top in range(0, size[1], step):
+        end = min(size[1], top + step)
+        band = rows(round(top * ratio), round(end * ratio))
+        band = band.getchannel("L") if band.mode == "LAB" else band
+        band = band.convert("RGBA" if band.has_transparency_data else "RGB")
+        small = small or Image.new(band.mode, size)
+        small.paste(band.resize((size[0], end - top), _FILTER, reducing_gap=3), (0, top))
+    assert small is not None
     return small
 
 
