@@ -22,6 +22,7 @@ _GRAPH_NEIGHBOURS = 14
 _SHOWN_NEIGHBOURS = 8
 _MOST_CLUSTERS = 12
 _WORDS = 3
+_WEIGHED_WORDS = 200
 _READ_FILES = 1200
 _READ_CHARACTERS = 500
 _BATCH = 250
@@ -97,31 +98,37 @@ def draw(taken: Sample, *, refined: bool) -> FolderMap:
 
 
 def _telling_words(taken: Sample, group: Ints) -> list[tuple[str, ...]]:
-    """The words that many files of a cluster hold, and few files outside it."""
+    """The words that many files of a cluster hold, and few outside it. None names two clusters."""
     held: list[Counter[int]] = [Counter() for _ in range(group.max() + 1)]
-    spellings: dict[int, str] = {}
+    spelled: Counter[tuple[int, str]] = Counter()
     for at, text in taken.texts.items():
         record = taken.records[at]
         name = os.path.splitext(os.path.basename(record.path))[0]
-        text = " ".join([name, *record.tags, text])
-        found = analyse([text])
-        terms = set()
-        words = np.stack([found.term, found.start, found.end], axis=1)[found.role == WORD]
-        for term, start, end in words.tolist():
-            word = text[start:end].lower()
-            if word.isalpha() and 3 * word.isascii() <= len(word) <= 16:
-                terms.add(term)
-                if len(word) < len(spellings.setdefault(term, word)):
-                    spellings[term] = word
-        held[group[at]].update(terms)
+        words = _words(" ".join([name, *record.tags, text]))
+        held[group[at]].update(words.keys())
+        spelled.update(words.items())
+    spellings = dict(pair for pair, _ in reversed(spelled.most_common()))
     sizes = np.bincount(group[list(taken.texts)], minlength=len(held)).tolist()
     everywhere = sum(held, Counter())
+    worths = []
+    for cluster, (counts, size) in enumerate(zip(held, sizes, strict=True)):
+        for term, count in counts.most_common(_WEIGHED_WORDS):
+            outside = (everywhere[term] - count + 0.5) / (len(taken.texts) - size + 1)
+            worths.append(
+                (math.sqrt(count / size) * math.log(count / size / outside), cluster, term)
+            )
+    chosen: list[tuple[str, ...]] = [() for _ in held]
+    for worth, cluster, term in sorted(worths, reverse=True):
+        if worth > 0 and len(chosen[cluster]) < _WORDS and term in spellings:
+            chosen[cluster] += (spellings.pop(term),)
+    return chosen
 
-    def telling(counts: Counter[int], size: int) -> tuple[str, ...]:
-        def worth(term: int) -> float:
-            outside = (everywhere[term] - counts[term] + 0.5) / (len(taken.texts) - size + 1)
-            return counts[term] / size * math.log(1 + counts[term] / size / outside)
 
-        return tuple(spellings[t] for t in sorted(counts, key=worth, reverse=True)[:_WORDS])
-
-    return [telling(counts, size) for counts, size in zip(held, sizes, strict=True)]
+def _words(text: str) -> dict[int, str]:
+    """Each term that is fit to show, with its spelling."""
+    found = analyse([text])
+    spans = np.stack([found.term, found.start, found.end], axis=1)[found.role == WORD]
+    words = ((term, text[start:end].lower()) for term, start, end in spans.tolist())
+    return {
+        t: word for t, word in words if word.isalpha() and 3 * word.isascii() <= len(word) <= 16
+    }

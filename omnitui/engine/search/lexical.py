@@ -25,7 +25,7 @@ _COUNTED_EXACTLY = 1024
 _ENOUGH = 0.75
 """The share of a query's weight that a passage must match to earn the full bonus."""
 _PLAIN_WORD = 0.4
-_TOKEN = re.compile(r"\S{4,}")
+_TOKEN = re.compile(r"\S{3,}")
 _CODE = re.compile(r"\d|[^\W_]_+[^\W_]|[a-z][A-Z]")
 
 

@@ -19,6 +19,8 @@ _USUAL_CONTEXT = 2
 """In chunks: many files are shorter than a whole context."""
 _READ_FOR_PHRASE = 16
 _LEADERS = 3
+_MOST_LENT = 0.5
+"""Text that leads by its words alone says nothing about a picture of the same cosine."""
 _KNEE = 0.7
 _LUCK = 0.03
 """The more chunks a file has, the better its best one scores by chance alone."""
@@ -109,7 +111,9 @@ def _fused(cosines: Floats, words: Floats, verbatim: Floats, wordless: NDArray[n
         texts = np.flatnonzero(~wordless)
         leaders = texts[np.argsort(-(cosines + bonus)[texts])[:_LEADERS]]
         rate = bonus[leaders].sum() / max(float(cosines[leaders].sum()), 1e-3)
-        bonus = np.maximum(bonus, wordless * (rate * cosines).clip(0, _WORD_WEIGHT))
+        bonus = np.maximum(
+            bonus, wordless * (min(rate, _MOST_LENT) * cosines).clip(0, _WORD_WEIGHT)
+        )
     sums = cosines + bonus
     # Above the knee a score bends towards 1, so that none is cut off and the order holds.
     over = (sums - _KNEE).clip(0) / (1 - _KNEE)
