@@ -40,9 +40,9 @@ def main(scratch: Path) -> None:
     transcripts = {}
     for size in ("tiny", "base"):
         bench = Bench(Settings(whisper=size), scratch)
-        answer = ask_transformers(bench, made.pictures(), sounds, ["float32"])
-        transcripts[size] = dict(zip(made.SPOKEN, answer["float32"]["transcripts"], strict=True))
-    np.save(made.RECORDED / "vit_logits.npy", np.float32(answer["float32"]["logits"]))
+        answer = ask_transformers(bench, made.pictures(), sounds)
+        transcripts[size] = dict(zip(made.SPOKEN, answer["transcripts"], strict=True))
+    np.save(made.RECORDED / "vit_logits.npy", np.float32(answer["logits"]))
     recorded = {"transformers": answer["version"], **transcripts}
     text = json.dumps(recorded, indent=1, ensure_ascii=False)
     (made.RECORDED / "transcripts.json").write_text(text + "\n", encoding="utf-8")

@@ -35,11 +35,10 @@ def compare(bench: Bench, photos: Sequence[Path], clips: Sequence[Path]) -> Figu
         "speech_over_real_time": sum(map(len, sounds)) / SAMPLE_RATE / whisper_seconds,
     }
     try:
-        answer = ask_transformers(bench, pictures, sounds, ["float32"])
+        peer = ask_transformers(bench, pictures, sounds)
     except PeerMissing as missing:
         bench.note(str(missing))
         return figures
-    peer = answer["float32"]
     theirs = np.array(peer["logits"])
     lengths = np.linalg.norm(logits, axis=1) * np.linalg.norm(theirs, axis=1)
     return figures | {
@@ -54,7 +53,7 @@ def compare(bench: Bench, photos: Sequence[Path], clips: Sequence[Path]) -> Figu
 
 
 def ask_transformers(
-    bench: Bench, pictures: Sequence[Pixels], sounds: Sequence[Floats], dtypes: Sequence[str]
+    bench: Bench, pictures: Sequence[Pixels], sounds: Sequence[Floats]
 ) -> dict[str, Any]:
     request = {
         "vit": str(hub.fetch(VIT, lambda _: None)),
@@ -64,7 +63,7 @@ def ask_transformers(
     }
     np.savez(request["pictures"], *pictures)
     np.savez(request["sounds"], *sounds)
-    return bench.peer("senses_transformers", {**request, "dtypes": list(dtypes)})
+    return bench.peer("senses_transformers", request)
 
 
 def read_sound(path: Path) -> Floats:

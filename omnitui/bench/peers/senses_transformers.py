@@ -1,6 +1,6 @@
 """ViT and Whisper as `transformers` runs them, from decoded pixels and samples to the answer.
 
-The request names the two models, two `.npz` files of inputs, and the dtypes to try.
+The request names the two models, and two `.npz` files of inputs.
 """
 
 import json
@@ -25,26 +25,26 @@ def timed(
     return [each for batch in batches for each in batch], time.perf_counter() - started
 
 
-def classify(folder: str, pictures: list[Any], dtype: Any) -> dict[str, Any]:
+def classify(folder: str, pictures: list[Any]) -> dict[str, Any]:
     processor = transformers.ViTImageProcessorPil()
-    model = transformers.ViTForImageClassification.from_pretrained(folder, dtype=dtype)
+    model = transformers.ViTForImageClassification.from_pretrained(folder)
 
     def work(batch: list[Any]) -> list[Any]:
-        pixels = processor(batch, return_tensors="pt").pixel_values.to(dtype)
-        return list(model(pixels).logits.float().tolist())
+        pixels = processor(batch, return_tensors="pt").pixel_values
+        return list(model(pixels).logits.tolist())
 
     logits, seconds = timed(work, pictures, _BATCH)
     return {"logits": logits, "vit_seconds": seconds}
 
 
-def transcribe(name: str, sounds: list[Any], dtype: Any) -> dict[str, Any]:
+def transcribe(name: str, sounds: list[Any]) -> dict[str, Any]:
     processor = transformers.WhisperProcessor.from_pretrained(name)
-    model = transformers.WhisperForConditionalGeneration.from_pretrained(name, dtype=dtype)
+    model = transformers.WhisperForConditionalGeneration.from_pretrained(name)
 
     def work(batch: list[Any]) -> list[Any]:
         features = processor(batch, sampling_rate=16_000, return_tensors="pt").input_features
         rows = model.generate(
-            features.to(dtype),
+            features,
             task="transcribe",
             return_timestamps=True,
             force_unique_generate_call=True,
@@ -70,10 +70,8 @@ def main() -> None:
     pictures, sounds = (list(np.load(request[key]).values()) for key in ("pictures", "sounds"))
     answer: dict[str, Any] = {"version": transformers.__version__}
     with torch.inference_mode():
-        for name in request["dtypes"]:
-            dtype = getattr(torch, name)
-            answer[name] = classify(request["vit"], pictures, dtype)
-            answer[name] |= transcribe(request["whisper"], sounds, dtype)
+        answer |= classify(request["vit"], pictures)
+        answer |= transcribe(request["whisper"], sounds)
     print(json.dumps(answer))
 
 
