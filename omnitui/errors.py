@@ -41,6 +41,10 @@ class BadCheckpoint(OmniError):
     """Weights are truncated or misshapen, or fail their self-check."""
 
 
+class ModelBroken(BadCheckpoint):
+    """The model failed its self-check, so no file of any kind can be indexed with it."""
+
+
 class ModelMismatch(OmniError):
     """The index was built by another encoder. Rebuilding mends it."""
 

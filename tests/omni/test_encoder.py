@@ -12,7 +12,7 @@ from omnitui.engine.encoder.omni import selfcheck, tags, variants
 from omnitui.engine.encoder.omni.family import open_omni
 from omnitui.engine.encoder.omni.patches import picture_windows
 from omnitui.engine.extract.pieces import Clip, Picture, Sound
-from omnitui.errors import BadCheckpoint, Unreadable
+from omnitui.errors import BadCheckpoint, ModelBroken, Unreadable
 from omnitui.kernels.ops import open_ops
 from tests.omni import inputs
 from tests.omni.helpers import BACKENDS, edit_json, load, rewrite
@@ -194,9 +194,9 @@ def downloaded(nano, tmp_path, monkeypatch):
 def test_a_download_that_understands_nothing_is_refused_with_the_part_named(opened, downloaded):
     for _ in range(2):
         encoder = opened(None)
-        with pytest.raises(BadCheckpoint, match=r"backbone of omni-nano fails.*--model lite"):
+        with pytest.raises(ModelBroken, match=r"backbone of omni-nano fails.*--model lite"):
             encoder.embed_tokens(encoder.tokenize(["a"], "query"))
-        with pytest.raises(BadCheckpoint):
+        with pytest.raises(ModelBroken):
             encoder.perceive([Picture(inputs.picture())], "document")
 
 

@@ -16,7 +16,7 @@ from omnitui.engine.encoder.base import Role, Vectors
 from omnitui.engine.encoder.omni.model import OmniModel
 from omnitui.engine.encoder.omni.patches import picture_windows
 from omnitui.engine.extract.pieces import SAMPLE_RATE
-from omnitui.errors import BadCheckpoint
+from omnitui.errors import ModelBroken
 
 ANSWERS = {
     "How do I bake bread?": "Knead flour, water and yeast, then put the loaf in a hot oven.",
@@ -116,7 +116,7 @@ class FirstUse:
                 finally:
                     self._running = False
         if self._fault:
-            raise BadCheckpoint(self._fault, "Use --model lite, or run `omnitui doctor`.")
+            raise ModelBroken(self._fault, "Use --model lite, or run `omnitui doctor`.")
 
     def _run(self) -> None:
         name = self._model.architecture.variant.name

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-LICENCE = "CC-BY-NC-4.0 (non-commercial use only)"
+LICENCE = "CC-BY-NC-4.0: non-commercial use only"
 
 CONFIG = "config.json"
 TOKENIZER = "tokenizer.json"
