@@ -16,7 +16,7 @@ from omnitui.engine.extract.routes import AUDIO, DOCUMENT, PICTURE, PLAIN, VIDEO
 from omnitui.engine.results import Preview
 from omnitui.errors import EngineGone, Unreadable
 
-_OCR_PEAK = 230 * MB
+_OCR_PEAK = 260 * MB
 _OCR_GLANCE_PEAK = 130 * MB
 _GRACE_SECONDS = 2.0
 
