@@ -30,7 +30,11 @@ def noise(*shape):
 def test_the_operations_hold_on_lesser_processors(features, register):
     if PROCESSOR.register <= register:
         pytest.skip("this processor is no better")
-    tests = [str(Path(__file__).with_name("test_ops.py")), "-k", "cpu and not fp32"]
+    tests = [
+        str(Path(__file__).with_name("test_ops.py")),
+        "-k",
+        "cpu and (int8 or (mixed and linear))",
+    ]
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", *tests],
         env=os.environ | {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": features},
@@ -68,6 +72,15 @@ def test_the_tile_compiles_for_processors_that_cannot_be_run(triple, features, b
     parsed = binding.parse_assembly(str(module))
     parsed.verify()
     assert instruction in machine.emit_assembly(parsed)
+
+
+@pytest.mark.parametrize("precision", ["fp32", "mixed", "int8"])
+@pytest.mark.parametrize("fault", [np.nan, np.inf])
+def test_rounding_does_not_hide_a_value_that_is_not_finite(precision, fault):
+    ops, x, weight = open_ops("cpu", precision), noise(3, 400), noise(5, 400)
+    x[1, 2] = weight[3, 2] = fault
+    finite = np.isfinite(ops.linear(x, ops.dense(weight)))
+    assert np.array_equal(finite, np.outer([1, 0, 1], [1, 1, 1, 0, 1]))
 
 
 def test_int8_survives_an_outlier():

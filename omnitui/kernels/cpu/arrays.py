@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike, NDArray
 
 _CACHE_LINE = 64
 _LARGE = 65_536
+_NOT_WORTH_ALIGNING = 1024
 
 
 class _Buffers:
@@ -69,6 +70,8 @@ def empty(rows: int, columns: int, dtype: DTypeLike = np.float32) -> NDArray[Any
 
 def aligned(rows: int, columns: int, dtype: DTypeLike = np.float32) -> NDArray[Any]:
     """Starts on a cache line: a vector that straddles two costs two accesses."""
+    if rows * columns <= _NOT_WORTH_ALIGNING:
+        return np.empty((rows, columns), dtype)
     memory = np.empty(rows * columns * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
     return np.ndarray((rows, columns), dtype, memory, -memory.ctypes.data % _CACHE_LINE)
 

@@ -133,7 +133,12 @@ def _attend(
     first: int,
     last: int,
 ) -> None:
-    """`first` and `last` count pairs of a sequence and a key head."""
+    """`first` and `last` count pairs of a sequence and a key head.
+
+    Arguments from `keys` on are scratch. `keys` and `values` hold one head's, in the operand type;
+    `panel`, also seen as `panel_words`, holds a block's queries and later its softmax weights;
+    `upright` is queries x head, and `turned` the same transposed.
+    """
     paired = keys.itemsize == 2
     per_step = 2 if paired else 1
     key_heads = k.shape[1] // size
@@ -156,6 +161,7 @@ def _attend(
             queries = min(WIDTH, length - top)
             seen = top + queries if causal else length
 
+            # scores = keys x queries
             for query in range(queries):
                 for at in range(0, size, WIDTH):
                     part = load(q, start + top + query, head * size + at, size - at)
@@ -167,6 +173,7 @@ def _attend(
             for key in range(0, seen, SHORT):
                 tile(SHORT, keys, key, panel, 0, size // per_step, scores, key)
 
+            # Softmax down the keys, two at a time. The division comes last, on fewer values.
             if bias.shape[0]:
                 for key in range(seen):
                     more = load(bias, head % bias.shape[0], bias.shape[1] // 2 + top - key, WIDTH)
@@ -184,6 +191,7 @@ def _attend(
                 sums += both[0] + both[1]
                 _put_steps(panel_words, key, 0, paired, both[0], both[1])
 
+            # out = values x weights
             for at in range(0, size, SHORT):
                 tile(SHORT, values.T, at, panel, 0, (seen + per_step - 1) // per_step, turned, at)
             sums = 1 / sums

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
-import numpy as np
 import xxhash
 from numba.extending import register_jitable
+
+from omnitui.kernels.cpu.vector import Matrix
 
 P = ParamSpec("P")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -18,13 +19,16 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[P, None]) -> Callable[P, None]:
-    """Compiled once for each mix of element types. Arrays may have any stride between rows."""
+    """Compiled once for each mix of element types among the arguments annotated `Matrix`."""
     # Numba watches only a kernel's own file. This makes it notice the helpers' files too.
     function.__qualname__ += f"_{_sources_digest()}"
     variants: dict[tuple[object, ...], Callable[..., None]] = {}
+    kinds = list(function.__annotations__.values())
+    matrices = [place for place, kind in enumerate(kinds) if kind is Matrix]
 
     def call(*arguments: P.args, **_: P.kwargs) -> None:
-        key = tuple([each.dtype for each in arguments if isinstance(each, np.ndarray)])
+        given: tuple[Any, ...] = arguments
+        key = tuple([given[place].dtype for place in matrices])
         if key not in variants:
             variants[key] = _compile(function, arguments)
         variants[key](*arguments)

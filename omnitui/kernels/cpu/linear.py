@@ -70,7 +70,7 @@ def pack(weight: Weights, bias: Weights | None, dtype: type) -> Panels:
         if dtype == np.int8:
             scales = columns[1, start : start + len(part)]
             _quantise(matrix(widen(part)), slab, scales, empty(1, depth), 127, 0)
-            scales /= _ROTATED
+            scales /= _ROTATED  # each of the two rotations lengthens a block by its square root
             columns[2, start : start + len(slab)] = slab.sum(1, np.int32) * _OFFSET
         else:
             slab[: len(part), :inputs] = narrow(part) if dtype == np.uint16 else widen(part)
@@ -121,7 +121,7 @@ def _quantise_row(
 ) -> Any:
     """Rotate and round a row, and return its scale."""
     width = x.shape[1]
-    top = splat(1e-20)
+    top, faults = splat(1e-20), splat(0)
     end = 0
     for at in range(0, width, _ROTATED):
         a = butterflies(load(x, row, at, width - at) * load(_SIGNS, 0, 0, WIDTH))
@@ -140,7 +140,8 @@ def _quantise_row(
         store(scratch, 0, at + 3 * WIDTH, WIDTH, d)
         peak = larger(larger(magnitude(a), magnitude(b)), larger(magnitude(c), magnitude(d)))
         top = larger(peak, top)
-    scale = largest(top) / limit
+        faults += a * 0  # NaN after any NaN or infinity, which rounding would otherwise hide
+    scale = largest(top + faults) / limit
     for at in range(0, end, WIDTH):
         store(out, to, at, WIDTH, load(scratch, 0, at, WIDTH) * (1 / scale) + offset)
     return scale
@@ -167,6 +168,7 @@ def _multiply(
     steps: int,
     span: tuple[int, int, int, int],
 ) -> None:
+    """`span` is a range of rows and one of panels. `scratch` holds a turned row, then scales."""
     top, bottom, first, last = span
     quantised = weights.itemsize == 1
     for start in range(top, bottom, staged.shape[0]):

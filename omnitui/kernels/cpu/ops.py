@@ -186,7 +186,7 @@ class CpuOps:
     def release(self) -> None:
         BUFFERS.clear()
         if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
-            trim(0)
+            trim(0)  # glibc keeps what loading freed
 
 
 def _normalise(x: Floats, norm: Norm, centre: bool) -> Floats:

@@ -26,8 +26,8 @@ from omnitui.kernels.cpu.vector import (
 )
 
 # As many rows as leave the sums in registers: 24 of AVX-512's 32, 12 of AVX2's 16, 24 of NEON's 32.
-TALL = 12 if PROCESSOR.register == 16 else 3
-SHORT = 8 if PROCESSOR.register == 16 else 2
+TALL = 12 if PROCESSOR.register == 16 else 6
+SHORT = 8 if PROCESSOR.register == 16 else 4
 """A height that divides the size of a head."""
 SQUARE = 8
 
@@ -89,14 +89,15 @@ def emit_tile(
 ) -> None:
     """Multiply `rows`, whose words are `stride` bytes apart, by a panel of `element`s."""
     lanes = processor.register
-    registers = range(WIDTH // lanes)
+    # Narrow registers take the panel in two halves, which leaves room for twice the rows.
+    columns = WIDTH if lanes == 16 else WIDTH // 2
+    registers = range(columns // lanes)
     floats = ir.VectorType(F32, lanes)
     summed = ir.VectorType(I32, lanes) if element == I8 else floats
     # Without a bf16 instruction, a step is one bf16 a column, widened as it is read.
     widened = element == I16 and not processor.bf16
     stored = ir.VectorType(I16 if widened else I32, lanes)
-    step_bytes = WIDTH * (2 if widened else 4)
-    sums = [[cgutils.alloca_once_value(builder, summed(None)) for _ in registers] for _ in rows]
+    column_bytes = 2 if widened else 4
 
     def at(pointer: Any, offset: Any, kind: Any) -> Any:
         start = builder.bitcast(pointer, I8.as_pointer())
@@ -110,23 +111,25 @@ def emit_tile(
 
     for output in outputs:  # rows lie far apart, where the processor would not look ahead
         prefetch(output, 0, WIDTH * 4)
-    with cgutils.for_range(builder, steps) as loop:
-        step = at(panel, builder.mul(loop.index, steps.type(step_bytes)), I8)
-        prefetch(step, _PREFETCH_BYTES, step_bytes)
-        size = step_bytes // len(registers)
-        parts = [builder.load(at(step, index * size, stored), align=1) for index in registers]
-        parts = [to_floats(builder, part) for part in parts] if widened else parts
-        for row, held in zip(rows, sums, strict=True):
-            word = builder.load(at(row, builder.mul(loop.index, stride), I32), align=1)
-            word = repeat(builder, word, lanes)
-            for part, slot in zip(parts, held, strict=True):
-                more = _multiply_add(builder, processor, element, builder.load(slot), word, part)
-                builder.store(more, slot)
-    for output, held in zip(outputs, sums, strict=True):
-        for index, slot in enumerate(held):
-            value = builder.load(slot)
-            value = builder.sitofp(value, floats) if element == I8 else value
-            builder.store(value, at(output, index * lanes * 4, floats), align=4)
+    for first in range(0, WIDTH, columns):
+        sums = [[cgutils.alloca_once_value(builder, summed(None)) for _ in registers] for _ in rows]
+        starts = [first + index * lanes for index in registers]
+        with cgutils.for_range(builder, steps) as loop:
+            step = at(panel, builder.mul(loop.index, steps.type(WIDTH * column_bytes)), I8)
+            prefetch(step, _PREFETCH_BYTES + first * column_bytes, columns * column_bytes)
+            parts = [builder.load(at(step, s * column_bytes, stored), align=1) for s in starts]
+            parts = [to_floats(builder, part) for part in parts] if widened else parts
+            for row, held in zip(rows, sums, strict=True):
+                word = builder.load(at(row, builder.mul(loop.index, stride), I32), align=1)
+                word = repeat(builder, word, lanes)
+                for part, slot in zip(parts, held, strict=True):
+                    old = builder.load(slot)
+                    builder.store(_multiply_add(builder, processor, element, old, word, part), slot)
+        for output, held in zip(outputs, sums, strict=True):
+            for start, slot in zip(starts, held, strict=True):
+                value = builder.load(slot)
+                value = builder.sitofp(value, floats) if element == I8 else value
+                builder.store(value, at(output, start * 4, floats), align=4)
 
 
 def _tile(
