@@ -11,7 +11,7 @@ import pytest
 from huggingface_hub import constants, try_to_load_from_cache
 
 from omnitui.engine.encoder import hub, sentence_model
-from omnitui.errors import BadCheckpoint, ModelUnavailable
+from omnitui.errors import BadCheckpoint, BadInput, ModelUnavailable
 from omnitui.settings import Settings
 
 WEIGHTS = random.Random(0).randbytes(300_000)
@@ -115,6 +115,11 @@ def test_a_missing_file_is_named(server):
     del server.files["deep/weights"]
     with pytest.raises(ModelUnavailable, match="no deep/weights for some/model"):
         fetched_weights()
+
+
+def test_a_name_that_cannot_be_a_model_is_bad_input(server):
+    with pytest.raises(BadInput, match="owner/name"):
+        hub.fetch(hub.Repo("my model", ("config.json",)), lambda _: None)
 
 
 def test_offline_mode_is_honoured(server, monkeypatch):

@@ -161,4 +161,5 @@ def _by_distance(buckets: Floats, longest: int) -> Floats:
     behind = np.arange(1 - longest, longest)
     apart = np.abs(behind)
     far = np.minimum(15, 2 + np.log2(np.maximum(apart, 1) ** 2).astype(np.int64))
-    return buckets.T.take(np.where(apart < 8, apart, far) + 16 * (behind < 0), axis=1)
+    bias: Floats = buckets[np.where(apart < 8, apart, far) + 16 * (behind < 0)].T
+    return bias

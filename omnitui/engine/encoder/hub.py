@@ -16,7 +16,7 @@ from typing import BinaryIO
 
 from omnitui.engine.encoder.base import OnDownload
 from omnitui.engine.status import Download
-from omnitui.errors import BadCheckpoint, ModelUnavailable
+from omnitui.errors import BadCheckpoint, BadInput, ModelUnavailable
 from omnitui.printable import size_text
 
 _SPARE_BYTES = 100 * 10**6
@@ -63,10 +63,13 @@ def fetch(repo: Repo, on_download: OnDownload) -> Path:
     if folder := cached(repo):
         return folder
     import httpx2
+    from huggingface_hub.errors import HFValidationError
 
     try:
         return _download(repo, on_download)
-    except (OSError, httpx2.HTTPError, httpx2.InvalidURL, ValueError) as error:
+    except HFValidationError:
+        raise BadInput(f"{repo.name!r} is not a model's name.", "Write it as owner/name.") from None
+    except (OSError, httpx2.HTTPError, httpx2.InvalidURL) as error:
         cause = getattr(error, "strerror", None) or str(error).strip().partition("\n")[0]
         raise ModelUnavailable(
             f"Cannot download {repo.name}: {(cause or type(error).__name__).rstrip('.')}.",

@@ -62,8 +62,10 @@ class Lite:
         ops, shape = self._ops, self._shape
         ops.set_memory(shares.mlx_limit, shares.mlx_cache)
         self.towers.set_limit(shares.weights)
+        # Metal has no fused attention for heads as narrow as MiniLM's, and so holds every score.
+        scores = shape.heads * self._longest if ops.backend == "mlx" else 0
         # A layer's intermediates overlap with those of the one before.
-        token_bytes = 2 * 4 * (6 * shape.width + shape.inner)
+        token_bytes = 2 * 4 * (6 * shape.width + shape.inner + scores)
         fitting = shares.activations // (token_bytes * ops.lanes)
         self._batch = max(self._longest, min(_BATCH_TOKENS[ops.backend], fitting))
         self._senses.set_shares(shares)

@@ -15,6 +15,8 @@ from omnitui.errors import BadCheckpoint
 _ALONE = r"!-/:-@\[-`{-~\u3000-\u303f\u3400-\u9fff\uf900-\ufaff\U00020000-\U0002ffff"
 # BERT gives up on a word of over 100 characters, but not on the halves that a cut would leave.
 _WORD = re.compile(rf"([^\s{_ALONE}]{{1,100}}|\S)")
+_RUN = re.compile(r"(\S{1,12})")
+"""Other tokenizers join across punctuation and ideographs, so theirs are counted in short runs."""
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _REMEMBERED_WORDS = 100_000
 
@@ -47,7 +49,7 @@ class SentenceTokenizer:
             raise BadCheckpoint(f"The tokenizer {path} has more tokens than the model has rows.")
         self._model = model
         self._longest = longest
-        self._spaces_count = not isinstance(editable.model, models.WordPiece)
+        self._word_piece = isinstance(editable.model, models.WordPiece)
         self._counts = _Counts(self._count)
         prompts = model.prompts.values()
         self.window = longest - max(len(self._compiled.encode(each)) for each in prompts)
@@ -69,7 +71,7 @@ class SentenceTokenizer:
 
         The count is exact for WordPiece, and errs on the high side for other tokenizers.
         """
-        parts = _WORD.split(text)
+        parts = (_WORD if self._word_piece else _RUN).split(text)
         sizes = np.fromiter(map(len, parts), np.int64, len(parts))
         counts = np.fromiter(map(self._counts.__getitem__, parts), np.int64, len(parts))
         part = np.arange(len(parts)).repeat(counts)
@@ -81,7 +83,7 @@ class SentenceTokenizer:
     def _count(self, word: str) -> int:
         if word in ("", " "):
             return 0
-        forms = (word, f" {word}") if self._spaces_count else (word,)
+        forms = (word,) if self._word_piece else (word, f" {word}")
         encode = self._compiled.encode
         return max(len(encode(self._clean(form), add_special_tokens=False)) for form in forms)
 
