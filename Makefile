@@ -2,6 +2,8 @@
 
 BIN := .venv/bin
 export DIR
+# Without bytecode, each worker and each test would compile its modules again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint peers clean
 

@@ -6,7 +6,7 @@ shift
 
 if command -v uv >/dev/null 2>&1; then
     [ -x "$folder/bin/python" ] || uv venv --quiet --seed --python '>=3.11' "$folder"
-    exec uv pip install --python "$folder/bin/python" "$@"
+    exec uv pip install --compile-bytecode --python "$folder/bin/python" "$@"
 fi
 
 if [ ! -x "$folder/bin/pip" ]; then

@@ -109,6 +109,7 @@ class Upkeep:
         inputs = self._core.model.tokenize(["ready"], "query")
         await self._core.model.gate.run("index", "loading", lambda: encoder.embed_tokens(inputs))
         await self._core.store.warm()
+        await self._core.searcher.warm()
 
     async def _tend(self) -> None:
         tidied = -1
