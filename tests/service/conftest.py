@@ -1,3 +1,4 @@
+import json
 import os
 import sys
 
@@ -23,8 +24,9 @@ def served(tmp_path_factory):
     for name in ("secret.txt", "secret.png"):
         (root / f"link-{name}").symlink_to(base / "outside" / name)
     with Served(base / "home") as server:
-        done = omnitui(server.home, "index", root)
+        done = omnitui(server.home, "index", root, "--json")
         assert done.returncode == 0, done.stderr
+        server.first_pass = json.loads(done.stdout)
         server.root, server.odd = root, root / odd
         yield server
 

@@ -24,6 +24,10 @@ def test_an_attached_search_imports_nothing_heavy(served):
     assert not HEAVY & set(done.stderr.decode().split())
 
 
+def test_an_attached_index_counts_each_file_once_though_the_owner_watches(served):
+    assert [served.first_pass[name] for name in ("seen", "indexed", "unchanged")] == [7, 7, 0]
+
+
 def test_odd_names_are_exact_for_scripts(served):
     answer = json.loads(omnitui(served.home, "search", "walrus", "--json").stdout)
     assert answer["results"][0]["path"] == str(served.odd)
