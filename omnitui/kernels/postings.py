@@ -120,12 +120,12 @@ def best_of_files(
     scores: Floats,
     chunks: Ints,
     sums: Floats,
-    touched: Flags,
+    peaks: Floats,
 ) -> None:
     """The best chunk, by BM25, of each of the best allowed files.
 
     `scores` is a heap. It starts as zeros, as do `sums`, which has an item for each member of the
-    largest segment, and `touched`, which has one for each sixteen.
+    largest segment, and `peaks`, which has the highest of each sixteen.
     """
     file = held_file = held_chunk = -1
     held = np.float32(0)
@@ -141,13 +141,13 @@ def best_of_files(
             for at in range(spans[index, term, 0], spans[index, term, 1]):
                 member, often = min(members[at], size - 1), np.float32(times[at])
                 sums[member] += weight * often / (often + fixed + by_length * lengths[member])
-                touched[member >> 4] = True
+                peaks[member >> 4] = max(peaks[member >> 4], sums[member])
         for block in range((size + 15) >> 4):
-            if not touched[block]:
+            peak, peaks[block] = peaks[block], 0
+            if peak <= scores[0]:
                 continue
-            touched[block] = False
             for member in range(block << 4, (block + 1) << 4):
-                score, sums[member] = sums[member], 0
+                score = sums[member]
                 if score <= scores[0]:
                     continue
                 chunk = ids[member]
@@ -159,6 +159,9 @@ def best_of_files(
                     _replace_least(scores, chunks, held, held_chunk)
                 if file != held_file or score > held:
                     held, held_chunk, held_file = score, chunk, file
+        for term in range(len(weights)):
+            for at in range(spans[index, term, 0], spans[index, term, 1]):
+                sums[min(members[at], size - 1)] = 0
     if held > scores[0]:
         _replace_least(scores, chunks, held, held_chunk)
 

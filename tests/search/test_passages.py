@@ -1,7 +1,7 @@
 import asyncio
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from omnitui.engine.search.snippets import snippet_at
@@ -31,12 +31,16 @@ async def test_a_short_passage_is_shown_whole(shop):
     assert marked(hit) == ["東京タワー", "user_name"]
 
 
-@given(st.text("ab \n", max_size=60), st.text("ab \n", max_size=60), st.integers(0, 70))
+@settings(max_examples=500)
+@given(st.text("ab \n\u3000", max_size=60), st.text("ab \n", max_size=60), st.integers(0, 70))
 def test_a_snippet_fits_and_marks_what_it_was_given(before, after, size):
     text = f"{before}X{after}"
-    at = " ".join(text.split()).index("X")
+    at = len(before)
     snippet = snippet_at(text, "Line 1", (at, at + 1), size)
     assert len(snippet.text) <= size
+    assert snippet.text.strip("…") in " ".join(text.split())
+    if len(" ".join(text.split())) <= size:
+        assert snippet.text == " ".join(text.split())
     if size >= 8:
         assert [snippet.text[start:end] for start, end in snippet.marks] == ["X"]
         assert 1 <= int(snippet.locator.split()[1]) <= 1 + before.count("\n")

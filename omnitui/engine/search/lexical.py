@@ -82,11 +82,11 @@ class Wording:
             newest = int((sizes.cumsum() <= WALKED_POSTINGS).sum())
             spans[-newest:, 0] = self._spans[-newest:, 0]
         scores, chunks = np.zeros(count, np.float32), np.zeros(count, np.int64)
-        sums, touched = np.zeros(CAPACITY, np.float32), np.zeros(CAPACITY // 16, np.bool_)
+        sums, peaks = np.zeros(CAPACITY, np.float32), np.zeros(CAPACITY // 16, np.float32)
         files = self._files
         postings.best_of_files(
             self._table, spans, self.weights, self._mean_length,
-            files.ids, files.counts, allowed, scores, chunks, sums, touched,
+            files.ids, files.counts, allowed, scores, chunks, sums, peaks,
         )  # fmt: skip
         return chunks[scores > 0]
 

@@ -41,8 +41,7 @@ def by_phrase(snapshot: Snapshot, mask: Mask, phrase: str, limit: int, size: int
 def _occurrences(
     snapshot: Snapshot, mask: Mask, phrase: str, size: int
 ) -> Iterator[tuple[Match, Snippet]]:
-    phrase = " ".join(phrase.split())
-    pattern = re.compile(re.escape(phrase), re.IGNORECASE)
+    pattern = re.compile(r"\s+".join(map(re.escape, phrase.split())), re.IGNORECASE)
     files = mask.file_ids()
     for file, count in zip(files.tolist(), snapshot.chunk_counts(files).tolist(), strict=True):
         rows = snapshot.db.execute(
@@ -52,11 +51,11 @@ def _occurrences(
         this = rows.fetchone()
         while this:
             (chunk, where, text), this = this, rows.fetchone()
-            own = len(" ".join(text.split()))
+            own = len(text)
             if this:  # the phrase may run on into the next passage
                 one_text = this[1] == where or where.startswith("Line")
                 text += this[2] if one_text else f"\n{this[2]}"
-            found = pattern.search(" ".join(text.split()), 0, own + len(phrase))
+            found = pattern.search(text)
             if found and found.start() < own:
                 yield Match(file, chunk, 1.0), snippet_at(text, where, found.span(), size)
 

@@ -48,11 +48,13 @@ class Searcher:
 
         def work(snapshot: Snapshot) -> None:
             from omnitui.engine.search.lexical import Wording
+            from omnitui.engine.search.snippets import snippets
 
             words = self._store.words
             wording = Wording("ready", snapshot, words.segments(words.passages, snapshot))
             wording.counts(wording.best(1, snapshot.table.live))
             words.segments(words.names, snapshot)
+            snippets([], wording, 1000)
 
         await self._store.read(work)
 

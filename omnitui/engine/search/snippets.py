@@ -8,15 +8,12 @@ import numpy as np
 from omnitui.engine.locator import locator, place_of
 from omnitui.engine.results import Span
 from omnitui.engine.search.lexical import Wording
-from omnitui.engine.store.words.analysis import analyse
+from omnitui.engine.store.words.analysis import analyse, codes_of
+from omnitui.kernels.excerpts import cut_excerpts
+from omnitui.kernels.postings import Floats, Ints
 
-_CUT = "…"
-_LEAD = 30
-"""Characters shown before the first mark, since a narrow screen shows only a snippet's start."""
-_LONGEST_WORD = 16
-
-_Match = tuple[int, int, int]
-"""Start, end, and which of the query's terms."""
+_SHORTEST = 3
+"""Room for a character between two ellipses."""
 
 
 class Snippet(NamedTuple):
@@ -31,85 +28,50 @@ def snippets(
     passages: Sequence[tuple[str, str]], wording: Wording | None, size: int
 ) -> list[Snippet]:
     """For each (text, locator), a snippet of at most `size` characters."""
-    lines = [" ".join(text.split()) for text, _ in passages]
-    matches: list[list[_Match]] = [[] for _ in passages]
-    weights: list[float] = []
-    if wording is not None and len(wording.terms):
-        weights = wording.weights.tolist()
-        found = analyse(lines)
-        order = wording.terms.argsort()
-        place = wording.terms[order].searchsorted(found.term).clip(max=len(order) - 1)
-        at = np.flatnonzero(wording.terms[order][place] == found.term)
-        texts = found.first.searchsorted(at, side="right") - 1
-        columns = (found.start[at].tolist(), found.end[at].tolist(), order[place[at]].tolist())
-        for text, match in zip(texts.tolist(), zip(*columns, strict=True), strict=True):
-            matches[text].append(match)
-    return [
-        _snippet(*passage, line, sorted(held), weights, size)
-        for passage, line, held in zip(passages, lines, matches, strict=True)
-    ]
+    if wording is None or not len(wording.terms):
+        none = np.zeros((0, 3), np.int64), np.zeros(len(passages) + 1, np.int64)
+        return _cut(passages, *none, np.zeros(0, np.float32), size)
+    found = analyse([text for text, _ in passages])
+    hits = np.ascontiguousarray(found.term) == wording.terms[:, None]
+    at = np.flatnonzero(hits.any(axis=0))
+    matches = np.stack([found.start[at], found.end[at], hits[:, at].argmax(axis=0)], axis=1)
+    return _cut(passages, matches, at.searchsorted(found.first), wording.weights, size)
 
 
 def snippet_at(text: str, where: str, span: Span, size: int) -> Snippet:
-    """A snippet around `span`, which counts in `text` with its white space collapsed."""
-    return _snippet(text, where, " ".join(text.split()), [(*span, 0)], [1.0], size)
+    """A snippet around one span of `text`."""
+    matches, first = np.array([[*span, 0]]), np.array([0, 1])
+    return _cut([(text, where)], matches, first, np.ones(1, np.float32), size)[0]
 
 
-def _snippet(
-    text: str, where: str, line: str, matches: list[_Match], weights: list[float], size: int
-) -> Snippet:
-    if size <= 2 * len(_CUT):
-        return Snippet(line[:size], (), where)
-    start, end = 0, len(line)
-    if end > size:
-        if matches:
-            start = _start_before(line, _richest(matches, weights, size), size)
-        end = _end_within(line, start, size - len(_CUT) * bool(start))
-    shift = len(_CUT) * bool(start) - start
-    marks: list[Span] = []
-    for low, high, _ in matches:
-        if start <= low < end:
-            low, high = low + shift, min(high, end) + shift
-            if marks and low <= marks[-1][1]:
-                low, high = marks[-1][0], max(marks.pop()[1], high)
-            marks.append((low, high))
-    shown = _CUT * bool(start) + line[start:end] + _CUT * (end < len(line))
-    if start and where.startswith("Line") and (place := place_of(where)):
-        rest = text.split(None, line.count(" ", 0, start))[-1].lstrip()
-        where = locator("line", place.number + text.count("\n", 0, len(text) - len(rest)))
-    return Snippet(shown, tuple(marks), where)
+def _cut(
+    passages: Sequence[tuple[str, str]], matches: Ints, first: Ints, weights: Floats, size: int
+) -> list[Snippet]:
+    if size < _SHORTEST:
+        return [Snippet(" ".join(text.split())[:size], (), where) for text, where in passages]
+    codes, bounds = codes_of([text for text, _ in passages])
+    size = min(size, int(np.diff(bounds).max(initial=_SHORTEST)))
+    lines = np.zeros((len(passages), size), np.uint32)
+    marks = np.zeros((len(passages), size + 2), np.bool_)  # with a margin, so that each mark ends
+    lengths, skipped = np.empty((2, len(passages)), np.int64)
+    cut_excerpts(
+        codes, bounds, matches, first, weights,
+        np.empty(len(weights), np.int64), np.zeros(len(codes), np.bool_),
+        lines, marks[:, 1:-1], lengths, skipped,
+    )  # fmt: skip
+    spans: list[list[Span]] = [[] for _ in passages]
+    rows, edges = np.divmod(np.flatnonzero(marks[:, 1:] != marks[:, :-1]), size + 1)
+    for row, (start, end) in zip(rows[::2].tolist(), edges.reshape(-1, 2).tolist(), strict=True):
+        spans[row].append((start, end))
+    shown = lines.tobytes().decode("utf-32-le", "surrogatepass")
+    return [
+        Snippet(shown[row * size : row * size + length], tuple(spans[row]), _moved(where, by))
+        for row, ((_, where), length, by) in enumerate(
+            zip(passages, lengths.tolist(), skipped.tolist(), strict=True)
+        )
+    ]
 
 
-def _richest(matches: list[_Match], weights: list[float], size: int) -> int:
-    """Where the window starts that holds the greatest weight of distinct terms."""
-    reach = size - min(_LEAD, size // 4) - 2 * len(_CUT)
-    held = [0] * len(weights)
-    best = weight = 0.0
-    best_start, first = matches[0][0], 0
-    for last, (_, end, term) in enumerate(matches):
-        weight += 0 if held[term] else weights[term]
-        held[term] += 1
-        while first < last and (end - matches[first][0] > reach or held[matches[first][2]] > 1):
-            gone = matches[first][2]
-            held[gone] -= 1
-            weight -= 0 if held[gone] else weights[gone]
-            first += 1
-        if weight > best + 1e-4:
-            best, best_start = weight, matches[first][0]
-    return best_start
-
-
-def _start_before(line: str, mark: int, size: int) -> int:
-    start = mark - min(_LEAD, size // 4)
-    if start <= 0:
-        return 0
-    space = line.find(" ", start, mark)
-    return space + 1 if space >= 0 else start
-
-
-def _end_within(line: str, start: int, size: int) -> int:
-    if len(line) - start <= size:
-        return len(line)
-    end = start + size - len(_CUT)
-    space = line.rfind(" ", max(start + size // 2, end - _LONGEST_WORD), end + 1)
-    return space if space > 0 else end
+def _moved(where: str, lines: int) -> str:
+    place = place_of(where) if lines else None
+    return locator("line", place.number + lines) if place and place.unit == "line" else where

@@ -60,13 +60,17 @@ def analyse(texts: Sequence[str], form: int = kernel.STEMS) -> Terms:
     return _cut(texts, form, _stops())
 
 
+def codes_of(texts: Sequence[str]) -> tuple[NDArray[np.uint32], Ints]:
+    """The texts as kernels take them: all their characters, and the bounds between them."""
+    codes = np.frombuffer("".join(texts).encode("utf-32-le", "surrogatepass"), np.uint32)
+    return codes, np.cumsum([0, *map(len, texts)])
+
+
 def _cut(texts: Sequence[str], form: int, stops: Ints) -> Terms:
-    whole = "".join(texts)
-    codes = np.frombuffer(whole.encode("utf-32-le", "surrogatepass"), np.uint32)
-    if not whole.isascii():
+    codes, bounds = codes_of(texts)
+    if not all(map(str.isascii, texts)):
         wide = codes[codes > 127]
         _learn(np.unique(wide[_classes[wide] == kernel.UNKNOWN]))
-    bounds = np.cumsum([0, *map(len, texts)])
     first = np.full(len(bounds), -1)
     scratch = np.empty(kernel.LONGEST + 3 * int(np.diff(bounds).max(initial=0)), np.uint32)
     tables, spans = (_classes, _folds, stops, _stems), np.empty((3, 3), np.int64)
