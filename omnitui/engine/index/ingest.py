@@ -26,6 +26,7 @@ from omnitui.engine.store.store import Store
 from omnitui.errors import (
     BadCheckpoint,
     EngineGone,
+    ModelBroken,
     ModelUnavailable,
     StorageFailed,
     Unreadable,
@@ -74,7 +75,7 @@ class Ingest:
         try:
             stamp = await self._stamp(job.path)
             outcome = await self._index(job, stamp, previous, encoder, cost)
-        except (EngineGone, StorageFailed):
+        except (EngineGone, ModelBroken, StorageFailed):
             raise
         except (FileNotFoundError, NotADirectoryError):
             return Ingested(None, moved_on=True)
