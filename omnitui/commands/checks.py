@@ -8,9 +8,9 @@ def run(arguments: Arguments) -> int:
     settings, as_json = arguments.settings(), arguments.flag("json")
     start_logging(settings)
     if arguments.command.name == "doctor":
-        from omnitui.commands import doctor
+        from omnitui.commands.doctor import run as run_doctor
 
-        return doctor.run(settings, as_json)
+        return run_doctor(settings, as_json)
     from omnitui.bench import runner
 
     return runner.run(
