@@ -18,7 +18,8 @@ Priority = Literal["query", "index"]
 
 ACTIVITY_SECONDS = 2.0
 LONGEST_YIELD_SECONDS = 0.1
-"""Queries may follow each other for this long, and then waiting index work takes one step."""
+"""Queries may follow each other for this long, and then index work has a turn."""
+INDEX_TURN_SECONDS = 0.05
 
 # A context, not a thread: the helper threads of a query's forward pass inherit it.
 _IN_QUERY = ContextVar("in_query", default=False)
@@ -50,7 +51,7 @@ class Gate:
         self._query: _Job | None = None
         self._index_job: _Job | None = None
         self._searches = 0
-        self._active_until = 0.0
+        self._active_until = self._turn_until = 0.0
         self._closed = False
         self._threads = [threading.Thread(target=self._serve, name="device", daemon=True)]
         if preemptible:
@@ -105,7 +106,7 @@ class Gate:
         self.require_open()
         if not self.shaping or not self._wanted():
             return
-        if _IN_QUERY.get():
+        if _IN_QUERY.get() or time.monotonic() < self._turn_until:
             return
         if not self._preemptible:
             self._run_queries()
@@ -131,7 +132,12 @@ class Gate:
         return bool(self._queries or self._query or (self._searches and self._preemptible))
 
     def _stand_aside(self) -> None:
-        self._changed.wait_for(lambda: self._closed or not self._wanted(), LONGEST_YIELD_SECONDS)
+        def may_go_on() -> bool:
+            return self._closed or not self._wanted() or time.monotonic() < self._turn_until
+
+        if not self._changed.wait_for(may_go_on, LONGEST_YIELD_SECONDS):
+            self._turn_until = time.monotonic() + INDEX_TURN_SECONDS
+            self._changed.notify_all()
 
     def _overtaking(self) -> bool:
         return self._preemptible and self.shaping
@@ -177,6 +183,8 @@ class Gate:
             with self._changed:
                 self._query = None
                 self._changed.notify_all()
+        if self._queries and not self._preemptible:
+            self._turn_until = time.monotonic() + INDEX_TURN_SECONDS
 
 
 def _execute(job: _Job) -> None:
