@@ -1,6 +1,7 @@
 """The terminal app: ties the screens to an engine, and to the process around them."""
 
 import asyncio
+import gc
 import os
 import signal
 import sys
@@ -145,6 +146,8 @@ class OmniApp(Shell):
 
 def run_app(settings: Settings, folders: Sequence[str], *, pick: bool) -> int:
     """Run until the person quits, and return the exit status. With `pick`, print their choice."""
+    # A full collection stops every thread for longer than a keystroke takes. Make it rare.
+    gc.set_threshold(5000, 10, 100)
     settings.locations.create()
     with on_the_terminal(settings.locations.log_file):
         app = OmniApp(settings, folders, pick=pick)

@@ -38,7 +38,8 @@ async def take_pictures(app: OmniApp, pilot: Pilot[list[str]]) -> None:
 
     async def search(query: str) -> None:
         main.action_search()
-        await pilot.press("ctrl+u", *query, "down")
+        main.box.value = query
+        await pilot.press("down")
         await main.finder.settle(None)
 
     main = app.screen
@@ -53,8 +54,9 @@ async def take_pictures(app: OmniApp, pilot: Pilot[list[str]]) -> None:
     await pilot.press("g")
     await snap("gallery")
 
-    await pilot.press("g", "slash", "escape", "f3")
+    await pilot.press("g", "m")
     await until(lambda: isinstance(app.screen, MapScreen) and app.screen.chart.map)
+    await pilot.press("u")
     await snap("map")
 
     await pilot.press("escape", "f2")

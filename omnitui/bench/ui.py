@@ -111,7 +111,7 @@ class Terminal:
 
 
 def run(bench: Bench) -> Figures:
-    starts, letters, seconds = (1, 10, 1) if bench.quick else (7, 300, 10)
+    starts, letters, seconds = (1, 10, 1) if bench.quick else (5, 200, 10)
     root = bench.scratch / "files"
     corpus.write_documents(root, 5 if bench.quick else 100, 2000)
     command = [sys.executable, "-m", "omnitui", str(root)]

@@ -62,7 +62,7 @@ class CommandMenu(Dialog[str]):
     def action_choose(self) -> None:
         self.on_input_changed()
         if isinstance(choice := self._list.current, Choice):
-            self.dismiss(choice.value)
+            self.answer(choice.value)
 
 
 async def choose_command(shell: Shell, screen: Screen[Any]) -> None:

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal, TypeVar
+from typing import ClassVar, Literal, TypeVar, cast
 
 from rich.text import Text
 from textual import events
@@ -36,9 +36,12 @@ class Dialog(ModalScreen[T | None]):
 
     BINDINGS: ClassVar[list[BindingType]] = [fixed("escape", "dismiss")]
 
+    def answer(self, result: T | None) -> None:
+        cast(Shell, self.app).close(self, result)
+
     def on_click(self, event: events.Click) -> None:
         if event.widget is self:
-            self.dismiss(None)
+            self.answer(None)
 
 
 class Choices(Listing[Choice | Text]):
@@ -94,7 +97,7 @@ class Menu(Dialog[str]):
 
     def action_choose(self) -> None:
         choice = self._list.current
-        self.dismiss(choice.value if isinstance(choice, Choice) else None)
+        self.answer(choice.value if isinstance(choice, Choice) else None)
 
 
 Paths = Literal["", "folders", "files"]
@@ -128,7 +131,7 @@ class Prompt(Dialog[str]):
         self._hint.redraw()
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
-        self.dismiss(event.value.strip())
+        self.answer(event.value.strip())
 
     def _draw_hint(self, width: int) -> list[Text]:
         palette = self._hint.palette

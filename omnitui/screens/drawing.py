@@ -45,8 +45,9 @@ def fit(text: Text, width: int) -> Text:
     """A copy that is exactly `width` cells wide."""
     if width <= 0:
         return Text()
-    fitted = Text.assemble(text)
-    fitted.truncate(width, overflow="ellipsis", pad=True)
+    fitted = Text().append_text(text)
+    if fitted.cell_len != width:
+        fitted.truncate(width, overflow="ellipsis", pad=True)
     return fitted
 
 

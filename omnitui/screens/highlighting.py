@@ -15,8 +15,8 @@ from omnitui.engine.results import Preview
 from omnitui.screens.drawing import fit, shown, wrapped
 from omnitui.screens.palette import Palette
 
-_AROUND = 8000
-"""Characters laid out on each side of the passage's start."""
+_BEFORE, _AFTER = 2500, 6000
+"""Characters laid out on each side of the passage's start. The pager has the rest."""
 _LINE_END = re.compile(r"\r\n|\r|\n")
 
 
@@ -25,10 +25,10 @@ def lay_out(
 ) -> tuple[list[Text], int]:
     """The rows, and the one to look at: `hit_line`, or else where the passage matches best."""
     start, end = preview.passage or (0, 0)
-    skipped = max(0, start - _AROUND)
+    skipped = max(0, start - _BEFORE)
     if skipped:
         skipped = preview.text.find("\n", skipped, start) + 1 or skipped
-    source = preview.text[skipped : start + _AROUND].rstrip()
+    source = preview.text[skipped : start + _AFTER].rstrip()
     start, end = start - skipped, end - skipped
     text = _styled(source, preview, words, palette)
 
@@ -49,7 +49,8 @@ def lay_out(
             row = Text.assemble(
                 (label, palette.title if is_hit else palette.muted if inside else palette.faint),
                 (" " * numbered + ("▎" if inside else " "), palette.primary),
-                fit(part, room),
+                part if part.cell_len <= room else fit(part, room),
+                " " * (room - part.cell_len),
             )
             if inside:
                 row.stylize_before(palette.passage, digits + numbered)
@@ -74,6 +75,8 @@ def _styled(source: str, preview: Preview, words: Collection[str], palette: Pale
 def _folded(line: Text, width: int) -> list[tuple[Text, int]]:
     """A line wrapped under its own indent, with the characters that each row takes of it."""
     line.expand_tabs(4)
+    if line.cell_len <= width:
+        return [(line, len(line))]
     indent = min(len(line) - len(line.plain.lstrip(" ")), width // 2)
     parts = wrapped(line[indent:], width - indent)
     return [(Text(" " * indent) + p, len(p) + indent * (not at)) for at, p in enumerate(parts)]

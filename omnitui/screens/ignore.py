@@ -83,7 +83,7 @@ class IgnoreScreen(Page[None]):
             effect = await self.engine.try_ignore_rules(rules)
             await self.engine.set_ignore_rules(rules)
             self.shell.say(f"The rules are saved, and dropped {counted(effect.dropped, 'file')}.")
-            self.dismiss()
+            self.shell.close(self)
 
         self.attempt(apply, replacing="apply")
 
@@ -91,7 +91,7 @@ class IgnoreScreen(Page[None]):
         async def leave() -> None:
             unchanged = self.editor.text == self._saved
             if unchanged or await confirmed(self.shell, "Discard your changes?", "Discard them"):
-                self.dismiss()
+                self.shell.close(self)
 
         self.attempt(leave, replacing="apply")
 

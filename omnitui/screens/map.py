@@ -100,7 +100,7 @@ class MapScreen(FilePage[tuple[str, Hit] | None]):
     def action_pivot(self, name: str) -> None:
         async def leave(hit: Hit) -> None:
             (known,) = await self.engine.path_status([hit.path])
-            self.dismiss((name, replace(hit, tags=known.tags)))
+            self.shell.close(self, (name, replace(hit, tags=known.tags)))
 
         if self.hit:
             self.attempt(partial(leave, self.hit), replacing="pivot")

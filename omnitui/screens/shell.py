@@ -14,6 +14,7 @@ from textual import events
 from textual.app import App, SuspendNotSupported
 from textual.dom import DOMNode
 from textual.notifications import SeverityLevel
+from textual.screen import Screen
 from textual.signal import Signal
 from textual.theme import Theme
 from textual.widgets import Input
@@ -95,6 +96,12 @@ class Shell(App[list[str]]):
         seconds = 3 if severity == "information" else 10
         self.clear_notifications()
         self.notify(shown(text), severity=severity, timeout=seconds, markup=False)
+
+    def close(self, screen: Screen[Any], result: object = None) -> None:
+        """Dismiss `screen` from background work, which may find it covered, or already gone."""
+        while screen in self.screen_stack:
+            top = self.screen
+            top.dismiss(result if top is screen else None)
 
     def key_for(self, action: str) -> str:
         """The key to name in a hint: while a box has the focus, one that it would not take."""

@@ -150,7 +150,7 @@ class WelcomeScreen(Page[None]):
             await change_settings(self.shell, {"model": self.options.model})
         for folder in folders:
             await self.engine.add_root(folder)
-        self.dismiss()
+        self.shell.close(self)
 
     def _draw_greeting(self, width: int) -> list[Text]:
         palette = self.shell.palette

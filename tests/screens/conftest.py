@@ -7,7 +7,7 @@ import sys
 
 import pymupdf
 import pytest
-from PIL import Image, ImageDraw
+from PIL import Image, ImageDraw, ImageOps
 
 from omnitui import Engine
 from omnitui.settings import Settings
@@ -61,8 +61,8 @@ def library(tmp_path_factory):
         document.save(folder / "work/lease.pdf")
         document.save(folder / "work/locked.pdf", encryption=4, user_pw="secret")
     (folder / "pictures").mkdir()
-    for name, ground in (("hall", "tan"), ("station", "navy")):
-        clock(ground).save(folder / f"pictures/{name}.png")
+    for name, ground, zoom in (("hall", "tan", 1), ("station", "navy", 2)):
+        ImageOps.scale(clock(ground), zoom).save(folder / f"pictures/{name}.png")
     for age, path in enumerate(sorted(folder.rglob("*.*"))):
         os.utime(path, (1.7e9 - age * 86_400,) * 2)
     return folder

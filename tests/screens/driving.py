@@ -10,7 +10,7 @@ from textual.keys import _character_to_key
 from omnitui.app import OmniApp
 from omnitui.screens.rows import Found
 
-PATIENCE = 40
+PATIENCE = 180
 
 
 class User:

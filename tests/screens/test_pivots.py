@@ -1,3 +1,6 @@
+from textual.events import MouseScrollDown
+
+
 async def test_pivots_leave_a_trail_that_brackets_retrace(user):
     await user.search("bake the dough")
     await user.press("down")
@@ -94,4 +97,26 @@ async def test_the_map_steps_zooms_pans_and_pivots(user, library):
     await user.press("m")
     assert user.app.screen is not user.main
     await user.press("escape")
+    assert user.app.screen is user.main
+
+
+async def test_the_mouse_reaches_the_footer_the_wheel_and_the_map(user):
+    await user.search("dough")
+    first = user.name
+    await user.pilot._post_mouse_events([MouseScrollDown], "#results", offset=(9, 3))
+    await user.until(lambda: user.name != first)
+    await user.pilot.click("Footer", offset=(user.screen.splitlines()[-1].index("m map"), 0))
+    await user.sees("◉")
+    chart = user.app.screen.chart
+    await user.until(lambda: chart.map.refined)
+    start = chart.cursor
+    row, line = next(each for each in enumerate(user.screen.splitlines()) if "○" in each[1])
+    await user.pilot.click("#chart", offset=(line.index("○"), row))
+    assert chart.cursor != start
+
+
+async def test_a_pivot_from_the_map_survives_a_key_typed_ahead_of_it(user):
+    await user.press("f3")
+    await user.sees("◉")
+    await user.pivot("s", "d")
     assert user.app.screen is user.main

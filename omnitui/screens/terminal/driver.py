@@ -84,6 +84,14 @@ class TerminalDriver(LinuxDriver):
             for event in (*keys, *parser.tick()):
                 self.process_message(event)
 
+    def _get_terminal_size(self) -> tuple[int, int]:
+        """The terminal's own word. An exported $COLUMNS would be wrong after a resize."""
+        with contextlib.suppress(OSError):
+            columns, rows = os.get_terminal_size(1)
+            if columns and rows:
+                return columns, rows
+        return super()._get_terminal_size()
+
     def _read(self) -> bytes:
         try:
             return os.read(self.fileno, 4096)

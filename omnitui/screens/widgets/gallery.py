@@ -87,6 +87,7 @@ class Gallery:
         mark = ("✓" if hit.path in selected else " ", palette.accent)
         text = Text.assemble(lead if item.scored else kind_label(hit, palette), mark)
         text.append(name_of(hit.path))
+        text.append(f" +{len(hit.duplicates)}" if hit.duplicates else "", palette.accent)
         text = fit(centred(text, width), width)
         if current:
             text.stylize(palette.chosen if self._pane.has_focus else palette.cursor)

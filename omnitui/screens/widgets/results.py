@@ -1,5 +1,6 @@
 """The results, as a list or as a gallery of pictures."""
 
+import functools
 from collections.abc import Hashable
 from typing import ClassVar
 
@@ -14,6 +15,9 @@ from omnitui.screens.keys import fixed
 from omnitui.screens.rows import Found, Heading, Row
 from omnitui.screens.widgets.gallery import Gallery
 from omnitui.screens.widgets.listing import Listing
+
+# Not for rows that show an age, which goes stale.
+_draw_row_cached = functools.lru_cache(128)(rows.draw_row)
 
 
 class LeftAtTheTop(Message):
@@ -52,6 +56,8 @@ class ResultList(Listing[Row]):
 
     def draw_item(self, item: Row, width: int) -> list[Text]:
         selected = isinstance(item, Found) and item.hit.path in self.selected
+        if isinstance(item, Found) and item.scored:
+            return _draw_row_cached(item, self.palette, width, selected=selected)
         return rows.draw_row(item, self.palette, width, selected=selected)
 
     def draw_empty(self, width: int, height: int) -> list[Text]:
