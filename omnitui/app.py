@@ -28,7 +28,7 @@ from omnitui.settings import Settings
 _BUSY_STATUS_SECONDS = 1.0
 """Progress is redrawn no more often than this, for the sake of slow links."""
 _CLOSING_SECONDS = 1.2
-_LAST_SECONDS = 1.7
+_LAST_SECONDS = 1.4
 _HANG_UP, _INTERRUPTED = 129, 130
 
 

@@ -29,6 +29,7 @@ class Choice:
     value: str
     label: str
     about: str = ""
+    """Shown beside it. In a menu, a single character here is a key that chooses it."""
 
 
 class Dialog(ModalScreen[T | None]):
@@ -55,8 +56,8 @@ class Choices(Listing[Choice | Text]):
 
     def draw_item(self, item: Choice | Text, width: int) -> list[Text]:
         if isinstance(item, Text):
-            return [Text.styled(item.plain, self.palette.muted)]
-        label = Text(shown(item.label))
+            return [item]
+        label = Text.styled(shown(item.label), self.palette.strong)
         return [spread(label, Text.styled(shown(item.about), self.palette.primary), width)]
 
     def draw_empty(self, width: int, height: int) -> list[Text]:
@@ -91,6 +92,11 @@ class Menu(Dialog[str]):
         values = [choice.value for choice in self._choices]
         if self._current in values:
             self._list.move_to(len(lines) + values.index(self._current))
+
+    def on_key(self, event: events.Key) -> None:
+        for choice in self._choices:
+            if choice.about == event.character:
+                self.answer(choice.value)
 
     def on_activated(self, _: Activated) -> None:
         self.action_choose()

@@ -16,13 +16,13 @@ from omnitui.engine.results import HistoryEntry, Hit
 from omnitui.errors import ModelMismatch
 from omnitui.screens import keys, pivots, rows, search_text
 from omnitui.screens.dialogs import Prompt
-from omnitui.screens.drawing import shown, spread
 from omnitui.screens.file_actions import FilePage
 from omnitui.screens.finder import Answer, Finder
 from omnitui.screens.folders import ensure_indexed, offer_rebuild, typed_path
 from omnitui.screens.terminal.programs import dropped_path
 from omnitui.screens.trail import Place, Trail
 from omnitui.screens.widgets.footer import Hint
+from omnitui.screens.widgets.guide import Guide
 from omnitui.screens.widgets.lines import Drawn
 from omnitui.screens.widgets.meters import IndexPane, MemoryPane
 from omnitui.screens.widgets.results import ResultList
@@ -48,7 +48,8 @@ class SearchScreen(FilePage[None]):
         super().__init__()
         self.box, self.results = SearchBox(), ResultList()
         self.trail = Trail()
-        self._guide = Drawn(self._draw_guide, id="guide")
+        self.finder = Finder(self.shell, self, self._show, lambda: self._guide.redraw())
+        self._guide: Guide = Guide(self.box, self.trail, self.finder)
         self._unfolded: set[str] = set()
         self._folded = True
         self._offered_rebuild = False
@@ -62,7 +63,6 @@ class SearchScreen(FilePage[None]):
         yield self.footer
 
     def on_mount(self) -> None:
-        self.finder = Finder(self.shell, self, self._show, self._guide.redraw)
         self.finder.find(self.trail.here)
         self.shell.status_changed.subscribe(self, lambda _: self._follow_status())
         self.preview.idle_text = search_text.examples
@@ -108,10 +108,10 @@ class SearchScreen(FilePage[None]):
             self.finder.drop()
         else:
             self.finder.find(self.trail.here, debounce=True)
-        self._guide.redraw()
+        self._guide.update()
 
     def on_offered(self) -> None:
-        self._guide.redraw()
+        self._guide.update()
 
     async def action_enter_results(self) -> None:
         self.on_input_changed()
@@ -163,7 +163,7 @@ class SearchScreen(FilePage[None]):
         elif self.focused is not self.box:
             self.action_search()
         elif not self.trail.here.is_home:
-            self.trail = Trail()
+            self.trail.start_over()
             self._arrive()
         elif self.shell.pick:
             self.shell.exit()
@@ -300,7 +300,7 @@ class SearchScreen(FilePage[None]):
         self.box.cursor_position = len(here.box)
         self.box.refresh()
         self.finder.find(here)
-        self._guide.redraw()
+        self._guide.update()
 
     # Drawing
 
@@ -315,7 +315,7 @@ class SearchScreen(FilePage[None]):
             self._list(keep=None)
         else:
             self._list(keep=self.results.current_key)
-        self._guide.redraw()
+        self._guide.update()
 
     def _list(self, keep: Hashable) -> None:
         if answer := self.finder.answer:
@@ -335,21 +335,8 @@ class SearchScreen(FilePage[None]):
             self.results.emptiness = search_text.emptiness(self.shell, self.finder.answer)
             self.results.redraw()
 
-    def _draw_guide(self, width: int) -> list[Text]:
-        """The line under the box: completions, or else what is wrong, or else the trail."""
-        palette = self.shell.palette
-        tally = search_text.tally(self.finder, self.trail.here, palette)
-        if self.box.offers and self.focused is self.box:
-            left = self.box.offers_line(palette, width - 4 - tally.cell_len)
-        elif problem := self.box.problem():
-            left, tally = Text.styled(shown(problem.message), palette.error), Text()
-            left.append(f" {shown(problem.mend)}", palette.muted)
-        else:
-            left = search_text.crumbs(self.trail, palette, width - 5 - tally.cell_len)
-        return [Text("   ") + spread(left, tally, width - 4)]
-
     def on_descendant_focus(self) -> None:
-        self._guide.redraw()
+        self._guide.update()
 
     def _remember(self) -> None:
         here = self.trail.here

@@ -193,7 +193,7 @@ class Shell(App[list[str]]):
             choose_graphics,
             self.settings.graphics,
             self._abilities,
-            colour=not self.no_color,
+            colours="" if self.no_color else self.console.color_system or "truecolor",
             dark=self.current_theme.dark,
         )
         if graphics != self.graphics:

@@ -51,6 +51,9 @@ class Trail:
     """A browser's history: going somewhere new drops what lay ahead."""
 
     def __init__(self) -> None:
+        self.start_over()
+
+    def start_over(self) -> None:
         self.places = [Place()]
         self.at = 0
 

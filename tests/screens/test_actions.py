@@ -44,7 +44,9 @@ async def test_over_ssh_nothing_opens_on_the_far_screen(programs, user, library,
     await user.sees("scp -P 2222")
     await user.choose("Read it in the pager")
     await user.until(lambda: "Simmer" in "".join(programs("less")))
-    await user.press("Y")
+    await user.press("o")
+    await user.sees("Copy the scp line")
+    await user.type("Y")
     await user.told("Copied scp")
     assert user.app.clipboard.endswith(f"@192.0.2.1:{library}/kitchen/soup.txt .")
     assert programs("xdg-open") == programs("xclip") == []

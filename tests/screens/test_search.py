@@ -97,7 +97,7 @@ async def test_qualifiers_complete_and_a_bad_one_is_explained(user):
     await user.until(lambda: {each.text for each in user.main.box.offers} == {"pdf", "png", "py"})
     await user.press("ctrl+u")
     await user.type("dough after:never")
-    await user.sees("after:never: ")
+    await user.sees("after:never: ", user.main.box.problem().mend[-8:])
     await user.press("ctrl+l")
     await user.sees("literal")
     await user.until(lambda: {"bread.md", "pizza.md"} == set(user.names[:2]))

@@ -74,8 +74,8 @@ def test_graphics_are_used_only_where_they_would_show(abilities, tmux_says, meth
         return "kitty(0.40)" if "termtype" in command[-1] else tmux_says
 
     monkeypatch.setattr(graphics, "ask_tmux", ask)
-    assert choose_graphics("auto", abilities, colour=True, dark=True).method == method
-    assert choose_graphics("cells", abilities, colour=False, dark=True).method == "shades"
+    assert choose_graphics("auto", abilities, colours="256", dark=True).method == method
+    assert choose_graphics("cells", abilities, colours="", dark=True).method == "shades"
 
 
 def test_the_theme_follows_the_terminal(monkeypatch):
@@ -151,6 +151,14 @@ def test_any_text_is_drawn_harmlessly_and_to_the_width(text, width):
 def test_each_editor_is_told_the_line_in_its_own_way(editor, expected, monkeypatch):
     monkeypatch.setenv("EDITOR", editor)
     assert programs.editor(["/a; b"], 12) == expected
+
+
+def test_a_login_counts_as_remote_if_either_tmux_or_the_environment_says_so(monkeypatch):
+    monkeypatch.setattr(programs, "ask_tmux", lambda *_: "SSH_CONNECTION=a 1 b 22")
+    assert programs.ssh_connection() == "a 1 b 22"
+    monkeypatch.setattr(programs, "ask_tmux", lambda *_: "-SSH_CONNECTION")
+    monkeypatch.setenv("SSH_CONNECTION", "c 1 d 22")
+    assert programs.ssh_connection() == "c 1 d 22"
 
 
 def test_a_mac_opens_reveals_and_copies_unless_the_person_is_elsewhere(monkeypatch):

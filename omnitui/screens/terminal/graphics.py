@@ -22,6 +22,7 @@ class Graphics:
     method: Method = "cells"
     cell: tuple[int, int] = (8, 16)
     dark: bool = True
+    true_colour: bool = True
 
     @property
     def sharp(self) -> bool:
@@ -47,12 +48,13 @@ class Drawing:
     """Sixels, to be sent whenever the lines have been written."""
 
 
-def choose_graphics(setting: str, abilities: Abilities, *, colour: bool, dark: bool) -> Graphics:
-    """May ask tmux, so call it off the UI thread."""
+def choose_graphics(setting: str, abilities: Abilities, *, colours: str, dark: bool) -> Graphics:
+    """`colours` is Rich's name for them, or empty for none. May ask tmux: keep it off the UI."""
     method = _NAMED.get(setting) or _best_method(abilities)
-    if method == "cells" and not colour:
+    if method == "cells" and not colours:
         method = "shades"
-    return Graphics(method, _cell_size() or abilities.cell or Graphics.cell, dark)
+    cell = _cell_size() or abilities.cell or Graphics.cell
+    return Graphics(method, cell, dark, true_colour=colours == "truecolor")
 
 
 def _best_method(abilities: Abilities) -> Method:

@@ -49,7 +49,15 @@ def draw_picture(encoded: bytes, columns: int, rows: int, graphics: Graphics) ->
         return Drawing(columns, [Text(" " * columns)] * rows, overlay=sixels)
     if graphics.method == "shades":
         return _shades(image.resize((columns, rows), Image.Resampling.BOX), graphics.dark)
-    return _half_cells(image.resize((columns, rows * 2), Image.Resampling.LANCZOS))
+    image = image.resize((columns, rows * 2), Image.Resampling.LANCZOS)
+    return _half_cells(image if graphics.true_colour else _in_256_colours(image))
+
+
+def _in_256_colours(image: Image.Image) -> Image.Image:
+    """The nearest of the terminal's colours. Rich rounds each channel, which is garish."""
+    palette = Image.new("P", (1, 1))
+    palette.putpalette([v for n in range(16, 256) for v in Color.from_ansi(n).get_truecolor()])
+    return image.quantize(palette=palette, dither=Image.Dither.NONE).convert("RGB")
 
 
 def _kitty(image: Image.Image, columns: int, rows: int) -> Drawing:

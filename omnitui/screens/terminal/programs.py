@@ -22,10 +22,9 @@ _COLON_EDITORS = ("hx", "helix", "subl", "zed")
 
 def ssh_connection() -> str:
     """`client port server port` if the person is at another machine, else nothing."""
-    # A tmux session outlives logins, and only tmux knows where the present one comes from.
-    if known := ask_tmux("show-environment", "SSH_CONNECTION"):
-        return known.partition("=")[2]
-    return os.environ.get("SSH_CONNECTION", "")
+    # A tmux session begun at the desk may be attached from afar, which only tmux knows.
+    attached = ask_tmux("show-environment", "SSH_CONNECTION").partition("=")[2]
+    return attached or os.environ.get("SSH_CONNECTION", "")
 
 
 def at_the_desktop() -> bool:

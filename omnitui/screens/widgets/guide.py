@@ -1,0 +1,48 @@
+"""The line under the search box: completions, or else what is wrong, or else the trail."""
+
+import asyncio
+
+from rich.text import Text
+
+from omnitui.screens import search_text
+from omnitui.screens.drawing import shown, spread, wrapped
+from omnitui.screens.finder import Finder
+from omnitui.screens.trail import Trail
+from omnitui.screens.widgets.lines import Lines
+from omnitui.screens.widgets.search_box import SearchBox
+
+_INDENT = 3
+_GROW_SECONDS = 0.6
+
+
+class Guide(Lines):
+    def __init__(self, box: SearchBox, trail: Trail, finder: Finder) -> None:
+        super().__init__()
+        self._box, self._trail, self._finder = box, trail, finder
+
+    def update(self) -> None:
+        self.redraw()
+        if self._box.problem():
+            self.shell.attempt(self, self._grow, replacing="grow")
+        else:
+            self.remove_class("-explaining")
+
+    def draw(self, width: int, height: int) -> list[Text]:
+        palette, box = self.palette, self._box
+        width -= _INDENT + 1
+        tally = search_text.tally(self._finder, self._trail.here, palette)
+        room = width - tally.cell_len - 1
+        if box.offers and box.has_focus:
+            lines = [spread(box.offers_line(palette, room), tally, width)]
+        elif problem := box.problem():
+            text = Text.styled(shown(problem.message), palette.error)
+            lines = wrapped(text.append(f" {shown(problem.mend)}", palette.muted), width)
+        else:
+            lines = [spread(search_text.crumbs(self._trail, palette, room), tally, width)]
+        return [Text(" " * _INDENT) + line for line in lines]
+
+    async def _grow(self) -> None:
+        """Make room for a long explanation, but not for a value that is only half typed."""
+        await asyncio.sleep(_GROW_SECONDS)
+        if self._box.problem() and not self._box.offers:
+            self.set_class(len(self.draw(self.size.width, 2)) > 1, "-explaining")
