@@ -55,9 +55,8 @@ def trustworthiness(vectors: Floats, points: Floats) -> float:
     """1 when each point's neighbours on the plane are its neighbours in meaning; 0.5 by chance."""
     size, k = len(vectors), _NEIGHBOURS
     intrusion = 0
-    for at in range(size):
-        apart = ((points - points[at]) ** 2).sum(axis=1)
-        cosines = vectors @ vectors[at]
+    for at, cosines in enumerate(vectors @ vectors.T):
+        apart = (points[:, 0] - points[at, 0]) ** 2 + (points[:, 1] - points[at, 1]) ** 2
         apart[at], cosines[at] = np.inf, -np.inf
         ranks = 1 + (cosines > cosines[apart.argpartition(k)[:k], None]).sum(axis=1)
         intrusion += int((ranks - k).clip(0).sum())

@@ -1,6 +1,7 @@
 """Words, names, filters and paging, over vectors that each test places itself."""
 
 import os
+import random
 
 import pytest
 
@@ -76,6 +77,9 @@ async def test_any_text_is_a_query(shop, query):
         ("IMG_2041", "IMG_2041.HEIC"),
         ("img_2041.heic", "IMG_2041.HEIC"),
         ("tax returns", "MyTaxReturn-2023.pdf"),
+        ("2023_MyTaxReturn.pdf", "2023_MyTaxReturn.pdf"),
+        ("GitHub", "github.zip"),
+        ("🎉", "party 🎉.mov"),
         ("résumé", "re\u0301sume\u0301.pages"),
         ("libreoff", "libreoffice.odt"),
         ("請求書", "3月の請求書.pdf"),
@@ -89,6 +93,16 @@ async def test_a_file_with_no_content_is_found_by_name(shop, query, name):
     await shop.put(*crowd(shop, query, 0.3), locked, shop.file("/d/IMG_20411.HEIC"))
     best = (await shop.hits(query))[0]
     assert (best.path, best.note, best.weak) == (f"/d/{name}", "It is locked.", False)
+
+
+async def test_any_name_typed_in_full_comes_first(shop):
+    draw = random.Random(0)
+    parts = ["my", "Tax", "PDFs", "the", "_", "-", " ", ".", "20", "é", "東京", "(1)", "notes", "X"]
+    names = {"".join(draw.choices(parts, k=draw.randint(1, 7))).strip() + ".md" for _ in range(150)}
+    names = {" ".join(name.split()).casefold(): " ".join(name.split()) for name in names}.values()
+    await shop.put(*(shop.file(f"/d/{name}") for name in names))
+    for name in names:
+        assert (await shop.paths(name, literal=True))[0] == f"/d/{name}"
 
 
 async def test_names_stay_out_of_prose_queries(shop):

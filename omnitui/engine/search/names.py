@@ -23,6 +23,7 @@ _WEIGHED = 20_000
 _COMPARED = 60
 _FEW = 100
 _NAME_SHAPED = re.compile(r"\.[^\W_]{1,8}$|_|[^\W\d]-?\d|\d-?[^\W\d]|[a-z][A-Z]")
+_PLURAL = re.compile(r"(?<=[a-z]{3})s\b")
 
 
 class Closeness(IntEnum):
@@ -82,7 +83,8 @@ def named(
     found = []
     for at, (file, record) in enumerate(records.items()):
         name, stem = rest[at][0], rest[len(names) + at][0]
-        if asked == name and (shaped or name != stem):
+        spelled = names[at].casefold() == text.casefold()
+        if (spelled or asked == name) and (shaped or name != stem):
             closeness = Closeness.NAME
         elif asked == stem and len(ids) <= _FEW:
             closeness = Closeness.STEM
@@ -90,7 +92,6 @@ def named(
             closeness = Closeness.WORDS if set(asked) <= set(name) else Closeness.BEGINNINGS
         else:
             continue
-        spelled = names[at].casefold() == text.casefold()
         found.append((-closeness, not spelled, len(name), -record.mtime_ns, record.path, file))
     return [(file, Closeness(-closeness)) for closeness, *_, file in sorted(found)]
 
@@ -133,21 +134,30 @@ def _words(texts: list[str]) -> list[tuple[list[int], bool]]:
 
 
 def _matches(text: str, segments: Sequence[Segment], most: int | None) -> tuple[Ints, Ints]:
-    """Ids, and the lengths of those names."""
-    # In lower case, so that `GitHub` finds `github.md`; singular, so that `invoices` finds one.
-    found = analyse([re.sub(r"(?<=[a-z]{3})s\b", "", text.lower())], SPELLINGS)
-    terms = np.unique(found.term[found.role != JOINED])
-    ids, lengths = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
-    if len(terms):
-        spans = locate(segments, terms)[1]
-        for index in np.flatnonzero((spans[..., 1] > spans[..., 0]).all(axis=1))[::-1]:
-            segment = segments[index]
-            lists = sorted((segment.members[a:b] for a, b in spans[index].tolist()), key=len)
-            members = lists[0].clip(max=len(segment.ids) - 1)
-            for other in lists[1:]:
-                members = members[other.take(other.searchsorted(members), mode="clip") == members]
-            ids.append(segment.ids[members])
-            lengths.append(segment.lengths[members].astype(np.int64))
-            if most and sum(map(len, ids)) >= most:
-                break
-    return np.concatenate(ids), np.concatenate(lengths)
+    """Ids, newest first, and the lengths of those names."""
+    # Also in lower case, so that `GitHub` finds `github.md`. Singular, as a word's beginning.
+    found = analyse([_PLURAL.sub("", each) for each in (text, text.lower())], SPELLINGS)
+    words, form = found.role != JOINED, found.text
+    forms = {tuple(np.unique(found.term[words & (form == each)]).tolist()) for each in (0, 1)}
+    held = [np.empty((2, 0), np.int64)]
+    for terms in filter(None, forms):
+        held += _holders(np.array(terms), segments, most)
+    ids, lengths = np.concatenate(held, axis=1)
+    newest = np.unique(ids, return_index=True)[1][::-1]
+    return ids[newest], lengths[newest]
+
+
+def _holders(terms: Ints, segments: Sequence[Segment], most: int | None) -> list[Ints]:
+    """For each segment that has names with all the terms: a row of ids over a row of lengths."""
+    spans = locate(segments, terms)[1]
+    held: list[Ints] = []
+    for index in np.flatnonzero((spans[..., 1] > spans[..., 0]).all(axis=1))[::-1]:
+        segment = segments[index]
+        lists = sorted((segment.members[a:b] for a, b in spans[index].tolist()), key=len)
+        members = lists[0].clip(max=len(segment.ids) - 1)
+        for other in lists[1:]:
+            members = members[other.take(other.searchsorted(members), mode="clip") == members]
+        held.append(np.stack([segment.ids[members], segment.lengths[members]]))
+        if most and sum(each.shape[1] for each in held) >= most:
+            break
+    return held
