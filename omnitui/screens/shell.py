@@ -127,17 +127,15 @@ class Shell(App[list[str]]):
         self.adopt(self.settings)
 
     async def on_event(self, event: events.Event) -> None:
-        box = self.focused if isinstance(event, events.Key) and not event.is_forwarded else None
-        if isinstance(event, events.Key) and isinstance(box, Input):
-            if event.is_printable and event.character != "?":
-                # Straight to the box: a letter is never a command there, however keys are bound.
-                box.post_message(event)
-                return
-            # The box has a queue of its own. A command must see all that was typed before it.
-            caught_up = asyncio.Event()
-            if box.call_later(caught_up.set):
-                with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(caught_up.wait(), 1)
+        if isinstance(event, events.Key) and not event.is_forwarded:
+            if not self.screen_stack:
+                return  # typed ahead, and the app is closing
+            if isinstance(box := self.focused, Input):
+                if event.is_printable and event.character != "?":
+                    # In a box a letter is never a command, however the keys are bound.
+                    box.post_message(event)
+                    return
+                await _caught_up(box)
         await super().on_event(event)
 
     def hand_over(self, command: Sequence[str], text: str | None = None) -> None:
@@ -199,3 +197,11 @@ class Shell(App[list[str]]):
         if graphics != self.graphics:
             self.graphics = graphics
             self.look_changed.publish(None)
+
+
+async def _caught_up(box: Input) -> None:
+    """A box has a queue of its own, and a command must see all that was typed before it."""
+    done = asyncio.Event()
+    if box.call_later(done.set):
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(done.wait(), 1)
