@@ -69,7 +69,7 @@ def _score_block(_typing: Any, codes: Any, planes: Any, scores: Any, block: Any,
         shape = context.make_array(signature.args[1])(context, builder, arguments[1]).shape
         words = builder.extract_value(shape, 0)
         first = builder.gep(builder.bitcast(codes, lanes.as_pointer()), [builder.mul(block, words)])
-        distance = cgutils.alloca_once_value(builder, lanes(None))
+        counts = [cgutils.alloca_once_value(builder, lanes(None)) for _ in range(PLANES)]
         with cgutils.for_range(builder, words) as loop:
             address = builder.gep(first, [loop.index])
             ahead = builder.bitcast(builder.gep(address, [i64(_WORDS_AHEAD)]), i32.as_pointer())
@@ -77,16 +77,17 @@ def _score_block(_typing: Any, codes: Any, planes: Any, scores: Any, block: Any,
                 emit_prefetch(builder, builder.gep(ahead, [i64(line)]))
             code = builder.load(address, align=4)
             of_word = builder.gep(planes, [builder.mul(loop.index, i64(PLANES))])
-            weighted = lanes(None)
-            for plane in reversed(range(PLANES)):
+            for plane, count in enumerate(counts):
                 bits = _splat(builder, builder.load(builder.gep(of_word, [i64(plane)])))
                 differing = call_llvm(
                     builder, f"llvm.ctpop.v{BLOCK}i32", lanes, builder.xor(code, bits)
                 )
-                weighted = builder.add(builder.add(weighted, weighted), differing)
-            builder.store(builder.add(builder.load(distance), weighted), distance)
+                builder.store(builder.add(builder.load(count), differing), count)
+        distance = lanes(None)
+        for count in reversed(counts):
+            distance = builder.add(builder.add(distance, distance), builder.load(count))
         top = builder.add(builder.mul(builder.trunc(words, i32), i32(32 * TOP_LEVEL)), i32(1))
-        score = builder.trunc(builder.sub(_splat(builder, top), builder.load(distance)), narrow)
+        score = builder.trunc(builder.sub(_splat(builder, top), distance), narrow)
         allowed = builder.bitcast(mask, ir.VectorType(ir.IntType(1), BLOCK))
         target = builder.gep(builder.bitcast(scores, narrow.as_pointer()), [block])
         builder.store(builder.select(allowed, score, narrow(None)), target, align=2)
