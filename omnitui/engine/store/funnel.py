@@ -48,7 +48,7 @@ def merged(parts: list[Best]) -> Best:
 
 def shortlist_size(rows: int, count: int) -> int:
     """It grows with the corpus, as more rows lie close enough to be mistaken for the best."""
-    return max(4 * count, 512, int(math.sqrt(rows)))
+    return max(4 * count, 1024, int(math.sqrt(rows)))
 
 
 @dataclass(frozen=True)
