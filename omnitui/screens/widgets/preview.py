@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from rich.text import Text
+from textual.widgets import Input
 
 from omnitui.engine.locator import locator
 from omnitui.engine.results import Hit, Preview
@@ -21,6 +22,8 @@ from omnitui.screens.widgets.reader import Reader
 
 _SETTLE_SECONDS = 0.04
 """A cursor that moves on within this has not asked for a preview."""
+_TYPING_SETTLE_SECONDS = 0.3
+"""Drawing a preview between two words would hold up the next letter."""
 _PATIENCE_SECONDS = 0.25
 _HEADER_ROWS = 2
 _WAVEFORM_ROWS = 4
@@ -87,7 +90,8 @@ class PreviewPane(Reader):
         if hit is None or not self.size.area:
             self._present(None)
             return
-        await asyncio.sleep(_SETTLE_SECONDS)
+        typing = isinstance(self.screen.focused, Input)
+        await asyncio.sleep(_TYPING_SETTLE_SECONDS if typing else _SETTLE_SECONDS)
         # The last file stays up for a moment, so that a quick preview does not flicker.
         graphics, (_, _, width, height) = self.shell.graphics, self.inner
         meanwhile = Text.styled(f"Loading…\n\n{shown(hit.snippet)}", self.palette.muted)
