@@ -89,7 +89,9 @@ class Indexer:
                     root = self.scope.roots.owner(target.folder)
                     if root and not root.paused and await self._is_online(root.path, target):
                         swept = await self._sweep(target, root)
-                        gone |= swept.gone
+                        # A drive that went during the crawl made every folder look empty.
+                        if swept.gone and await self._is_online(root.path, target):
+                            gone |= swept.gone
                         passed += swept.passed
                 for path, size in gone.items():
                     self._departed.setdefault(size, set()).add(path)
@@ -100,7 +102,7 @@ class Indexer:
         return lambda: self.tally.report(passed, since)
 
     def queue(self, job: Job, *, first: bool = False) -> None:
-        if self.failure:
+        if not self._takes_work(job.root):
             return
         self._begin()
         if job.path in self._running or (job.why == "new" and self.tally.has_counted(job.path)):
@@ -163,6 +165,9 @@ class Indexer:
             self.tally.begin()
             self._changed()
 
+    def _takes_work(self, root: str) -> bool:
+        return not self.failure and self.scope.roots.active(root)
+
     async def _is_online(self, root: str, target: Target) -> bool:
         loop = asyncio.get_running_loop()
         identity, bare = await loop.run_in_executor(self._walkers, _inspect, root)
@@ -179,6 +184,9 @@ class Indexer:
 
     async def _sweep(self, target: Target, root: SavedRoot) -> Swept:
         settled = keys.settled_key(self.ingest.settings)
+        if root.settled != settled:
+            # From here on its rows are of mixed settings, even if the old ones come back.
+            self.scope.roots.change(root.path, settled="")
         whole = target == Target(root.path)
         sweep = Sweep(
             target,
@@ -190,7 +198,7 @@ class Indexer:
             recheck=whole and root.settled != settled,
         )
         swept = await sweep.run(self._walkers)
-        if whole and swept.folders:
+        if whole and swept.folders and self._takes_work(root.path):
             self._settling[root.path] = settled
             self._passed[root.path] = swept.passed
         self.on_folders(swept.folders)
