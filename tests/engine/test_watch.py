@@ -3,6 +3,7 @@ import shutil
 import sys
 
 import pytest
+from watchfiles._rust_notify import RustNotify, WatchfilesRustInternalError
 
 from omnitui import Engine
 from omnitui.engine.index import watch
@@ -91,8 +92,28 @@ async def test_a_pass_beside_the_watchers_own_counts_each_file_once(settings, fo
         assert (await engine.status()).work.indexed == 203
 
 
-async def test_too_many_folders_bring_a_notice_and_rescans(settings, folder, monkeypatch):
-    def exhausted(*arguments):
+async def test_a_folder_that_becomes_readable_is_watched(folder, monkeypatch):
+    heard, watched, locked = [], [], {str(folder / "trips")}
+    monkeypatch.setattr(os, "access", lambda path, mode: path not in locked)
+    watcher = watch.Watcher(heard.extend, watched.append, recursive=False)
+    try:
+        watcher.follow([str(folder), *locked])
+        await until(lambda: len(watched) == 1)
+        watcher.follow([locked.pop()])
+        await until(lambda: len(watched) == 2)
+        write(folder, {"trips/new.txt": "penguins"})
+        await until(lambda: str(folder / "trips/new.txt") in heard)
+    finally:
+        watcher.close()
+
+
+@pytest.mark.parametrize("limit", ["watches", "instances"])
+async def test_too_many_folders_bring_a_notice_and_rescans(settings, folder, monkeypatch, limit):
+    def exhausted(folders, debug, poll, delay, recursive, hide_errors):
+        if limit == "instances":
+            raise WatchfilesRustInternalError("Error creating recommended watcher")
+        if hide_errors:  # as watchfiles does, with any error in adding a folder
+            return RustNotify([], debug, poll, delay, recursive, hide_errors)
         raise OSError("OS file watch limit reached")
 
     monkeypatch.setattr("watchfiles._rust_notify.RustNotify", exhausted)

@@ -24,6 +24,9 @@ _LEAST_SHARD = 1000
 _FLOOD = 4000
 """After a batch this large the system may have dropped events."""
 _MODIFIED = 2
+_TOO_MANY = "The system will not watch this many folders." + (
+    " Raise fs.inotify.max_user_watches and max_user_instances." if sys.platform == "linux" else ""
+)
 
 
 class _Shard:
@@ -52,10 +55,14 @@ class Watcher:
         self._shard_of: dict[str, _Shard] = {}
         self._shards: list[_Shard] = []
         self._newest: _Shard | None = None
+        self._denied: set[str] = set()
         self._closed = False
 
     def follow(self, folders: Iterable[str]) -> None:
         """Watch these too. Each is looked at again once watched, so that nothing slips between."""
+        for folder in list(filter(self._may_watch, self._denied)):
+            self._denied.discard(folder)
+            self.forget(folder)
         fresh = [folder for folder in folders if folder not in self._shard_of]
         if unnamable := {folder for folder in fresh if not _is_utf8(folder)}:
             self.trouble = "A folder whose name is not UTF-8 cannot be watched."
@@ -71,6 +78,7 @@ class Watcher:
         for each in [each for each in self._shard_of if within(each, folder)]:
             shard = self._shard_of.pop(each)
             shard.folders.discard(each)
+            self._denied.discard(each)
             if not shard.folders:
                 self._retire(shard)
 
@@ -109,8 +117,22 @@ class Watcher:
 
         while not shard.stop.is_set():
             folders = [folder for folder in folders if os.path.isdir(folder)]
+            if denied := {folder for folder in folders if not self._may_watch(folder)}:
+                self._tell(self._denied.update, denied)
+                folders = [folder for folder in folders if folder not in denied]
             try:
-                with RustNotify(folders, False, False, 0, self.recursive, True) as watch:
+                # The last flag, to ignore denied folders, would hide every error, the limit's too.
+                watch = RustNotify(folders, False, False, 0, self.recursive, False)
+            except (OSError, WatchfilesRustInternalError) as error:
+                if isinstance(error, FileNotFoundError) or not all(map(self._may_watch, folders)):
+                    shard.stop.wait(0.05)  # a folder went while the watch was being set up
+                    continue
+                log.warning("Cannot watch %d folders: %s", len(folders), error)
+                self.trouble = _TOO_MANY
+                self._tell(self._look_again, unseen)
+                return
+            try:
+                with watch:
                     self._tell(self._look_again, unseen)
                     if replaced:
                         self._tell(self._retire, replaced)
@@ -119,20 +141,14 @@ class Watcher:
                     ):
                         self._tell(self._heard, events)
                     return
-            except FileNotFoundError:
-                shard.stop.wait(0.05)  # a folder went while the watch was being set up
-            except WatchfilesRustInternalError as error:
+            except (OSError, WatchfilesRustInternalError) as error:
                 # A name that is not UTF-8 ends a watch, and takes the pending events with it.
                 log.info("A watch ended, and starts again: %s", error)
                 unseen, replaced = set(folders), None
                 shard.stop.wait(0.25)
-            except OSError as error:
-                log.warning("Cannot watch %d folders: %s", len(folders), error)
-                self.trouble = "The system will not watch this many folders."
-                if sys.platform == "linux":
-                    self.trouble += " Raise fs.inotify.max_user_watches."
-                self._tell(self._look_again, unseen)
-                return
+
+    def _may_watch(self, folder: str) -> bool:
+        return self.recursive or os.access(folder, os.R_OK)
 
     def _heard(self, events: set[tuple[int, str]]) -> None:
         for change, path in events:
