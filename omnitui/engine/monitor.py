@@ -2,6 +2,7 @@
 
 import asyncio
 import dataclasses
+import logging
 import os
 import time
 from collections import deque
@@ -15,6 +16,8 @@ from omnitui.engine.status import Phase, Root, Status
 from omnitui.engine.upkeep import Upkeep
 from omnitui.errors import OmniError
 from omnitui.printable import short_path
+
+log = logging.getLogger(__name__)
 
 _HISTORY = 120
 _RATE_SECONDS = 5
@@ -51,7 +54,10 @@ class Monitor:
         while True:
             busy = core.indexer.busy or core.model.gate.active
             await asyncio.sleep(_BUSY_TICK_SECONDS if busy else _IDLE_TICK_SECONDS)
-            await core.governor.check()
+            try:
+                await core.governor.check()
+            except Exception as error:
+                log.warning("Checking the memory failed", exc_info=error)
             now = time.monotonic()
             if not busy:
                 second, tokens = now, core.model.tokens

@@ -14,7 +14,7 @@ from omnitui.engine.index import disk
 from omnitui.engine.index.changes import Changes
 from omnitui.engine.index.watch import Watcher
 from omnitui.engine.store.records import FileRecord
-from omnitui.errors import OmniError, Unreadable
+from omnitui.errors import Unreadable
 
 log = logging.getLogger(__name__)
 
@@ -55,6 +55,9 @@ class Upkeep:
         return bool(self._changes)
 
     def look_at_paths(self, paths: Iterable[str]) -> None:
+        if self.error and not self.working:
+            # The retry is a whole pass. And our own log of the error may be what was heard.
+            return
         self._changes.add_paths(paths)
         self._wake.set()
 
@@ -90,7 +93,7 @@ class Upkeep:
                 await core.encoder()
                 self._warmed = True
                 self._tasks.start(self._warm())
-            if self.error and targets:
+            if self.error:
                 targets = None  # what was queued when it failed is lost
             await core.sweep(targets)
             self._error = None
@@ -115,18 +118,19 @@ class Upkeep:
         tidied = -1
         while True:
             await asyncio.sleep(_LOOK_SECONDS)
-            await self._notice_drives()
-            if time.monotonic() - self._whole_pass > self._rescan_seconds() and not self._busy():
-                self.look_at_everything()
-            if self.error or tidied == self._core.store.mutations:
-                continue
             try:
+                await self._notice_drives()
+                overdue = time.monotonic() - self._whole_pass > self._rescan_seconds()
+                if overdue and not self._busy():
+                    self.look_at_everything()
+                if self.error or tidied == self._core.store.mutations:
+                    continue
                 if self._is_mostly_dead():
                     await self._core.store.maintain(lambda: False)
                 elif not self._busy() and await self._tidy():
                     tidied = self._core.store.mutations
-            except OmniError as error:
-                log.warning("Tidying up stopped: %s", error)
+            except Exception as error:
+                log.warning("Tidying up stopped", exc_info=error)
                 tidied = self._core.store.mutations
 
     def _busy(self) -> bool:

@@ -27,6 +27,8 @@ class Changes:
             if name in RULE_FILES:
                 self.new_rules.add(folder)
                 self._folders.add(folder)
+                # Their work is withdrawn with the folder's, and its sweep does not enter them.
+                self._folders.update(r.path for r in self._roots if within(r.path, folder))
             elif path in self._roots:
                 self._folders.add(path)
             elif root := self._roots.owner(path):
