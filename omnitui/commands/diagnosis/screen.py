@@ -56,8 +56,8 @@ def _colour(term: str) -> Finding:
 
 
 def _pictures(settings: Settings, abilities: Abilities) -> Finding:
-    colour = not os.environ.get("NO_COLOR")
-    graphics = choose_graphics(settings.graphics, abilities, colour=colour, dark=True)
+    colours = "" if os.environ.get("NO_COLOR") else "256"
+    graphics = choose_graphics(settings.graphics, abilities, colours=colours, dark=True)
     if graphics.sharp or settings.graphics == "cells":
         return Finding("terminal", "pictures", "ok", f"drawn with {graphics.method}")
     mend = "kitty, Ghostty, iTerm2 and WezTerm can show them sharp."
