@@ -1,4 +1,4 @@
-"""Makes users' text safe to put on a terminal."""
+"""Text for a terminal: users' own made safe, and paths, counts, sizes and times made short."""
 
 import os
 
@@ -16,12 +16,19 @@ def printable(text: str) -> str:
     return "".join("\ufffd" if "\ud800" <= char <= "\udfff" else char for char in shown)
 
 
+def with_tilde(path: str) -> str:
+    """`path` as short as it can be typed."""
+    home = os.path.expanduser("~").rstrip("/")
+    return "~" + path[len(home) :] if home and f"{path}/".startswith(f"{home}/") else path
+
+
 def short_path(path: str) -> str:
     """A printable path, with the home folder as `~`."""
-    home = os.path.expanduser("~").rstrip("/")
-    if home and (path == home or path.startswith(home + "/")):
-        path = "~" + path[len(home) :]
-    return printable(path)
+    return printable(with_tilde(path))
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
 def size_text(size: float) -> str:

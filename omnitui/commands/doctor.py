@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from omnitui import __version__
 from omnitui.commands import terminal
 from omnitui.commands.diagnosis import Finding, guarded, index, machine, model, screen
-from omnitui.printable import printable
+from omnitui.printable import counted, printable
 from omnitui.settings import Settings
 
 _COLOURS = {"ok": "32", "note": "33", "fault": "1;31"}
@@ -26,7 +26,7 @@ def run(settings: Settings, as_json: bool) -> int:
         checks = [dataclasses.asdict(finding) for finding in findings]
         terminal.print_json({"version": __version__, "ok": not faults, "checks": checks})
     else:
-        print(f"\n{terminal.counted(faults, 'fault')}." if faults else "\nNo faults.")
+        print(f"\n{counted(faults, 'fault')}." if faults else "\nNo faults.")
     return 1 if faults else 0
 
 

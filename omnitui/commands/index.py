@@ -6,11 +6,10 @@ from omnitui.commands import signals, terminal
 from omnitui.commands.arguments import Arguments, folder
 from omnitui.commands.attached import attached
 from omnitui.commands.progress import Display, showing
-from omnitui.commands.terminal import counted
 from omnitui.engine.api import EngineApi
 from omnitui.engine.status import IndexReport
 from omnitui.errors import BadInput, ModelMismatch
-from omnitui.printable import duration_text, short_path
+from omnitui.printable import counted, duration_text, short_path
 from omnitui.settings import Settings
 
 _FAILURES_SHOWN = 10

@@ -5,6 +5,7 @@ from typing import Any
 from omnitui.commands import signals, terminal
 from omnitui.commands.arguments import Arguments, absolute, folder
 from omnitui.commands.session import Session
+from omnitui.printable import counted
 
 
 def run(arguments: Arguments) -> int:
@@ -35,7 +36,7 @@ def root_fields(roots: list[dict[str, Any]]) -> dict[str, Any]:
 
 def root_line(root: dict[str, Any]) -> str:
     states = [state for state in ("paused", "offline") if root[state]]
-    facts = ", ".join([terminal.counted(root["files"], "file"), *states])
+    facts = ", ".join([counted(root["files"], "file"), *states])
     return f"{terminal.shown_path(root['path'])}  ({facts})"
 
 

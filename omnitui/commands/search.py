@@ -20,8 +20,10 @@ if TYPE_CHECKING:
     Hit = dict[str, Any]
 
 _DEFAULT_LIMIT = 20
-_FIELDS = ("path", "score", "kind", "snippet", "locator", "modified", "tags")
-_FIELDS_ADDED = ("size", "chunk_count", "note")
+_FIELDS = (
+    *("path", "score", "kind", "snippet", "locator", "modified", "tags"),
+    *("size", "chunk_count", "note"),
+)
 _INDENT = " " * 12
 _RELATIVE_FOLDER = re.compile(r'(?i)\b(in|folder|path):"?[^"/~]')
 
@@ -91,7 +93,7 @@ def _anchored(query: str, roots: list[str]) -> str:
 
 def _print(arguments: Arguments, query: str, hits: list[Hit], **more: str) -> None:
     if arguments.flag("json"):
-        results = [{name: hit[name] for name in (*_FIELDS, *_FIELDS_ADDED)} for hit in hits]
+        results = [{name: hit[name] for name in _FIELDS} for hit in hits]
         terminal.print_json({"query": query, "results": results, **more})
     elif arguments.flag("print0"):
         sys.stdout.buffer.write(b"".join(os.fsencode(hit["path"]) + b"\0" for hit in hits))

@@ -6,8 +6,8 @@ from omnitui.commands import terminal
 from omnitui.commands.arguments import Arguments, absolute
 from omnitui.commands.roots import root_fields, root_line
 from omnitui.commands.session import Session
-from omnitui.commands.terminal import counted, shown_path
-from omnitui.printable import printable, size_text
+from omnitui.commands.terminal import shown_path
+from omnitui.printable import counted, printable, size_text
 
 _FIELDS = ("model", "backend", "files", "chunks", "failed", "dim", "error", "notices")
 _OWNER_FIELDS = ("phase", "progress", "memory")

@@ -77,10 +77,6 @@ def columns(stream: Any) -> int:
         return 80
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 def shown_path(path: str) -> str:
     """With `~` for a person, and in full for a pipe."""
     return short_path(path) if sys.stdout.isatty() else printable(path)

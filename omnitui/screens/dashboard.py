@@ -11,11 +11,10 @@ from textual.containers import Grid
 from omnitui.engine.budget import MB
 from omnitui.engine.status import Root
 from omnitui.errors import OmniError
-from omnitui.printable import short_path, size_text
+from omnitui.printable import counted, short_path, size_text
 from omnitui.screens import keys
 from omnitui.screens.base import Page
 from omnitui.screens.dialogs import confirmed
-from omnitui.screens.drawing import counted
 from omnitui.screens.folders import add_folder
 from omnitui.screens.widgets.footer import Hint
 from omnitui.screens.widgets.gauges import (

@@ -97,10 +97,6 @@ def sparkline(values: Sequence[float], width: int, rows: int = 1) -> list[str]:
     ]
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def rounded(number: float) -> str:
     """A count in a few characters, as `24k`."""
     if number >= 1e6:

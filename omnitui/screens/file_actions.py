@@ -11,11 +11,11 @@ from textual.binding import BindingType
 
 from omnitui.engine.results import Hit
 from omnitui.errors import BadInput
-from omnitui.printable import short_path
+from omnitui.printable import counted, short_path
 from omnitui.screens import keys
 from omnitui.screens.base import Page
 from omnitui.screens.dialogs import Choice, Menu, confirmed
-from omnitui.screens.drawing import counted, name_of, shown
+from omnitui.screens.drawing import name_of, shown
 from omnitui.screens.rows import line_of
 from omnitui.screens.terminal import programs
 from omnitui.screens.terminal.tmux import ask_tmux

@@ -4,10 +4,10 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from omnitui.engine.paths import canonical, within
 from omnitui.errors import ModelMismatch
-from omnitui.printable import short_path
+from omnitui.printable import counted, short_path
 from omnitui.screens.dialogs import Choice, Prompt, confirmed
-from omnitui.screens.drawing import counted
 from omnitui.screens.shell import Shell
 from omnitui.screens.terminal.programs import dropped_path
 
@@ -32,8 +32,8 @@ async def add_folder(shell: Shell) -> None:
 
 async def ensure_indexed(shell: Shell, folder: str) -> bool:
     """Offer to add `folder` unless a root holds it. False if the person declines."""
-    inside = os.path.join(os.path.realpath(folder), "")
-    if any(inside.startswith(os.path.join(root.path, "")) for root in shell.status.roots):
+    real = canonical(folder)
+    if any(within(real, root.path) for root in shell.status.roots):
         return True
     text = f"{short_path(folder)} is not indexed yet."
     if not await confirmed(shell, "Add this folder?", "Add it", text):

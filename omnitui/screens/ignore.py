@@ -12,9 +12,10 @@ from textual.widgets import TextArea
 
 from omnitui.engine.status import IgnoreEffect
 from omnitui.errors import OmniError
+from omnitui.printable import counted
 from omnitui.screens.base import Page
 from omnitui.screens.dialogs import confirmed
-from omnitui.screens.drawing import counted, path_within, shown, wrapped
+from omnitui.screens.drawing import path_within, shown, wrapped
 from omnitui.screens.keys import fixed
 from omnitui.screens.widgets.footer import Hint
 from omnitui.screens.widgets.lines import Pane
@@ -99,6 +100,6 @@ class IgnoreScreen(Page[None]):
         await asyncio.sleep(_PAUSE_SECONDS)
         try:
             self._effect.effect = await self.engine.try_ignore_rules(self.editor.text)
-        except OmniError as error:
-            self._effect.effect = error
+        except Exception as error:  # noqa: BLE001 (shown in place of the count)
+            self._effect.effect = self.shell.explained(error)
         self._effect.redraw()

@@ -11,7 +11,6 @@ from textual.binding import BindingType
 from textual.containers import Horizontal
 
 from omnitui.engine.results import FolderMap, Hit
-from omnitui.errors import OmniError
 from omnitui.screens import keys
 from omnitui.screens.drawing import shown
 from omnitui.screens.file_actions import FilePage
@@ -110,7 +109,8 @@ class MapScreen(FilePage[tuple[str, Hit] | None]):
             self._layouts = []
             try:
                 self._layouts.append(await self.engine.folder_map(folder))
-            except OmniError as error:
+            except Exception as fault:  # noqa: BLE001 (shown in place of the map)
+                error = self.shell.explained(fault)
                 self.chart.emptiness = (shown(error.message), shown(error.mend))
                 self.chart.show(None)
                 return
@@ -119,7 +119,11 @@ class MapScreen(FilePage[tuple[str, Hit] | None]):
             self.chart.emptiness = ("No indexed files here", advice)
             self.chart.state = "refining…"
             self.chart.show(self._layouts[0], path)
-            self._layouts.append(await self.engine.folder_map(folder, refined=True))
+            try:
+                self._layouts.append(await self.engine.folder_map(folder, refined=True))
+            except Exception:
+                self._draw(self._layouts[0])  # it is no longer being refined
+                raise
             self._draw(self._layouts[-1])
 
         self.chart.folder = folder

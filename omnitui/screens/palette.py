@@ -86,4 +86,4 @@ class Palette:
             "audio": self.warning,
             "video": self.accent,
         }
-        self.series = (*self.kinds.values(), self.error, self.strong)
+        self.series = (*self.kinds.values(), self.error, self.strong, self.good + Style(dim=True))

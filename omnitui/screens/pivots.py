@@ -6,11 +6,11 @@ from dataclasses import replace
 from omnitui.engine.results import Hit
 from omnitui.engine.search import query
 from omnitui.errors import BadInput, BadQuery
+from omnitui.printable import with_tilde
 from omnitui.screens.dialogs import Choice, Menu
 from omnitui.screens.drawing import name_of
 from omnitui.screens.shell import Shell
 from omnitui.screens.trail import Place
-from omnitui.screens.widgets.search_box import with_tilde
 
 _MENU_VALUES = 12
 

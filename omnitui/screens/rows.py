@@ -9,7 +9,8 @@ from rich.text import Text
 
 from omnitui.engine.locator import place_of
 from omnitui.engine.results import HistoryEntry, Hit, Kind, Passage
-from omnitui.screens.drawing import counted, dotted, fit, name_of, path_within, shown, spread
+from omnitui.printable import counted
+from omnitui.screens.drawing import dotted, fit, name_of, path_within, shown, spread
 from omnitui.screens.palette import Palette
 
 KIND_LABELS: dict[Kind, str] = {

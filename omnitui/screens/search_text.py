@@ -3,8 +3,8 @@
 from rich.text import Text
 
 from omnitui.errors import ModelMismatch
-from omnitui.printable import size_text
-from omnitui.screens.drawing import counted, dotted, fit, shown
+from omnitui.printable import counted, size_text
+from omnitui.screens.drawing import dotted, fit, shown
 from omnitui.screens.finder import Answer, Finder
 from omnitui.screens.palette import Palette
 from omnitui.screens.shell import Shell

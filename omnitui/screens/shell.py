@@ -27,6 +27,7 @@ from omnitui.printable import short_path
 from omnitui.screens import keys
 from omnitui.screens.drawing import shown
 from omnitui.screens.palette import DARK, LIGHT, Palette, theme_name
+from omnitui.screens.picture_memory import PictureMemory
 from omnitui.screens.terminal.driver import Answered, TerminalDriver
 from omnitui.screens.terminal.graphics import Drawing, Graphics, choose_graphics
 from omnitui.screens.terminal.replies import Abilities
@@ -51,6 +52,7 @@ class Shell(App[list[str]]):
         self.status_changed: Signal[Status] = Signal(self, "status")
         self.look_changed: Signal[None] = Signal(self, "look")
         self.graphics = Graphics()
+        self.picture_memory = PictureMemory()
         self._abilities = Abilities()
         self._uploaded: dict[int, Drawing] = {}
         self._overlays: dict[tuple[int, int], str] = {}

@@ -9,6 +9,7 @@ import io
 import math
 import os
 import time
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -17,10 +18,12 @@ from PIL import Image
 from rich.cells import cell_len
 
 from omnitui.app import OmniApp
+from omnitui.engine import budget
 from omnitui.engine import results as r
 from omnitui.engine import status as s
-from omnitui.errors import ModelMismatch
-from omnitui.screens import keys, rows
+from omnitui.errors import EngineGone, ModelMismatch
+from omnitui.printable import size_text
+from omnitui.screens import keys, picture_memory, rows
 from omnitui.screens.widgets import preview
 from tests.screens.driving import running
 
@@ -171,6 +174,7 @@ def recite(monkeypatch, settings):
         monkeypatch.setattr(OmniApp, "_connect", connect)
 
     monkeypatch.setenv("HOME", "/nobody")
+    monkeypatch.setattr(budget, "os", SimpleNamespace(cpu_count=lambda: 2))
     monkeypatch.setattr(rows, "time", SimpleNamespace(time=lambda: NOW))
     monkeypatch.setattr(
         preview, "time", SimpleNamespace(strftime=time.strftime, localtime=time.gmtime)
@@ -238,6 +242,71 @@ async def test_an_index_of_another_model_comes_with_the_offer_to_rebuild(recite,
         await user.sees("Rebuild the index?", "built by omni-nano")
         await user.choose("Cancel")
         await user.sees("Press ctrl+r to rebuild")
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        (EngineGone("The engine has closed.", "Start it again."), "Start it again."),
+        (OSError(5, "Input/output error"), "Input/output error."),
+        (ZeroDivisionError(), "a fault of its own."),
+    ],
+)
+async def test_a_failure_in_the_engine_is_shown_in_place(
+    recite, settings, monkeypatch, caplog, fault, words
+):
+    async def fail(*_, **__):
+        raise fault
+
+    async with running(settings, size=(80, 24)) as user:
+        await user.search("wait")
+        with monkeypatch.context() as broken:
+            broken.setattr(Recital, "search", fail)
+            broken.setattr(Recital, "folder_map", fail)
+            await user.search("wait longer")
+            await user.sees(words)
+            assert user.names == []
+            await user.press("m")
+            await user.sees("Map of", words)
+            await user.press("escape")
+        await user.search("wait again")
+        assert "retry.py" in user.names
+    assert ("ZeroDivisionError" in caplog.text) == isinstance(fault, ZeroDivisionError)
+    caplog.clear()
+
+
+async def test_pictures_count_as_memory_while_they_are_held(recite, settings):
+    allocators = tuple(s.Allocator(f"part {n}", MB, 2 * MB) for n in range(7))
+    recite(status=replace(STATUS, memory=replace(STATUS.memory, allocators=allocators)))
+    async with running(settings, size=(80, 24)) as user:
+        memory = user.app.picture_memory
+        await user.search("wait")
+        assert memory.used == 0
+        await user.press("down", "down")
+        await user.until(lambda: memory.used > 50_000)
+        await user.press("d")
+        await user.sees("part 6", "previews", f"{size_text(memory.used)} / 1", "GB unaccounted")
+        await user.press("escape", "up")
+        await user.until(lambda: memory.used == 0)
+
+
+@pytest.mark.parametrize(("share", "pages"), [(100 * MB, 3), (0, 1)])
+async def test_over_its_share_the_gallery_keeps_only_what_is_in_sight(
+    recite, settings, monkeypatch, share, pages
+):
+    async def search(_, query="", **options):
+        return r.Results(query, tuple(replace(HITS[2], path=f"/{n}.jpg") for n in range(16)), 4)
+
+    monkeypatch.setattr(Recital, "search", search)
+    monkeypatch.setattr(picture_memory, "_share", lambda _: share)
+    async with running(settings, size=(80, 24)) as user:
+        await user.search("clock")
+        await user.press("g")
+        results = user.main.results
+        for _ in range(5):
+            await user.press("down")
+            await user.until(lambda: len(results.pictures) == 2)
+        assert len(results.gallery._pictures) == 2 * pages
 
 
 async def test_no_screen_fails_in_a_tiny_terminal(recite, settings):

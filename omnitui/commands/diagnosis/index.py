@@ -7,7 +7,6 @@ import shutil
 from collections.abc import Iterator
 
 from omnitui.commands.diagnosis import Finding, guarded, verdict
-from omnitui.commands.terminal import counted
 from omnitui.engine.index import disk
 from omnitui.engine.roots import Roots, looks_unmounted
 from omnitui.engine.store import health
@@ -16,7 +15,7 @@ from omnitui.engine.store.failures import MEND, explained
 from omnitui.engine.store.store import Store
 from omnitui.errors import OmniError
 from omnitui.locations import Locations
-from omnitui.printable import short_path, size_text
+from omnitui.printable import counted, short_path, size_text
 from omnitui.service.blocking import BlockingRemote
 from omnitui.settings import Settings
 

@@ -15,7 +15,8 @@ from textual import events
 from textual.binding import BindingType
 
 from omnitui.engine.results import FolderMap, MapPoint
-from omnitui.screens.drawing import counted, dotted, notice, path_within, shown
+from omnitui.printable import counted
+from omnitui.screens.drawing import dotted, notice, path_within, shown
 from omnitui.screens.keys import fixed
 from omnitui.screens.widgets.lines import Pane
 from omnitui.screens.widgets.listing import Activated, Moved

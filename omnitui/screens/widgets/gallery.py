@@ -31,6 +31,7 @@ class Gallery:
         self._top = 0
         self._pictures: dict[_Key, Drawing | None] = {}
         self._wanted: dict[_Key, Hit] = {}
+        self._in_sight: set[_Key] = set()
 
     def index_at(self, x: int, y: int) -> int | None:
         column, row = x // self._tile_width, y // self._tile_height
@@ -53,6 +54,7 @@ class Gallery:
         first = self._top * self.columns
         lines = [Text() for _ in range(self._rows * self._tile_height)]
         wanted: dict[_Key, Hit] = {}
+        self._in_sight.clear()
         for at, item in enumerate(items[first : first + self._rows * self.columns]):
             x = at % self.columns * self._tile_width
             y = at // self.columns * self._tile_height
@@ -71,6 +73,7 @@ class Gallery:
         pane, hit = self._pane, item.hit
         width, height = self._tile_width - 2, self._tile_height - 2
         key = (hit.path, hit.locator, hit.modified, width, height, pane.shell.graphics)
+        self._in_sight.add(key)
         if key not in self._pictures:
             wanted[key] = hit
         picture = self._pictures.get(key)
@@ -103,9 +106,17 @@ class Gallery:
                 image = preview.image
             except (OmniError, OSError):
                 image = b""  # the tile keeps its snippet, and the preview tells why
-            self._pictures[key] = (
-                await asyncio.to_thread(drawn, image, columns, rows, graphics) if image else None
+            self._keep(
+                key,
+                await asyncio.to_thread(drawn, image, columns, rows, graphics) if image else None,
             )
-            while len(self._pictures) > _PAGES_KEPT * self.columns * self._rows:
-                del self._pictures[next(iter(self._pictures))]
             self._pane.redraw()
+
+    def _keep(self, key: _Key, picture: Drawing | None) -> None:
+        shell = self._pane.shell
+        shell.picture_memory.count(picture)
+        self._pictures[key] = picture
+        pages = 1 if shell.picture_memory.exceeds_share(shell.status) else _PAGES_KEPT
+        spare = len(self._pictures) - pages * self.columns * self._rows
+        for old in [each for each in self._pictures if each not in self._in_sight][: max(0, spare)]:
+            del self._pictures[old]

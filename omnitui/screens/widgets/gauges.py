@@ -6,10 +6,9 @@ from rich.style import Style
 from rich.text import Text
 
 from omnitui.engine.status import PathStatus, Progress, Root
-from omnitui.printable import size_text
+from omnitui.printable import counted, size_text
 from omnitui.screens.drawing import (
     bar,
-    counted,
     dotted,
     fit,
     path_within,
@@ -146,14 +145,19 @@ class ActivityPane(StatusPane):
 
 
 class AllocatorPane(StatusPane):
-    heading = "Memory"
+    def title(self) -> Text:
+        """Takes over the last line of the body, when that is out of sight."""
+        memory = self.memory
+        if memory.cap and len(memory.allocators) + 2 > self.inner.height:
+            return Text(f"Memory · {size_text(memory.unaccounted)} unaccounted")
+        return Text("Memory")
 
     def footnote(self) -> Text:
         key = self.shell.key_for
         return Text(f"{key('raise_cap')} {key('lower_cap')} move the cap")
 
     def body(self, width: int, height: int) -> list[Text]:
-        memory, palette = self.status.memory, self.palette
+        memory, palette = self.memory, self.palette
         shares = {each.name: each.share for each in memory.allocators}
         lines = [memory_line(memory, palette, width)]
         for name, used, style in memory_parts(memory, palette) if memory.cap else ():

@@ -6,10 +6,9 @@ from rich.style import Style
 from rich.text import Text
 
 from omnitui.engine.status import Memory, Status
-from omnitui.printable import duration_text, size_text
+from omnitui.printable import counted, duration_text, size_text
 from omnitui.screens.drawing import (
     bar,
-    counted,
     dotted,
     name_of,
     rounded,
@@ -27,6 +26,10 @@ class StatusPane(Pane):
     @property
     def status(self) -> Status:
         return self.shell.status
+
+    @property
+    def memory(self) -> Memory:
+        return self.shell.picture_memory.added_to(self.status)
 
     def on_mount(self) -> None:
         self.shell.status_changed.subscribe(self, lambda _: self.redraw())
@@ -69,7 +72,7 @@ class MemoryPane(StatusPane):
     heading = "Memory"
 
     def body(self, width: int, height: int) -> list[Text]:
-        memory, palette = self.status.memory, self.palette
+        memory, palette = self.memory, self.palette
         *known, rest = memory_parts(memory, palette)
         parts = [*sorted(known, key=lambda part: -part[1]), rest]
         legend = Text()

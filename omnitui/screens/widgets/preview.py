@@ -115,6 +115,7 @@ class PreviewPane(Reader):
         self._present(sheet)
 
     def _present(self, sheet: _Sheet | None) -> None:
+        self.shell.picture_memory.count(sheet.picture if sheet else None)
         self.sheet, self.top = sheet, sheet.start if sheet else 0
         self.redraw()
 

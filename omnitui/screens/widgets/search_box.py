@@ -10,6 +10,7 @@ from textual import events
 from textual.message import Message
 
 from omnitui.engine.search import query
+from omnitui.printable import with_tilde
 from omnitui.screens.drawing import path_within, shown
 from omnitui.screens.widgets.field import Field, Offer
 
@@ -77,9 +78,3 @@ class SearchBox(Field):
         else:
             values = [each for each in query.VALUES.get(key, ()) if each.startswith(prefix.lower())]
         return [Offer(shown(each), start, query.quote(each)) for each in values if each != prefix]
-
-
-def with_tilde(path: str) -> str:
-    """`path` as short as it can be typed."""
-    home = os.path.expanduser("~").rstrip("/")
-    return "~" + path[len(home) :] if home and f"{path}/".startswith(f"{home}/") else path
