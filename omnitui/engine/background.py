@@ -3,9 +3,11 @@
 import asyncio
 import logging
 import threading
-from collections.abc import Callable, Coroutine, Iterable
+from collections.abc import Awaitable, Callable, Coroutine, Iterable
 from concurrent.futures import Future
 from typing import Any, TypeVar
+
+from omnitui.errors import EngineGone
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -32,6 +34,16 @@ async def cancel_all(tasks: Iterable[asyncio.Future[Any]]) -> None:
     for task in waiting:
         task.cancel()
     await asyncio.gather(*waiting, return_exceptions=True)
+
+
+async def unless_closed(work: Awaitable[T]) -> T:
+    """Closing cancels the engine's own tasks. A caller who waits for one is told why."""
+    try:
+        return await work
+    except asyncio.CancelledError:
+        if (caller := asyncio.current_task()) and caller.cancelling():
+            raise
+        raise EngineGone("The engine has closed.") from None
 
 
 class Tasks:

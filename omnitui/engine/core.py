@@ -1,5 +1,7 @@
 """The parts that depend on the choice of model, wired together. A new choice makes new ones."""
 
+import asyncio
+import contextlib
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
@@ -63,18 +65,18 @@ class Core:
             shares.cap, store, self.model, self.extractors, self.indexer, self.searcher
         )
         self._read_only = read_only
+        self._clearing = asyncio.Lock()
 
     async def encoder(self) -> Encoder:
         """The open encoder, if it is the index's own."""
         self.require_same_model()
         encoder = await self.model.ready()
-        info, recorded = encoder.info, self.store.encoder
-        if recorded is None or tuple(recorded) != (info.name, info.identity, info.dim):
-            if recorded and self.store.counts[1]:
-                raise mismatch(recorded[0], info.name)
-            if not self._read_only:
-                await self.store.clear()
-                await self.store.adopt(info.name, info.identity, info.dim)
+        if not self._is_adopted(encoder):
+            if (recorded := self.store.encoder) and self.store.counts[1]:
+                raise mismatch(recorded[0], encoder.info.name)
+            async with self._clearing:
+                if not self._read_only and not self._is_adopted(encoder):
+                    await self._start_afresh()
         return encoder
 
     def require_same_model(self) -> None:
@@ -92,19 +94,31 @@ class Core:
         return await self.indexer.sweep(targets)
 
     async def empty_index(self) -> None:
-        # The old vectors go only once the new model has shown that it runs.
-        await self.model.embed_now("ready")
-        async with self.indexer.between_sweeps():
+        if self.store.counts[1]:
+            # The old vectors go only once the new model has shown that it runs.
+            await self.model.embed_now("ready")
+        async with self.indexer.between_sweeps(), self._clearing:
             await self.indexer.withdraw()
-            await self.store.clear()
+            await self._start_afresh()
             self.indexer.ingest.reuse.trim(0)
 
     async def close(self) -> None:
-        await self.indexer.close()
-        await self.extractors.close()
-        await self.model.close()
-        self.pool.shutdown(wait=False, cancel_futures=True)
-        await abandonable(footprint.return_freed_memory)
+        """In reverse order, and each step even if the one before it fails."""
+        async with contextlib.AsyncExitStack() as steps:
+            steps.push_async_callback(abandonable, footprint.return_freed_memory)
+            steps.callback(self.pool.shutdown, wait=False, cancel_futures=True)
+            steps.push_async_callback(self.model.close)
+            steps.push_async_callback(self.extractors.close)
+            steps.push_async_callback(self.indexer.close)
+
+    def _is_adopted(self, encoder: Encoder) -> bool:
+        return self.store.encoder == (encoder.info.name, encoder.info.identity, encoder.info.dim)
+
+    async def _start_afresh(self) -> None:
+        """A sweep may be next in line, and a store with no encoder takes no vectors."""
+        await self.store.clear()
+        if encoder := self.model.encoder:
+            await self.store.adopt(encoder.info.name, encoder.info.identity, encoder.info.dim)
 
     async def _on_open(self, encoder: Encoder) -> None:
         await self.governor.apply(self.governor.shares.cap, encoder)

@@ -119,7 +119,7 @@ class Embedder:
             inputs = await asyncio.get_running_loop().run_in_executor(
                 self._pool, self._model.tokenize, texts[start : start + _TEXTS_A_STEP], role
             )
-            vectors += await asyncio.gather(*self._model.embed_bulk(inputs))
+            vectors += await self._model.embed_bulk(inputs)
             cost.tokens += sum(map(len, inputs))
         return vectors
 

@@ -1,5 +1,6 @@
 """The engine: `api.EngineApi`, in this process. That module documents each method."""
 
+import asyncio
 import dataclasses
 import os
 import time
@@ -183,11 +184,16 @@ class Engine(Lifecycle):
         """Bring every root up to date. `rebuild` first empties the index."""
         core = await self._owned_core()
         started, gate = time.perf_counter(), core.model.gate
-        if rebuild:
-            await core.empty_index()
-        held = gate.index_seconds
-        core.model.forget_failures()
-        reported = await core.sweep()
+        try:
+            if rebuild:
+                await core.empty_index()
+            held = gate.index_seconds
+            core.model.forget_failures()
+            reported = await core.sweep()
+        except asyncio.CancelledError:
+            if self._upkeep:  # the caller has left, and the index may be empty
+                self._upkeep.look_at_everything()
+            raise
         await core.indexer.drained()
         report = dataclasses.replace(
             reported(),

@@ -18,10 +18,11 @@ from omnitui.engine.ownership import OwnerLock
 from omnitui.engine.roots import Roots
 from omnitui.engine.store.store import Store
 from omnitui.engine.upkeep import Upkeep
-from omnitui.errors import BadInput, EngineGone, IndexBusy, OmniError
+from omnitui.errors import BadInput, EngineGone, IndexBusy, StorageFailed
 from omnitui.settings import Settings
 
 T = TypeVar("T")
+log = logging.getLogger(__name__)
 
 logging.getLogger("omnitui").addHandler(logging.NullHandler())
 
@@ -54,6 +55,8 @@ class Lifecycle:
         self._running: Core | None = None
         self._upkeep: Upkeep | None = None
         self._ticker: asyncio.Task[None] | None = None
+        self._stopping: asyncio.Task[None] | None = None
+        self._closing: asyncio.Task[None] | None = None
 
     @classmethod
     async def open(
@@ -75,12 +78,12 @@ class Lifecycle:
         await self.close()
 
     async def close(self) -> None:
-        """Files in flight are dropped, and the next pass takes them up again."""
-        try:
-            await self._stop_core()
-        finally:
-            await self._resources.aclose()
-            self._monitor.changed()
+        """Files in flight are dropped, and the next pass takes them up again.
+
+        Cancelling the caller does not stop it half way.
+        """
+        self._closing = self._closing or asyncio.create_task(self._close())
+        await asyncio.shield(self._closing)
 
     async def current_settings(self) -> Settings:
         return self._settings
@@ -92,8 +95,9 @@ class Lifecycle:
 
         Raises `ModelMismatch`, and changes nothing, if they need a new index and `rebuild` is off.
         """
-        core = await self._owned_core()
+        await self._owned_core()
         async with self._changing:
+            core = self._open_core()  # an earlier change may have replaced it
             old, new = self._settings, self._settings.changed(changes)
             differing = {name for name in changes if getattr(old, name) != getattr(new, name)}
             if "memory" in differing and not core.model.encoder:
@@ -115,13 +119,22 @@ class Lifecycle:
             elif self._upkeep and self._upkeep.error:
                 self._upkeep.look_at_everything()
             self._monitor.changed()
-            new.save(*changes)
+            try:
+                new.save(*changes)
+            except OSError as error:
+                raise StorageFailed(
+                    f"Cannot save the settings: {error.strerror}.",
+                    "They hold until omnitui exits.",
+                ) from None
             return new
 
     async def _core(self) -> Core:
         if self._running is None:
             async with self._changing:  # a change of model may be under way
                 pass
+        return self._open_core()
+
+    def _open_core(self) -> Core:
         if self._running is None:
             raise EngineGone("The engine is not open.")
         return self._running
@@ -140,6 +153,7 @@ class Lifecycle:
             self._upkeep.look_at_everything()
 
     async def _start(self) -> None:
+        self._closing = None
         settings, writes = self._settings, not self._read_only
         locations = settings.locations
         sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_SECONDS))
@@ -154,12 +168,18 @@ class Lifecycle:
             locations.index, read_only=self._read_only, on_device=on_device
         )
         self._resources.push_async_callback(self._store.close)
-        self._run(await self._new_core(settings))
+        await self._new_core(settings)
+        self._run()
+
+    async def _close(self) -> None:
+        try:
+            await self._stop_core()
+            await self._resources.aclose()
+        finally:
+            self._monitor.changed()
 
     def _on_device(self, work: Callable[[], T]) -> T:
-        if self._running is None:
-            raise EngineGone("The engine is not open.")
-        return self._running.model.gate.submit("query", "scan", work).result()
+        return self._open_core().model.gate.submit("query", "scan", work).result()
 
     def _needs_new_index(self, new: Settings, differing: set[str]) -> bool:
         if self._store.encoder is None or not self._store.counts[1]:
@@ -169,7 +189,9 @@ class Lifecycle:
         return bool(weights) or model_name(new, recorded) != recorded
 
     async def _new_core(self, settings: Settings) -> Core:
-        core = Core(
+        if self._closing:
+            raise EngineGone("The engine has closed.")
+        self._running = core = Core(
             settings, self._store, self._roots, self._monitor.changed, read_only=self._read_only
         )
         await core.governor.apply(cap_of(settings), None)
@@ -177,20 +199,22 @@ class Lifecycle:
 
     async def _replace_core(self, settings: Settings, *, empty: bool) -> Core:
         """If the new model cannot run, the old one comes back with its index whole."""
-        await self._stop_core()
         try:
-            self._running = core = await self._new_core(settings)
+            await self._stop_core()
+            core = await self._new_core(settings)
             if empty:
                 await core.empty_index()
-        except (OmniError, asyncio.CancelledError):
+        except BaseException:
             await self._stop_core()
-            self._run(await self._new_core(self._settings))
+            if not self._closing:
+                await self._new_core(self._settings)
+                self._run()
             raise
-        self._run(core)
+        self._run()
         return core
 
-    def _run(self, core: Core) -> None:
-        self._running = core
+    def _run(self) -> None:
+        core = self._open_core()
         if not self._read_only:
             self._ticker = asyncio.create_task(self._monitor.tick(core))
         if self._watch:
@@ -198,7 +222,16 @@ class Lifecycle:
         self._monitor.changed()
 
     async def _stop_core(self) -> None:
-        core, upkeep, ticker = self._running, self._upkeep, self._ticker
-        self._running = self._upkeep = self._ticker = None
-        await cancel_all([ticker] if ticker else [])
-        await asyncio.gather(*(part.close() for part in (upkeep, core) if part))
+        """It goes on if the caller is cancelled, and a later caller waits for the same end."""
+        if self._running:
+            self._stopping = asyncio.create_task(_stop(self._running, self._upkeep, self._ticker))
+            self._running = self._upkeep = self._ticker = None
+        if self._stopping:
+            await asyncio.shield(self._stopping)
+
+
+async def _stop(core: Core, upkeep: Upkeep | None, ticker: asyncio.Task[None] | None) -> None:
+    await cancel_all([ticker] if ticker else [])
+    closing = (part.close() for part in (upkeep, core) if part)
+    for error in filter(None, await asyncio.gather(*closing, return_exceptions=True)):
+        log.error("A part of the engine did not close", exc_info=error)

@@ -3,9 +3,9 @@
 import asyncio
 import time
 from collections.abc import Awaitable, Callable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from omnitui.engine.background import Tasks, abandonable
+from omnitui.engine.background import Tasks, abandonable, unless_closed
 from omnitui.engine.encoder.base import Encoder, Perceived, Role, Tokens, Vectors
 from omnitui.engine.encoder.choose import backend_name, model_name, open_encoder
 from omnitui.engine.extract.pieces import Clip, Media, Picture, Sound
@@ -47,6 +47,7 @@ class Model:
         self._tasks = Tasks()
         self._opening: asyncio.Task[Encoder] | None = None
         self._fetches: dict[type[Media], tuple[float, asyncio.Task[None]]] = {}
+        self._callers: set[asyncio.Future[Any]] = set()
         self._preparing = asyncio.Lock()
         self._tags_unprepared = settings.tags
         self._text = Feeder(self.gate, "text", self._text_capacity, self._embed)
@@ -56,9 +57,10 @@ class Model:
     async def ready(self) -> Encoder:
         if self.encoder is not None:
             return self.encoder
+        self.gate.require_open()
         if self._opening is None or self._opening.done():
             self._opening = self._tasks.start(self._open())
-        return await asyncio.shield(self._opening)
+        return await unless_closed(asyncio.shield(self._opening))
 
     async def embed_now(self, text: str, role: Role = "query") -> tuple[Vectors, int]:
         """One vector and its count of tokens, ahead of all indexing."""
@@ -79,9 +81,9 @@ class Model:
         """For the index, once ready."""
         return self._text.order(inputs, len)
 
-    def embed_bulk(self, inputs: Sequence[Tokens]) -> list[asyncio.Future[Vectors]]:
+    async def embed_bulk(self, inputs: Sequence[Tokens]) -> list[Vectors]:
         """For a caller. It counts as indexing, and its holds take turns with the indexer's."""
-        return self._bulk.order(inputs, len)
+        return await self._answered(asyncio.gather(*self._bulk.order(inputs, len)))
 
     async def perceive(self, media: Media, role: Role, priority: Priority) -> Perceived:
         encoder = await self.ready()
@@ -92,7 +94,7 @@ class Model:
         await self.fetch(type(media))
         if not isinstance(media, Sound):
             await self.prepare_tags()
-        return await self._media[type(media)].order([media], lambda _: 1)[0]
+        return await self._answered(self._media[type(media)].order([media], lambda _: 1)[0])
 
     async def prepare_tags(self) -> None:
         """In short holds, between which text goes on being indexed."""
@@ -108,7 +110,7 @@ class Model:
             task = self._tasks.start(self._downloading(lambda: encoder.fetch(kind, self._report)))
             self._fetches[kind] = time.monotonic(), task
         try:
-            await asyncio.shield(task)
+            await unless_closed(asyncio.shield(task))
         except ModelUnavailable as error:
             # A fresh one each time: a shared exception would gather every caller's frames.
             raise ModelUnavailable(error.message, error.mend) from None
@@ -120,12 +122,22 @@ class Model:
         await self._tasks.cancel()
         await abandonable(lambda: self.gate.close(timeout=0.5))
         self.encoder = self._opening = None
+        for answer in self._callers:
+            answer.cancel()
 
     @property
     def _open_encoder(self) -> Encoder:
         if self.encoder is None:
             raise ModelUnavailable("The model is not open.")
         return self.encoder
+
+    async def _answered(self, answer: asyncio.Future[T]) -> T:
+        """A closed gate runs no more holds, so a feeder's last orders would wait for ever."""
+        self._callers.add(answer)
+        try:
+            return await unless_closed(answer)
+        finally:
+            self._callers.discard(answer)
 
     async def _open(self) -> Encoder:
         encoder = await self._downloading(

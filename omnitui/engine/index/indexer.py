@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 
-from omnitui.engine.background import Tasks, cancel_all
+from omnitui.engine.background import Tasks, cancel_all, unless_closed
 from omnitui.engine.encoder.base import Encoder
 from omnitui.engine.index import crawl, keys
 from omnitui.engine.index.backlog import Backlog, Job
@@ -21,7 +21,7 @@ from omnitui.engine.paths import lineage, within
 from omnitui.engine.roots import SavedRoot, looks_unmounted
 from omnitui.engine.status import IndexReport
 from omnitui.engine.store.store import Store
-from omnitui.errors import StorageFailed
+from omnitui.errors import EngineGone, StorageFailed
 
 _MOST_ATTEMPTS = 2
 """A log that never stops growing must not keep a pass from ending."""
@@ -76,26 +76,14 @@ class Indexer:
 
         Returns what reports on the pass, once it has drained.
         """
+        if self.ingest.stop.is_set():
+            raise EngineGone("The engine has closed.")
         self._begin()
         since = self.tally.at_start
-        passed: Counter[str] = Counter()
         self.sweeping += 1
         self.failure = None
         try:
-            async with self._one_sweep:
-                gone: dict[str, int] = {}
-                self._reconsider_departed(targets)
-                for target in targets:
-                    root = self.scope.roots.owner(target.folder)
-                    if root and not root.paused and await self._is_online(root.path, target):
-                        swept = await self._sweep(target, root)
-                        # A drive that went during the crawl made every folder look empty.
-                        if swept.gone and await self._is_online(root.path, target):
-                            gone |= swept.gone
-                        passed += swept.passed
-                for path, size in gone.items():
-                    self._departed.setdefault(size, set()).add(path)
-                await self._remove_departed(list(self._departed))
+            passed = await unless_closed(self._tasks.start(self._sweep_each(targets)))
         finally:
             self.sweeping -= 1
             self._progressed()
@@ -114,7 +102,7 @@ class Indexer:
 
     async def drained(self) -> None:
         """Wait until nothing is left to do. Raises what stopped the pipeline."""
-        while self.busy:
+        while self.busy and not self.ingest.stop.is_set():
             await self._quiet.wait()
         if self.failure:
             raise self.failure
@@ -155,8 +143,10 @@ class Indexer:
 
     async def close(self) -> None:
         self.ingest.stop.set()
+        self.failure = EngineGone("The engine has closed.")
         await self.withdraw()
         await self._tasks.cancel()
+        self._quiet.set()
         self._walkers.shutdown(wait=False, cancel_futures=True)
 
     def _begin(self) -> None:
@@ -181,6 +171,24 @@ class Indexer:
         self.offline.discard(root)
         self._identities[root] = identity
         return True
+
+    async def _sweep_each(self, targets: Sequence[Target]) -> Counter[str]:
+        passed: Counter[str] = Counter()
+        gone: dict[str, int] = {}
+        async with self._one_sweep:
+            self._reconsider_departed(targets)
+            for target in targets:
+                root = self.scope.roots.owner(target.folder)
+                if root and not root.paused and await self._is_online(root.path, target):
+                    swept = await self._sweep(target, root)
+                    # A drive that went during the crawl made every folder look empty.
+                    if swept.gone and await self._is_online(root.path, target):
+                        gone |= swept.gone
+                    passed += swept.passed
+            for path, size in gone.items():
+                self._departed.setdefault(size, set()).add(path)
+            await self._remove_departed(list(self._departed))
+        return passed
 
     async def _sweep(self, target: Target, root: SavedRoot) -> Swept:
         settled = keys.settled_key(self.ingest.settings)
