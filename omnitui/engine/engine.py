@@ -91,7 +91,9 @@ class Engine(Lifecycle):
         snippet_chars: int = 400,
     ) -> list[Passage]:
         """The best passages within files or folders."""
-        return await (await self._core()).searcher.passages(
+        core = await self._core()
+        core.require_same_model()
+        return await core.searcher.passages(
             query,
             list(map(canonical, paths)),
             limit=limit,

@@ -76,7 +76,8 @@ async def test_another_encoder_is_refused_and_the_index_stays_whole(engine, sett
     assert await best(engine, "baking a loaf") == "bread.md"
     await engine.close()
     async with Engine(settings.changed({"model": "omni-nano"})) as other:
-        for refused in (other.index(), other.search("bread")):
+        phrase = other.passages("bread", [str(folder)], exact=True)
+        for refused in (other.index(), other.search("bread"), phrase):
             with pytest.raises(ModelMismatch, match="--rebuild"):
                 await refused
     async with Engine(settings.changed({"model": "auto"})) as same:

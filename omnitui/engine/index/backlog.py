@@ -50,9 +50,6 @@ class Backlog:
     def running(self) -> list[Job]:
         return [job for job, _ in self._running.values()]
 
-    def holds(self, path: str) -> bool:
-        return path in self._running or any(path in level for level in self._waiting)
-
     def holds_size(self, size: int) -> bool:
         """Whether a file that went missing could be among these, under a new name."""
         return size in self._sizes
