@@ -32,7 +32,7 @@ def _own_home(monkeypatch, tmp_path):
 @pytest.fixture(scope="session")
 def shared_data():
     if not SHARED_DATA.is_dir():
-        pytest.skip("../shared/data is absent")
+        pytest.skip("the public test data is absent")
     return SHARED_DATA
 
 

@@ -18,10 +18,6 @@ async def tokens_encoded(engine: Engine) -> int:
     return (await engine._core()).model.tokens
 
 
-async def is_indexing(engine: Engine) -> bool:
-    return (await engine._core()).indexer.busy
-
-
 async def query_vector(engine: Engine, text: str) -> Vectors:
     """By the very path that a search takes."""
     return await (await engine._core()).embedder.query(text)

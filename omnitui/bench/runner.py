@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from omnitui.bench import NAMES, NEED_DATA
-from omnitui.bench.harness import Bench
+from omnitui.bench.harness import Bench, Figures
 from omnitui.errors import BadInput, OmniError
 from omnitui.printable import size_text
 from omnitui.settings import Settings
@@ -72,7 +72,9 @@ def _one(
 def _all(settings: Settings, quick: bool) -> dict[str, Any]:
     """Each in a process of its own, so that none inherits another's memory or threads."""
     environment = os.environ | {f"OMNITUI_{k.upper()}": v for k, v in _choices(settings).items()}
-    figures, notes, failed = {}, [], []
+    figures: Figures = {}
+    notes: list[str] = []
+    failed: list[str] = []
     for name in (name for name in NAMES if name not in NEED_DATA):
         print(f"Running {name}", file=sys.stderr)
         command = [sys.executable, "-m", "omnitui", "bench", name, "--json"]

@@ -34,7 +34,7 @@ def write_scan(path: Path, pages: int) -> None:
     import pymupdf
 
     font = ImageFont.load_default(32)
-    with pymupdf.open() as document:
+    with pymupdf.open() as document:  # type: ignore[no-untyped-call]
         for text in corpus.documents(pages, 600):
             sheet = Image.new("L", (1700, 2200), 255)
             ImageDraw.Draw(sheet).multiline_text((150, 150), text, 0, font, spacing=24)
@@ -81,7 +81,7 @@ def write_video(path: Path, seconds: int, size: tuple[int, int] = (1920, 1080)) 
 def _voice() -> NDArray[np.int16]:
     if not has_voice():
         time = np.arange(10 * SAMPLE_RATE) / SAMPLE_RATE
-        return (8000 * np.sin(2 * np.pi * (220 + 40 * np.floor(time)) * time)).astype(np.int16)
+        return np.asarray(8000 * np.sin(2 * np.pi * (220 + 40 * np.floor(time)) * time), np.int16)
     with tempfile.TemporaryDirectory() as folder:
         if shutil.which("say"):
             command = ["say", "-o", spoken := f"{folder}/voice.aiff"]

@@ -19,7 +19,7 @@ from omnitui.engine.background import cancel_all
 def run(bench: Bench) -> Figures:
     if not samples.has_voice():
         bench.note(samples.NO_VOICE)
-    figures = {}
+    figures: Figures = {}
     for task, taken in asyncio.run(_measure(bench)).items():
         ranks = (50, 95, 99) if len(taken) >= 100 else (50, 95)
         figures |= {f"{task}_p{rank}_ms": percentile(taken, rank) for rank in ranks}
