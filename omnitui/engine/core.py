@@ -13,7 +13,7 @@ from omnitui.engine.extract.pool import Extractors
 from omnitui.engine.governor import Governor
 from omnitui.engine.index.indexer import Indexer
 from omnitui.engine.index.ingest import Ingest
-from omnitui.engine.index.scope import Scope
+from omnitui.engine.index.scope import Scope, read_rules
 from omnitui.engine.index.sweep import Target
 from omnitui.engine.model import Model
 from omnitui.engine.roots import Roots
@@ -84,6 +84,16 @@ class Core:
         recorded = self.store.encoder
         if recorded and recorded[0] != self.model.name and self.store.counts[1]:
             raise mismatch(recorded[0], self.model.name)
+
+    async def adopt_edited_rules(self) -> bool:
+        """Whether the central ignore file was edited by hand since it was last read."""
+        indexer, settings = self.indexer, self.indexer.ingest.settings
+        if read_rules(settings.locations.ignore_file) == indexer.scope.text:
+            return False
+        async with indexer.between_sweeps():
+            indexer.scope = Scope(settings, indexer.scope.roots)
+            await indexer.withdraw()
+        return True
 
     async def sweep(self, targets: Sequence[Target] | None = None) -> Callable[[], IndexReport]:
         """With no targets, every root. See `Indexer.sweep`."""

@@ -191,6 +191,7 @@ class Engine(Lifecycle):
                 await core.empty_index()
             held = gate.index_seconds
             core.model.forget_failures()
+            await core.adopt_edited_rules()
             reported = await core.sweep()
         except asyncio.CancelledError:
             if self._upkeep:  # the caller has left, and the index may be empty

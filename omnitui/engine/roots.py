@@ -74,7 +74,9 @@ class Roots:
 
 
 def looks_unmounted(root: str) -> bool:
-    """Whether a root is missing, or as bare as a mount point without its drive."""
+    """Whether a root is missing, has become a link, or is as bare as an empty mount point."""
+    if os.path.islink(root):
+        return True
     try:
         with os.scandir(root) as entries:
             return all(entry.name.startswith(".") for entry in entries)

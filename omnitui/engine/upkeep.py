@@ -121,7 +121,7 @@ class Upkeep:
             try:
                 await self._notice_drives()
                 overdue = time.monotonic() - self._whole_pass > self._rescan_seconds()
-                if overdue and not self._busy():
+                if await self._core.adopt_edited_rules() or (overdue and not self._busy()):
                     self.look_at_everything()
                 if self.error or tidied == self._core.store.mutations:
                     continue

@@ -21,6 +21,15 @@ async def test_a_pass_counts_every_file_once(engine, folder):
     assert [os.path.basename(each.path) for each in await engine.failures()] == ["broken.pdf"]
 
 
+async def test_the_walkers_that_a_slow_disk_brings_in_miss_no_folder(engine, folder, monkeypatch):
+    monkeypatch.setattr("omnitui.engine.index.crawl._SLOW_STRIDE_SECONDS", -1)
+    monkeypatch.setattr("omnitui.engine.index.crawl._STRIDE", 20)
+    files = {f"{n % 7}/{n % 5}/{n}.txt": "a note" for n in range(70)}
+    write(folder, files)
+    assert (await engine.index()).seen == 73
+    assert await listed(engine, folder) == {*NOTES, *files}
+
+
 async def test_a_failed_file_is_left_until_it_changes_or_is_retried(engine, folder):
     path = write(folder, {"broken.pdf": "%PDF-1.7 and nothing more"}) / "broken.pdf"
 
@@ -84,6 +93,13 @@ async def test_an_unmounted_root_keeps_its_rows(engine, folder, leaves_mount_poi
     away.rename(folder)
     assert (await engine.index()).unchanged == 3
     assert not (await engine.roots())[0].offline
+
+
+async def test_a_root_that_became_a_link_keeps_its_rows(engine, folder):
+    await engine.index()
+    folder.symlink_to(folder.rename(folder.with_name("moved")))
+    assert (await engine.index()).removed == 0
+    assert [(root.offline, root.files) for root in await engine.roots()] == [(True, 3)]
 
 
 def refusing(monkeypatch, path, code):

@@ -38,6 +38,13 @@ async def test_a_change_of_rules_says_what_it_drops_and_then_drops_it(engine, fo
     assert await listed(engine, folder) == {"bread.md"}
 
 
+async def test_rules_edited_by_hand_apply_without_a_restart(engine, settings, folder, tmp_path):
+    await engine.index()
+    write(tmp_path, {settings.locations.ignore_file: "*.txt"})
+    assert (await engine.index()).removed == 2
+    assert await listed(engine, folder) == {"bread.md"}
+
+
 async def test_ignoring_a_folder_drops_it_alone(engine, folder):
     write(folder, {"old [1]/a.txt": "stale", "old 1/a.txt": "fresh"})
     await engine.index()

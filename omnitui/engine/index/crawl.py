@@ -12,7 +12,9 @@ from omnitui.engine.extract.routes import is_bundle
 from omnitui.engine.index import disk
 from omnitui.engine.index.scope import RULE_FILES, Position, Scope
 
-WALKERS = 2
+WALKERS = 3
+_SLOW_STRIDE_SECONDS = 0.25
+"""More walkers hide a slow disk. On a warm one they only fight over the interpreter's lock."""
 _FIRST_STRIDE = 64
 """Few entries, so that indexing starts at once."""
 _STRIDE = 4096
@@ -39,14 +41,18 @@ async def crawl(
     loop = asyncio.get_running_loop()
     first, waiting = await loop.run_in_executor(pool, _walk, scope, [start], _FIRST_STRIDE, names)
     walkers: set[asyncio.Future[tuple[list[Listing], list[Position]]]] = set()
+    width = 1
     try:
         yield first
         while waiting or walkers:
-            while waiting and len(walkers) < WALKERS:
-                half = len(waiting) // 2
+            started = loop.time()
+            while waiting and len(walkers) < width:
+                half = len(waiting) // 2 if width > 1 else 0
                 share, waiting = waiting[half:], waiting[:half]
                 walkers.add(loop.run_in_executor(pool, _walk, scope, share, _STRIDE, None))
             done, walkers = await asyncio.wait(walkers, return_when=asyncio.FIRST_COMPLETED)
+            if loop.time() - started > _SLOW_STRIDE_SECONDS:
+                width = WALKERS
             for walker in done:
                 listings, left = walker.result()
                 waiting += left

@@ -292,7 +292,7 @@ class Indexer:
 
 def _inspect(root: str) -> tuple[tuple[int, int] | None, bool]:
     try:
-        status = os.stat(root)
+        status = os.lstat(root)
     except PermissionError:
         return None, False
     except OSError:
