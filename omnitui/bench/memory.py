@@ -54,7 +54,7 @@ def run(bench: Bench) -> Figures:
 
 
 def _write_inputs(folder: Path, tenths: float, quick: bool) -> Path:
-    corpus.write_documents(folder, 2 if quick else 100)
+    corpus.write_documents(folder, 2 if quick else 10)
     huge = samples.picture(0, (1200, 900) if quick else (11_600, 8_700))
     huge.save(folder / "huge.png", compress_level=1)
     huge.save(folder / "huge.jpg")

@@ -121,6 +121,8 @@ class Model:
     async def close(self) -> None:
         await self._tasks.cancel()
         await abandonable(lambda: self.gate.close(timeout=0.5))
+        if self.encoder:
+            self.encoder.towers.clear()
         self.encoder = self._opening = None
         for answer in self._callers:
             answer.cancel()

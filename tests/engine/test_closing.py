@@ -146,3 +146,11 @@ async def test_a_watching_engine_finishes_a_rebuild_whose_caller_left(
         rebuilding.cancel()
         proceed.set()
         await until(whole)
+
+
+async def test_closing_frees_the_weights_at_once(engine):
+    await engine.index()
+    towers = engine._running.model.encoder.towers
+    assert towers.sizes()
+    await engine.close()
+    assert not towers.sizes()

@@ -43,9 +43,11 @@ async def test_failures_show_their_reason_and_can_be_retried(user):
 
 async def test_the_cap_moves_live_and_stops_at_the_least_that_works(user, indexed):
     await user.app.change_settings({"memory": "1500MB"})
+    await user.until(lambda: user.app.status.memory.cap == 1_500_000_000)
     await user.press("f2")
     await user.sees("/ 1.5 GB", "weights", "unaccounted")
     await user.press("plus", "plus")
+    await user.until(lambda: user.app.status.memory.cap == 2_000_000_000)
     await user.sees("/ 2.0 GB")
     assert Settings.load(home=indexed.home).memory == "2000MB"
     await user.press(*["minus"] * 6)

@@ -61,6 +61,10 @@ class Towers:
                 if time.monotonic() - self._resident[name].used >= seconds:
                     self._release(name)
 
+    def clear(self) -> None:
+        """For a closed encoder, whose weights would otherwise wait for the cycle collector."""
+        self._resident = {}
+
     def _make_room(self, size: int) -> None:
         for name in self._releasable():
             if self._limit is not None and sum(self.sizes().values()) + size > self._limit:
