@@ -81,4 +81,5 @@ if __name__ == "__main__":
         os.environ.setdefault("XDG_CACHE_HOME", os.path.expanduser("~/.cache"))
         os.environ["HOME"] = os.path.realpath(folder)
         os.environ.pop("NO_COLOR", None)
+        os.environ["COLORTERM"] = "truecolor"
         asyncio.run(main(Path(os.environ["HOME"])))
