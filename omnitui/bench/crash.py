@@ -1,8 +1,10 @@
 """Kills an engine 100 times, at random moments of indexing, editing and compaction.
 
 After each kill the index is reopened and caught up, then held against a fresh index of the same
-folder: every chunk's text, locator and vector, and the answers to ten queries. `repairs` counts
-reopenings that found damage, and `orphans` the workers that outlived a kill by two seconds.
+folder. `mismatches` counts those in which any chunk's text, locator or vector differs, or the
+files that answer any of ten queries. `largest_score_difference` is between those answers: it is
+not zero, with or without a kill, while dead rows still count in the word statistics. `repairs`
+counts reopenings that found damage, and `orphans` workers that outlived a kill by two seconds.
 """
 
 import asyncio
@@ -25,7 +27,6 @@ from omnitui.errors import OmniError
 
 _FILES = 16
 _PHASES = ("indexing", "editing", "compaction")
-_SCORE_TOLERANCE = 0.005
 
 
 def run(bench: Bench) -> Figures:
@@ -34,12 +35,14 @@ def run(bench: Bench) -> Figures:
     queries = corpus.queries(10)
     generator = random.Random(0)
     counts = Counter(dict.fromkeys(("kills", "mismatches", "repairs", "orphans"), 0))
+    largest = 0.0
     for number in range(bench.rows or (3 if bench.quick else 100)):
         phase, orphans = _kill(bench.settings, folder, number, generator)
-        same, repaired = asyncio.run(_check(bench, folder, queries))
+        same, repaired, difference = asyncio.run(_check(bench, folder, queries))
+        largest = max(largest, difference)
         counts.update(kills=1, mismatches=not same, repairs=repaired, orphans=orphans)
         counts[f"kills_during_{phase}"] += 1
-    return dict(counts)
+    return {**counts, "largest_score_difference": largest}
 
 
 def _kill(settings: Settings, folder: Path, seed: int, generator: random.Random) -> tuple[str, int]:
@@ -71,7 +74,7 @@ def _is_alive(process: psutil.Process) -> bool:
         return False
 
 
-async def _check(bench: Bench, folder: Path, queries: list[str]) -> tuple[bool, bool]:
+async def _check(bench: Bench, folder: Path, queries: list[str]) -> tuple[bool, bool, float]:
     fresh_home = bench.scratch / "fresh"
     shutil.rmtree(fresh_home, ignore_errors=True)
     fresh_settings = bench.settings.changed({"home": fresh_home})
@@ -83,10 +86,12 @@ async def _check(bench: Bench, folder: Path, queries: list[str]) -> tuple[bool, 
         same = ours.counts == theirs.counts
         for path in map(str, folder.glob("*/*.txt")):
             same &= _same_file(await ours.load(path), await theirs.load(path))
+        differences = [0.0]
         for query in queries:
             a, b = [await _scores(engine, query) for engine in (reopened, fresh)]
-            same &= a.keys() == b.keys() and all(abs(a[p] - b[p]) < _SCORE_TOLERANCE for p in a)
-    return same, repaired
+            same &= a.keys() == b.keys()
+            differences += [abs(a[path] - b[path]) for path in a.keys() & b.keys()]
+    return same, repaired, max(differences)
 
 
 async def _scores(engine: Engine, query: str) -> dict[str, float]:
