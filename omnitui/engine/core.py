@@ -87,13 +87,18 @@ class Core:
 
     async def adopt_edited_rules(self) -> bool:
         """Whether the central ignore file was edited by hand since it was last read."""
-        indexer, settings = self.indexer, self.indexer.ingest.settings
-        if read_rules(settings.locations.ignore_file) == indexer.scope.text:
+        ignore_file = self.indexer.ingest.settings.locations.ignore_file
+        if read_rules(ignore_file) == self.indexer.scope.text:
             return False
-        async with indexer.between_sweeps():
-            indexer.scope = Scope(settings, indexer.scope.roots)
-            await indexer.withdraw()
+        await self.rescope()
         return True
+
+    async def rescope(self, folder: str = "/") -> None:
+        """Apply the rules as they now stand, and drop the work that was queued under the old."""
+        indexer = self.indexer
+        async with indexer.between_sweeps():
+            indexer.scope = Scope(indexer.ingest.settings, indexer.scope.roots)
+            await indexer.withdraw(folder)
 
     async def sweep(self, targets: Sequence[Target] | None = None) -> Callable[[], IndexReport]:
         """With no targets, every root. See `Indexer.sweep`."""

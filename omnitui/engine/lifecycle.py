@@ -12,7 +12,6 @@ from omnitui.engine.background import cancel_all
 from omnitui.engine.core import Core, cap_of, mismatch
 from omnitui.engine.encoder.choose import backend_name, model_name
 from omnitui.engine.history import History
-from omnitui.engine.index.scope import Scope
 from omnitui.engine.monitor import Monitor
 from omnitui.engine.ownership import OwnerLock
 from omnitui.engine.roots import Roots
@@ -145,10 +144,7 @@ class Lifecycle:
         return await self._core()
 
     async def _rescope(self, core: Core, folder: str = "/") -> None:
-        """Apply the rules as they now stand, and drop the work that was queued under the old."""
-        async with core.indexer.between_sweeps():
-            core.indexer.scope = Scope(self._settings, self._roots)
-            await core.indexer.withdraw(folder)
+        await core.rescope(folder)
         if self._upkeep:
             self._upkeep.look_at_everything()
 

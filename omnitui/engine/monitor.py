@@ -99,6 +99,7 @@ class Monitor:
         error = upkeep.error if upkeep else indexer.failure
         recent = list(self._throughput)[-_RATE_SECONDS:] if indexer.busy else []
         files, chunks, failed = store.counts
+        recorded_dim = store.encoder[2] if store.encoder else 0
         return Status(
             model=model.name,
             backend=model.backend,
@@ -106,11 +107,7 @@ class Monitor:
             files=files,
             chunks=chunks,
             failed=failed,
-            dim=model.encoder.info.dim
-            if model.encoder
-            else store.encoder[2]
-            if store.encoder
-            else 0,
+            dim=model.encoder.info.dim if model.encoder else recorded_dim,
             phase="error" if error and not model.download else _phase(core, upkeep),
             error=_told(error) if error else "",
             notices=(*notices, *store.notices, *_notices(core, upkeep, roots)),
