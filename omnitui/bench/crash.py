@@ -2,9 +2,9 @@
 
 After each kill the index is reopened and caught up, then held against a fresh index of the same
 folder. `mismatches` counts those in which any chunk's text, locator or vector differs, or the
-files that answer any of ten queries. `largest_score_difference` is between those answers: it is
-not zero, with or without a kill, while dead rows still count in the word statistics. `repairs`
-counts reopenings that found damage, and `orphans` workers that outlived a kill by two seconds.
+files that answer any of ten queries. `largest_score_difference` is between those answers.
+`repairs` counts reopenings that found damage, and `orphans` workers that outlived a kill by two
+seconds.
 """
 
 import asyncio

@@ -32,7 +32,7 @@ def _small_segments(monkeypatch):
 
 
 async def by_words(shop, query, count=100):
-    """Path to the BM25 score of its best chunk, with the mean length that the index used."""
+    """Path to the BM25 score of its best chunk."""
 
     def work(snapshot):
         words = shop.store.words
@@ -41,15 +41,14 @@ async def by_words(shop, query, count=100):
         chunks = np.sort(wording.best(count, snapshot.mask().files))
         scores = wording.bm25(*wording.counts(chunks)).tolist()
         records = snapshot.records(files := snapshot.files_of(chunks).tolist())
-        mean = sum(s.words for s in segments) / max(1, sum(len(s.ids) for s in segments))
-        return {records[file].path: score for file, score in zip(files, scores, strict=True)}, mean
+        return {records[file].path: score for file, score in zip(files, scores, strict=True)}
 
     return await shop.store.read(work)
 
 
-def plain_bm25(files, query, mean):
+def plain_bm25(files, query):
     chunks = [(path, Counter(text.split())) for path, texts in files.items() for text in texts]
-    best = {}
+    best, mean = {}, sum(held.total() for _, held in chunks) / max(1, len(chunks))
     for path, held in chunks:
         score = 0
         for word in set(query.split()):
@@ -91,10 +90,10 @@ def test_after_any_history_scores_are_those_of_plain_bm25(open_shop, steps, quer
                 else:
                     await shop.store.close()
                     shop = await open_shop(folder)
-                scores, mean = await by_words(shop, query)
-                expected = plain_bm25(files, query, mean)
+                scores = await by_words(shop, query)
+                expected = plain_bm25(files, query)
                 assert scores == pytest.approx(expected, rel=1e-4)
-                two = sorted((await by_words(shop, query, 2))[0].values())
+                two = sorted((await by_words(shop, query, 2)).values())
                 assert two == pytest.approx(sorted(expected.values())[-2:], rel=1e-4)
         finally:
             await shop.store.close()
@@ -108,10 +107,10 @@ async def test_common_words_are_not_walked_but_still_count(shop, monkeypatch):
     for start in range(0, 60, 15):
         await shop.put(*(shop.file(f"/d/{n}", "cow dog") for n in range(start, start + 15)))
     await shop.put(shop.file("/both", "cow elk"), shop.file("/rare", "fox elk"))
-    scores, _ = await by_words(shop, "cow elk")
+    scores = await by_words(shop, "cow elk")
     assert set(scores) == {"/both", "/rare"}
     assert scores["/both"] > scores["/rare"]
-    assert 0 < len((await by_words(shop, "cow"))[0]) <= 20
+    assert 0 < len(await by_words(shop, "cow")) <= 20
 
 
 async def test_small_segments_merge_and_dead_words_go(open_shop, tmp_path):
@@ -120,7 +119,7 @@ async def test_small_segments_merge_and_dead_words_go(open_shop, tmp_path):
     await shop.store.remove([f"/d/{n}" for n in range(50)])
     assert not await shop.store.maintain(lambda: False)
     assert sum(len(Segment.load(path).ids) for path in segment_files(tmp_path)) <= 12
-    assert len((await by_words(shop, "cow"))[0]) == 10
+    assert len(await by_words(shop, "cow")) == 10
     await shop.store.close()
 
 
@@ -142,7 +141,7 @@ async def test_damage_is_mended_from_the_stored_text(open_shop, tmp_path, harm):
     shop = await open_shop(tmp_path)
     assert any("word index" in notice for notice in shop.store.notices) == ("delete" not in harm)
     await shop.store.maintain(lambda: False)
-    assert len((await by_words(shop, "cow"))[0]) == 30
+    assert len(await by_words(shop, "cow")) == 30
     await shop.store.close()
 
 
@@ -151,19 +150,19 @@ async def test_segments_ahead_of_the_catalogue_are_dropped(open_shop, tmp_path):
     shutil.copytree(tmp_path / "old" / "words", tmp_path / "new" / "words")
     shop = await open_shop(tmp_path / "new")
     await shop.put(shop.file("/new", "elk"))
-    assert list((await by_words(shop, "elk"))[0]) == ["/new"]
-    assert not (await by_words(shop, "cow"))[0]
+    assert list(await by_words(shop, "elk")) == ["/new"]
+    assert not await by_words(shop, "cow")
     await shop.store.close()
 
 
 async def test_a_reader_follows_the_owner_through_a_rebuild(open_shop, tmp_path):
     owner = await filled(open_shop, tmp_path, 5)
     reader = await open_shop(tmp_path, read_only=True)
-    assert len((await by_words(reader, "cow"))[0]) == 5
+    assert len(await by_words(reader, "cow")) == 5
     await owner.store.clear()
     await owner.store.adopt("lite", "test", 384)
     await owner.put(owner.file("/later", "cow elk"))
-    assert list((await by_words(reader, "cow"))[0]) == ["/later"]
+    assert list(await by_words(reader, "cow")) == ["/later"]
     await reader.store.close()
     await owner.store.close()
 
@@ -171,7 +170,7 @@ async def test_a_reader_follows_the_owner_through_a_rebuild(open_shop, tmp_path)
 async def test_words_are_found_while_segments_cannot_be_written(open_shop, tmp_path):
     (tmp_path / "words").write_text("in the way")
     shop = await filled(open_shop, tmp_path, 10)
-    assert len((await by_words(shop, "cow"))[0]) == 10
+    assert len(await by_words(shop, "cow")) == 10
     await shop.store.close()
 
 

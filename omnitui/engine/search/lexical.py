@@ -15,7 +15,7 @@ from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words.analysis import Terms, analyse
 from omnitui.engine.store.words.segment import CAPACITY, Segment
 from omnitui.kernels import postings
-from omnitui.kernels.postings import K1, B, Floats, Ints
+from omnitui.kernels.postings import K1, N_IDS, B, Floats, Ints
 from omnitui.kernels.terms import CHARACTER, JOINED, STOP, WORD
 
 WALKED_POSTINGS = 100_000
@@ -58,11 +58,12 @@ class Wording:
         self._start, self._end = found.start[at], found.end[at]
         self._is_word = found.role[at] != JOINED
 
-        entries = max(1, sum(len(segment.ids) for segment in segments))
-        worded = max(1, sum(segment.worded for segment in segments))
-        self._mean_length = max(1.0, sum(segment.words for segment in segments) / worded)
+        # Only live texts count, so that scores do not depend on what the index once held.
+        censuses = [segment.census(snapshot.table) for segment in segments]
+        texts, worded, words = np.array(censuses, np.int64).reshape(-1, 3).T
+        self._mean_length = max(1.0, float(words.sum() / max(1, worded.sum())))
         total = max(1, snapshot.chunk_count)
-        holders = self._holders(total / entries).clip(0, total)
+        holders = self._holders(texts / self._table[:, N_IDS].clip(1)).clip(0, total)
         self.weights: Floats = np.log((total + 1) / (holders + 0.5), dtype=np.float32)
         """Each term's inverse document frequency."""
         self._weight = max(float(self.weights[self._is_word].sum()), 1e-6)
@@ -138,13 +139,14 @@ class Wording:
             shares += held * (self.weights[own & self._is_word].sum() / self._weight)
         return np.asarray(shares**2 * self._telling * _PLAIN_WORD**lone, np.float32)
 
-    def _holders(self, live_share: float) -> NDArray[np.float64]:
+    def _holders(self, live_shares: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Live chunks that hold each term. For a common term it is an estimate."""
         rare = self._sizes <= _COUNTED_EXACTLY
         exact = np.zeros(len(self.terms), np.int64)
         files = self._files
         spans = self._spans * rare[:, None]
         postings.count_live(self._table, spans, files.ids, files.counts, files.live, exact)
-        return np.where(rare, exact, self._sizes * live_share)
+        return np.where(rare, exact, live_shares @ (self._spans[..., 1] - self._spans[..., 0]))
 
 
 def _in_sequence(found: Terms) -> NDArray[np.bool_]:

@@ -67,7 +67,7 @@ class Words:
 
     def _next_work(self, snapshot: "Snapshot") -> tuple[Shelf, Range] | None:
         def live_in(segment: Segment) -> int:
-            return int((snapshot.files_of(segment.ids) >= 0).sum())
+            return segment.census(snapshot.table).texts
 
         totals = (snapshot.chunk_count, snapshot.file_count)
         for shelf, live in zip(self._shelves, totals, strict=True):

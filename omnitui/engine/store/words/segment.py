@@ -7,11 +7,13 @@ import mmap
 import os
 import struct
 from collections.abc import Sequence
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import xxhash
 from numpy.typing import NDArray
+
+from omnitui.engine.store.table import RowTable
 
 _MAGIC = b"omnword1"
 _HEADER = struct.Struct("<8s6qQ")
@@ -30,13 +32,22 @@ class DamagedSegment(ValueError):
     """The file is cut short, garbled, or of another format."""
 
 
+class Census(NamedTuple):
+    """Of the texts of a segment whose files are live."""
+
+    texts: int
+    worded: int
+    """Those that hold a word. Pictures and sounds hold none."""
+    words: int
+
+
 class Segment:
     """Covers the ids above `after`, up to and including `through`."""
 
     def __init__(self, buffer: bytes | mmap.mmap) -> None:
         if len(buffer) < _HEADER.size:
             raise DamagedSegment
-        magic, after, through, ids, terms, postings, words, digest = _HEADER.unpack_from(buffer)
+        magic, after, through, ids, terms, postings, _, digest = _HEADER.unpack_from(buffer)
         sizes = (ids, terms, ids, postings, postings)
         whole = _HEADER.size + 10 * ids + 8 * terms + 3 * postings
         if magic != _MAGIC or len(buffer) != whole or min(sizes) < 0:
@@ -45,9 +56,9 @@ class Segment:
             raise DamagedSegment
         self.after: int = after
         self.through: int = through
-        self.words: int = words
         self.buffer = buffer
         self._digest = digest
+        self._counted: tuple[int, object, Census] = (-1, None, Census(0, 0, 0))
         arrays, offset = [], _HEADER.size
         for dtype, size in zip(_DTYPES, sizes, strict=True):
             arrays.append(np.frombuffer(buffer, dtype, size, offset))
@@ -71,10 +82,20 @@ class Segment:
     def name(self) -> str:
         return f"{self.after}-{self.through}.seg"
 
-    @cached_property
-    def worded(self) -> int:
-        """How many of its texts hold a word. Pictures and sounds hold none."""
-        return int(np.count_nonzero(self.lengths))
+    def census(self, table: RowTable) -> Census:
+        """It is taken again only when a file of this range has come or gone."""
+        stamp, files, census = self._counted
+        if stamp != table.mutations:
+            after, stop = table.ids.searchsorted((self.after, self.through), side="right")
+            own = slice(max(0, after - 1), stop)
+            ids = table.ids[own]
+            # Between two given ids files only ever die, so their number says which are left.
+            now = [*ids[:1], *ids[-1:], np.count_nonzero(table.live[own])]
+            if now != files:
+                lengths = self.lengths[table.positions(self.ids) >= 0]
+                census = Census(len(lengths), int(np.count_nonzero(lengths)), int(lengths.sum()))
+            self._counted = table.mutations, now, census
+        return census
 
     @property
     def fullness(self) -> float:
