@@ -1,9 +1,9 @@
 """Who gets how much memory: every allocator's share follows from the one cap."""
 
 import dataclasses
-import os
 from dataclasses import dataclass
 
+from omnitui import cores
 from omnitui.errors import CapTooSmall
 from omnitui.printable import size_text
 
@@ -63,7 +63,7 @@ def divide(cap: int, least_weights: int = 0, all_weights: int = 0, index: int = 
     spare = max(0, cap - least - index)
     weights = min(max(all_weights, least_weights), least_weights + spare // 2)
     room = max(_LEAST_WORKING_ROOM // 2, cap - RUNTIME - weights - index)
-    workers = max(1, min(6, os.cpu_count() or 1, room // (500 * MB)))
+    workers = max(1, min(6, cores.usable(), room // (500 * MB)))
     room -= workers * WORKER
     return Shares(
         cap=cap,

@@ -174,7 +174,7 @@ def recite(monkeypatch, settings):
         monkeypatch.setattr(OmniApp, "_connect", connect)
 
     monkeypatch.setenv("HOME", "/nobody")
-    monkeypatch.setattr(budget, "os", SimpleNamespace(cpu_count=lambda: 2))
+    monkeypatch.setattr(budget, "cores", SimpleNamespace(usable=lambda: 2))
     monkeypatch.setattr(rows, "time", SimpleNamespace(time=lambda: NOW))
     monkeypatch.setattr(
         preview, "time", SimpleNamespace(strftime=time.strftime, localtime=time.gmtime)

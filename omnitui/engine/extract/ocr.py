@@ -7,7 +7,6 @@ opened by path, which leaves RapidOCR no occasion to download anything.
 
 import functools
 import math
-import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
+from omnitui import cores
 from omnitui.engine.extract.layout import Line, in_reading_order
 from omnitui.engine.extract.pieces import Pixels
 from omnitui.engine.extract.wire import Ocr
@@ -92,7 +92,7 @@ def _session(folder: Path, task: str) -> Any:
     options = onnxruntime.SessionOptions()
     # Both keep memory for every shape that they have seen, and no two lines have the same.
     options.enable_cpu_mem_arena = options.enable_mem_pattern = False
-    options.intra_op_num_threads = min(4, os.cpu_count() or 1)
+    options.intra_op_num_threads = min(4, cores.usable())
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     options.add_session_config_entry("session.set_denormal_as_zero", "1")
     return onnxruntime.InferenceSession(shipped[-1], options, ["CPUExecutionProvider"])

@@ -7,14 +7,14 @@ So `each` hands out whole items, and an operation is split only while other core
 import contextvars
 import functools
 import math
-import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from pathlib import Path
 from typing import TypeVar
 
 import psutil
+
+from omnitui import cores
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -28,15 +28,7 @@ _working: contextvars.ContextVar[Sequence[object]] = contextvars.ContextVar("lan
 @functools.cache
 def count() -> int:
     """Physical cores that this process may use."""
-    limits = [_MOST_LANES, psutil.cpu_count(logical=False) or os.cpu_count() or 1]
-    if hasattr(os, "sched_getaffinity"):
-        limits.append(len(os.sched_getaffinity(0)))
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        limits.append(math.ceil(int(quota) / int(period)))
-    except (OSError, ValueError):
-        pass  # not in a container, or one without a quota
-    return max(1, min(limits))
+    return min(_MOST_LANES, psutil.cpu_count(logical=False) or _MOST_LANES, cores.usable())
 
 
 def available() -> int:
