@@ -1,0 +1,47 @@
+import errno
+import runpy
+
+import numba
+import pytest
+from numba.core.caching import IndexDataCacheFile
+
+from omnitui.kernels import caching
+
+
+@pytest.fixture
+def start(tmp_path, monkeypatch):
+    """Runs a kernel as a new process would, and says whether it came from the cache."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    (tmp_path / "made.py").write_text("def double(x):\n    return 2 * x\n")
+
+    def start():
+        caching._digest.cache_clear()
+        function = runpy.run_path(str(tmp_path / "made.py"), run_name=__name__)["double"]
+        double = caching.cached_kernel(function, tmp_path)
+        assert double(21) == 42
+        return bool(double.stats.cache_hits)
+
+    return start
+
+
+def test_only_the_first_run_compiles_until_a_helper_changes(start, tmp_path):
+    assert [start(), start()] == [False, True]
+    (tmp_path / "helper.py").write_text("STEP = 2\n")
+    assert [start(), start()] == [False, True]
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+@pytest.mark.parametrize("kept", [0, 30])
+def test_a_cache_that_is_cut_short_is_written_again(start, tmp_path, pattern, kept):
+    start()
+    (path,) = tmp_path.rglob(pattern)
+    path.write_bytes(path.read_bytes()[:kept])
+    assert [start(), start()] == [False, True]
+
+
+def test_a_full_disk_costs_only_the_cache(start, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(IndexDataCacheFile, "_open_for_write", refuse)
+    assert [start(), start()] == [False, False]
