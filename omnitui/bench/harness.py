@@ -6,7 +6,8 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from omnitui.errors import BadInput, OmniError
 from omnitui.settings import Settings
 
 Figures = dict[str, float]
+Ask = Callable[[dict[str, Any]], dict[str, Any]]
 
 
 class PeerMissing(OmniError):
@@ -46,21 +48,50 @@ class Bench:
 
     def peer(self, script: str, request: dict[str, Any]) -> dict[str, Any]:
         """Run `peers/<script>.py`: JSON on its standard input, JSON on its last line of output."""
-        path = Path(__file__).with_name("peers") / f"{script}.py"
         done = subprocess.run(
-            [peer_python(), "-P", str(path)],
+            _peer_command(script),
             input=json.dumps(request),
             capture_output=True,
             text=True,
             check=False,
         )
         if done.returncode:
-            cause = (done.stderr.strip().splitlines() or ["no message"])[-1]
-            if cause.startswith("ModuleNotFoundError"):
-                raise PeerMissing(f"No comparison with {script}: {cause}.", "Run `make peers`.")
-            raise OmniError(f"The peer {script} failed: {cause}")
+            raise _peer_failure(script, done.stderr)
         answer: dict[str, Any] = json.loads(done.stdout.splitlines()[-1])
         return answer
+
+    @contextmanager
+    def waiting_peer(self, script: str) -> Iterator[Ask]:
+        """A peer that answers each line of JSON with one, so that it can take turns with us."""
+        log, pipe = self.scratch / f"{script}.log", subprocess.PIPE
+        command = _peer_command(script)
+        with (
+            log.open("w") as errors,
+            subprocess.Popen(command, bufsize=0, stdin=pipe, stdout=pipe, stderr=errors) as peer,
+        ):
+
+            def ask(request: dict[str, Any]) -> dict[str, Any]:
+                assert peer.stdin is not None and peer.stdout is not None
+                with suppress(BrokenPipeError):
+                    peer.stdin.write(f"{json.dumps(request)}\n".encode())
+                if not (line := peer.stdout.readline()):
+                    peer.wait()
+                    raise _peer_failure(script, log.read_text())
+                answer: dict[str, Any] = json.loads(line)
+                return answer
+
+            yield ask
+
+
+def _peer_command(script: str) -> list[str]:
+    return [peer_python(), "-P", str(Path(__file__).with_name("peers") / f"{script}.py")]
+
+
+def _peer_failure(script: str, errors: str) -> OmniError:
+    cause = (errors.strip().splitlines() or ["no message"])[-1]
+    if cause.startswith("ModuleNotFoundError"):
+        return PeerMissing(f"No comparison with {script}: {cause}.", "Run `make peers`.")
+    return OmniError(f"The peer {script} failed: {cause}")
 
 
 def peer_python() -> str:

@@ -2,6 +2,7 @@
 
 Every figure is a median over queries that were not seen before, one at a time. Ours is timed
 around `Store.read`, so it includes the hop to a reader's thread. It uses the CPU kernel.
+What is compared takes short turns, since a shared machine's memory varies in speed.
 
 - `speedup_vs_exact`: NumPy's fp32 product, the best chunk of each file, and a partial sort. That
   also gives the true ten best files, against which `recall_at_10` is counted.
@@ -13,6 +14,7 @@ around `Store.read`, so it includes the hop to a reader's thread. It uses the CP
   A filter stays while someone types, so its mask is cached. `new_filter_ratio` is for the first
   query under each.
 - `ratio_to_read`: the whole query, over only reading the replica's bytes with the same threads.
+  It can be under 1, since a scan reads half of them.
 - `crossover_N`: the exact scan over the funnel, on the first N rows. Above 1 the funnel is faster.
 - `reopen_seconds` runs from opening the index in a new process to its first answer.
   `resident_ratio` is what that process then grows by, with the whole replica counted, over replica
@@ -37,7 +39,7 @@ from numpy.typing import NDArray
 
 from omnitui.bench import scan_peers
 from omnitui.bench.harness import Bench, Figures, milliseconds, percentile
-from omnitui.bench.scan_peers import FILES
+from omnitui.bench.scan_peers import FILES, timed_query
 from omnitui.bench.seeded_store import DAY, EXTENSIONS, seeded_store, unit_vectors
 from omnitui.engine import footprint
 from omnitui.engine.results import KINDS, Filters
@@ -46,10 +48,11 @@ from omnitui.engine.store.funnel import rehearse
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.store import Store
 from omnitui.engine.store.table import RowTable
-from omnitui.kernels.scan import BLOCK
+from omnitui.kernels.scan import WORD
 from omnitui.kernels.scan.jit import THREADS, claim, kernel, prefetch, spread
 
 _MOST_ROWS_FOR_PEERS = 2_000_000
+_LANES = 64
 _LADDER = (31_250, 62_500, 125_000, 250_000, 500_000, 1_000_000)
 _FILTERS: tuple[Callable[[int], Filters], ...] = (
     lambda n: Filters(kinds=tuple(kind for kind in KINDS if kind != KINDS[n % len(KINDS)])),
@@ -76,36 +79,29 @@ async def _measure(bench: Bench, folder: Path, rows: int) -> Figures:
         if store.rows().scan == "replica":
             figures |= await store.read(partial(_ladder, count=max(3, count // 5)))
         if rows <= _MOST_ROWS_FOR_PEERS:
-            compare = partial(scan_peers.compare, bench, figures["p50_ms"], count // 2 + 1)
-            figures |= await store.read(compare)
+            figures |= await scan_peers.compare(bench, store, count)
         return figures
     finally:
         await store.close()
-
-
-async def _query(store: Store, query: NDArray[np.float32], filters: Filters | None = None) -> float:
-    started = time.perf_counter()
-    await store.read(lambda snapshot: snapshot.nearest(query, FILES, snapshot.mask(filters)))
-    return (time.perf_counter() - started) * 1000
 
 
 async def _own_times(store: Store, count: int) -> Figures:
     """The kinds of query take turns, so that a change in the machine's load meets them all."""
     random = np.random.default_rng(1)
     for query in unit_vectors(random, count):
-        await _query(store, query, _FILTERS[0](0))
-    codes = await store.read(lambda snapshot: snapshot.funnel.codes)
+        await timed_query(store, query, _FILTERS[0](0))
+    funnel = await store.read(lambda snapshot: snapshot.funnel)
     plain, reads = [], []
     first: list[list[float]] = [[] for _ in _FILTERS]
     kept: list[list[float]] = [[] for _ in _FILTERS]
     for turn in range(count):
         for which, make in enumerate(_FILTERS):
             queries = unit_vectors(random, 3)
-            plain.append(await _query(store, queries[0]))
-            first[which].append(await _query(store, queries[1], make(turn)))
-            kept[which].append(await _query(store, queries[2], make(turn)))
-        if codes is not None:
-            reads.append(milliseconds(partial(_read, codes)))
+            plain.append(await timed_query(store, queries[0]))
+            first[which].append(await timed_query(store, queries[1], make(turn)))
+            kept[which].append(await timed_query(store, queries[2], make(turn)))
+        if funnel.codes is not None:
+            reads.append(milliseconds(partial(_read, funnel.codes, funnel.base)))
     figures = {
         "p50_ms": median(plain),
         "p95_ms": percentile(plain, 95),
@@ -117,29 +113,29 @@ async def _own_times(store: Store, count: int) -> Figures:
     return figures
 
 
-def _read(codes: NDArray[np.uint32]) -> None:
-    spread(partial(_add_up, codes.reshape(-1)), codes.nbytes)
+def _read(codes: NDArray[np.uint64], rows: int) -> None:
+    """A bit for each coordinate of each row, and so not the empty part of the last block."""
+    words = codes.reshape(-1)[: rows // WORD * codes.shape[1]].view(np.uint32)
+    spread(partial(_add_up, words), words.nbytes)
 
 
 @kernel
 def _add_up(words: NDArray[np.uint32], cursor: NDArray[np.int64]) -> np.uint32:
     """With the prefetching that the scan has: without it, reading is slower than scanning."""
-    totals = np.zeros(BLOCK, np.uint32)
+    totals = np.zeros(_LANES, np.uint32)
     while True:
         start = claim(cursor, 1 << 18)
         if start >= len(words):
             return np.uint32(totals.max())
-        for first in range(start, min(start + (1 << 18), len(words)), BLOCK):
-            for line in range(0, BLOCK, 16):
-                prefetch(words, first + 16 * BLOCK + line)
-            for lane in range(BLOCK):
+        for first in range(start, min(start + (1 << 18), len(words)), _LANES):
+            for line in range(0, _LANES, 16):
+                prefetch(words, first + 16 * _LANES + line)
+            for lane in range(_LANES):
                 totals[lane] ^= words[np.uint64(first + lane)]
 
 
 def _ladder(snapshot: Snapshot, count: int) -> Figures:
     random, figures, table = np.random.default_rng(2), {}, snapshot.table
-    codes = snapshot.funnel.codes
-    assert codes is not None
 
     def typical(search: Callable[..., object], mask: Mask) -> float:
         queries: Sequence[NDArray[np.float32]] = list(unit_vectors(random, count))
@@ -149,7 +145,7 @@ def _ladder(snapshot: Snapshot, count: int) -> Figures:
         files = int(np.searchsorted(table.slots, rows))
         columns = (table.ids[:files], table.slots[:files], table.counts[:files])
         mask = Mask(RowTable("", 0, *columns, table.live[:files]), table.live[:files])
-        funnel = replace(snapshot.funnel, starts=columns[1], codes=codes[: rows // BLOCK])
+        funnel = replace(snapshot.funnel, starts=columns[1], base=min(rows, snapshot.funnel.base))
         exact = typical(replace(funnel, codes=None).nearest, mask)
         figures[f"crossover_{rows}"] = exact / typical(funnel.nearest, mask)
     return figures
@@ -162,10 +158,10 @@ def _reopen(folder: Path) -> Figures:
         rehearse(with_replica=True)
         before = footprint.measure([os.getpid()])
         store = await Store.open(folder)
-        await _query(store, queries[0])
+        await timed_query(store, queries[0])
         seconds = time.perf_counter() - started
         for query in queries[1:]:
-            await _query(store, query)
+            await timed_query(store, query)
         grown, held = footprint.measure([os.getpid()]) - before, store.memory()
         await store.close()
         return {

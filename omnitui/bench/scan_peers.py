@@ -1,59 +1,91 @@
 """The two systems that `bench scan` compares with: a NumPy fp32 scan, and faiss."""
 
+import asyncio
+import os
 import time
+from collections import defaultdict
+from functools import partial
+from itertools import product
 from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.bench.harness import Bench, Figures, PeerMissing
+from omnitui.bench.harness import Ask, Bench, Figures, PeerMissing, milliseconds
 from omnitui.bench.seeded_store import unit_vectors
-from omnitui.engine.store.snapshot import Snapshot
+from omnitui.engine.results import Filters
+from omnitui.engine.store.funnel import Funnel
+from omnitui.engine.store.store import Store
 from omnitui.kernels.scan.jit import THREADS
 
+Floats = NDArray[np.float32]
+
 FILES = 60
+_QUERIES_A_TURN = 10
+_SETTLE_SECONDS = 0.15
+"""The threads of OpenMP and OpenBLAS spin for a while after their work, and would slow the next."""
 
 
-def compare(bench: Bench, our_milliseconds: float, count: int, snapshot: Snapshot) -> Figures:
+async def timed_query(store: Store, query: Floats, filters: Filters | None = None) -> float:
+    started = time.perf_counter()
+    await store.read(lambda snapshot: snapshot.nearest(query, FILES, snapshot.mask(filters)))
+    return (time.perf_counter() - started) * 1000
+
+
+async def compare(bench: Bench, store: Store, count: int) -> Figures:
     queries = unit_vectors(np.random.default_rng(4), count)
-    exact_milliseconds, truth = _exact(snapshot, queries)
-    ours = [snapshot.table.positions(snapshot.nearest(query, FILES).files) for query in queries]
-    figures = {
-        "recall_at_10": _recall([found.tolist() for found in ours], truth),
-        "exact_ms": exact_milliseconds,
-        "speedup_vs_exact": exact_milliseconds / our_milliseconds,
+    funnel = await store.read(lambda snapshot: snapshot.funnel)
+    ours = await store.read(
+        lambda s: [s.table.positions(s.nearest(q, FILES).files) for q in queries]
+    )
+    matrix = np.left_shift(funnel.in_order, 16, dtype=np.uint32).view(np.float32)
+    truth = [_exact(matrix, funnel.starts, query)[:10].tolist() for query in queries]
+    hits = sum(len(set(found[:10]) & set(true)) for found, true in zip(ours, truth, strict=True))
+    figures = {"recall_at_10": hits / sum(map(len, truth))}
+    times: dict[object, list[float]] = defaultdict(list)
+    with bench.waiting_peer("faiss_rabitq") as ask:
+        figures |= _prepare_faiss(bench, ask, funnel, queries, truth, figures["recall_at_10"])
+        setups = set(product((1, THREADS), repeat=2)) if "faiss_recall_at_10" in figures else set()
+        for first in range(0, count, _QUERIES_A_TURN):
+            turn = list(range(count)[first : first + _QUERIES_A_TURN])
+            times["exact"].append(
+                milliseconds(partial(_exact, matrix, funnel.starts, queries[first]))
+            )
+            await asyncio.sleep(_SETTLE_SECONDS)
+            times["ours"] += [await timed_query(store, query) for query in queries[turn]]
+            for shards, threads in setups:
+                request = {"shards": shards, "threads": threads, "queries": turn}
+                times[shards, threads] += ask(request)["milliseconds"]
+                await asyncio.sleep(_SETTLE_SECONDS)
+    typical = {name: median(each) for name, each in times.items()}
+    figures |= {
+        "exact_ms": typical["exact"],
+        "speedup_vs_exact": typical["exact"] / typical["ours"],
     }
-    np.save(bench.scratch / "rows.npy", snapshot.funnel.in_order)
-    np.save(bench.scratch / "starts.npy", snapshot.table.slots)
+    for name, shards in (("faiss", 1), ("sharded_faiss", THREADS)) if setups else ():
+        fastest = min(typical[shards, 1], typical[shards, THREADS])
+        figures |= {f"{name}_ms": fastest, f"speedup_vs_{name}": fastest / typical["ours"]}
+    return figures
+
+
+def _exact(matrix: Floats, starts: NDArray[np.int64], query: Floats) -> NDArray[np.int64]:
+    best = np.maximum.reduceat(matrix @ query, starts)
+    top = np.argpartition(-best, min(FILES, len(best) - 1))[:FILES]
+    return top[np.argsort(-best[top])]
+
+
+def _prepare_faiss(
+    bench: Bench, ask: Ask, funnel: Funnel, queries: Floats, truth: list[list[int]], recall: float
+) -> Figures:
+    np.save(bench.scratch / "rows.npy", funnel.in_order)
+    np.save(bench.scratch / "starts.npy", funnel.starts)
     np.save(bench.scratch / "queries.npy", queries)
-    request = {"folder": str(bench.scratch), "files": FILES, "threads": THREADS, "truth": truth}
+    request = {"folder": str(bench.scratch), "files": FILES, "threads": THREADS}
     try:
-        answer = bench.peer("faiss_rabitq", request | {"recall": figures["recall_at_10"]})
+        answer = ask(request | {"truth": truth, "recall": recall})
     except PeerMissing as missing:
         bench.note(str(missing))
-        return figures
+        return {}
+    os.sync()  # Or those arrays would be written out during the timing.
     bench.note(f"faiss refined {answer['refined']:,} rows.")
-    return figures | {
-        "faiss_ms": answer["milliseconds"],
-        "faiss_recall_at_10": answer["recall"],
-        "speedup_vs_faiss": answer["milliseconds"] / our_milliseconds,
-        "speedup_vs_sharded_faiss": answer["sharded_milliseconds"] / our_milliseconds,
-    }
-
-
-def _exact(snapshot: Snapshot, queries: NDArray[np.float32]) -> tuple[float, list[list[int]]]:
-    matrix = np.left_shift(snapshot.funnel.in_order, 16, dtype=np.uint32).view(np.float32)
-    times, truth = [], []
-    for query in queries:
-        started = time.perf_counter()
-        best = np.maximum.reduceat(matrix @ query, snapshot.table.slots)
-        top = np.argpartition(-best, min(FILES, len(best) - 1))[:FILES]
-        top = top[np.argsort(-best[top])]
-        times.append((time.perf_counter() - started) * 1000)
-        truth.append(top[:10].tolist())
-    return median(times), truth
-
-
-def _recall(found: list[list[int]], truth: list[list[int]]) -> float:
-    hits = sum(len(set(ours[:10]) & set(true)) for ours, true in zip(found, truth, strict=True))
-    return hits / sum(map(len, truth))
+    return {"faiss_recall_at_10": answer["recall"]}

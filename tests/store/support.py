@@ -9,6 +9,8 @@ from omnitui.engine.results import Filters
 from omnitui.engine.store.records import ChunkRecord, FileRecord, StoredFile
 from omnitui.engine.store.rowfile import from_bf16, to_bf16
 from omnitui.engine.store.store import Store
+from omnitui.kernels.scan import BLOCK, WORD, blocks_of
+from omnitui.kernels.scan.probe import probe_of
 
 DIM = 64
 
@@ -95,23 +97,36 @@ def frozen(array):
     return array
 
 
-def random_scan(seed, words, blocks):
-    """Codes, planes and a mask, with an empty and a full block among the rest."""
+def random_scan(seed, width, words):
+    """Codes, a probe and a mask of so many words, with empty and full stretches among the rest."""
     random = np.random.default_rng(seed)
-    mask = random.integers(2**64, size=blocks, dtype=np.uint64)
+    mask = random.integers(2**64, size=words, dtype=np.uint64)
     mask[1::7], mask[2::7] = 0, 2**64 - 1
-    codes = random.integers(2**32, size=(blocks, words, 64), dtype=np.uint32)
-    return frozen(codes), random.integers(2**32, size=(words, 4), dtype=np.uint32), mask
+    start, stop = sorted(random.integers(-words // 2, words * 3 // 2, size=2).clip(0))
+    mask[start:stop] *= np.uint64(seed % 2 == 0)
+    shape = (blocks_of(words * WORD), width, BLOCK // WORD)
+    codes = frozen(random.integers(2**64, size=shape, dtype=np.uint64))
+    return codes, probe_of(random.standard_normal(width, np.float32)), mask
 
 
-def coarse_by_numpy(codes, planes, mask):
+def unpacked(words):
+    return np.unpackbits(np.ascontiguousarray(words).view(np.uint8), -1, bitorder="little")
+
+
+def levels_of(probe, width):
+    """The query that a probe stands for."""
+    levels = np.zeros(width, np.int16)
+    for *coordinates, level in probe.tolist():
+        levels[coordinates] = 8 - level if level & 8 else level
+    return levels
+
+
+def coarse_by_numpy(codes, probe, mask):
     """Scores and tile maxima, from the inner product of signs and levels that they stand for."""
-
-    def unpacked(words):
-        return np.unpackbits(np.ascontiguousarray(words).view(np.uint8), -1, bitorder="little")
-
-    signs = unpacked(codes.transpose(0, 2, 1)).reshape(len(codes) * 64, -1).astype(np.float32)
-    levels = np.array([1, 2, 4, 8], np.float32) @ unpacked(planes.T)
-    product = (2 * signs - 1) @ (2 * levels - 15)
-    scores = (((product + 15 * len(levels)) / 2 + 1) * unpacked(mask)).astype(np.uint16)
+    levels = levels_of(probe, codes.shape[1])
+    product = np.zeros(len(mask) * WORD, np.int16)
+    for coordinate in np.flatnonzero(levels):
+        positive = unpacked(codes[:, coordinate].ravel()[: len(mask)])
+        product += np.where(positive, levels[coordinate], -levels[coordinate])
+    scores = (((product + np.abs(levels).sum()) // 2 + 1) * unpacked(mask)).astype(np.uint16)
     return scores, scores.reshape(-1, 32).max(axis=1)

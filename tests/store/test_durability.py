@@ -58,7 +58,7 @@ HARMS = {
     "vectors cut": ("*.bf16", lambda path: os.truncate(path, slot(205) + 1), FILES[:20]),
     "one vector": ("*.bf16", lambda path: overwrite(path, slot(73)), FILES[:7] + FILES[8:]),
     "replica missing": ("*.bits", os.unlink, FILES),
-    "replica changed": ("*.bits", lambda path: overwrite(path, HEADER_BYTES + 99), FILES),
+    "replica changed": ("*.bits", lambda path: overwrite(path, HEADER_BYTES + 9), FILES),
     "cache changed": ("*.cache", lambda path: overwrite(path, 60), FILES),
     "cache empty": ("*.cache", lambda path: os.truncate(path, 0), FILES),
     "catalogue missing": ("*.sqlite", os.unlink, []),
@@ -229,7 +229,7 @@ async def test_a_failure_at_every_write_in_turn_loses_nothing(closed, monkeypatc
     for turn in range(100):
         edit, failed = made_up("/r/0", 9, turn + 1), False
         with monkeypatch.context() as patch:
-            allowed[0] = turn
+            allowed[0] = turn * (1 + turn // 8)  # A fold writes each of its columns alike.
             patch.setattr(os, call, failing)
             try:
                 await store.put([edit])

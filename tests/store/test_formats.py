@@ -66,7 +66,8 @@ async def test_an_index_of_every_format_opens_and_can_be_added_to(folder, small_
         assert np.array_equal(vectors_of(stored), vectors_of(each))
     assert await passing(store, tags=("car",), extensions=("jpg",)) == {"/media/car.jpg"}
     funnel = await store.read(lambda snapshot: snapshot.funnel)
-    assert np.array_equal(funnel.codes, encode(funnel.in_order)), "the rotation has changed"
+    stored = funnel.codes[0, :, : funnel.base // 64].T
+    assert stored.size and np.array_equal(stored, encode(funnel.in_order)), "the codes have changed"
     await store.put([added := note("/notes/new.md", 2)])
     await store.compact()
     for each in (BASE[0], added):

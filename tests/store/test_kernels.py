@@ -7,10 +7,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from omnitui.engine.store import replica
 from omnitui.engine.store.rowfile import from_bf16, to_bf16
-from omnitui.kernels.scan import BLOCK, bits, hadamard, masks, selection
+from omnitui.kernels.scan import BLOCK, WORD, bits, hadamard, masks, selection
 from omnitui.kernels.scan.exact import score_rows
-from tests.store.support import coarse_by_numpy, frozen, random_scan, unit_vectors
+from omnitui.kernels.scan.probe import probe_of
+from tests.store.support import (
+    coarse_by_numpy,
+    frozen,
+    levels_of,
+    random_scan,
+    unit_vectors,
+    unpacked,
+)
 
 seeds = st.integers(0, 2**32)
 file_sizes = st.lists(st.sampled_from([0, 0, 1, 2, 5, 63, 64, 65, 200]), max_size=40)
@@ -29,33 +38,44 @@ def test_the_rotation_is_orthogonal_and_spreads_every_coordinate(dim):
 
 @pytest.mark.parametrize("dim", [33, 384])
 def test_a_code_is_the_signs_of_the_rotated_row(dim):
-    vectors = unit_vectors(0, 2 * BLOCK, dim)
-    codes = hadamard.encode(frozen(to_bf16(vectors)))
-    by_row = np.ascontiguousarray(codes.transpose(0, 2, 1)).reshape(len(vectors), -1)
-    signs = np.unpackbits(by_row.view(np.uint8), axis=1, bitorder="little")
+    vectors = unit_vectors(0, 2 * WORD, dim)
+    signs = unpacked(hadamard.encode(frozen(to_bf16(vectors))).T).T
     rotated = hadamard.rotate(vectors)
     assert np.array_equal(signs[np.abs(rotated) > 1e-6], rotated[np.abs(rotated) > 1e-6] > 0)
 
 
-def test_four_planes_keep_nearly_all_that_the_signs_can_tell():
-    vectors = unit_vectors(0, 1025, 384)
-    query, vectors = vectors[-1], vectors[:-1]
-    everything = np.full(16, 2**64 - 1, np.uint64)
-    codes = frozen(hadamard.encode(frozen(to_bf16(vectors))))
-    coarse = bits.scan(codes, hadamard.query_planes(query), everything).scores
-    unquantised = np.sign(hadamard.rotate(vectors)) @ hadamard.rotate(query[None])[0]
-    assert np.corrcoef(coarse, unquantised)[0, 1] > 0.99
+@pytest.mark.parametrize("dim", [384, 768, 1024])
+def test_a_probe_keeps_nine_tenths_of_a_query_in_about_half_of_its_coordinates(dim):
+    for query in unit_vectors(0, 20, dim):
+        levels = levels_of(probe_of(query), dim)
+        assert np.count_nonzero(levels) <= 0.55 * dim
+        assert (levels @ hadamard.rotate(query[None])[0] / np.linalg.norm(levels)) ** 2 > 0.9
 
 
-@given(seeds, st.sampled_from([1, 2, 12, 24, 128]), st.sampled_from([1, 3, 300]))
-def test_the_bit_scan_equals_numpy(seed, words, blocks):
-    inputs = random_scan(seed, words, blocks if words < 128 else 2)
+def test_a_query_of_zeros_scores_every_row_alike():
+    codes, _, mask = random_scan(0, 32, 9)
+    scores = bits.scan(codes, probe_of(np.zeros(32, np.float32)), mask).scores
+    assert np.array_equal(scores, unpacked(mask))
+
+
+@given(seeds, st.sampled_from([32, 64, 384]), st.sampled_from([1, 9, 300, 1016, 1017, 2100]))
+def test_the_bit_scan_equals_numpy(seed, width, words):
+    inputs = random_scan(seed, width, words)
     for ours, theirs in zip(bits.scan(*inputs), coarse_by_numpy(*inputs), strict=True):
         assert np.array_equal(ours, theirs)
 
 
+@pytest.mark.parametrize("width", [32, 768, replica.WIDEST])
+def test_the_highest_possible_score_does_not_overflow(width):
+    probe = probe_of(np.ones(width, np.float32))
+    probe[:, -1] = 15  # Negative, at the top level, as every sign of a code of zeros is.
+    codes = frozen(np.zeros((1, width, BLOCK // WORD), np.uint64))
+    scores = bits.scan(codes, probe, np.ones(1, np.uint64)).scores
+    assert scores[0] == 1 + 7 * probe[:, :-1].size
+
+
 def test_scans_may_run_at_once():
-    inputs = random_scan(0, 24, 400)
+    inputs = random_scan(0, 384, 3000)
     with ThreadPoolExecutor(6) as pool:
         answers = list(pool.map(lambda _: bits.scan(*inputs).scores, range(24)))
     wanted = coarse_by_numpy(*inputs)[0]
@@ -74,12 +94,13 @@ def test_exact_scores_equal_numpy(dim, rows):
 def test_selection_equals_a_full_sort(seed, tiles, levels, count):
     random = np.random.default_rng(seed)
     scores = random.integers(levels, size=tiles * bits.TILE, dtype=np.uint16)
+    scores[-(seed % bits.TILE) - 1 :] = 0
     scores[random.random(len(scores)) < random.random() * 1.2] = 0
     order = np.argsort(-scores.astype(int), kind="stable")[:count]
     wanted = sorted(order[scores[order] > 0])
     maxima = scores.reshape(-1, bits.TILE).max(axis=1)
     assert selection.top_rows(scores, maxima, count).tolist() == wanted
-    assert selection.highest(scores, count).tolist() == wanted
+    assert selection.highest(scores[: -(seed % bits.TILE) - 1], count).tolist() == wanted
 
 
 @given(st.lists(st.floats(width=32, allow_nan=False) | st.sampled_from([0.0, -0.0, 1.0])), seeds)
@@ -117,6 +138,15 @@ def test_each_file_keeps_its_first_best_row_that_reaches_the_bound(seed, sizes, 
     assert list(zip(*found, strict=True)) == list(wanted.values())
 
 
+@given(seeds, st.integers(1, 40))
+def test_a_few_rows_find_their_files_among_many(seed, count):
+    random = np.random.default_rng(seed)
+    sizes = random.integers(4, size=random.integers(700, 2000))
+    rows = np.unique(random.integers(-50, sizes.sum() + 50, size=count).clip(0, sizes.sum() - 1))
+    files = selection.best_per_file(rows, np.ones(len(rows), np.float32), starts_of(sizes), 0.0)[0]
+    assert np.array_equal(files, np.unique(np.repeat(np.arange(len(sizes)), sizes)[rows]))
+
+
 @given(seeds, file_sizes)
 def test_a_row_mask_holds_the_rows_of_the_allowed_files(seed, sizes):
     allowed = np.random.default_rng(seed).random(len(sizes)) < 0.5
@@ -131,18 +161,25 @@ def test_the_hand_written_steps_compile_for_other_processors(monkeypatch):
     monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
     script = """if True:
         import re, numba, llvmlite.binding as llvm
-        from omnitui.kernels.scan import bits
-        from tests.store.support import random_scan
-        # A cached kernel keeps no IR, and reference counting is lowered for the host.
-        bits._scan = numba.njit(bits._scan.py_func, _nrt=False)
-        bits.scan(*random_scan(0, 2, 1))
-        text = next(iter(bits._scan.inspect_llvm().values()))
+        import numpy as np
+        from omnitui.kernels.scan import bits, selection
+        from tests.store.support import coarse_by_numpy, random_scan
+        codes, probe, mask = inputs = random_scan(0, 64, 99)
+        scores = bits.scan(*inputs).scores
+        assert (scores == coarse_by_numpy(*inputs)[0]).all()
+        @numba.njit(_nrt=False)  # Reference counting is lowered for the host.
+        def steps(block, group, sums, scores):
+            bits._add_group(block, group, sums, 0, 1, group, 1)
+            best = bits._write_tile(sums, 0, group[0], scores, 0)
+            return selection._reaching_in_tile(scores, 0, best)
+        steps(codes[0], probe[0], np.zeros((1, 9, 8), np.uint64), scores)
+        text = next(iter(steps.inspect_llvm().values()))
         assert not re.search(r"llvm\\.(x86|aarch64)", text)
         llvm.initialize_all_targets(), llvm.initialize_all_asmprinters()
         for triple, cpu, instruction in [
-            ("arm64-apple-darwin", "apple-m1", "cnt"),
-            ("aarch64-linux-gnu", "generic", "cnt"),
-            ("x86_64-linux-gnu", "haswell", "vpshufb"),
+            ("arm64-apple-darwin", "apple-m1", "umax"),
+            ("aarch64-linux-gnu", "generic", "umax"),
+            ("x86_64-linux-gnu", "haswell", "vpxor"),
         ]:
             try:
                 machine = llvm.Target.from_triple(triple).create_target_machine(cpu)
@@ -150,7 +187,9 @@ def test_the_hand_written_steps_compile_for_other_processors(monkeypatch):
                 continue
             module = llvm.parse_assembly(text)
             module.triple, module.data_layout = triple, str(machine.target_data)
-            assert instruction in machine.emit_assembly(module), triple
+            assembly = machine.emit_assembly(module)
+            assert instruction in assembly, triple
+            assert assembly.count("ubfx") < 16, "a word is taken apart bit by bit"
             print(triple)"""
     root = __file__.rpartition("/tests/")[0]
     done = subprocess.run([sys.executable, "-c", script], cwd=root, capture_output=True, text=True)

@@ -25,23 +25,25 @@ def dispatches(monkeypatch, tmp_path):
     threads = []
 
     def metal_kernel(name, input_names, output_names, source):
-        assert [*input_names, *output_names] == ["codes", "planes", "mask", "scores", "maxima"]
+        assert [*input_names, *output_names] == ["codes", "probe", "mask", "scores", "maxima"]
         (tmp_path / "body.metal").write_text(source)
 
         @cache
-        def compiled(constant, value):
-            library, shim = tmp_path / f"{value}.so", Path(__file__).with_name("metal_shim.cpp")
-            flags = ["-std=c++14", "-Wall", "-Werror", "-shared", "-fPIC", f"-D{constant}={value}"]
+        def compiled(*template):
+            library = tmp_path / f"{hash(template)}.so"
+            shim = Path(__file__).with_name("metal_shim.cpp")
+            flags = ["-std=c++14", "-Wall", "-Werror", "-shared", "-fPIC"]
+            flags += [f"-D{constant}={value}" for constant, value in template]
             subprocess.run([compiler, *flags, "-I", tmp_path, shim, "-o", library], check=True)
             return ctypes.CDLL(str(library))
 
         def call(inputs, template, grid, threadgroup, output_shapes, output_dtypes):
-            assert threadgroup[0] % 32 == 0 and output_dtypes == [mx.uint16] * 2
+            assert 0 < threadgroup[0] <= 1024 and output_dtypes == [mx.uint16] * 2
             assert all(each.dtype == mx.uint32 for each in inputs)
             threads.append(threading.get_ident())
             outputs = [np.full(shape, 7, np.uint16) for shape in output_shapes]
             arrays = [*map(np.array, inputs), *outputs]
-            compiled(*template[0]).dispatch(*(each.ctypes for each in arrays), grid[0])
+            compiled(*template).dispatch(*(each.ctypes for each in arrays), grid[0])
             return [mx.array(each) for each in outputs]
 
         return call
@@ -58,15 +60,15 @@ def on_device(monkeypatch):
         yield lambda work: device.submit(work).result()
 
 
-def assert_right(scan, words=12):
-    inputs = random_scan(words, words, 9)
+def assert_right(scan, width=64, words=9):
+    inputs = random_scan(words, width, words)
     for ours, theirs in zip(scan(*inputs), coarse_by_numpy(*inputs), strict=True):
         assert np.array_equal(ours, theirs)
 
 
-@pytest.mark.parametrize("words", [1, 12, 24, 32])
-def test_the_source_scores_as_numpy_does(dispatches, words):
-    assert_right(metal.MetalScan(), words)
+@pytest.mark.parametrize(("width", "words"), [(32, 1), (384, 2101), (768, 1016), (1024, 9)])
+def test_the_source_scores_as_numpy_does(dispatches, width, words):
+    assert_right(metal.MetalScan(), width, words)
 
 
 def test_it_checks_itself_once_and_runs_on_the_device_thread(dispatches, on_device):

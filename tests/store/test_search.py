@@ -9,11 +9,16 @@ import pytest
 from omnitui.engine.budget import GB, divide
 from omnitui.engine.results import Filters
 from omnitui.engine.store import funnel, upkeep
+from omnitui.engine.store.rowfile import to_bf16
+from omnitui.kernels.scan import BLOCK
+from omnitui.kernels.scan.hadamard import encode
 from tests.store.support import (
     DIM,
     assert_same,
     expected,
+    frozen,
     made_up,
+    opened,
     passing,
     search,
     unit_vectors,
@@ -95,7 +100,7 @@ async def test_a_snapshot_answers_by_id(store):
         assert np.allclose(snapshot.score_chunks(QUERY, [1, 3, 5]), [-np.inf, -np.inf, scores[1]])
         assert np.array_equal(snapshot.vectors([7, 1]), [vectors_of(kept)[3], np.zeros(DIM)])
         assert snapshot.best_chunks(QUERY, [1, 3, 4, 4]).chunks.tolist() == [4 + scores.argmax()]
-        assert snapshot.mask(only=[1, 4]).allows([1, 3, 4, 6]).tolist() == [0, 0, 1, 1]
+        assert snapshot.mask(only=[1, 4]).file_ids().tolist() == [4]
         assert {id: p.text for id, p in snapshot.passages([1, 5]).items()} == {5: "text 1"}
 
     await store.read(check)
@@ -115,6 +120,23 @@ async def test_the_funnel_finds_what_stands_out_with_exact_scores(store, small_s
     assert_same(found, expected(stored, QUERY))
     either = np.stack([vectors_of(files[7])[2], vectors_of(files[499])[9]])
     assert {each[:2] for each in await search(store, either, 2)} == {("/r/7", 2), ("/r/499", 9)}
+
+
+async def test_folds_fill_one_block_of_the_replica_and_go_on_in_the_next(folder):
+    vectors = unit_vectors(0, BLOCK + 700)
+    store = await opened(folder)
+    await store.set_shares(replace(divide(2 * GB), scan=0))
+    for part, rows in enumerate(np.split(vectors, [BLOCK - 300, BLOCK - 100])):
+        await store.put([with_vectors(f"/r/{part}", rows)])
+        await store.compact()
+        assert (await search(store, rows[-70], 1))[0][:2] == (f"/r/{part}", len(rows) - 70)
+    await store.close()
+    (folder / "seal.json").unlink()  # So that the checksum is checked.
+    store = await opened(folder)
+    codes = await store.read(lambda snapshot: snapshot.funnel.codes)
+    wanted = encode(frozen(to_bf16(vectors)))
+    assert np.array_equal(np.hstack(codes).T[: len(wanted)], wanted) and not store.notices
+    await store.close()
 
 
 @pytest.mark.parametrize("size", [3, 30])

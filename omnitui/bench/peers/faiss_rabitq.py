@@ -1,7 +1,9 @@
-"""faiss RaBitQ FastScan with exact refinement, from a query vector to ranked files."""
+"""faiss RaBitQ FastScan with exact refinement, from a query vector to ranked files.
+
+The first request chooses the refinement. Each later one asks for the times of some queries.
+"""
 
 import json
-import statistics
 import sys
 import time
 from typing import Any
@@ -39,7 +41,7 @@ def build(rows: Any, shards: int) -> tuple[Any, Any, dict[int, Any]]:
 
 
 def main() -> None:
-    request = json.load(sys.stdin)
+    request = json.loads(sys.stdin.readline())
     rows, starts, queries = (
         np.load(f"{request['folder']}/{name}.npy", mmap_mode="r")
         for name in ("rows", "starts", "queries")
@@ -47,36 +49,31 @@ def main() -> None:
     rotation, exact, indexes = build(rows, request["threads"])
     owners = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows)))
 
-    def trial(shards: int, refined: int) -> dict[str, float]:
+    def search(shards: int, refined: int, numbers: list[int]) -> tuple[list[float], float]:
+        """The times, and the recall."""
         index = faiss.IndexRefine(indexes[shards], exact)
-        times, hits = [], 0
-        for query, truth in zip(np.array(queries), request["truth"], strict=True):
+        times, hits, wanted = [], 0, 0
+        for number in numbers:
+            query, truth = np.array(queries[number]), request["truth"][number]
             started = time.perf_counter()
             found = owners[index.search(rotation.apply(query[None]), refined)[1][0]]
             files = found[np.sort(np.unique(found, return_index=True)[1])][: request["files"]]
             times.append((time.perf_counter() - started) * 1000)
-            hits += len(set(files[:10].tolist()) & set(truth))
-        recall = hits / sum(map(len, request["truth"]))
-        took = statistics.median(times)
-        return {"milliseconds": took, "recall": recall, "refined": refined}
+            hits, wanted = hits + len(set(files[:10].tolist()) & set(truth)), wanted + len(truth)
+        return times, hits / wanted
 
-    chosen = REFINED[0]
+    chosen: dict[str, Any] = {}
     for refined in REFINED:
-        recall = trial(1, refined)["recall"]
-        if recall <= request["recall"]:
-            chosen = refined
+        recall = search(1, refined, list(range(len(queries))))[1]
+        if not chosen or recall <= request["recall"]:
+            chosen = {"refined": refined, "recall": recall}
         if recall >= request["recall"]:
             break
-
-    def fastest(shards: int) -> dict[str, float]:
-        trials = []
-        for threads in {1, request["threads"]}:
-            faiss.omp_set_num_threads(threads)
-            trials.append(trial(shards, chosen))
-        return min(trials, key=lambda each: each["milliseconds"])
-
-    sharded = fastest(request["threads"])["milliseconds"]
-    print(json.dumps(fastest(1) | {"sharded_milliseconds": sharded}))
+    print(json.dumps(chosen), flush=True)
+    for turn in map(json.loads, sys.stdin):
+        faiss.omp_set_num_threads(turn["threads"])
+        times = search(turn["shards"], chosen["refined"], turn["queries"])[0]
+        print(json.dumps({"milliseconds": times}), flush=True)
 
 
 if __name__ == "__main__":

@@ -96,20 +96,21 @@ def _towers() -> Iterator[Finding]:
 
 
 def _scan() -> Iterator[Finding]:
-    from omnitui.kernels.scan import BLOCK, bits, metal
-    from omnitui.kernels.scan.hadamard import PLANES
+    from omnitui.kernels.scan import BLOCK, WORD, bits, metal
+    from omnitui.kernels.scan.probe import probe_of
 
     random = np.random.default_rng(0)
-    codes = random.integers(2**32, size=(3, 24, BLOCK), dtype=np.uint32)
-    planes = random.integers(2**32, size=(24, PLANES), dtype=np.uint32)
+    codes = random.integers(2**64, size=(1, 768, BLOCK // WORD), dtype=np.uint64)
     codes.flags.writeable = False  # as a mapped replica is
-    scores = bits.scan(codes, planes, np.full(3, 2**64 - 1, np.uint64)).scores
-    differing = np.bitwise_count(codes[..., None] ^ planes[:, None]).astype(np.int64)
-    distances = (differing << np.arange(PLANES)).sum(axis=(1, 3)).ravel()
-    fault = "Its scores differ from NumPy's." if np.ptp(scores + distances) else ""
+    probe = probe_of(random.standard_normal(768, np.float32))
+    scores = bits.scan(codes, probe, np.full(9, 2**64 - 1, np.uint64)).scores
+    terms, levels = probe[:, :-1, None], probe[:, -1]
+    signs = np.unpackbits(codes[0, terms[..., 0] >> 1, :9].view(np.uint8), -1, bitorder="little")
+    expected = 1 + levels @ (signs ^ terms & 1).sum(axis=1)
+    fault = "" if np.array_equal(scores, expected) else "Its scores differ from NumPy's."
     yield verdict("kernels", "scan", fault, "agrees with NumPy", REINSTALL)
     if mlx_has_gpu() and metal.available():
-        if metal.agrees_with_cpu(metal.MetalScan(), 24):
+        if metal.agrees_with_cpu(metal.MetalScan(), 768):
             yield Finding("kernels", "metal scan", "ok", "agrees with the CPU")
         else:
             detail = "Its scores differ from the CPU's, so searches scan on the CPU."

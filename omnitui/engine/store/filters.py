@@ -39,13 +39,6 @@ class Mask:
         """How many chunks those files hold."""
         return int(np.bitwise_count(self.bits).sum())
 
-    def allows(self, ids: Ids) -> NDArray[np.bool_]:
-        """For file or chunk ids."""
-        at = self._table.positions(ids)
-        allowed = at >= 0
-        allowed[allowed] = self.files[at[allowed]]
-        return allowed
-
     def file_ids(self) -> NDArray[np.int64]:
         return self._table.ids[self.files]
 

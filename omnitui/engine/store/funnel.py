@@ -6,6 +6,7 @@ and is scored exactly. Coarse scores only choose rows; every score that leaves h
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,11 @@ from numpy.typing import NDArray
 
 from omnitui.engine.store.filters import Mask
 from omnitui.engine.store.table import RowTable
-from omnitui.kernels.scan import BLOCK, selection
+from omnitui.kernels.scan import BLOCK, WORD, selection
 from omnitui.kernels.scan.bits import Scan, scan
 from omnitui.kernels.scan.exact import score_rows
-from omnitui.kernels.scan.hadamard import encode, query_planes
 from omnitui.kernels.scan.masks import rows_in
+from omnitui.kernels.scan.probe import probe_of
 
 NARROW_ROWS = 16384
 """A filter that leaves no more rows than this is scanned exactly, which costs no more."""
@@ -58,7 +59,9 @@ class Funnel:
     in_order: NDArray[np.uint16]
     scattered: NDArray[np.uint16]
     """The same vectors, mapped without readahead."""
-    codes: NDArray[np.uint32] | None
+    codes: NDArray[np.uint64] | None
+    base: int
+    """How many slots the codes cover."""
     scan: Scan
 
     def nearest(
@@ -69,7 +72,7 @@ class Funnel:
             return self.best_of(matrix, rows_in(mask.bits, 0, mask.rows), queries).top(count)
         parts = [self._in_base(self.codes, query, count, mask) for query in queries]
         base = parts[0] if len(parts) == 1 else merged(parts).top(count)
-        delta = rows_in(mask.bits, len(self.codes), mask.rows)
+        delta = rows_in(mask.bits, self.base // WORD, mask.rows)
         if not len(delta):
             return base
         # The bound is the last *file*'s score: many rows above a row's bound may be one file's.
@@ -88,14 +91,11 @@ class Funnel:
         return Best(*selection.best_per_file(rows, scores, self.starts, bound))
 
     def _in_base(
-        self, codes: NDArray[np.uint32], query: NDArray[np.float32], count: int, mask: Mask
+        self, codes: NDArray[np.uint64], query: NDArray[np.float32], count: int, mask: Mask
     ) -> Best:
-        coarse, maxima = self.scan(codes, query_planes(query), mask.bits)
+        coarse, maxima = self.scan(codes, probe_of(query), mask.bits[: self.base // WORD])
         size = shortlist_size(mask.rows, count)
-
-        def rescored(rows: NDArray[np.int64]) -> Best:
-            return self.best_of(self.scattered, rows, query[None])
-
+        rescored = partial(self.best_of, self.scattered, queries=query[None])
         found = rescored(selection.top_rows(coarse, maxima, size))
         wanted = max(2 * count, size // 8)
         if len(found.files) < wanted:
@@ -111,11 +111,11 @@ class Funnel:
 
 def rehearse(*, with_replica: bool) -> None:
     """Search one made-up file, so that the kernels are compiled, or loaded from their cache."""
-    first, matrix = np.zeros(1, np.int64), np.zeros((NARROW_ROWS + BLOCK, 32), np.uint16)
+    first, matrix = np.zeros(1, np.int64), np.zeros((NARROW_ROWS + WORD, 32), np.uint16)
     matrix.flags.writeable = False  # As a mapping is: kernels are compiled for each array type.
-    codes = encode(matrix) if with_replica else None
+    codes = np.zeros((1, 32, BLOCK // WORD), np.uint64) if with_replica else None
     if codes is not None:
         codes.flags.writeable = False
     table = RowTable("", 0, first, first, first + len(matrix), np.ones(1, np.bool_))
-    funnel = Funnel(table.slots, matrix, matrix, codes, scan)
+    funnel = Funnel(table.slots, matrix, matrix, codes, len(matrix), scan)
     funnel.nearest(np.ones((1, 32), np.float32), 2, Mask(table, table.live))

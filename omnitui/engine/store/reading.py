@@ -22,6 +22,7 @@ from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.state import IndexState
 from omnitui.engine.store.view import View
 from omnitui.errors import StorageFailed
+from omnitui.kernels.scan import code_width
 
 T = TypeVar("T")
 
@@ -83,7 +84,7 @@ class StoreReader:
         stored = (state.chunks + state.indexed_files) * 1024
         return {
             "rows": self._view.table_bytes,
-            "scan": state.replica_slots * -(-state.dim // 32) * 4 + exact,
+            "scan": state.replica_slots * code_width(state.dim) // 8 + exact,
             "page cache": min(self._page_cache, stored),
         }
 

@@ -1,4 +1,4 @@
-"""Append-only files of equal rows: the bf16 vectors and their one-bit replica."""
+"""Append-only files of equal rows: the bf16 vectors, and the blocks of their one-bit replica."""
 
 import mmap
 import os
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.engine.store.state import IndexState
+from omnitui.kernels.scan import BLOCK, code_width
 
 HEADER_BYTES = 16384
 """A page on Apple silicon, so that Metal can share the rows without a copy."""
@@ -46,7 +47,7 @@ class RowFile:
     """A header, then rows. Only the catalogue says how many of them count.
 
     Rows are written with `pwrite`, never through a mapping, so a full disk is an error and not a
-    SIGBUS. A committed row never changes, so readers need no lock.
+    SIGBUS. What is committed never changes, so readers need no lock.
     """
 
     def __init__(self, folder: str, name: str, row_bytes: int, flags: int = os.O_RDONLY) -> None:
@@ -92,6 +93,9 @@ class RowFile:
             with suppress(OSError):
                 os.ftruncate(self._descriptor, end + max(_LEAST_SLACK, end // 8))
 
+    def write_within(self, row: int, offset: int, data: NDArray[Any]) -> None:
+        self._write(HEADER_BYTES + row * self.row_bytes + offset, data.data.cast("B"))
+
     def read(self, first: int, count: int) -> bytes:
         """For passes over the whole file, which through a mapping would stay resident."""
         size = count * self.row_bytes
@@ -109,6 +113,9 @@ class RowFile:
             mapping = mmap.mmap(self._descriptor, 0, access=mmap.ACCESS_READ)
             if scattered:
                 mapping.madvise(mmap.MADV_RANDOM)
+            elif hasattr(mmap, "MADV_HUGEPAGE"):
+                with suppress(OSError):  # Not every kernel has them.
+                    mapping.madvise(mmap.MADV_HUGEPAGE)
             self._maps[scattered] = mapping
         return np.frombuffer(mapping, np.uint8, size, HEADER_BYTES).reshape(rows, self.row_bytes)
 
@@ -134,7 +141,7 @@ def vector_file(folder: str, state: IndexState, flags: int = os.O_RDONLY) -> Row
 
 
 def replica_file(folder: str, state: IndexState, flags: int = os.O_RDONLY) -> RowFile:
-    return RowFile(folder, replica_name(state), -(-state.dim // 32) * 4, flags)
+    return RowFile(folder, replica_name(state), code_width(state.dim) * BLOCK // 8, flags)
 
 
 def vector_name(state: IndexState) -> str:

@@ -11,11 +11,12 @@ from omnitui.errors import OmniError
 
 if TYPE_CHECKING:
     from omnitui.kernels.scan.bits import Coarse, Scan
+    from omnitui.kernels.scan.probe import Probe
 
 OnDevice = Callable[[Callable[[], Any]], Any]
 """Runs a function on the thread that owns MLX, and waits for its result."""
 
-GPU_BYTES = 48 * 10**6
+GPU_BYTES = 96 * 10**6
 """The CPU reads a smaller replica in less time than it takes to get the device and dispatch."""
 
 _log = logging.getLogger(__name__)
@@ -30,17 +31,17 @@ class Scanner:
         self._metal: Scan | None = None
 
     def __call__(
-        self, codes: NDArray[np.uint32], planes: NDArray[np.uint32], mask: NDArray[np.uint64]
+        self, codes: NDArray[np.uint64], probe: "Probe", mask: NDArray[np.uint64]
     ) -> "Coarse":
         from omnitui.kernels.scan import bits
 
         coarse: Coarse | None = None
         if (on_device := self._on_device) and codes.nbytes >= GPU_BYTES:
-            coarse = on_device(lambda: self._on_gpu(codes, planes, mask))
-        return coarse or bits.scan(codes, planes, mask)
+            coarse = on_device(lambda: self._on_gpu(codes, probe, mask))
+        return coarse or bits.scan(codes, probe, mask)
 
     def _on_gpu(
-        self, codes: NDArray[np.uint32], planes: NDArray[np.uint32], mask: NDArray[np.uint64]
+        self, codes: NDArray[np.uint64], probe: "Probe", mask: NDArray[np.uint64]
     ) -> "Coarse | None":
         from omnitui.kernels.scan import metal
 
@@ -52,7 +53,7 @@ class Scanner:
                 self._metal = metal.MetalScan()
                 if not metal.agrees_with_cpu(self._metal, codes.shape[1]):
                     raise OmniError("its scores differ from the CPU's")
-            return self._metal(codes, planes, mask)
+            return self._metal(codes, probe, mask)
         except Exception as error:  # noqa: BLE001 - whatever the driver throws, the CPU can answer
             _log.warning("The Metal scan failed", exc_info=True)
             self._on_device = self._metal = None

@@ -51,7 +51,7 @@ class Snapshot:
     _columns: FilterColumns
     _masks: dict[str, Mask]
     _vectors: RowFile | None
-    _codes: NDArray[np.uint32] | None
+    _codes: NDArray[np.uint64] | None
     _scanner: Scanner
 
     @property
@@ -82,12 +82,11 @@ class Snapshot:
 
     def mask(self, filters: Filters | None = None, only: Ids | None = None) -> Mask:
         """The files among `only` that pass `filters`, leaving aside `filename` and `min_score`."""
-        filters = replace(filters or Filters(), filename="", min_score=0.0)
-        key = repr(filters)
+        key = repr(replace(filters, filename="", min_score=0.0)) if filters else _NO_FILTER
         mask = self._masks.get(key)
         if mask is None:
             files = self.table.live
-            if key != _NO_FILTER:
+            if filters and key != _NO_FILTER:
                 files = passing(
                     self.db, self.table, self._columns.facts(self.db, self.table), filters
                 )
@@ -166,7 +165,8 @@ class Snapshot:
         from omnitui.engine.store.funnel import Funnel
 
         in_order, scattered = self._matrix(scattered=False), self._matrix(scattered=True)
-        return Funnel(self.table.slots, in_order, scattered, self._codes, self._scanner)
+        base = self.state.replica_slots
+        return Funnel(self.table.slots, in_order, scattered, self._codes, base, self._scanner)
 
     def _matrix(self, *, scattered: bool) -> NDArray[np.uint16]:
         assert self._vectors is not None, "an index with chunks has a vector file"

@@ -1,11 +1,10 @@
 """Idle work on the writer's thread, in short steps, so that a write never waits long for it."""
 
-import os
 from collections.abc import Iterator
 
 from omnitui.engine.store import reclaim, replica
 from omnitui.engine.store.database import limit_page_cache, scalar
-from omnitui.engine.store.rowfile import Damaged, replica_file
+from omnitui.engine.store.rowfile import Damaged
 from omnitui.engine.store.table import RowTable, load_cached
 from omnitui.engine.store.writer import Writer
 
@@ -54,8 +53,6 @@ class Upkeep:
         writer.sync()
         if writer.state.dim:
             writer.vectors.resize(writer.state.slots)
-        if writer.state.replica:
-            replica_file(writer.folder, writer.state, os.O_RDWR).resize(writer.state.replica_slots)
         if self._cached != writer.state.mutations:
             self.cache_table()
 

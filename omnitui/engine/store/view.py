@@ -18,7 +18,7 @@ from omnitui.engine.store.scanner import Scanner
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.state import IndexState
 from omnitui.engine.store.table import RowTable, load_cached
-from omnitui.kernels.scan import BLOCK
+from omnitui.kernels.scan import BLOCK, WORD, blocks_of
 
 
 class View:
@@ -32,7 +32,8 @@ class View:
         self._masks: dict[str, Mask] = {}
         self._vectors: RowFile | None = None
         self._replica: RowFile | None = None
-        self._codes: NDArray[np.uint32] | None = None
+        self._codes: NDArray[np.uint64] | None = None
+        self._coded_slots = 0
 
     @property
     def table_bytes(self) -> int:
@@ -82,17 +83,19 @@ class View:
             self.table, self._masks = table, {}
         return table
 
-    def _codes_of(self, state: IndexState) -> NDArray[np.uint32] | None:
+    def _codes_of(self, state: IndexState) -> NDArray[np.uint64] | None:
         """The replica, or None when there is none fit to scan: the exact scan needs none."""
         if state.replica_slots:
             with suppress(Damaged):
                 if self._replica is None or self._replica.name != rowfile.replica_name(state):
                     self._replica, self._codes = rowfile.replica_file(self._folder, state), None
-                self._replica.require(state.replica_slots)
-                blocks = state.replica_slots // BLOCK
-                if self._codes is None or len(self._codes) != blocks:
-                    rows = self._replica.mapped(state.replica_slots, scattered=False)
-                    self._codes = rows.view(np.uint32).reshape(blocks, -1, BLOCK)
+                blocks = blocks_of(state.replica_slots)
+                self._replica.require(blocks)
+                # A new array after each fold, which tells the GPU that its copy is old.
+                if self._codes is None or self._coded_slots != state.replica_slots:
+                    stored = self._replica.mapped(blocks, scattered=False)
+                    self._codes = stored.view(np.uint64).reshape(blocks, -1, BLOCK // WORD)
+                    self._coded_slots = state.replica_slots
                 return self._codes
         self._replica = self._codes = None
         return None

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from omnitui.kernels.scan.jit import claim, kernel, prefetch, spread
 
 _ROWS_PER_CLAIM = 128
-_ROWS_AHEAD = 3
+_ROWS_AHEAD = 2
 _CACHE_LINE = 32  # bf16 elements
 
 

@@ -1,4 +1,4 @@
-"""The seeded rotation, and the one-bit codes and query planes that are taken in its basis.
+"""The seeded rotation, and the one-bit codes that are taken in its basis.
 
 The rotation is part of the stored format: a replica cannot be scored under another one.
 """
@@ -9,51 +9,36 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.kernels.scan import BLOCK
+from omnitui.kernels.scan import WORD, code_width
 from omnitui.kernels.scan.jit import kernel
-
-PLANES = 4
-TOP_LEVEL = 2**PLANES - 1
 
 _SEED = b"omnitui rotation 1"
 _ROUNDS = 3
-_STEP = 0.3352
-"""Of the best uniform 16-level quantiser of a unit Gaussian (Max, 1960)."""
-
-
-def code_words(dim: int) -> int:
-    """32-bit words in a row's code. A vector is padded with zeros to fill the last."""
-    return -(-dim // 32)
 
 
 def rotate(vectors: NDArray[np.float32]) -> NDArray[np.float32]:
-    """(n, dim) to (n, 32 * words), keeping every inner product."""
-    signs = _signs(code_words(vectors.shape[1]))
+    """(n, dim) to (n, width), keeping every inner product."""
+    signs = _signs(code_width(vectors.shape[1]))
     columns = np.zeros((signs.shape[1], len(vectors)), np.float32)
     columns[: vectors.shape[1]] = vectors.T
     _rotate(columns, signs)
     return columns.T
 
 
-def encode(rows: NDArray[np.uint16]) -> NDArray[np.uint32]:
-    """Whole blocks of bf16 rows to codes (blocks, words, BLOCK). A set bit is a positive sign."""
-    words = code_words(rows.shape[1])
-    codes = np.zeros((len(rows) // BLOCK, words, BLOCK), np.uint32)
-    _encode(rows, _signs(words), codes)
+def encode(rows: NDArray[np.uint16]) -> NDArray[np.uint64]:
+    """bf16 rows to (rows // WORD, width): a word a coordinate, its bits set for positive signs."""
+    signs = _signs(code_width(rows.shape[1]))
+    codes = np.empty((len(rows) // WORD, signs.shape[1]), np.uint64)
+    _encode(rows, signs, codes)
     return codes
 
 
-def query_planes(query: NDArray[np.float32]) -> NDArray[np.uint32]:
-    """The rotated query at 16 levels, as (words, PLANES) bit planes, lowest plane first."""
-    return _planes(rotate(query[None]).reshape(-1))
-
-
 @cache
-def _signs(words: int) -> NDArray[np.float32]:
+def _signs(width: int) -> NDArray[np.float32]:
     # From a hash, since NumPy does not promise that its generators stay the same.
-    stream = hashlib.shake_128(_SEED).digest(_ROUNDS * words * 4)
+    stream = hashlib.shake_128(_SEED).digest(_ROUNDS * width // 8)
     bits = np.unpackbits(np.frombuffer(stream, np.uint8), bitorder="little")
-    return np.where(bits, 1, -1).astype(np.float32).reshape(_ROUNDS, words * 32)
+    return np.where(bits, 1, -1).astype(np.float32).reshape(_ROUNDS, width)
 
 
 @kernel
@@ -87,30 +72,17 @@ def _rotate(columns: NDArray[np.float32], signs: NDArray[np.float32]) -> None:
 
 @kernel
 def _encode(
-    rows: NDArray[np.uint16], signs: NDArray[np.float32], codes: NDArray[np.uint32]
+    rows: NDArray[np.uint16], signs: NDArray[np.float32], codes: NDArray[np.uint64]
 ) -> None:
-    columns = np.empty((signs.shape[1], BLOCK), np.float32)
+    columns = np.empty((signs.shape[1], WORD), np.float32)
     raw = columns.view(np.uint32)
-    for block in range(len(codes)):
+    for run in range(len(codes)):
         for i in range(len(columns)):
-            for lane in range(BLOCK):
-                raw[i, lane] = rows[block * BLOCK + lane, i] << 16 if i < rows.shape[1] else 0
+            for lane in range(WORD):
+                raw[i, lane] = rows[run * WORD + lane, i] << 16 if i < rows.shape[1] else 0
         _rotate(columns, signs)
         for i in range(len(columns)):
-            word, bit = codes[block, i // 32], np.uint32(1 << i % 32)
-            for lane in range(BLOCK):
-                word[lane] |= bit if columns[i, lane] > 0 else np.uint32(0)
-
-
-@kernel
-def _planes(rotated: NDArray[np.float32]) -> NDArray[np.uint32]:
-    squares = 1e-30  # So that a query of zeros divides by something.
-    for value in rotated:
-        squares += value * value
-    step = _STEP * np.sqrt(squares / len(rotated))
-    planes = np.zeros((len(rotated) // 32, PLANES), np.uint32)
-    for i in range(len(rotated)):
-        level = min(TOP_LEVEL, max(0, int(np.floor(rotated[i] / step)) + 2 ** (PLANES - 1)))
-        for plane in range(PLANES):
-            planes[i // 32, plane] |= (level >> plane & 1) << i % 32
-    return planes
+            word = np.uint64(0)
+            for lane in range(WORD):
+                word |= np.uint64(columns[i, lane] > 0) << np.uint64(lane)
+            codes[run, i] = word

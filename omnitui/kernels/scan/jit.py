@@ -1,8 +1,8 @@
 """How the scan kernels are compiled, and how one call is spread over the cores."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -12,21 +12,23 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from omnitui import cores
+from omnitui.kernels.caching import cached_kernel
+
 F = TypeVar("F", bound=Callable[..., Any])
 
-_CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-THREADS = min(8, _CORES or 1)
+THREADS = min(8, cores.usable())
 """A scan is bound by memory bandwidth, which a few cores fill."""
 
 # A plain pool: numba's own threading layer aborts the process when two threads call it at once.
 _helpers = ThreadPoolExecutor(max(1, THREADS - 1), thread_name_prefix="scan")
-_BYTES_PER_THREAD = 1 << 19
+_BYTES_PER_THREAD = 1 << 20
+"""Less is read in the time that a thread takes to wake."""
 
 
 def kernel(function: F) -> F:
     """Sums may be reordered, so that they vectorise. Infinities keep their meaning."""
-    compile_ = numba.njit(nogil=True, cache=True, fastmath={"reassoc", "contract"})
-    return cast(F, compile_(function))
+    return cast(F, cached_kernel(function, Path(__file__).parent, fastmath={"reassoc", "contract"}))
 
 
 def primitive(define: Callable[..., Any]) -> Callable[..., Any]:
@@ -72,10 +74,13 @@ def claim(_typing: Any, cursor: Any, amount: Any) -> Any:
 
 
 def emit_prefetch(builder: Any, address: Any) -> None:
-    """Ask for a cache line. Any address will do: a prefetch never faults."""
-    read, keep, data = (ir.IntType(32)(flag) for flag in (0, 3, 1))
+    """Ask for a cache line. Any address will do: a prefetch never faults.
+
+    The line is left in an outer cache, which can wait for more lines at once.
+    """
+    read, outer, data = (ir.IntType(32)(flag) for flag in (0, 1, 1))
     pointer = builder.bitcast(address, ir.IntType(8).as_pointer())
-    call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, read, keep, data)
+    call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), pointer, read, outer, data)
 
 
 @primitive

@@ -5,29 +5,51 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.kernels.scan import BLOCK, bits
-from omnitui.kernels.scan.hadamard import PLANES
+from omnitui.kernels.scan import BLOCK, WORD, bits
+from omnitui.kernels.scan.probe import Probe, probe_of, sum_bits
 
-# One thread a row. A SIMD group is one tile of 32 rows, and its loads of a word lie side by side.
-# Inputs are only indexed, never cast: MLX puts a short one in another address space.
+# One thread a tile of 32 rows, with its sums bit-sliced as on the CPU. Neighbouring threads load
+# neighbouring words. Inputs are only indexed, never cast: MLX puts a short one in another address
+# space.
 SOURCE = """
-    const uint row = thread_position_in_grid.x;
-    uint score = 0;
-    if ((mask[row / 32] >> (row % 32)) & 1) {
-        const size_t first = size_t(row / 64) * WORDS * 64 + row % 64;
-        score = 15 * 32 * WORDS + 1;
-        for (int word = 0; word < WORDS; ++word) {
-            const uint code = codes[first + word * 64];
+    const uint tile = thread_position_in_grid.x;
+    const uint allowed = mask[tile];
+    const size_t first = size_t(tile / TILES) * WIDTH * TILES + tile % TILES;
+    uint sums[DEPTH] = {0};
+    for (int group = 0; allowed != 0 && group < GROUPS; ++group) {
+        const uint level = probe[group * 16 + 15];
+        const uint negative = 0u - (level >> 3);
+        uint count[4] = {0};
+        for (int place = 0; place < 15; ++place) {
+            uint carry = codes[first + probe[group * 16 + place] * TILES] ^ negative;
             for (int plane = 0; plane < 4; ++plane) {
-                score -= popcount(code ^ planes[word * 4 + plane]) << plane;
+                count[plane] ^= carry;
+                carry &= ~count[plane];
+            }
+        }
+        for (int shift = 0; shift < 3; ++shift) {
+            if (((level >> shift) & 1) == 0) continue;
+            uint carry = 0;
+            for (int plane = shift; plane < DEPTH; ++plane) {
+                const uint added = plane - shift < 4 ? count[(plane - shift) & 3] : 0;
+                const uint either = sums[plane] ^ added;
+                const uint both = sums[plane] & added;
+                sums[plane] = either ^ carry;
+                carry = both | (either & carry);
             }
         }
     }
-    scores[row] = ushort(score);
-    const uint best = simd_max(score);
-    if (row % 32 == 0) {
-        maxima[row / 32] = ushort(best);
+    uint best = 0;
+    for (uint row = 0; row < 32; ++row) {
+        uint score = 1;
+        for (int plane = 0; plane < DEPTH; ++plane) {
+            score += ((sums[plane] >> row) & 1) << plane;
+        }
+        score *= (allowed >> row) & 1;
+        scores[size_t(tile) * 32 + row] = ushort(score);
+        best = score > best ? score : best;
     }
+    maxima[tile] = ushort(best);
 """
 _THREADGROUP = 256
 
@@ -46,43 +68,48 @@ class MetalScan:
 
         self._kernel: Any = mx.fast.metal_kernel(
             name="omnitui_bit_scan",
-            input_names=["codes", "planes", "mask"],
+            input_names=["codes", "probe", "mask"],
             output_names=["scores", "maxima"],
             source=SOURCE,
         )
-        self._codes: NDArray[np.uint32] | None = None
+        self._codes: NDArray[np.uint64] | None = None
         self._device_codes: Any = None
 
     def __call__(
-        self, codes: NDArray[np.uint32], planes: NDArray[np.uint32], mask: NDArray[np.uint64]
+        self, codes: NDArray[np.uint64], probe: Probe, mask: NDArray[np.uint64]
     ) -> bits.Coarse:
         import mlx.core as mx
 
         if codes is not self._codes:
             # Metal shares the pages when it can. When it copies, the old copy must go first.
             self._codes = self._device_codes = None
-            self._device_codes, self._codes = mx.asarray(codes), codes
-        rows = len(codes) * BLOCK
+            self._device_codes, self._codes = mx.asarray(codes.view(np.uint32)), codes
+        tiles = len(mask) * WORD // bits.TILE
         scores, maxima = self._kernel(
-            inputs=[self._device_codes, mx.array(planes), mx.array(mask.view(np.uint32))],
-            template=[("WORDS", codes.shape[1])],
-            grid=(rows, 1, 1),
-            threadgroup=(min(rows, _THREADGROUP), 1, 1),
-            output_shapes=[(rows,), (rows // bits.TILE,)],
+            inputs=[self._device_codes, mx.array(probe), mx.array(mask.view(np.uint32))],
+            template=[
+                ("WIDTH", codes.shape[1]),
+                ("TILES", BLOCK // bits.TILE),
+                ("GROUPS", len(probe)),
+                ("DEPTH", sum_bits(probe)),
+            ],
+            grid=(tiles, 1, 1),
+            threadgroup=(min(tiles, _THREADGROUP), 1, 1),
+            output_shapes=[(tiles * bits.TILE,), (tiles,)],
             output_dtypes=[mx.uint16, mx.uint16],
         )
         mx.eval(scores, maxima)
         return bits.Coarse(np.array(scores, copy=False), np.array(maxima, copy=False))
 
 
-def agrees_with_cpu(scan: bits.Scan, words: int) -> bool:
+def agrees_with_cpu(scan: bits.Scan, width: int) -> bool:
     """Whether `scan` gives the CPU kernel's output on seeded codes of this width."""
     random = np.random.default_rng(0)
-    blocks = 37  # Not a whole number of threadgroups.
-    codes = random.integers(2**32, size=(blocks, words, BLOCK), dtype=np.uint32)
-    planes = random.integers(2**32, size=(words, PLANES), dtype=np.uint32)
-    mask = random.integers(2**64, size=blocks, dtype=np.uint64)
+    codes = random.integers(2**64, size=(2, width, BLOCK // WORD), dtype=np.uint64)
+    probe = probe_of(random.standard_normal(width, np.float32))
+    # Into a second block, and not a whole number of threadgroups.
+    mask = random.integers(2**64, size=BLOCK // WORD + 37, dtype=np.uint64)
     mask[0] = 0
     codes.flags.writeable = False  # As a mapped replica is.
-    theirs, ours = scan(codes, planes, mask), bits.scan(codes, planes, mask)
+    theirs, ours = scan(codes, probe, mask), bits.scan(codes, probe, mask)
     return all(np.array_equal(*pair) for pair in zip(theirs, ours, strict=True))

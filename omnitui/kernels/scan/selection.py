@@ -3,26 +3,64 @@
 A file is a run of rows: file `i` starts at row `starts[i]` and ends where the next one starts.
 """
 
+from typing import Any
+
+import numba
 import numpy as np
+from llvmlite import ir
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from omnitui.kernels.scan.bits import TILE
-from omnitui.kernels.scan.jit import kernel, prefetch
+from omnitui.kernels.scan.jit import data_of, kernel, prefetch, primitive
+
+_TILES_AHEAD = 12
+_FILES_WALKED_A_ROW = 16
+"""Walking past so many costs about as much as one binary search."""
+
+
+@primitive
+def _reaching_in_tile(_typing: Any, scores: Any, tile: Any, least: Any) -> Any:
+    """A bit for each score of the tile that is at least `least`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes = ir.VectorType(ir.IntType(16), TILE)
+        tiles = builder.bitcast(
+            data_of(context, builder, signature, arguments, 0), lanes.as_pointer()
+        )
+        first = builder.insert_element(lanes(None), arguments[2], ir.IntType(32)(0))
+        least = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), TILE)(None))
+        own = builder.load(builder.gep(tiles, [arguments[1]]), align=2)
+        flags = builder.bitcast(builder.icmp_unsigned(">=", own, least), ir.IntType(TILE))
+        return builder.zext(flags, ir.IntType(64))
+
+    return numba.int64(scores, numba.int64, numba.uint16), generate
+
+
+@kernel
+def _count_reaching(scores: NDArray[np.uint16], least: int) -> int:
+    total, narrow = np.uint32(0), np.uint16(least)
+    for i in range(len(scores)):
+        total = np.uint32(total + (scores[i] >= narrow))
+    return int(total)
 
 
 @kernel
 def _cut(scores: NDArray[np.uint16], count: int) -> tuple[int, int]:
     """The `count`-th highest score, and how many that equal it are wanted. Never below 1."""
-    top = 1
+    top = np.uint16(1)
     for i in range(len(scores)):
         top = max(top, scores[i])
-    tally = np.zeros(top + 1, np.int32)
-    for i in range(len(scores)):
-        tally[scores[i]] += 1
-    while top > 1 and tally[top] < count:
-        count -= tally[top]
-        top -= 1
-    return top, count
+    # By bisection, since counting vectorises and a histogram does not.
+    cut, too_high, above = 1, int(top) + 1, 0
+    while too_high - cut > 1:
+        middle = (cut + too_high) // 2
+        reaching = _count_reaching(scores, middle)
+        if reaching >= count:
+            cut = middle
+        else:
+            too_high, above = middle, reaching
+    return cut, count - above
 
 
 @kernel
@@ -31,11 +69,15 @@ def highest(scores: NDArray[np.uint16], count: int) -> NDArray[np.int64]:
     cut, ties = _cut(scores, count)
     places = np.empty(min(count, len(scores)), np.int64)
     found = 0
-    for i in range(len(scores)):
-        if scores[i] >= cut and (scores[i] > cut or ties > 0):
-            ties -= scores[i] == cut
-            places[found] = i
-            found += 1
+    for tile in range(-(-len(scores) // TILE)):
+        left = len(scores) - tile * TILE
+        flags = _reaching_in_tile(scores, tile, cut) if left >= TILE else (1 << left) - 1
+        while flags:
+            place, flags = tile * TILE + trailing_zeros(flags), flags & flags - 1
+            if scores[place] > cut or (scores[place] == cut and ties > 0):
+                ties -= scores[place] == cut
+                places[found] = place
+                found += 1
     return places[:found]
 
 
@@ -56,11 +98,15 @@ def top_rows(
     rows = np.empty(len(tiles) * TILE, np.int64)
     kept = np.empty(len(rows), np.uint16)
     found = 0
-    for at in range(len(tiles)):
-        prefetch(scores, tiles[min(at + 8, len(tiles) - 1)] * TILE)
-        for row in range(tiles[at] * TILE, (tiles[at] + 1) * TILE):
+    for at, tile in enumerate(tiles):
+        ahead = tiles[min(at + _TILES_AHEAD, len(tiles) - 1)] * TILE
+        prefetch(scores, ahead)
+        prefetch(scores, ahead + TILE - 1)
+        flags = _reaching_in_tile(scores, tile, floor)
+        while flags:
+            row, flags = tile * TILE + trailing_zeros(flags), flags & flags - 1
             rows[found], kept[found] = row, scores[row]
-            found += scores[row] >= floor
+            found += 1
     places = highest(kept[:found], count)
     for at in range(len(places)):
         places[at] = rows[places[at]]
@@ -115,35 +161,42 @@ def best_per_file(
     A row below `bound` cannot win, and is dropped before its file is looked up. One that equals
     the bound is kept, since it may still win the tie.
     """
-    files = np.empty(len(rows), np.int64)
-    best_rows = np.empty(len(rows), np.int64)
-    best = np.empty(len(rows), np.float32)
-    found, following = 0, 0
+    best_rows, best = np.empty(len(rows), np.int64), np.empty(len(rows), np.float32)
+    kept = 0
     for at in range(len(rows)):
-        if scores[at] < bound:
-            continue
-        if following < len(starts) and starts[following] <= rows[at]:
-            following = _first_after(starts, following, rows[at])
-            files[found] = following - 1
+        best_rows[kept], best[kept] = rows[at], scores[at]
+        kept += scores[at] >= bound
+    files = _files_of(best_rows[:kept], starts)
+    found = 0
+    for at in range(kept):
+        if not found or files[at] != files[found - 1]:
             found += 1
-        elif scores[at] <= best[found - 1]:
+        elif best[at] <= best[found - 1]:
             continue
-        best_rows[found - 1], best[found - 1] = rows[at], scores[at]
+        files[found - 1], best_rows[found - 1], best[found - 1] = files[at], best_rows[at], best[at]
     return files[:found], best_rows[:found], best[:found]
 
 
 @kernel
-def _first_after(starts: NDArray[np.int64], low: int, row: int) -> int:
-    """The first file that starts after `row`. It gallops, as that file is often near `low`."""
-    step = 1
-    while low + step < len(starts) and starts[low + step] <= row:
-        low += step
-        step *= 2
-    while step > 1:
-        step //= 2
-        if low + step < len(starts) and starts[low + step] <= row:
-            low += step
-    return low + 1
+def _files_of(rows: NDArray[np.int64], starts: NDArray[np.int64]) -> NDArray[np.int64]:
+    """For each of the ascending `rows`, the last file that starts at or before it."""
+    files = np.zeros(len(rows), np.int64)
+    if len(rows) * _FILES_WALKED_A_ROW >= len(starts):
+        file = 0
+        for at, row in enumerate(rows):
+            while file + 1 < len(starts) and starts[file + 1] <= row:
+                file += 1
+            files[at] = file
+        return files
+    # All the searches halve their range together, so that their cache misses overlap.
+    span = len(starts)
+    while span > 1:
+        half = span // 2
+        for at in range(len(rows)):
+            files[at] += half * (starts[np.uint64(files[at] + half)] <= rows[at])
+            prefetch(starts, files[at] + (span - half) // 2)
+        span -= half
+    return files
 
 
 @kernel
