@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from omnitui.engine.results import Filters
 from omnitui.engine.search import lexical
 from omnitui.engine.search.lexical import Wording
 from omnitui.engine.store.words import shelf
@@ -31,14 +32,14 @@ def _small_segments(monkeypatch):
     monkeypatch.setattr(shelf, "_MOST_SMALL_SEGMENTS", 3)
 
 
-async def by_words(shop, query, count=100):
+async def by_words(shop, query, count=100, filters=None):
     """Path to the BM25 score of its best chunk."""
 
     def work(snapshot):
         words = shop.store.words
         segments = words.segments(words.passages, snapshot)
         wording = Wording(query, snapshot, segments)
-        chunks = np.sort(wording.best(count, snapshot.mask().files))
+        chunks = np.sort(wording.best(count, snapshot.mask(filters).files))
         scores = wording.bm25(*wording.counts(chunks)).tolist()
         records = snapshot.records(files := snapshot.files_of(chunks).tolist())
         return {records[file].path: score for file, score in zip(files, scores, strict=True)}
@@ -104,6 +105,7 @@ def test_after_any_history_scores_are_those_of_plain_bm25(open_shop, steps, quer
 
 async def test_common_words_are_not_walked_but_still_count(shop, monkeypatch):
     monkeypatch.setattr(lexical, "WALKED_POSTINGS", 20)
+    monkeypatch.setattr(lexical, "_LOOKED_UP", 6)
     for start in range(0, 60, 15):
         await shop.put(*(shop.file(f"/d/{n}", "cow dog") for n in range(start, start + 15)))
     await shop.put(shop.file("/both", "cow elk"), shop.file("/rare", "fox elk"))
@@ -111,6 +113,19 @@ async def test_common_words_are_not_walked_but_still_count(shop, monkeypatch):
     assert set(scores) == {"/both", "/rare"}
     assert scores["/both"] > scores["/rare"]
     assert 0 < len(await by_words(shop, "cow")) <= 20
+
+
+@pytest.mark.parametrize("looked_up", [0, 6])
+async def test_a_common_word_is_found_in_an_old_folder(shop, monkeypatch, looked_up):
+    monkeypatch.setattr(shelf, "_MOST_SMALL_SEGMENTS", 9)
+    monkeypatch.setattr(lexical, "WALKED_POSTINGS", 20)
+    monkeypatch.setattr(lexical, "_LOOKED_UP", looked_up)
+    old = {"/old/a": ["elk", "cow fox", "cow"], "/old/b": ["cow elk"], "/old/c": ["fox"]}
+    await shop.put(*(shop.file(path, *texts) for path, texts in old.items()))
+    for start in range(0, 60, 15):
+        await shop.put(*(shop.file(f"/d/{n}", "cow dog") for n in range(start, start + 15)))
+    scores = await by_words(shop, "cow", filters=Filters(folders=("/old",)))
+    assert set(scores) == {"/old/a", "/old/b"} and scores["/old/a"] > scores["/old/b"]
 
 
 async def test_small_segments_merge_and_dead_words_go(open_shop, tmp_path):
@@ -124,7 +139,8 @@ async def test_small_segments_merge_and_dead_words_go(open_shop, tmp_path):
 
 
 @pytest.mark.parametrize("harm", ["truncate", "empty", "garble", "delete", "delete all"])
-async def test_damage_is_mended_from_the_stored_text(open_shop, tmp_path, harm):
+async def test_damage_is_mended_from_the_stored_text(open_shop, tmp_path, monkeypatch, harm):
+    monkeypatch.setattr(shelf, "_MOST_FOR_A_SEARCH", 8)
     await (await filled(open_shop, tmp_path)).store.close()
     victim = segment_files(tmp_path)[0]
     content = victim.read_bytes()
@@ -137,6 +153,7 @@ async def test_damage_is_mended_from_the_stored_text(open_shop, tmp_path, harm):
         victim.write_bytes({"truncate": content[:-9], "empty": b"", "garble": garbled}[harm])
     reader = await open_shop(tmp_path, read_only=True)
     assert await reader.hits("cow code1x")
+    assert harm == "garble" or "exact words" in reader.store.notices[0]
     await reader.store.close()
     shop = await open_shop(tmp_path)
     assert any("word index" in notice for notice in shop.store.notices) == ("delete" not in harm)

@@ -19,6 +19,8 @@ from omnitui.kernels.postings import K1, N_IDS, B, Floats, Ints
 from omnitui.kernels.terms import CHARACTER, JOINED, STOP, WORD
 
 WALKED_POSTINGS = 100_000
+_LOOKED_UP = 30_000
+"""Pairs of a chunk and a term that cost about as much to look up as that walk."""
 _MOST_TERMS = 48
 _COUNTED_EXACTLY = 1024
 """Old versions of a file that is often saved would make its rare words look common."""
@@ -78,10 +80,9 @@ class Wording:
         """The best chunk of each of `count` files, by the rarest terms, in no order."""
         spans = self._spans * (self._sizes.cumsum() <= WALKED_POSTINGS)[:, None]
         if len(self.terms) and self._sizes[0] > WALKED_POSTINGS:
-            # Even the rarest is common: the newest segments stand for the rest.
-            sizes = self._spans[::-1, 0, 1] - self._spans[::-1, 0, 0]
-            newest = int((sizes.cumsum() <= WALKED_POSTINGS).sum())
-            spans[-newest:, 0] = self._spans[-newest:, 0]
+            if (chunks := self._few_chunks(allowed)) is not None:
+                return self._best_among(chunks, count)
+            spans[:, 0] = self._spans[:, 0] * self._newest_to_walk(allowed)[:, None]
         scores, chunks = np.zeros(count, np.float32), np.zeros(count, np.int64)
         sums, peaks = np.zeros(CAPACITY, np.float32), np.zeros(CAPACITY // 16, np.float32)
         files = self._files
@@ -138,6 +139,26 @@ class Wording:
             held = (often[:, joined if joined.any() else own] > 0).all(axis=1)
             shares += held * (self.weights[own & self._is_word].sum() / self._weight)
         return np.asarray(shares**2 * self._telling * _PLAIN_WORD**lone, np.float32)
+
+    def _few_chunks(self, allowed: NDArray[np.bool_]) -> Ints | None:
+        """The chunks of the allowed files, if they are few enough to look each one up."""
+        most = _LOOKED_UP // len(self.terms)
+        if np.count_nonzero(allowed) > most or (counts := self._files.counts[allowed]).sum() > most:
+            return None
+        firsts = self._files.ids[allowed] - (counts.cumsum() - counts)
+        return np.asarray(np.repeat(firsts, counts) + np.arange(counts.sum()))
+
+    def _best_among(self, chunks: Ints, count: int) -> Ints:
+        scores = self.bm25(*self.counts(chunks))
+        ranked = chunks[np.argsort(-scores, kind="stable")[: np.count_nonzero(scores)]]
+        firsts = np.unique(self._files.positions(ranked), return_index=True)[1]
+        return ranked[np.sort(firsts)[:count]]
+
+    def _newest_to_walk(self, allowed: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """When even the rarest term is common, the newest segments in scope stand for the rest."""
+        in_scope = [allowed[segment.files_in(self._files)].any() for segment in self._segments]
+        sizes = (self._spans[:, 0, 1] - self._spans[:, 0, 0]) * in_scope
+        return np.asarray((sizes > 0) & (sizes[::-1].cumsum()[::-1] <= WALKED_POSTINGS))
 
     def _holders(self, live_shares: NDArray[np.float64]) -> NDArray[np.float64]:
         """Live chunks that hold each term. For a common term it is an estimate."""

@@ -34,8 +34,11 @@ class Words:
 
     async def open(self, last_id: int) -> None:
         if self._read_only:
-            return
-        if any([await asyncio.to_thread(shelf.open, last_id) for shelf in self._shelves]):
+            for shelf in self._shelves:
+                await asyncio.to_thread(shelf.follow)
+            if not all(shelf.is_complete(last_id) for shelf in self._shelves):
+                self.notices.append("Some exact words are not found until `omnitui index` has run.")
+        elif any([await asyncio.to_thread(shelf.open, last_id) for shelf in self._shelves]):
             self.notices.append("The word index was damaged, and is rebuilt from the stored text.")
 
     def segments(self, shelf: Shelf, snapshot: "Snapshot") -> list[Segment]:

@@ -82,12 +82,16 @@ class Segment:
     def name(self) -> str:
         return f"{self.after}-{self.through}.seg"
 
+    def files_in(self, table: RowTable) -> slice:
+        """The positions of the files that may have an id in this range."""
+        after, stop = table.ids.searchsorted((self.after, self.through), side="right")
+        return slice(max(0, after - 1), stop)
+
     def census(self, table: RowTable) -> Census:
         """It is taken again only when a file of this range has come or gone."""
         stamp, files, census = self._counted
         if stamp != table.mutations:
-            after, stop = table.ids.searchsorted((self.after, self.through), side="right")
-            own = slice(max(0, after - 1), stop)
+            own = self.files_in(table)
             ids = table.ids[own]
             # Between two given ids files only ever die, so their number says which are left.
             now = [*ids[:1], *ids[-1:], np.count_nonzero(table.live[own])]

@@ -60,9 +60,17 @@ class Shelf:
             listed_at = os.stat(self._folder).st_mtime_ns
         except OSError:
             listed_at = None
-        if listed_at != self._listed_at:
-            self._listed_at = listed_at
-            self._publish(_without_overlaps(self._load()[0]))
+        with self._writing:
+            if listed_at != self._listed_at:
+                self._publish(_without_overlaps(self._load()[0]))
+                self._listed_at = listed_at
+
+    def is_complete(self, last_id: int) -> bool:
+        """Whether a search would cover every id."""
+        segments = self.segments
+        ends = [0, *(segment.through for segment in segments)]
+        joined = all(segment.after == end for segment, end in zip(segments, ends, strict=False))
+        return joined and last_id - ends[-1] <= _MOST_FOR_A_SEARCH
 
     def open(self, last_id: int) -> bool:
         """Load as the owner, and delete what cannot be used. True if some of that was damaged."""
