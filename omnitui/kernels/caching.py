@@ -1,7 +1,7 @@
 """Compiled kernels are kept on disk, and nothing that goes wrong there stops one from running."""
 
 import functools
-import pickle
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -9,21 +9,30 @@ from typing import Any
 
 import numba
 import xxhash
+from numba.core import sigutils
 from numba.core.caching import FunctionCache
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
-        except (OSError, EOFError, pickle.UnpicklingError):  # Cut short, so start it again.
-            with suppress(OSError):
-                self.flush()
+            compiled = super().load_overload(signature, context)
+        except Exception:  # noqa: BLE001 - a garbled pickle can raise anything
+            self._forget()
             return None
+        # Numba writes an entry before its code, over a file that may hold another signature's.
+        wanted = sigutils.normalize_signature(signature)[0]
+        return compiled if compiled and compiled.signature.args == tuple(wanted) else None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError, EOFError, pickle.UnpicklingError):  # The disk is full.
+        try:
             super().save_overload(signature, compiled)
+        except OSError:
+            self._forget()
+
+    def _forget(self) -> None:
+        with suppress(OSError):
+            os.unlink(self._cache_file._index_path)
 
 
 def cached_kernel(function: Callable[..., Any], helpers: Path, **options: Any) -> Any:

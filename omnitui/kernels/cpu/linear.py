@@ -102,7 +102,7 @@ def linear(x: Floats, dense: Panels, activation: str | None, residual: Floats | 
         _multiply(x, weights, dense.columns, finish, added, out, staged, scratch, steps, span)
 
     parts = weights.nbytes * (rows + _ROWS_PER_READ) // _WORTH_A_LANE
-    if rows >= 2 * block * lanes.count():
+    if rows and rows >= 2 * block * lanes.count():
         lanes.split(lambda top, bottom: multiply(top, bottom, 0, len(weights)), rows, parts, TALL)
     elif rows:
         # Each piece stages all the rows anew, so there are no more pieces than lanes.
