@@ -37,10 +37,13 @@ class Shares:
     """The exact matrix is scanned only while it fits in this; beyond, the replica is."""
     page_cache: int
     previews: int
+    index: int
+    """What the index holds resident. It is no share: the shares are of what it leaves."""
 
     @property
     def mlx_limit(self) -> int:
-        return self.weights + self.activations + self.mlx_cache
+        """With the index, since a replica that is scanned on the GPU is one of MLX's arrays."""
+        return self.weights + self.activations + self.mlx_cache + self.index
 
 
 def least_cap(least_weights: int) -> int:
@@ -77,4 +80,5 @@ def divide(cap: int, least_weights: int = 0, all_weights: int = 0, index: int = 
         scan=cap // 4,
         page_cache=min(128 * MB, room * 3 // 100),
         previews=min(128 * MB, room * 3 // 100),
+        index=index,
     )

@@ -10,6 +10,7 @@ from omnitui.engine.store.records import ChunkRecord, FileRecord, StoredFile
 from omnitui.engine.store.rowfile import from_bf16, to_bf16
 from omnitui.engine.store.store import Store
 from omnitui.kernels.scan import BLOCK, WORD, blocks_of
+from omnitui.kernels.scan.hadamard import encode
 from omnitui.kernels.scan.probe import probe_of
 
 DIM = 64
@@ -87,6 +88,13 @@ async def assert_holds(store, files):
     assert store.counts[1] == sum(len(each.chunks) for each in files)
     for each in files:
         assert np.array_equal(vectors_of(await store.load(each.file.path)), vectors_of(each))
+    if files and store.rows().scan == "replica":
+        # So few rows all reach the shortlist, and a search would not notice wrong codes.
+        funnel, live = await store.read(lambda snapshot: (snapshot.funnel, snapshot.mask().bits))
+        if funnel.codes is not None:
+            words = funnel.base // WORD
+            wrong = np.hstack(funnel.codes).T[:words] ^ encode(funnel.in_order[: funnel.base])
+            assert not (wrong & live[:words, None]).any()
     query = unit_vectors(1, 1)[0]
     assert_same(await search(store, query), expected(files, query))
 

@@ -13,7 +13,8 @@ from pathlib import Path
 import pytest
 
 from omnitui.engine.store import health, schema
-from omnitui.engine.store.rowfile import HEADER_BYTES
+from omnitui.engine.store.rowfile import HEADER_BYTES, replica_name
+from omnitui.engine.store.state import IndexState
 from omnitui.engine.store.store import Store
 from omnitui.errors import IndexTooNew, StorageFailed
 from tests.store.support import DIM, assert_holds, made_up, opened, search, unit_vectors
@@ -274,6 +275,38 @@ async def test_writes_that_the_system_refuses_lose_nothing(closed, chunks):
     assert store.notices == []
     await assert_holds(store, FILES + [made_up(f"/r/{n}", chunks) for n in range(30, refused)])
     await store.close()
+
+
+@pytest.mark.parametrize("removed", [[], ["/r/0"]])
+async def test_no_commit_names_codes_that_a_power_cut_could_take(closed, monkeypatch, removed):
+    store, unsynced, real = await opened(closed), set(), (os.pwrite, os.fsync, IndexState.write)
+    await store.put([made_up("/r/more", 200)])
+    await store.remove(removed)
+
+    def pwrite(descriptor, *rest):
+        unsynced.add(os.fstat(descriptor).st_ino)
+        return real[0](descriptor, *rest)
+
+    def fsync(descriptor):
+        unsynced.discard(os.fstat(descriptor).st_ino)
+        real[1](descriptor)
+
+    def write(state, db):
+        assert (closed / replica_name(state)).stat().st_ino not in unsynced
+        real[2](state, db)
+
+    monkeypatch.setattr(os, "pwrite", pwrite)
+    monkeypatch.setattr(os, "fsync", fsync)
+    monkeypatch.setattr(IndexState, "write", write)
+    await store.compact()
+    assert store.rows().delta < 64
+    await store.close()
+
+
+async def test_a_lost_row_cache_is_written_again(closed):
+    only(closed, "*.cache").unlink()
+    await (await Store.open(closed)).close()
+    assert (closed / "rows.cache").exists()
 
 
 VICTIM = """if True:

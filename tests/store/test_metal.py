@@ -71,6 +71,15 @@ def test_the_source_scores_as_numpy_does(dispatches, width, words):
     assert_right(metal.MetalScan(), width, words)
 
 
+def test_the_device_lets_go_of_a_replica_when_the_store_does(dispatches):
+    scan, (stored, probe, mask) = metal.MetalScan(), random_scan(0, 768, 9)
+    codes = stored[:]  # A view, as that of a mapping is.
+    scan(codes, probe, mask)
+    assert len(scan._on_device) == 1
+    del codes
+    assert not scan._on_device
+
+
 def test_it_checks_itself_once_and_runs_on_the_device_thread(dispatches, on_device):
     notices = []
     scan = scanner.Scanner(on_device, notices)

@@ -70,11 +70,11 @@ def _copy(writer: Writer, table: RowTable, new: IndexState, exact_limit: int) ->
         new.slots += int(keep.sum())
         while replica.foldable(new, exact_limit):
             replica.fold_slab(writer.folder, target, new)
-        if slabs % _SLABS_PER_SYNC == 0:
+        if slabs % _SLABS_PER_SYNC == 0 or first == writer.state.slots:
             target.sync()  # In small amounts, so that the last one holds nothing up.
+            replica.sync(writer.folder, new)
         if first < writer.state.slots:
             yield
-    target.sync()
 
 
 def _switch(writer: Writer, table: RowTable, new: IndexState) -> None:

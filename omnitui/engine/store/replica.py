@@ -38,7 +38,7 @@ def foldable(state: IndexState, limit: int) -> int:
 def fold_slab(folder: str, vectors: rowfile.RowFile, state: IndexState) -> None:
     """Append the codes of the delta's first slab, and stamp `state` with them.
 
-    The file is not synced. If a power cut loses some of it, its checksum fails and it is rebuilt.
+    The caller must `sync` before it commits: codes that a power cut took would read as zeros.
     """
     from omnitui.kernels.scan.hadamard import encode
 
@@ -56,6 +56,11 @@ def fold_slab(folder: str, vectors: rowfile.RowFile, state: IndexState) -> None:
         file.write_within(block, (coordinate * BLOCK + row) // 8, column)
     state.replica_slots += count
     state.replica_checksum = zlib.crc32(codes.data, state.replica_checksum)
+
+
+def sync(folder: str, state: IndexState) -> None:
+    if state.replica:
+        rowfile.replica_file(folder, state, os.O_RDWR).sync()
 
 
 def is_intact(folder: str, state: IndexState, *, thorough: bool) -> bool:

@@ -1,11 +1,12 @@
 """Idle work on the writer's thread, in short steps, so that a write never waits long for it."""
 
+import os
 from collections.abc import Iterator
 
 from omnitui.engine.store import reclaim, replica
 from omnitui.engine.store.database import limit_page_cache, scalar
 from omnitui.engine.store.rowfile import Damaged
-from omnitui.engine.store.table import RowTable, load_cached
+from omnitui.engine.store.table import CACHE, RowTable, load_cached
 from omnitui.engine.store.writer import Writer
 
 FREE_SHARE = 0.25
@@ -53,7 +54,8 @@ class Upkeep:
         writer.sync()
         if writer.state.dim:
             writer.vectors.resize(writer.state.slots)
-        if self._cached != writer.state.mutations:
+        lost = writer.state.slots and not os.path.exists(os.path.join(writer.folder, CACHE))
+        if lost or self._cached != writer.state.mutations:
             self.cache_table()
 
     def abandon(self) -> None:
@@ -100,6 +102,7 @@ class Upkeep:
         try:
             with writer.change(mutation=False) as state:
                 replica.fold_slab(writer.folder, writer.vectors, state)
+                replica.sync(writer.folder, state)
         except BaseException:
             self.abandon()
             raise

@@ -1,5 +1,6 @@
 """The one-bit scan on an Apple GPU. It gives the very scores of `bits.scan`."""
 
+import weakref
 from typing import Any
 
 import numpy as np
@@ -72,21 +73,22 @@ class MetalScan:
             output_names=["scores", "maxima"],
             source=SOURCE,
         )
-        self._codes: NDArray[np.uint64] | None = None
-        self._device_codes: Any = None
+        self._on_device: dict[int, Any] = {}
+        """By the id of the host's array, for as long as that lives."""
 
     def __call__(
         self, codes: NDArray[np.uint64], probe: Probe, mask: NDArray[np.uint64]
     ) -> bits.Coarse:
         import mlx.core as mx
 
-        if codes is not self._codes:
+        if id(codes) not in self._on_device:
             # Metal shares the pages when it can. When it copies, the old copy must go first.
-            self._codes = self._device_codes = None
-            self._device_codes, self._codes = mx.asarray(codes.view(np.uint32)), codes
+            self._on_device.clear()
+            self._on_device[id(codes)] = mx.asarray(codes.view(np.uint32))
+            weakref.finalize(codes, self._on_device.pop, id(codes), None)
         tiles = len(mask) * WORD // bits.TILE
         scores, maxima = self._kernel(
-            inputs=[self._device_codes, mx.array(probe), mx.array(mask.view(np.uint32))],
+            inputs=[self._on_device[id(codes)], mx.array(probe), mx.array(mask.view(np.uint32))],
             template=[
                 ("WIDTH", codes.shape[1]),
                 ("TILES", BLOCK // bits.TILE),
