@@ -25,6 +25,7 @@ _BUSY_TICK_SECONDS = 0.25
 _IDLE_TICK_SECONDS = 2.0
 _GATHER_SECONDS = 0.1
 """Changes come in bursts, and one answer serves a burst."""
+_LOOK_SECONDS = 1.0
 _NOTABLE_SHARE_OF_CAP = 0.02
 
 
@@ -36,6 +37,7 @@ class Monitor:
         self._moved = asyncio.Event()
         self._seconds = 0.0
         self._counted: dict[str, tuple[int, float, int]] = {}
+        self._looking: asyncio.Future[set[str]] | None = None
 
     def changed(self) -> None:
         self.revision += 1
@@ -84,7 +86,7 @@ class Monitor:
         files = {root.path: await self._files_under(core, root.path) for root in saved}
         offline = indexer.offline
         if not indexer.busy:
-            offline = await abandonable(lambda: {r for r in files if _is_offline(r, files[r])})
+            offline = await self._offline_now(files, offline)
         return [
             Root(r.path, r.paused, r.path in offline, files[r.path], indexer.tally.progress(r.path))
             for r in saved
@@ -131,6 +133,16 @@ class Monitor:
             mutations=store.mutations,
         )
 
+    async def _offline_now(self, files: dict[str, int], known: set[str]) -> set[str]:
+        """A dead network drive never answers, so it is asked once and not waited for."""
+        if self._looking is None or self._looking.done():
+            self._looking = asyncio.ensure_future(
+                abandonable(lambda: {root for root in files if _is_offline(root, files[root])})
+            )
+        looking = self._looking
+        await asyncio.wait([looking], timeout=_LOOK_SECONDS)
+        return looking.result() if looking.done() else known
+
     async def _files_under(self, core: Core, root: str) -> int:
         """Counting walks the root's rows, so a busy index is counted only now and then."""
         mutations, when, count = self._counted.get(root, (-1, 0.0, 0))
@@ -161,11 +173,10 @@ def _told(error: Exception) -> str:
 
 
 def _notices(core: Core, upkeep: Upkeep | None, roots: list[Root]) -> list[str]:
-    notices = [
-        f"{short_path(root.path)} is missing or empty. Its files stay in the index."
-        for root in roots
-        if root.offline
-    ]
+    absent = [root.path for root in roots if root.offline]
+    for root in roots:
+        absent += [] if root.offline else sorted(core.indexer.drives_away.get(root.path, ()))
+    notices = [f"{short_path(p)} is missing or empty. Its files stay in the index." for p in absent]
     if upkeep and upkeep.watcher.trouble:
         notices.append(f"{upkeep.watcher.trouble} Changes are found by a rescan each minute.")
     if core.governor.shedding:

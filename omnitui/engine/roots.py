@@ -18,6 +18,8 @@ class SavedRoot:
     paused: bool = False
     settled: str = ""
     """A digest of the settings under which its last whole pass ended."""
+    mounts: tuple[str, ...] = ()
+    """Folders below it on which a drive was seen."""
 
 
 class Roots:
@@ -100,4 +102,5 @@ def _require_folder(folder: str) -> None:
 
 
 def _parse(item: dict[str, Any]) -> SavedRoot:
-    return SavedRoot(os.fspath(item["path"]), bool(item["paused"]), str(item.get("settled", "")))
+    settled, mounts = str(item.get("settled", "")), tuple(map(os.fspath, item.get("mounts", ())))
+    return SavedRoot(os.fspath(item["path"]), bool(item["paused"]), settled, mounts)

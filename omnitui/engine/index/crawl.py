@@ -32,6 +32,7 @@ class Listing:
     unreadable: dict[str, str] = field(default_factory=dict)
     """Reasons, by name. The folder itself has an empty name."""
     switched_off: int = 0
+    is_mount: bool = False
 
 
 async def crawl(
@@ -83,6 +84,8 @@ def _list(scope: Scope, position: Position, names: Set[str] | None) -> tuple[Pos
         try:
             with os.scandir(descriptor) as scan:
                 entries = {entry.name: entry for entry in scan}
+            above = os.stat(os.path.dirname(position.folder))
+            listing.is_mount = os.fstat(descriptor).st_dev != above.st_dev
             if not entries.keys().isdisjoint(RULE_FILES):
                 position = scope.enter(position, entries)
             for name in entries if names is None else entries.keys() & names:

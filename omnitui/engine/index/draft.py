@@ -52,6 +52,7 @@ class Draft:
 
     async def fill(self, pieces: AsyncIterator[Piece], enough: int | None = None) -> None:
         """Take in every piece, or only as many as give `enough` chunks."""
+        media = 0
         try:
             async for piece in pieces:
                 if isinstance(piece, Facts):
@@ -60,7 +61,8 @@ class Draft:
                     await self._add_text(piece, enough)
                 else:
                     await self._add_media(piece)
-                if enough and len(self.chunks) + self._chunks_ahead() >= enough:
+                    media += 1  # Music may give no chunk, however long it goes on.
+                if enough and max(media, len(self.chunks) + self._chunks_ahead()) >= enough:
                     break
                 del piece  # a decoded clip should not outlive its turn
             await self._collect(0)

@@ -10,7 +10,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 
 from omnitui.engine.background import Tasks, cancel_all, unless_closed
 from omnitui.engine.encoder.base import Encoder
-from omnitui.engine.index import crawl, keys
+from omnitui.engine.index import crawl, keys, mounts
 from omnitui.engine.index.backlog import Backlog, Job
 from omnitui.engine.index.ingest import Ingest
 from omnitui.engine.index.reuse import Cost
@@ -47,6 +47,8 @@ class Indexer:
         self.failure: Exception | None = None
         """What stopped the pipeline. The next sweep starts it again."""
         self.offline: set[str] = set()
+        self.drives_away: dict[str, set[str]] = {}
+        """By root, the mounts below it that were absent at its last sweep."""
         self.waiting = False
         """Whether some file has had to wait for a model."""
         self.on_folders: Callable[[list[str]], None] = lambda folders: None
@@ -129,10 +131,13 @@ class Indexer:
         return self.tally.report(sum(passed, Counter()))
 
     def differs(self, root: str) -> bool:
-        """Whether a root came, went or was replaced since its last sweep. It reads the disk."""
+        """Whether a root, or a drive below it, came or went since its sweep. It reads the disk."""
         identity, bare = _inspect(root)
         if root in self.offline:
             return not bare
+        saved, known = self.scope.roots.owner(root), self.drives_away.get(root)
+        if saved and known is not None and mounts.away(saved) != known:
+            return True
         return root in self._identities and identity != self._identities[root]
 
     def admit(self) -> None:
@@ -209,6 +214,10 @@ class Indexer:
         if whole and swept.folders and self._takes_work(root.path):
             self._settling[root.path] = settled
             self._passed[root.path] = swept.passed
+        away = await mounts.remember(self.scope, self._store, root, swept.mounts)
+        if self.drives_away.get(root.path, set()) - away:
+            self.on_root_replaced(root.path)  # What was watched there was the bare mount point.
+        self.drives_away[root.path] = away
         self.on_folders(swept.folders)
         return swept
 
@@ -274,7 +283,8 @@ class Indexer:
 
     async def _remove_departed(self, sizes: list[int]) -> None:
         due = [size for size in sizes if not self.backlog.holds_size(size)]
-        await self.remove([path for size in due for path in self._departed.pop(size, ())])
+        paths = [path for size in due for path in self._departed.pop(size, ())]
+        await self.remove(await mounts.within_reach(self.scope, paths))
 
     def _progressed(self) -> None:
         self._changed()

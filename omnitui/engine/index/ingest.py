@@ -5,6 +5,7 @@ import contextlib
 import dataclasses
 import errno
 import logging
+import re
 import threading
 from collections.abc import AsyncIterator
 from concurrent.futures import Executor
@@ -38,6 +39,8 @@ log = logging.getLogger(__name__)
 
 _HASH_UNASKED = 32_000_000
 """A larger file is first shown to its reader, which refuses a disk image sooner than we hash it."""
+_DEVICE_FULL = re.compile(r"malloc\]|Insufficient Memory")
+"""MLX raises a plain RuntimeError for a buffer that it cannot get."""
 
 
 @dataclass(frozen=True)
@@ -80,10 +83,11 @@ class Ingest:
         except (FileNotFoundError, NotADirectoryError):
             return Ingested(None, moved_on=True)
         except Exception as error:  # noqa: BLE001 - one bad file never stops a pass
+            if not isinstance(error, OSError) and not await self._stamp_or_none(job.path):
+                return Ingested(None, moved_on=True)  # Its drive went, and took the reader along.
             outcome = await self._set_aside(job, stamp, previous, error)
         # After the commit: any later change is seen by a sweep that finds these rows.
-        loop = asyncio.get_running_loop()
-        now = await loop.run_in_executor(self._pool, disk.stamp_or_none, job.path)
+        now = await self._stamp_or_none(job.path)
         return Ingested(outcome, moved_on=now != stamp and stamp.mtime_ns != 0)
 
     async def _index(
@@ -187,6 +191,10 @@ class Ingest:
     async def _stamp(self, path: str) -> disk.Stamp:
         return await asyncio.get_running_loop().run_in_executor(self._pool, disk.stamp_of, path)
 
+    async def _stamp_or_none(self, path: str) -> disk.Stamp | None:
+        loop = asyncio.get_running_loop()
+        return await loop.run_in_executor(self._pool, disk.stamp_or_none, path)
+
     @contextlib.asynccontextmanager
     async def _alone_with(self, key: bytes) -> AsyncIterator[None]:
         """Copies that are in flight together take turns, so that only the first is encoded."""
@@ -206,6 +214,8 @@ def _verdict(error: Exception) -> tuple[State, str]:
         return "waiting", disk.explain(error)
     if isinstance(error, ModelUnavailable | BadCheckpoint):
         return "waiting", f"It waits for a model. {error}"
+    if isinstance(error, MemoryError) or _DEVICE_FULL.search(str(error)):
+        return "waiting", "There was no memory for it just then. The next pass tries again."
     log.error("Indexing a file failed", exc_info=error)
     return "failed", f"Indexing it failed: {type(error).__name__}: {error}"
 

@@ -43,6 +43,7 @@ class Swept:
     gone: dict[str, int] = field(default_factory=dict)
     """Sizes, by path."""
     folders: list[str] = field(default_factory=list)
+    mounts: list[str] = field(default_factory=list)
     passed: Counter[str] = field(default_factory=Counter)
     """Files that needed no work, by outcome."""
 
@@ -85,6 +86,7 @@ class Sweep:
                         return Swept()
                     await self._compare(listings)
                     self._swept.folders += (listing.folder for listing in listings)
+                    self._swept.mounts += (each.folder for each in listings if each.is_mount)
         await self._find_vanished_folders()
         await self._note_unreadable()
         return self._swept
