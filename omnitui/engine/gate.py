@@ -6,7 +6,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Literal, TypeVar
@@ -14,22 +14,26 @@ from typing import Any, Literal, TypeVar
 from omnitui.errors import EngineGone
 
 T = TypeVar("T")
-Priority = Literal["query", "index"]
+Priority = Literal["query", "long query", "index"]
+"""A long query, such as a picture or a clip, lets the others in between its layers."""
 
 ACTIVITY_SECONDS = 2.0
 LONGEST_YIELD_SECONDS = 0.1
 """Queries may follow each other for this long, and then index work has a turn."""
 INDEX_TURN_SECONDS = 0.05
 
-# A context, not a thread: the helper threads of a query's forward pass inherit it.
-_IN_QUERY = ContextVar("in_query", default=False)
 
-
-@dataclass(frozen=True)
+@dataclass
 class _Job:
     label: str
     work: Callable[[], Any]
     future: Future[Any]
+    long: bool = False
+    abandoned: bool = False
+
+
+# A context, not a thread: the helper threads of a query's forward pass inherit it.
+_IN_QUERY: ContextVar[_Job | None] = ContextVar("in_query", default=None)
 
 
 class Gate:
@@ -89,24 +93,25 @@ class Gate:
             raise EngineGone("The engine has closed.")
 
     def submit(self, priority: Priority, label: str, work: Callable[[], T]) -> Future[T]:
-        future: Future[T] = Future()
-        with self._changed:
-            self.require_open()
-            queue = self._queries if priority == "query" else self._indexing
-            queue.append(_Job(label, work, future))
-            self._changed.notify_all()
-        return future
+        return self._enqueue(priority, label, work).future
 
     async def run(self, priority: Priority, label: str, work: Callable[[], T]) -> T:
-        """Cancelling the caller withdraws work that has not started."""
-        return await asyncio.wrap_future(self.submit(priority, label, work))
+        """Cancelling the caller withdraws work that has not started, and ends a long query."""
+        job = self._enqueue(priority, label, work)
+        try:
+            result: T = await asyncio.wrap_future(job.future)
+        finally:
+            job.abandoned = True
+        return result
 
     def offer(self) -> None:
         """Let waiting queries through. Any thread of a running job may call it, cheaply."""
         self.require_open()
-        if not self.shaping or not self._wanted():
+        if query := _IN_QUERY.get():
+            if query.long:
+                self._interrupt(query)
             return
-        if _IN_QUERY.get() or time.monotonic() < self._turn_until:
+        if not self.shaping or not self._wanted() or time.monotonic() < self._turn_until:
             return
         if not self._preemptible:
             self._run_queries()
@@ -127,6 +132,28 @@ class Gate:
                 job.future.set_exception(EngineGone("The engine has closed."))
         for thread in self._threads:
             thread.join(timeout)
+
+    def _enqueue(self, priority: Priority, label: str, work: Callable[[], Any]) -> _Job:
+        job = _Job(label, work, Future(), long=priority == "long query")
+        with self._changed:
+            self.require_open()
+            if priority == "query":
+                self._queries.insert(sum(not each.long for each in self._queries), job)
+            else:
+                (self._queries if job.long else self._indexing).append(job)
+            self._changed.notify_all()
+        return job
+
+    def _interrupt(self, long: _Job) -> None:
+        """Only for the queries that wait now, so that a flood of them does not starve it."""
+        if long.abandoned:
+            raise CancelledError
+        for _ in range(len(self._queries) if self.shaping else 0):
+            with self._changed:
+                if not self._queries or self._queries[0].long:
+                    return
+                short = self._queries.popleft()
+            _execute_query(short)
 
     def _wanted(self) -> bool:
         return bool(self._queries or self._query or (self._searches and self._preemptible))
@@ -177,14 +204,18 @@ class Gate:
                 if self._query or not self._queries:
                     return
                 self._query = self._queries.popleft()
-            outside = _IN_QUERY.set(True)
-            _execute(self._query)
-            _IN_QUERY.reset(outside)
+            _execute_query(self._query)
             with self._changed:
                 self._query = None
                 self._changed.notify_all()
         if self._queries and not self._preemptible:
             self._turn_until = time.monotonic() + INDEX_TURN_SECONDS
+
+
+def _execute_query(job: _Job) -> None:
+    outside = _IN_QUERY.set(job)
+    _execute(job)
+    _IN_QUERY.reset(outside)
 
 
 def _execute(job: _Job) -> None:

@@ -51,6 +51,38 @@ def test_only_shaping_lets_a_query_in_between_layers(gate, shaping):
     assert gate.submit("index", "image", forward_pass).result(WAIT) is shaping
 
 
+def test_a_typed_query_goes_between_the_layers_of_a_long_one(gate):
+    order = []
+
+    def clip():
+        gate.submit("long query", "file", lambda: order.append("next clip"))
+        gate.submit("query", "query", lambda: (gate.offer(), order.append("typed")))
+        gate.offer()
+        order.append("clip")
+
+    gate.submit("long query", "file", clip).result(WAIT)
+    gate.submit("long query", "file", list).result(WAIT)
+    assert order == ["typed", "clip", "next clip"]
+
+
+async def test_a_long_query_that_nobody_waits_for_ends_at_its_next_layer(gate):
+    started, cancelled, layers = threading.Event(), threading.Event(), []
+
+    def clip():
+        for layer in range(3):
+            gate.offer()
+            layers.append(layer)
+            started.set()
+            cancelled.wait(WAIT)
+
+    caller = asyncio.create_task(gate.run("long query", "file", clip))
+    await asyncio.to_thread(started.wait, WAIT)
+    caller.cancel()
+    await asyncio.wait([caller])
+    cancelled.set()
+    assert await gate.run("long query", "file", lambda: layers) == [0]
+
+
 def test_endless_queries_do_not_starve_the_indexer(gate):
     indexed = threading.Event()
 
