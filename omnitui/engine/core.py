@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
@@ -21,8 +22,10 @@ from omnitui.engine.search.searcher import Searcher
 from omnitui.engine.status import IndexReport
 from omnitui.engine.store.store import Store
 from omnitui.engine.viewer import Viewer
-from omnitui.errors import ModelMismatch
+from omnitui.errors import CapTooSmall, ModelMismatch, OmniError
 from omnitui.settings import Settings
+
+log = logging.getLogger(__name__)
 
 _HELPER_THREADS = 4
 """They hash, cut and tokenise. Enough that one large file does not hold up the small ones."""
@@ -84,6 +87,19 @@ class Core:
         recorded = self.store.encoder
         if recorded and recorded[0] != self.model.name and self.store.counts[1]:
             raise mismatch(recorded[0], self.model.name)
+
+    async def change_cap(self, cap: int) -> None:
+        """Raises `CapTooSmall`, and then keeps the old cap."""
+        before = self.governor.shares.cap
+        await self.governor.apply(cap, self.model.encoder)
+        try:
+            if not self.model.encoder and not await self.model.open_if_on_disk():
+                budget.divide(cap)  # refuses what no model could run under
+        except CapTooSmall:
+            await self.governor.apply(before, None)
+            raise
+        except OmniError as error:
+            log.info("The model cannot be opened: %s", error)  # Its first use will say so.
 
     async def adopt_edited_rules(self) -> bool:
         """Whether the central ignore file was edited by hand since it was last read."""

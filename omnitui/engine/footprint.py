@@ -68,11 +68,17 @@ def _linux_footprint(pid: int) -> int:
     total = _kilobytes(status, b"RssAnon")
     if _kilobytes(status, b"RssShmem"):
         total += _kilobytes(_read(process / "smaps_rollup"), b"Pss_Shmem")
+    return (total + _mapped_weights(process, _kilobytes(status, b"RssFile"))) * 1024
+
+
+@functools.lru_cache(maxsize=64)
+def _mapped_weights(process: Path, _all_mapped: int) -> int:
+    """Listing mappings is slow and stalls the process, so it waits until their total changes."""
     maps = _read(process / "maps")
-    if b".safetensors" in maps or b"/blobs/" in maps:
-        mappings = re.split(rb"\n(?=[0-9a-f]+-[0-9a-f]+ )", _read(process / "smaps"))
-        total += sum(_kilobytes(each, b"Pss") for each in mappings if _WEIGHTS.search(each))
-    return total * 1024
+    if b".safetensors" not in maps and b"/blobs/" not in maps:
+        return 0
+    mappings = re.split(rb"\n(?=[0-9a-f]+-[0-9a-f]+ )", _read(process / "smaps"))
+    return sum(_kilobytes(each, b"Pss") for each in mappings if _WEIGHTS.search(each))
 
 
 def _kilobytes(report: bytes, name: bytes) -> int:

@@ -1,6 +1,9 @@
 """Hands every allocator its share of the cap, measures the result, and sheds when it is near."""
 
+import asyncio
 import os
+from concurrent.futures import Future
+from functools import partial
 
 from omnitui.engine import budget, footprint
 from omnitui.engine.background import abandonable
@@ -40,21 +43,12 @@ class Governor:
         self._searcher = searcher
         self._index_bytes = 0
         self._own = self._workers = 0
+        self._release: Future[None] | None = None
 
     async def apply(self, cap: int, encoder: Encoder | None) -> None:
         """Raises `CapTooSmall`, and then changes nothing."""
-        self._index_bytes = self._resident_index()
-        shares = budget.provisional(cap)
-        if encoder:
-            info = encoder.info
-            shares = budget.divide(cap, info.least_weights, info.all_weights, self._index_bytes)
-        self.shares = shares
-        self._extractors.set_shares(shares)
-        self._searcher.set_shares(shares)
-        self._limit_pipeline()
-        await self._store.set_shares(shares)
-        if encoder:
-            await self._model.gate.run("index", "memory", lambda: encoder.set_shares(shares))
+        if told := await self._divide(cap, encoder):
+            await asyncio.wrap_future(told)
 
     async def check(self) -> None:
         await self.measure()
@@ -66,10 +60,11 @@ class Governor:
             await abandonable(footprint.return_freed_memory)
         if encoder := self._model.encoder:
             seconds = _CROWDED_TOWER_SECONDS if self.shedding else _IDLE_TOWER_SECONDS
-            if encoder.towers.has_idle(seconds):
-                self._model.gate.submit("index", "memory", lambda: _release(encoder, seconds))
+            if encoder.towers.has_idle(seconds) and (not self._release or self._release.done()):
+                release = partial(_release, encoder, seconds)
+                self._release = self._model.gate.submit("index", "memory", release)
             if abs(self._resident_index() - self._index_bytes) > _INDEX_STEP:
-                await self.apply(self.shares.cap, encoder)
+                await self._divide(self.shares.cap, encoder)
 
     async def measure(self) -> None:
         workers = self._extractors.pids()
@@ -97,6 +92,22 @@ class Governor:
             )
         least = budget.least_cap(encoder.info.least_weights if encoder else 0)
         return Memory(shares.cap, self._own + self._workers, least, tuple(allocators))
+
+    async def _divide(self, cap: int, encoder: Encoder | None) -> Future[None] | None:
+        """The encoder hears of it only after the running hold, which `check` cannot wait for."""
+        self._index_bytes = self._resident_index()
+        shares = budget.provisional(cap)
+        if encoder:
+            info = encoder.info
+            shares = budget.divide(cap, info.least_weights, info.all_weights, self._index_bytes)
+        self.shares = shares
+        self._extractors.set_shares(shares)
+        self._searcher.set_shares(shares)
+        self._limit_pipeline()
+        await self._store.set_shares(shares)
+        if encoder is None:
+            return None
+        return self._model.gate.submit("index", "memory", lambda: encoder.set_shares(shares))
 
     def _resident_index(self) -> int:
         stored = self._store.memory()

@@ -7,10 +7,9 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import Any, Self, TypeVar
 
-from omnitui.engine import budget
 from omnitui.engine.background import cancel_all
 from omnitui.engine.core import Core, cap_of, mismatch
-from omnitui.engine.encoder.choose import backend_name, model_name
+from omnitui.engine.encoder.choose import model_name
 from omnitui.engine.history import History
 from omnitui.engine.monitor import Monitor
 from omnitui.engine.ownership import OwnerLock
@@ -99,8 +98,6 @@ class Lifecycle:
             core = self._open_core()  # an earlier change may have replaced it
             old, new = self._settings, self._settings.changed(changes)
             differing = {name for name in changes if getattr(old, name) != getattr(new, name)}
-            if "memory" in differing and not core.model.encoder:
-                budget.divide(cap_of(new))  # refuses what no model could run under
             if "home" in differing:
                 raise BadInput("The home cannot change while running.", "Start with --home.")
             empties = bool(differing & _NEW_CORE) and self._needs_new_index(new, differing)
@@ -109,7 +106,7 @@ class Lifecycle:
             if differing & _NEW_CORE:
                 core = await self._replace_core(new, empty=empties)
             elif "memory" in differing:
-                await core.governor.apply(cap_of(new), core.model.encoder)
+                await core.change_cap(cap_of(new))
             self._settings = core.indexer.ingest.settings = new
             core.model.gate.shaping = new.shaping
             self._history.days = new.history_days
@@ -159,9 +156,8 @@ class Lifecycle:
         self._history = History(
             locations.history_file, settings.history_days, self._notices, mend=writes
         )
-        on_device = self._on_device if backend_name(settings) == "mlx" else None
         self._store = await Store.open(
-            locations.index, read_only=self._read_only, on_device=on_device
+            locations.index, read_only=self._read_only, on_device=self._on_device
         )
         self._resources.push_async_callback(self._store.close)
         await self._new_core(settings)
@@ -174,8 +170,9 @@ class Lifecycle:
         finally:
             self._monitor.changed()
 
-    def _on_device(self, work: Callable[[], T]) -> T:
-        return self._open_core().model.gate.submit("query", "scan", work).result()
+    def _on_device(self, work: Callable[[], T]) -> T | None:
+        model = self._open_core().model
+        return model.gate.submit("query", "scan", work).result() if model.backend == "mlx" else None
 
     def _needs_new_index(self, new: Settings, differing: set[str]) -> bool:
         if self._store.encoder is None or not self._store.counts[1]:
@@ -198,6 +195,7 @@ class Lifecycle:
         try:
             await self._stop_core()
             core = await self._new_core(settings)
+            await core.change_cap(cap_of(settings))
             if empty:
                 await core.empty_index()
         except BaseException:

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from omnitui.engine.background import Tasks, abandonable, unless_closed
 from omnitui.engine.encoder.base import Encoder, Perceived, Role, Tokens, Vectors
-from omnitui.engine.encoder.choose import backend_name, model_name, open_encoder
+from omnitui.engine.encoder.choose import backend_name, model_name, open_encoder, weights_on_disk
 from omnitui.engine.extract.pieces import Clip, Media, Picture, Sound
 from omnitui.engine.feeder import Feeder
 from omnitui.engine.gate import Gate, Priority
@@ -62,6 +62,10 @@ class Model:
             self._opening = self._tasks.start(self._open())
         return await unless_closed(asyncio.shield(self._opening))
 
+    async def open_if_on_disk(self) -> Encoder | None:
+        on_disk = await abandonable(lambda: weights_on_disk(self._settings, self.name))
+        return await self.ready() if on_disk else None
+
     async def embed_now(self, text: str, role: Role = "query") -> tuple[Vectors, int]:
         """One vector and its count of tokens, ahead of all indexing."""
         encoder = await self.ready()
@@ -86,9 +90,9 @@ class Model:
         return await self._answered(asyncio.gather(*self._bulk.order(inputs, len)))
 
     async def perceive(self, media: Media, role: Role, priority: Priority) -> Perceived:
-        encoder = await self.ready()
         await self.fetch(type(media))
-        return (await self.gate.run(priority, "file", lambda: encoder.perceive([media], role)))[0]
+        priority = "long query" if priority == "query" else priority
+        return (await self.gate.run(priority, "file", lambda: self._perceive([media], role)))[0]
 
     async def perceive_for_index(self, media: Media) -> Perceived:
         await self.fetch(type(media))
@@ -173,12 +177,16 @@ class Model:
         self.tokens += sum(map(len, inputs))
         return vectors
 
+    def _perceive(self, media: list[Media], role: Role) -> list[Perceived]:
+        with self._open_encoder.towers.at_work():
+            return self._open_encoder.perceive(media, role)
+
     def _media_feeder(self, kind: type[Media]) -> Feeder[Media, Perceived]:
         def capacity() -> int:
             return _PICTURES_A_HOLD if kind is Picture and not self.gate.active else 1
 
         def work(media: list[Media]) -> list[Perceived]:
-            answers = self._open_encoder.perceive(media, "document")
+            answers = self._perceive(media, "document")
             self.tokens += sum(answer.tokens for answer in answers)
             return answers
 

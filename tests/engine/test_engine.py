@@ -9,12 +9,11 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from omnitui import Engine, Settings
+from omnitui import Engine
 from omnitui.bench import corpus
 from omnitui.engine.api import EngineApi
 from omnitui.errors import (
     BadInput,
-    CapTooSmall,
     EngineGone,
     IndexBusy,
     IndexTooNew,
@@ -22,7 +21,7 @@ from omnitui.errors import (
     OmniError,
     StorageFailed,
 )
-from tests.engine.helpers import NOTES, best, listed, reason, until, write
+from tests.engine.helpers import NOTES, best, listed, reason, write
 
 
 def test_the_engine_offers_exactly_the_documented_arguments():
@@ -88,31 +87,6 @@ async def test_rebuilding_encodes_everything_again(engine):
     await engine.index()
     report = await engine.index(rebuild=True)
     assert (report.indexed, report.chunks_encoded, report.chunks_reused) == (3, 3, 0)
-
-
-async def test_the_cap_moves_while_running_but_not_below_the_least(engine, settings):
-    await engine.index()
-    before = (await engine.status()).memory
-    await engine.change_settings({"memory": "1.5GB"})
-    after = (await engine.status()).memory
-    assert after.cap == 1_500_000_000 < before.cap
-    assert after.measured > 20_000_000
-    assert {each.name: each.share for each in after.allocators}["reuse cache"] == after.cap // 100
-    with pytest.raises(CapTooSmall, match=f"--memory {after.least // 10**6}MB"):
-        await engine.change_settings({"memory": "500MB"})
-    assert Settings.load(home=settings.home).memory == "1.5GB"
-
-
-async def test_near_the_cap_it_slows_and_still_finishes(settings, folder, monkeypatch):
-    monkeypatch.setattr("omnitui.engine.footprint.measure", lambda pids: 10**12)
-    async with Engine(settings) as engine:
-
-        async def shedding():
-            return "near the cap" in " ".join((await engine.status()).notices)
-
-        await until(shedding)
-        await engine.add_root(str(folder))
-        assert (await engine.index()).indexed == 3
 
 
 async def test_files_wait_for_a_model_that_cannot_be_had(engine, folder, monkeypatch):

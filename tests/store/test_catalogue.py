@@ -190,7 +190,11 @@ async def test_the_page_cache_keeps_to_its_share(store):
     await store.set_shares(shares)
     await store.put([made_up(f"/r/{n}") for n in range(400)])
     await store.remove_under("/r")
+    statements = []
+    await store._write(lambda: store._writer.db.set_trace_callback(statements.append))
     await store.compact()
+    vacuum = next(at for at, each in enumerate(statements) if "incremental_vacuum" in each)
+    assert statements[vacuum - 1] == "PRAGMA cache_size = -2048"
     size = "PRAGMA cache_size"
     reader = await store.read(lambda snapshot: snapshot.db.execute(size).fetchone()[0])
     writer = await store._write(lambda: store._writer.db.execute(size).fetchone()[0])

@@ -1,18 +1,17 @@
 """The encoder: whether it is on disk, fits the cap and the index, and understands anything."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
 from omnitui.commands.diagnosis import Finding, guarded, verdict
 from omnitui.engine import budget, footprint
-from omnitui.engine.encoder import hub, sentence_model
+from omnitui.engine.encoder import hub
 from omnitui.engine.encoder.base import Encoder
 from omnitui.engine.encoder.checkpoint import Checkpoint
-from omnitui.engine.encoder.choose import model_name, open_encoder
+from omnitui.engine.encoder.choose import model_name, open_encoder, weights_on_disk
 from omnitui.engine.encoder.omni import selfcheck
-from omnitui.engine.encoder.omni.family import OmniEncoder, repo_of
+from omnitui.engine.encoder.omni.family import OmniEncoder
 from omnitui.engine.encoder.omni.variants import LICENCE, VARIANTS
 from omnitui.engine.encoder.senses.hearing import whisper_repo
 from omnitui.engine.encoder.senses.sight import VIT
@@ -31,7 +30,7 @@ _AFRESH = "Download the model afresh"
 def examine(settings: Settings, recorded: tuple[str, str] | None) -> Iterator[Finding]:
     """`recorded` is the name and identity of the encoder that built the index."""
     name = model_name(settings, recorded[0] if recorded else None)
-    folder = _on_disk(settings, name)
+    folder = weights_on_disk(settings, name)
     if folder is None:
         about = settings.text_model
         if variant := VARIANTS.get(name):
@@ -54,12 +53,6 @@ def examine(settings: Settings, recorded: tuple[str, str] | None) -> Iterator[Fi
     else:
         yield from guarded("model", "text", _lite_text(encoder))
     yield from _later_downloads(settings, name)
-
-
-def _on_disk(settings: Settings, name: str) -> Path | None:
-    if name not in VARIANTS:
-        return sentence_model.on_disk(settings)
-    return Path(settings.model_dir) if settings.model_dir else hub.cached(repo_of(name))
 
 
 def _memory(settings: Settings, encoder: Encoder) -> Iterator[Finding]:

@@ -7,6 +7,7 @@ import os
 import platform
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from omnitui.errors import BadInput, ModelMismatch
@@ -57,6 +58,17 @@ def open_encoder(
     from omnitui.engine.encoder.omni.family import open_omni
 
     return open_omni(settings, name, ops, on_download)
+
+
+def weights_on_disk(settings: Settings, name: str) -> Path | None:
+    """The folder that `open_encoder` would read, if it need download nothing."""
+    from omnitui.engine.encoder import hub, sentence_model
+    from omnitui.engine.encoder.omni.family import repo_of
+    from omnitui.engine.encoder.omni.variants import VARIANTS
+
+    if name not in VARIANTS:
+        return sentence_model.on_disk(settings)
+    return Path(settings.model_dir) if settings.model_dir else hub.cached(repo_of(name))
 
 
 @functools.cache

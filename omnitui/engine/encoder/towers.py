@@ -2,7 +2,8 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
 
@@ -40,6 +41,17 @@ class Towers:
                     resident = self._resident[name] = _Resident(load(), size, 0.0)
         resident.used = time.monotonic()
         return cast(T, resident.tower)
+
+    @contextmanager
+    def at_work(self) -> Iterator[None]:
+        """The towers that a long job uses are idle from its end, and not from its start."""
+        started = time.monotonic()
+        try:
+            yield
+        finally:
+            for resident in self._resident.copy().values():
+                if resident.used >= started:
+                    resident.used = time.monotonic()
 
     def sizes(self) -> dict[str, int]:
         return {name: each.size for name, each in self._resident.copy().items()}

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+from collections import defaultdict
 from collections.abc import AsyncGenerator
 from contextlib import AsyncExitStack, aclosing
 from typing import Any, cast
@@ -13,6 +14,7 @@ from omnitui.engine.extract.job import out_of_memory
 from omnitui.engine.extract.pieces import Picture, Piece, Recipe
 from omnitui.engine.extract.process import Role, Worker, WorkerGone
 from omnitui.engine.extract.routes import AUDIO, DOCUMENT, PICTURE, PLAIN, VIDEO, route
+from omnitui.engine.extract.turnstile import Turnstile
 from omnitui.engine.results import Preview
 from omnitui.errors import EngineGone, Unreadable
 
@@ -31,14 +33,14 @@ class Extractors:
 
     def __init__(self, shares: Shares) -> None:
         self._crew = Crew(0)
-        self._widths: dict[Lane, int] = {}
-        self._lanes: dict[Lane, asyncio.Semaphore] = {}
+        self._lanes: dict[Lane, Turnstile] = defaultdict(Turnstile)
         self._previews: set[asyncio.Task[Any]] = set()
         self.set_shares(shares)
 
     def set_shares(self, shares: Shares) -> None:
         allowance = shares.decode + shares.workers * WORKER
         self._crew.resize(allowance)
+        heavy = max(3, (allowance - _OCR_PEAK) // (2 * WORKER))
         widths: dict[Lane, int] = {
             PLAIN: min(2, shares.workers),
             # Two at least, so that a long scan does not hold up every other document.
@@ -47,14 +49,14 @@ class Extractors:
             AUDIO: max(1, shares.workers // 2),
             VIDEO: max(1, shares.workers // 2),
             "ocr": max(1, min(shares.workers, shares.decode // (2 * _OCR_PEAK))),
-            "heavy": max(3, (allowance - _OCR_PEAK) // (2 * WORKER)),
+            "heavy": heavy,
+            # They last for hours, and must leave a turn for a document and a picture.
+            "recordings": heavy - 2,
             "viewer": 2,
             "urgent": 2,
         }
         for lane, width in widths.items():
-            if self._widths.get(lane) != width:
-                self._lanes[lane] = asyncio.Semaphore(width)
-        self._widths = widths
+            self._lanes[lane].resize(width)
 
     async def extract(
         self, path: str, recipe: Recipe, *, urgent: bool = False
@@ -137,6 +139,8 @@ class Extractors:
         async with AsyncExitStack() as turn:
             if lane is not None:
                 await turn.enter_async_context(self._lanes[lane])
+            if lane in (AUDIO, VIDEO):
+                await turn.enter_async_context(self._lanes["recordings"])
             if lane in _HEAVY:
                 await turn.enter_async_context(self._lanes["heavy"])
             for second_try in (False, True):

@@ -1,5 +1,6 @@
 """Append-only files of equal rows: the bf16 vectors, and the blocks of their one-bit replica."""
 
+import fcntl
 import mmap
 import os
 import struct
@@ -125,6 +126,11 @@ class RowFile:
             os.ftruncate(self._descriptor, size)
 
     def sync(self) -> None:
+        # On a Mac, fsync stops at the drive's own cache. Some file systems refuse to go further.
+        if full_sync := getattr(fcntl, "F_FULLFSYNC", None):
+            with suppress(OSError):
+                fcntl.fcntl(self._descriptor, full_sync)
+                return
         os.fsync(self._descriptor)
 
     def _write(self, offset: int, data: memoryview) -> None:

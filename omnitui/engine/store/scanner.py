@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from omnitui.kernels.scan.probe import Probe
 
 OnDevice = Callable[[Callable[[], Any]], Any]
-"""Runs a function on the thread that owns MLX, and waits for its result."""
+"""Runs a function on the thread that owns MLX, and waits for its result. None if none does."""
 
 GPU_BYTES = 96 * 10**6
 """The CPU reads a smaller replica in less time than it takes to get the device and dispatch."""

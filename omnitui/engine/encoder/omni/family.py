@@ -90,7 +90,8 @@ class OmniEncoder:
 
         labels = model.vision_ops.dense_bytes(MOST_LABELS * width) if self.tagger else 0
         speech = self._hearing.size if self._hearing else 0
-        others = (model.sizes[VISION] + labels, model.sizes[AUDIO], speech)
+        # What one file needs by turns must fit together, or each of its pieces would load it again.
+        others = (model.sizes[VISION] + labels, model.sizes[AUDIO] + speech)
         self.info = EncoderInfo(
             name=name,
             identity=identity,
