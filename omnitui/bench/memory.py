@@ -4,7 +4,7 @@ The pass holds notes, a 100-megapixel PNG and JPEG, a scan of 40 pages, an hour 
 minutes of 1080p video. Then random rows are added until the replica is built, half are removed,
 and the index is compacted. It runs under `lite` at 1.5 GB and 3 GB and under random weights of
 nano's size at 3 GB; `--model` keeps only that family. `long_over_short` compares the peak of the
-pass with that of one whose scan, audio and video are a tenth as long.
+first of these passes with that of one whose scan, audio and video are a tenth as long.
 """
 
 import asyncio
@@ -46,7 +46,7 @@ def run(bench: Bench) -> Figures:
             settings = settings.changed({"model_dir": weights})
         in_pass, overall = _peaks(bench, settings, long, replica=not bench.quick)
         figures[f"{model}_{cap}_peak_over_cap"] = overall / parse_size(cap)
-        if "long_over_short" not in figures and not bench.quick:
+        if (model, cap) == _CASES[0] and not bench.quick:
             short = _write_inputs(bench.scratch / "short", 1, bench.quick)
             figures["long_over_short"] = in_pass / _peaks(bench, settings, short, replica=False)[0]
     worst = max(value for name, value in figures.items() if name.endswith("peak_over_cap"))

@@ -3,16 +3,17 @@
 A sample is a keystroke, the app's debounce, and a whole search, never the same one twice. Each
 load gives a third of the samples of each arm. The arms take turns, in one engine that searches
 the index it is writing. `throughput_cost` is the share of indexing lost to someone who searches
-without pause, against nobody typing; `throughput_cost_off` is the same with shaping off.
+without pause, against nobody typing, and `throughput_cost_error` its standard error over the turns.
+`throughput_cost_off` is the same with shaping off.
 """
 
 import asyncio
-import contextlib
 import statistics
 import time
-from collections import Counter
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import Awaitable, Callable, Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from omnitui import Engine
 from omnitui.bench import corpus, inside, samples
@@ -21,8 +22,8 @@ from omnitui.engine.background import cancel_all
 from omnitui.errors import OmniError
 
 DEBOUNCE_SECONDS = 0.18
-_TURNS = 2
-_SAMPLES_A_TURN = 35
+_TURNS = 5
+_SAMPLES_A_TURN = 14
 
 
 def run(bench: Bench) -> Figures:
@@ -41,8 +42,8 @@ async def typed_search(engine: Engine, query: str) -> float:
 
 
 async def _measure(bench: Bench) -> Figures:
-    count = 2 if bench.quick else _SAMPLES_A_TURN
-    queries = iter(corpus.queries(count * _TURNS * 9 + 1))
+    count, turns = (2, 1) if bench.quick else (_SAMPLES_A_TURN, _TURNS)
+    queries = iter(corpus.queries(300 if bench.quick else 3000))
     corpus.write_documents(bench.scratch / "base", 10 if bench.quick else 200, 4000)
     latencies: dict[str, list[float]] = {"idle": [], "on": [], "off": []}
     figures: Figures = {}
@@ -54,13 +55,13 @@ async def _measure(bench: Bench) -> Figures:
         for load in ("text", "photos", "speech"):
             folder = _write_load(bench.scratch / load, bench.quick)
             latencies["idle"] += [
-                await typed_search(engine, next(queries)) for _ in range(count * _TURNS)
+                await typed_search(engine, next(queries)) for _ in range(count * turns)
             ]
-            taken, rates = await _under_load(engine, folder, queries, count)
+            taken, lost = await _under_load(engine, folder, queries, count, turns)
             for arm in ("on", "off"):
                 latencies[arm] += taken[arm]
                 figures[f"{load}_p99_{arm}_ms"] = percentile(taken[arm], 99)
-                costs[arm].append(1 - rates[arm] / rates["alone"] if rates["alone"] else 0)
+                costs[arm] += lost[arm]
     for arm, taken_ms in latencies.items():
         figures |= {f"p{rank}_{arm}_ms": percentile(taken_ms, rank) for rank in (50, 99)}
     return {
@@ -68,6 +69,7 @@ async def _measure(bench: Bench) -> Figures:
         "p50_ratio": figures["p50_on_ms"] / figures["p50_off_ms"],
         "p99_over_idle": figures["p99_on_ms"] / figures["p99_idle_ms"],
         "throughput_cost": statistics.mean(costs["on"]),
+        "throughput_cost_error": statistics.stdev(costs["on"]) / len(costs["on"]) ** 0.5,
         "throughput_cost_off": statistics.mean(costs["off"]),
         "samples": len(latencies["on"]),
         **figures,
@@ -75,41 +77,72 @@ async def _measure(bench: Bench) -> Figures:
 
 
 async def _under_load(
-    engine: Engine, folder: Path, queries: Iterator[str], count: int
-) -> tuple[dict[str, list[float]], dict[str, float]]:
-    """Latencies and tokens a second, by arm."""
+    engine: Engine, folder: Path, queries: Iterator[str], count: int, turns: int
+) -> tuple[dict[str, list[float]], dict[str, list[float]]]:
+    """By arm: the latencies, and each turn's loss of throughput."""
     taken: dict[str, list[float]] = {"on": [], "off": []}
-    tokens: Counter[str] = Counter()
-    seconds = dict.fromkeys(("alone", "on", "off"), 0.0)
+    costs: dict[str, list[float]] = {"on": [], "off": []}
 
-    @contextlib.asynccontextmanager
-    async def metered(arm: str) -> AsyncIterator[None]:
-        before, started = await inside.tokens_encoded(engine), time.perf_counter()
-        yield
-        tokens[arm] += await inside.tokens_encoded(engine) - before
-        seconds[arm] += time.perf_counter() - started
+    async def search(arm: str) -> None:
+        taken[arm].append(await typed_search(engine, next(queries)))
 
     await engine.add_root(str(folder))
-    at_start = await inside.tokens_encoded(engine)
     indexing = asyncio.create_task(engine.index())
     try:
-        while await inside.tokens_encoded(engine) == at_start and not indexing.done():
-            await asyncio.sleep(0.05)  # the tower is loading
-        for _ in range(_TURNS):
+        await _next_count(engine, indexing)  # the tower is loading
+        for _ in range(turns):
+            rates = {}
             for arm in ("on", "off"):
                 await engine.change_settings({"shaping": arm == "on"})
-                async with metered(arm):
-                    taken[arm] += [await typed_search(engine, next(queries)) for _ in range(count)]
-            async with metered("alone"):
-                await asyncio.sleep(count * DEBOUNCE_SECONDS)
-        if indexing.done():
-            await indexing
-            raise OmniError(f"The {folder.name} were indexed before the last sample was taken.")
+                rates[arm] = await _rate(engine, indexing, partial(search, arm), count)
+                if arm == "on":
+                    await engine.change_settings({"shaping": False})  # It ends the window at once.
+                    pause = partial(asyncio.sleep, DEBOUNCE_SECONDS)
+                    rates["alone"] = await _rate(engine, indexing, pause, count)
+            for arm, lost in costs.items():
+                lost.append(1 - rates[arm] / rates["alone"])
     finally:
         await cancel_all([indexing])
         await engine.remove_root(str(folder))
     await engine.change_settings({"shaping": True})
-    return taken, {arm: tokens[arm] / seconds[arm] for arm in seconds}
+    return taken, costs
+
+
+async def _rate(
+    engine: Engine, indexing: asyncio.Task[Any], step: Callable[[], Awaitable[None]], least: int
+) -> float:
+    """Tokens a second during at least so many steps.
+
+    Tokens are counted a batch at a time, so the clock starts and stops as a batch ends.
+    """
+    enough = asyncio.Event()
+
+    async def meter() -> float:
+        before, started = await _next_count(engine, indexing)
+        await enough.wait()
+        after, ended = await _next_count(engine, indexing)
+        return (after - before) / (ended - started)
+
+    metering, steps = asyncio.create_task(meter()), 0
+    try:
+        while not metering.done():
+            await step()
+            if (steps := steps + 1) >= least:
+                enough.set()
+        return metering.result()
+    finally:
+        await cancel_all([metering])
+
+
+async def _next_count(engine: Engine, indexing: asyncio.Task[Any]) -> tuple[int, float]:
+    """The count of tokens when it next rises, and the time."""
+    before = await inside.tokens_encoded(engine)
+    while (now := await inside.tokens_encoded(engine)) == before:
+        if indexing.done():
+            await indexing
+            raise OmniError("A load was indexed before its last sample was taken.")
+        await asyncio.sleep(0.01)
+    return now, time.perf_counter()
 
 
 def _write_load(folder: Path, quick: bool) -> Path:

@@ -4,17 +4,25 @@ import dataclasses
 import os
 import subprocess
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from omnitui.settings import Settings
 
 
-def start(module: str, settings: Settings, *arguments: object) -> subprocess.Popen[str]:
+@contextmanager
+def start(module: str, settings: Settings, *arguments: object) -> Iterator[subprocess.Popen[str]]:
     """Runs a benchmark's module, whose `Settings.load()` then gives `settings`."""
     fields = dataclasses.asdict(settings).items()
     variables = {f"OMNITUI_{name.upper()}": value for name, value in fields if type(value) is str}
-    return subprocess.Popen(
+    with subprocess.Popen(
         [sys.executable, "-m", module, *map(str, arguments)],
         env=os.environ | variables,
         stdout=subprocess.PIPE,
         text=True,
-    )
+    ) as process:
+        try:
+            yield process
+        except BaseException:
+            process.kill()  # A benchmark that is stopped leaves no engine behind.
+            raise
