@@ -19,6 +19,8 @@ What is compared takes short turns, since a shared machine's memory varies in sp
 - `reopen_seconds` runs from opening the index in a new process to its first answer.
   `resident_ratio` is what that process then grows by, with the whole replica counted, over replica
   plus row table. Pages of the vector file, which the system may drop at will, are left out.
+- `from_disk_ms`: a query when the system has dropped them, on Linux. All other times are with the
+  vector file in memory.
 
 Above 2,000,000 rows the comparisons with NumPy and faiss, which hold fp32 vectors, are left out.
 """
@@ -74,6 +76,7 @@ async def _measure(bench: Bench, folder: Path, rows: int) -> Figures:
     store = await seeded_store(folder, rows)
     try:
         bench.note(f"The scan is {store.rows().scan}, on {THREADS} threads.")
+        _page_in(folder)
         count = 3 if bench.quick else 100
         figures = {"rows": float(rows)} | await _own_times(store, count)
         if store.rows().scan == "replica":
@@ -111,6 +114,14 @@ async def _own_times(store: Store, count: int) -> Figures:
     if reads:
         figures |= {"read_ms": median(reads), "ratio_to_read": median(plain) / median(reads)}
     return figures
+
+
+def _page_in(folder: Path) -> None:
+    """Writing a large store pushes its own first part out of memory."""
+    for path in (*folder.glob("*.bf16"), *folder.glob("*.bits")):
+        with path.open("rb", buffering=0) as file:
+            while file.read(1 << 23):
+                pass
 
 
 def _read(codes: NDArray[np.uint64], rows: int) -> None:
@@ -170,4 +181,15 @@ def _reopen(folder: Path) -> Figures:
             "resident_ratio": (grown + held["scan"]) / (held["scan"] + held["rows"]),
         }
 
-    return asyncio.run(measure())
+    return asyncio.run(measure()) | asyncio.run(_from_disk(folder))
+
+
+async def _from_disk(folder: Path) -> Figures:
+    if not hasattr(os, "posix_fadvise"):
+        return {}
+    with next(folder.glob("*.bf16")).open("rb") as file:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    store = await Store.open(folder)
+    times = [await timed_query(store, query) for query in unit_vectors(np.random.default_rng(5), 9)]
+    await store.close()
+    return {"from_disk_ms": median(times)}

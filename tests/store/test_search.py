@@ -1,14 +1,16 @@
 import asyncio
+import mmap
 import threading
 import unicodedata
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from omnitui.engine.budget import GB, divide
 from omnitui.engine.results import Filters
-from omnitui.engine.store import funnel, upkeep
+from omnitui.engine.store import funnel, rowfile, upkeep
 from omnitui.engine.store.rowfile import to_bf16
 from omnitui.kernels.scan import BLOCK
 from omnitui.kernels.scan.hadamard import encode
@@ -137,6 +139,25 @@ async def test_folds_fill_one_block_of_the_replica_and_go_on_in_the_next(folder)
     wanted = encode(frozen(to_bf16(vectors)))
     assert np.array_equal(np.hstack(codes).T[: len(wanted)], wanted) and not store.notices
     await store.close()
+
+
+async def test_rows_are_asked_for_ahead_only_while_they_come_from_the_disk(store, monkeypatch):
+    await store.put([made_up("/r/a", 2000)])
+    file, asked, reads = await store.read(lambda snapshot: snapshot._file), [], [0]
+    file._maps[True] = SimpleNamespace(madvise=lambda _, *span: asked.append(span))
+    monkeypatch.setattr(rowfile, "_disk_reads", lambda: reads[0])
+    rows = np.array([1, 2, 900, 1999])
+
+    def read(from_disk):
+        asked.clear()
+        with file.fetching(rows):
+            reads[0] += from_disk
+        return bool(asked)
+
+    assert [read(turn == 6) for turn in range(8)] == [True] * 4 + [False] * 3 + [True]
+    assert len(asked) == 3 and all(start % mmap.PAGESIZE == 0 for start, _ in asked)
+    for first in rowfile.HEADER_BYTES + rows * file.row_bytes:
+        assert any(start <= first <= start + size - file.row_bytes for start, size in asked)
 
 
 @pytest.mark.parametrize("size", [3, 30])

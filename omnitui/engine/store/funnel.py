@@ -5,6 +5,8 @@ and is scored exactly. Coarse scores only choose rows; every score that leaves h
 """
 
 import math
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -63,6 +65,8 @@ class Funnel:
     base: int
     """How many slots the codes cover."""
     scan: Scan
+    fetching: Callable[[NDArray[np.int64]], AbstractContextManager[object]] = nullcontext
+    """Goes around each read of `scattered`."""
 
     def nearest(
         self, queries: NDArray[np.float32], count: int, mask: Mask, *, prune: bool = True
@@ -87,7 +91,8 @@ class Funnel:
         bound: float = -math.inf,
     ) -> Best:
         """Score ascending `rows` exactly, and keep each file's best."""
-        scores = score_rows(matrix, rows, queries)
+        with self.fetching(rows) if matrix is self.scattered else nullcontext():
+            scores = score_rows(matrix, rows, queries)
         return Best(*selection.best_per_file(rows, scores, self.starts, bound))
 
     def _in_base(

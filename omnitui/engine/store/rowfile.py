@@ -3,10 +3,11 @@
 import fcntl
 import mmap
 import os
+import resource
 import struct
 import zlib
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ HEADER_BYTES = 16384
 _HEADER = struct.Struct("<8sI32s")
 _MAGIC = b"omnitui\x01"
 _LEAST_SLACK = 1 << 20
+_COLD_READS = 4
+"""Scattered reads in a row that need no disk, after which the file counts as in memory."""
 
 
 class Damaged(Exception):
@@ -56,6 +59,7 @@ class RowFile:
         self.path = os.path.join(folder, name)
         self.row_bytes = row_bytes
         self._maps: dict[bool, mmap.mmap] = {}
+        self._cold = _COLD_READS
         self._descriptor = -1
         try:
             self._descriptor = os.open(self.path, flags, 0o600)
@@ -120,6 +124,25 @@ class RowFile:
             self._maps[scattered] = mapping
         return np.frombuffer(mapping, np.uint8, size, HEADER_BYTES).reshape(rows, self.row_bytes)
 
+    @contextmanager
+    def fetching(self, rows: NDArray[np.int64]) -> Iterator[None]:
+        """Around a read of ascending `rows` through the scattered mapping.
+
+        Page faults wait for the disk one by one, so all the rows are asked for first. That would
+        slow a read of rows that are in memory, so it is done only while the disk has been needed.
+        """
+        before = _disk_reads()
+        if self._cold and len(rows):
+            gaps = np.flatnonzero(np.diff(rows) * self.row_bytes > mmap.PAGESIZE)
+            starts = HEADER_BYTES + rows[np.append(0, gaps + 1)] * self.row_bytes
+            ends = HEADER_BYTES + (rows[np.append(gaps, -1)] + 1) * self.row_bytes
+            starts -= starts % mmap.PAGESIZE
+            with suppress(OSError):
+                for start, size in zip(starts.tolist(), (ends - starts).tolist(), strict=True):
+                    self._maps[True].madvise(mmap.MADV_WILLNEED, start, size)
+        yield
+        self._cold = _COLD_READS if _disk_reads() > before else max(0, self._cold - 1)
+
     def resize(self, rows: int) -> None:
         size = HEADER_BYTES + rows * self.row_bytes
         if os.fstat(self._descriptor).st_size != size:
@@ -160,6 +183,11 @@ def replica_name(state: IndexState) -> str:
 
 def read_vectors(file: RowFile, first: int, count: int) -> NDArray[np.uint16]:
     return np.frombuffer(file.read(first, count), np.uint16).reshape(count, file.row_bytes // 2)
+
+
+def _disk_reads() -> int:
+    usage = resource.getrusage(getattr(resource, "RUSAGE_THREAD", resource.RUSAGE_SELF))
+    return usage.ru_majflt + usage.ru_inblock
 
 
 def _sync_folder(folder: str) -> None:

@@ -165,12 +165,16 @@ class Snapshot:
         from omnitui.engine.store.funnel import Funnel
 
         in_order, scattered = self._matrix(scattered=False), self._matrix(scattered=True)
-        base = self.state.replica_slots
-        return Funnel(self.table.slots, in_order, scattered, self._codes, base, self._scanner)
+        replica = self._codes, self.state.replica_slots, self._scanner
+        return Funnel(self.table.slots, in_order, scattered, *replica, self._file.fetching)
+
+    @property
+    def _file(self) -> RowFile:
+        assert self._vectors is not None, "an index with chunks has a vector file"
+        return self._vectors
 
     def _matrix(self, *, scattered: bool) -> NDArray[np.uint16]:
-        assert self._vectors is not None, "an index with chunks has a vector file"
-        return self._vectors.mapped(self.state.slots, scattered=scattered).view(np.uint16)
+        return self._file.mapped(self.state.slots, scattered=scattered).view(np.uint16)
 
     def _queries(self, query: NDArray[np.float32]) -> NDArray[np.float32]:
         queries = np.array(query, np.float32, order="C", ndmin=2)
