@@ -135,6 +135,32 @@ def test_refinement_gives_way_to_a_search_that_runs_between_layers(opened, backe
     np.testing.assert_array_equal(answered, [encoder.embed_tokens([query])])
 
 
+@pytest.mark.parametrize("media", [Picture(inputs.picture()), Sound(inputs.sound(), 0)])
+def test_a_media_tower_offers_the_gate_at_each_of_its_layers(opened, media):
+    offers = []
+    encoder = opened(offer=lambda: offers.append(1), tags=False, media_text=False)
+    sighting(encoder, media)
+    shape = encoder.model.architecture
+    tower = shape.audio if isinstance(media, Sound) else shape.vision
+    assert len(offers) >= tower.layers + shape.text.layers
+
+
+def test_the_least_cap_holds_the_audio_tower_and_whisper_together(opened):
+    encoder = opened(media_text=True)
+    needed = encoder.model.sizes["text"] + encoder.model.sizes["audio"] + encoder._hearing.size
+    assert encoder.info.least_weights >= needed
+
+
+def test_mlx_is_given_its_limits(opened):
+    mx = pytest.importorskip("mlx.core")
+    before = mx.set_memory_limit(1), mx.set_cache_limit(1)
+    mx.set_memory_limit(before[0])
+    shares = budget.divide(3 * budget.GB, index=100 * budget.MB)
+    opened(backend="mlx").set_shares(shares)
+    given = mx.set_memory_limit(before[0]), mx.set_cache_limit(before[1])
+    assert given == (shares.mlx_limit, shares.mlx_cache)
+
+
 def test_refinement_finds_what_only_a_crop_shows(opened, monkeypatch):
     encoder = opened()
     prepared(encoder)

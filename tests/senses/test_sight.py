@@ -22,6 +22,14 @@ def test_a_picture_is_nearer_its_description_than_unrelated_text_is(lite):
     assert seen[1].sightings[0].tags[0] == "traffic light"
 
 
+def test_the_gate_is_offered_at_each_layer(lite, monkeypatch):
+    offers, pictures = [], [Picture(made.clock())]
+    lite.perceive(pictures, "document")
+    monkeypatch.setattr(type(lite._ops), "offer", lambda *_: offers.append(1))
+    lite.perceive(pictures, "document")
+    assert len(offers) >= 12
+
+
 def test_each_frame_has_its_time_and_the_vector_it_would_have_alone(lite):
     frames = np.stack([made.clock()[:, :240], made.traffic_light()[:300]])
     empty = Clip(frames[:0], (), 0.0)
