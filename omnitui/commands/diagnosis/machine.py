@@ -97,16 +97,16 @@ def _towers() -> Iterator[Finding]:
 
 def _scan() -> Iterator[Finding]:
     from omnitui.kernels.scan import BLOCK, WORD, bits, metal
-    from omnitui.kernels.scan.probe import probe_of
+    from omnitui.kernels.scan.probe import TOP_LEVEL, probe_of
 
     random = np.random.default_rng(0)
     codes = random.integers(2**64, size=(1, 768, BLOCK // WORD), dtype=np.uint64)
     codes.flags.writeable = False  # as a mapped replica is
     probe = probe_of(random.standard_normal(768, np.float32))
     scores = bits.scan(codes, probe, np.full(9, 2**64 - 1, np.uint64)).scores
-    terms, levels = probe[:, :-1, None], probe[:, -1]
-    signs = np.unpackbits(codes[0, terms[..., 0] >> 1, :9].view(np.uint8), -1, bitorder="little")
-    expected = 1 + levels @ (signs ^ terms & 1).sum(axis=1)
+    coordinates, (negative, levels) = probe[:, :-1], np.divmod(probe[:, -1], TOP_LEVEL + 1)
+    signs = np.unpackbits(codes[0, coordinates, :9].view(np.uint8), -1, bitorder="little")
+    expected = 1 + levels @ (signs ^ negative[:, None, None]).sum(axis=1)
     fault = "" if np.array_equal(scores, expected) else "Its scores differ from NumPy's."
     yield verdict("kernels", "scan", fault, "agrees with NumPy", REINSTALL)
     if mlx_has_gpu() and metal.available():
