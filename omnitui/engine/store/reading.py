@@ -4,7 +4,7 @@ import asyncio
 import os
 import sqlite3
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import TypeVar
 
 import numpy as np
@@ -78,10 +78,12 @@ class StoreReader:
         return Rows(base, delta, state.dead_slots, "replica" if state.replica_slots else "exact")
 
     def memory(self) -> dict[str, int]:
-        """Bytes. SQLite does not tell how full its caches are, so that figure is their bound."""
+        """Bytes. SQLite does not tell how full its caches are, so that figure is an estimate."""
         state = self.state
         exact = (state.slots - state.replica_slots) * state.dim * 2
-        stored = (state.chunks + state.indexed_files) * 1024
+        stored = 0
+        with suppress(OSError):
+            stored = os.path.getsize(os.path.join(self.folder, CATALOGUE))
         return {
             "rows": self._view.table_bytes,
             "scan": state.replica_slots * code_width(state.dim) // 8 + exact,
