@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.engine.store.snapshot import Snapshot
+from omnitui.engine.store.table import runs
 from omnitui.engine.store.words.analysis import Terms, analyse
 from omnitui.engine.store.words.segment import CAPACITY, Segment
 from omnitui.kernels import postings
@@ -145,8 +146,7 @@ class Wording:
         most = _LOOKED_UP // len(self.terms)
         if np.count_nonzero(allowed) > most or (counts := self._files.counts[allowed]).sum() > most:
             return None
-        firsts = self._files.ids[allowed] - (counts.cumsum() - counts)
-        return np.asarray(np.repeat(firsts, counts) + np.arange(counts.sum()))
+        return runs(self._files.ids[allowed], counts)
 
     def _best_among(self, chunks: Ints, count: int) -> Ints:
         scores = self.bm25(*self.counts(chunks))

@@ -9,6 +9,7 @@ from omnitui.engine.search.lexical import Wording
 from omnitui.engine.search.request import Match
 from omnitui.engine.store.filters import Mask
 from omnitui.engine.store.snapshot import Snapshot
+from omnitui.engine.store.table import runs
 from omnitui.kernels.postings import Floats, Ints
 
 _WORD_WEIGHT = 0.3
@@ -83,7 +84,7 @@ def best_chunks(
         return []
     files = np.sort([match.file for match in matches])
     sizes = snapshot.chunk_counts(files)
-    chunks = np.repeat(files - (sizes.cumsum() - sizes), sizes) + np.arange(sizes.sum())
+    chunks = runs(files, sizes)
     known = _evidence(snapshot, vector, wording, chunks)
     return _matches(np.repeat(files, sizes), chunks, known.scores, count)
 

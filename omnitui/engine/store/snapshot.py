@@ -16,7 +16,7 @@ from omnitui.engine.store.records import FileRecord
 from omnitui.engine.store.rowfile import RowFile, from_bf16
 from omnitui.engine.store.scanner import Scanner
 from omnitui.engine.store.state import IndexState
-from omnitui.engine.store.table import RowTable
+from omnitui.engine.store.table import RowTable, runs
 from omnitui.errors import BadInput, ModelMismatch
 
 if TYPE_CHECKING:
@@ -110,8 +110,7 @@ class Snapshot:
         counts = self.table.counts[at]
         if not counts.any():
             return _NOTHING
-        offsets = self.table.slots[at] - (np.cumsum(counts) - counts)
-        rows = np.repeat(offsets, counts) + np.arange(counts.sum())
+        rows = runs(self.table.slots[at], counts)
         best = self.funnel.best_of(self.funnel.scattered, rows, self._queries(query))
         return self._ranked(best.top(len(at)))
 

@@ -37,6 +37,12 @@ def extended(view: NDArray[Any], more: NDArray[Any]) -> NDArray[Any]:
     return buffer[:size]
 
 
+def runs(firsts: NDArray[np.int64], counts: NDArray[np.int64]) -> NDArray[np.int64]:
+    """So many consecutive numbers from each of `firsts`: the slots or chunk ids of some files."""
+    offsets = firsts - (counts.cumsum() - counts)
+    return np.asarray(np.repeat(offsets, counts) + np.arange(counts.sum()))
+
+
 @dataclass(frozen=True)
 class RowTable:
     """A file at each position, tombstones included, ascending in both id and slot.
