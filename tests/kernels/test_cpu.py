@@ -48,6 +48,7 @@ def test_the_operations_hold_on_lesser_processors(features, register):
     ("triple", "features", "bits", "instruction"),
     [
         ("arm64-apple-darwin", "+neon,+dotprod", 8, "sdot"),
+        ("aarch64-unknown-linux-gnu", "+neon,+dotprod", 8, "sdot"),
         ("aarch64-unknown-linux-gnu", "+neon", 16, "fmla"),
         ("x86_64-unknown-linux-gnu", f"{AVX2},+avxvnni", 8, "vpdpbusd"),
         ("x86_64-unknown-linux-gnu", AVX512, 8, "vpmaddubsw"),
@@ -57,8 +58,9 @@ def test_the_operations_hold_on_lesser_processors(features, register):
 def test_the_tile_compiles_for_processors_that_cannot_be_run(triple, features, bits, instruction):
     binding.initialize_all_targets()
     binding.initialize_all_asmprinters()
+    known_to_numba = features.removesuffix(",+dotprod")
     try:
-        machine = binding.Target.from_triple(triple).create_target_machine(features=features)
+        machine = binding.Target.from_triple(triple).create_target_machine(features=known_to_numba)
     except RuntimeError:
         pytest.skip("this llvmlite lacks that target")
     module, pointer, number = ir.Module(), ir.IntType(8).as_pointer(), ir.IntType(64)

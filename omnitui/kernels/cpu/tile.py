@@ -77,6 +77,16 @@ def _multiply_add(
     return builder.add(sums, call(builder, add_pairs, sums.type, products, ones))
 
 
+def _require(function: Any, features: str) -> None:
+    """Compile one function for these features, in place of those that numba found.
+
+    LLVM aborts on an instruction that it was not told of. Numba's own setting cannot tell it: that
+    is read once, perhaps before omnitui is imported.
+    """
+    # Through `set`, since llvmlite's own `add` takes no attribute that has a value.
+    set.add(function.attributes, f'"target-features"="{features}"')
+
+
 def emit_tile(
     builder: Any,
     processor: Processor,
@@ -88,6 +98,8 @@ def emit_tile(
     outputs: list[Any],
 ) -> None:
     """Multiply `rows`, whose words are `stride` bytes apart, by a panel of `element`s."""
+    if element == I8 and processor.int8 == "sdot":
+        _require(builder.function, processor.features)
     lanes = processor.register
     # Narrow registers take the panel in two halves, which leaves room for twice the rows.
     columns = WIDTH if lanes == 16 else WIDTH // 2
