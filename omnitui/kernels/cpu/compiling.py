@@ -41,7 +41,4 @@ def helper(function: F) -> F:
 def _compile(function: Callable[..., None], arguments: tuple[object, ...]) -> Any:
     kinds = [numba.typeof(each) for each in arguments]
     loose = tuple(k.copy(layout="A") if isinstance(k, numba.types.Array) else k for k in kinds)
-    compiled = cached_kernel(function, Path(__file__).parent, **_OPTIONS)
-    compiled.compile(loose)
-    compiled.disable_compile()
-    return compiled
+    return cached_kernel(function, loose, Path(__file__).parent, **_OPTIONS)

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 from numpy.typing import NDArray
 
 from omnitui import cores
@@ -24,11 +24,27 @@ THREADS = min(8, cores.usable())
 _helpers = ThreadPoolExecutor(max(1, THREADS - 1), thread_name_prefix="scan")
 _BYTES_PER_THREAD = 1 << 20
 """Less is read in the time that a thread takes to wake."""
+_OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract"}}
+"""Sums may be reordered, so that they vectorise. Infinities keep their meaning."""
 
 
 def kernel(function: F) -> F:
-    """Sums may be reordered, so that they vectorise. Infinities keep their meaning."""
-    return cast(F, cached_kernel(function, Path(__file__).parent, fastmath={"reassoc", "contract"}))
+    """Compiled once for each mix of argument types. Other kernels may call it too."""
+    variants: dict[tuple[object, ...], Callable[..., Any]] = {}
+
+    def call(*arguments: Any) -> Any:
+        # Several times quicker than asking numba for the types, and it tells as many apart.
+        key = tuple(
+            (each.dtype, each.ndim, each.flags.num) if isinstance(each, np.ndarray) else type(each)
+            for each in arguments
+        )
+        if key not in variants:
+            signature = tuple(map(numba.typeof, arguments))
+            variants[key] = cached_kernel(function, signature, Path(__file__).parent, **_OPTIONS)
+        return variants[key](*arguments)
+
+    overload(call, jit_options=_OPTIONS, strict=False)(lambda *_: function)
+    return cast(F, call)
 
 
 def primitive(define: Callable[..., Any]) -> Callable[..., Any]:

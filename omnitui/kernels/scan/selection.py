@@ -8,7 +8,6 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from omnitui.kernels.scan.bits import TILE
@@ -35,6 +34,16 @@ def _reaching_in_tile(_typing: Any, scores: Any, tile: Any, least: Any) -> Any:
         return builder.zext(flags, ir.IntType(64))
 
     return numba.int64(scores, numba.int64, numba.uint16), generate
+
+
+@primitive
+def _lowest_bit(_typing: Any, flags: Any) -> Any:
+    """The place of the lowest bit that is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return numba.int64(numba.int64), generate
 
 
 @kernel
@@ -73,7 +82,7 @@ def highest(scores: NDArray[np.uint16], count: int) -> NDArray[np.int64]:
         left = len(scores) - tile * TILE
         flags = _reaching_in_tile(scores, tile, cut) if left >= TILE else (1 << left) - 1
         while flags:
-            place, flags = tile * TILE + trailing_zeros(flags), flags & flags - 1
+            place, flags = tile * TILE + _lowest_bit(flags), flags & flags - 1
             if scores[place] > cut or (scores[place] == cut and ties > 0):
                 ties -= scores[place] == cut
                 places[found] = place
@@ -104,7 +113,7 @@ def top_rows(
         prefetch(scores, ahead + TILE - 1)
         flags = _reaching_in_tile(scores, tile, floor)
         while flags:
-            row, flags = tile * TILE + trailing_zeros(flags), flags & flags - 1
+            row, flags = tile * TILE + _lowest_bit(flags), flags & flags - 1
             rows[found], kept[found] = row, scores[row]
             found += 1
     places = highest(kept[:found], count)
