@@ -6,6 +6,7 @@ Sequences are padded to one length, so that a batch is one launch of each fused 
 import copy
 import functools
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -129,7 +130,8 @@ class MlxOps:
         return x.astype(self._stream)
 
     def numpy(self, x: mx.array) -> Floats:
-        return np.array(x.astype(mx.float32))
+        with self._products():
+            return np.array(x.astype(mx.float32))
 
     def layout(self, lengths: Sequence[int], *, bucket: bool = True) -> _Padded:
         sizes = np.asarray(lengths, np.int64)
@@ -233,18 +235,22 @@ class MlxOps:
         device = self._device
         if device.tracing:
             return
-        _start(x)
-        before, device.running = device.running, x
+        before, device.running = device.running, None
         if before is not None:
             mx.eval(before)
+        # Only now may `x` start: a query would queue behind it, having waited for `before` already.
         device.offer()
+        with self._products():
+            _start(x)
+        device.running = x
 
     def map(self, work: Callable[[T], R], items: Sequence[T]) -> list[R]:
         results = []
         for item in items:
             results.append(work(item))
             if isinstance(results[-1], mx.array):
-                _start(results[-1])
+                with self._products():
+                    _start(results[-1])
         return results
 
     def compile(self, forward: Callable[..., Tensor]) -> Callable[..., Tensor]:
@@ -284,6 +290,16 @@ class MlxOps:
     def release(self) -> None:
         self._device.running = None
         mx.clear_cache()
+
+    def _products(self) -> AbstractContextManager[object]:
+        """Around whatever starts an evaluation, since MLX chooses its kernels only then.
+
+        From the M5 on, and on CUDA, it multiplies fp32 as TF32 unless told not to. That is finer
+        than the bf16 weights of the other precisions, so they keep its speed.
+        """
+        if self.precision == "fp32":
+            return mx.config.scoped_update(MLX_ENABLE_TF32=0)
+        return nullcontext()
 
     def _attend(
         self, q: mx.array, k: mx.array, v: mx.array, mask: mx.array | str | None

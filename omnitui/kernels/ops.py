@@ -186,7 +186,8 @@ class Ops(Protocol):
     def offer(self, x: Tensor) -> None:
         """Call between layers, with the activations so far: a waiting query may go first.
 
-        MLX starts on `x` here and waits only for the layer before, so the device never idles.
+        MLX waits for the layer before, lets queries in, and then starts on `x` without waiting. So
+        the next layer's graph is built while this one runs, and a query waits for one at most.
         """
 
     def map(self, work: Callable[[T], R], items: Sequence[T]) -> list[R]:
