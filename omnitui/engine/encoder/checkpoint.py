@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import xxhash
 
+from omnitui.engine.encoder.hub_cache import is_downloaded
 from omnitui.errors import BadCheckpoint
 from omnitui.kernels.ops import Floats, Weights, narrow, widen
 
@@ -18,7 +19,6 @@ _DTYPES = {"BF16": "<u2", "F16": "<f2", "F32": "<f4"}
 _LONGEST_HEADER = 100_000_000  # the format's own limit
 _SAMPLE_BYTES = 1024
 _SLAB_VALUES = 1 << 20
-_MEND = "Delete it and let it download again, or name another with --model-dir."
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ class Checkpoint:
         return values if entry.dtype == "BF16" else values.astype(np.float32, copy=False)
 
     def _bad(self, fault: str) -> BadCheckpoint:
-        return BadCheckpoint(f"The checkpoint {self.path} {fault}.", _MEND)
+        return BadCheckpoint(f"The checkpoint {self.path} {fault}.", mend_for(self.path))
 
 
 def read_json(path: str | Path, kind: type = dict) -> Any:
@@ -131,12 +131,19 @@ def read_json(path: str | Path, kind: type = dict) -> Any:
         with open(path, "rb") as file:
             content = json.load(file)
     except OSError as error:
-        raise BadCheckpoint(f"Cannot read {path}: {error.strerror}.", _MEND) from None
+        raise BadCheckpoint(f"Cannot read {path}: {error.strerror}.", mend_for(path)) from None
     except ValueError as error:
-        raise BadCheckpoint(f"{path} is not valid JSON: {error}.", _MEND) from None
+        raise BadCheckpoint(f"{path} is not valid JSON: {error}.", mend_for(path)) from None
     if not isinstance(content, kind):
-        raise BadCheckpoint(f"{path} does not hold what a model keeps there.", _MEND)
+        raise BadCheckpoint(f"{path} does not hold what a model keeps there.", mend_for(path))
     return content
+
+
+def mend_for(path: str | Path) -> str:
+    """What to do about a model's file that is damaged."""
+    if is_downloaded(path):
+        return "Delete it and let it download again, or name another with --model-dir."
+    return "Replace it with a whole copy, or name another with --model-dir."
 
 
 def _entry(described: dict[str, Any], base: int) -> _Entry:

@@ -1,28 +1,64 @@
-"""Getting a model's files into the Hugging Face cache, which other tools share.
+"""Getting a model's files into the Hugging Face cache, and keeping to one revision of them.
 
-The hub's client does the talking. The transfer is ours, because the client's own starts a file
-afresh in each run and cannot report progress over a whole model.
+The transfer is ours, because that of the hub's client starts a file afresh in each run and cannot
+report progress over a whole model.
 """
 
-import fcntl
-import hashlib
-import os
+import contextlib
+import functools
 import shutil
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import BinaryIO
+from typing import TYPE_CHECKING, NamedTuple
 
 from omnitui.engine.encoder.base import OnDownload
+from omnitui.engine.encoder.hub_cache import RepoCache
 from omnitui.engine.status import Download
-from omnitui.errors import BadCheckpoint, BadInput, ModelUnavailable
-from omnitui.printable import size_text
+from omnitui.errors import BadCheckpoint, ModelUnavailable
+from omnitui.printable import short_path, size_text
+
+if TYPE_CHECKING:
+    from omnitui.engine.encoder.hub_client import HubClient, RemoteFile
 
 _SPARE_BYTES = 100 * 10**6
-_FRUITLESS_ATTEMPTS = 3
 _REPORT_SECONDS = 0.1
-_SHA256_DIGITS = 64
+_MAIN = "main"
+_HELD = "omnitui"
+"""Our own ref, to the commit in use. Any tool may move `main`; none moves or prunes this one."""
+_WEIGHTS = "model.safetensors"
+
+
+class Pin(NamedTuple):
+    commit: str
+    weights: str
+    """The SHA-256 of `model.safetensors` at that commit."""
+
+
+PINS = {
+    "sentence-transformers/all-MiniLM-L6-v2": Pin(
+        "1110a243fdf4706b3f48f1d95db1a4f5529b4d41",
+        "53aa51172d142c89d9012cce15ae4d6cc0ca6895895114379cacb4fab128d9db",
+    ),
+    "google/vit-base-patch16-224": Pin(
+        "3f49326eb077187dfe1c2a2bb15fbd74e6ab91e3",
+        "1cea07110a4a47edc51420b2dda6f3b8b58e7256e8f44b4ea6aa9696162ccb5d",
+    ),
+    "openai/whisper-tiny": Pin(
+        "169d4a4341b33bc18d8881c4b69c2e104e1cc0af",
+        "7ebd0e69e78190ffe1438491fa05cc1f5c1aa3a4c4db3bc1723adbb551ea2395",
+    ),
+    "openai/whisper-base": Pin(
+        "e37978b90ca9030d5170a5c07aadb050351a65bb",
+        "07cadb9f25677c8d50df603e66a98fbd842cce45047139baeb16e6219a1e807b",
+    ),
+    "openai/whisper-small": Pin(
+        "973afd24965f72e36ca33b3055d56a652f456b4d",
+        "1d7734884874f1a1513ed9aa760a4f8e97aaa02fd6d93a3a85d27b2ae9ca596b",
+    ),
+}
+"""What a first download takes in place of `main`."""
 
 
 @dataclass(frozen=True)
@@ -30,128 +66,171 @@ class Repo:
     name: str
     files: tuple[str, ...]
     optional: tuple[str, ...] = ()
-    revision: str = "main"
+    revision: str = _MAIN
+    """A commit, and then no other will do. Under `main`, the one first used is kept to."""
     licence: str = ""
 
 
-@dataclass(frozen=True)
-class _Remote:
-    name: str
-    url: str
-    commit: str
-    etag: str
-    size: int
-
-
 def cached(repo: Repo) -> Path | None:
-    """The folder that holds the files, if they are all on disk. Never touches the network."""
-    home = _home(repo)
-    try:
-        commit = (home / "refs" / repo.revision).read_text().strip()
-    except OSError:
-        commit = repo.revision
-    folder = home / "snapshots" / commit
-    return folder if all((folder / name).is_file() for name in repo.files) else None
+    """The folder that holds the files, if all are on disk and whole. Never touches the network."""
+    cache = RepoCache(repo.name)
+    folder = _present(repo, cache)
+    if folder is None:
+        return None
+    _hold(cache, folder.name)
+    return None if _faulty(repo, cache, folder) else folder
 
 
 def fetch(repo: Repo, on_download: OnDownload) -> Path:
-    """The folder that holds the files, downloading what is missing.
+    """The folder that holds the files, downloading what is missing or damaged.
 
     `on_download` hears the size and licence before the first byte, and may raise to stop. What
     has arrived is kept for the next attempt.
     """
     if folder := cached(repo):
         return folder
-    import httpx2
-    from huggingface_hub.errors import HFValidationError
-
+    cache = RepoCache(repo.name)
     try:
-        return _download(repo, on_download)
-    except HFValidationError:
-        raise BadInput(f"{repo.name!r} is not a model's name.", "Write it as owner/name.") from None
-    except (OSError, httpx2.HTTPError, httpx2.InvalidURL) as error:
-        cause = getattr(error, "strerror", None) or str(error).strip().partition("\n")[0]
-        raise ModelUnavailable(
-            f"Cannot download {repo.name}: {(cause or type(error).__name__).rstrip('.')}.",
-            "Check the network and try again; the download resumes where it stopped.",
-        ) from None
-
-
-def _home(repo: Repo) -> Path:
-    from huggingface_hub import constants
-
-    return Path(constants.HF_HUB_CACHE) / f"models--{repo.name.replace('/', '--')}"
-
-
-def _download(repo: Repo, on_download: OnDownload) -> Path:
-    required = [_require(repo, name) for name in repo.files]
-    # Optional files go first, so that a folder with the required ones is whole.
-    remotes = [*filter(None, (_describe(repo, name) for name in repo.optional)), *required]
-    home = _home(repo)
-    blobs, folder = home / "blobs", home / "snapshots" / required[0].commit
-    blobs.mkdir(parents=True, exist_ok=True)
-    remotes = [each for each in remotes if not (folder / each.name).is_file()]
-    held = {each.name: _held(blobs / each.etag) for each in remotes}
-    total = sum(each.size for each in remotes)
-    _check_space(repo, blobs, total - sum(held.values()))
-    reported = 0.0
-
-    def report(remote: _Remote, size: int) -> None:
-        nonlocal reported
-        held[remote.name] = size
-        if size == remote.size or time.monotonic() - reported >= _REPORT_SECONDS:
-            reported = time.monotonic()
-            on_download(Download(repo.name, sum(held.values()), total, repo.licence))
-
-    on_download(Download(repo.name, sum(held.values()), total, repo.licence))
-    for remote in remotes:
-        _fill_blob(remote, blobs / remote.etag, report)
-        link = folder / remote.name
-        link.parent.mkdir(parents=True, exist_ok=True)
-        draft = link.with_name(f"{link.name}.{os.urandom(4).hex()}")
-        draft.symlink_to(os.path.relpath(blobs / remote.etag, link.parent))
-        draft.replace(link)
-    if repo.revision != folder.name:
-        (home / "refs").mkdir(exist_ok=True)
-        (home / "refs" / repo.revision).write_text(folder.name)
+        folder = _download(repo, cache, _wanted(repo, cache), on_download)
+    except ModelUnavailable as error:
+        if lost := damaged(repo):
+            message = f"{short_path(str(lost[0]))} is damaged. {error.message}"
+            raise ModelUnavailable(message, error.mend) from None
+        raise
+    _hold(cache, folder.name)
+    if repo.revision == _MAIN and not cache.ref(_MAIN):
+        with contextlib.suppress(OSError):
+            cache.set_ref(_MAIN, folder.name)  # so that other tools find it offline
     return folder
 
 
-def _require(repo: Repo, name: str) -> _Remote:
-    if remote := _describe(repo, name):
-        return remote
-    raise ModelUnavailable(
-        f"The hub has no {name} for {repo.name}.",
-        "Check the model's name, and that it is public and has safetensors weights.",
-    )
+def peek(repo: Repo, names: Sequence[str]) -> Path:
+    """A folder with some small files of what `fetch` would get, and no commitment to it."""
+    cache = RepoCache(repo.name)
+    commit, part = _wanted(repo, cache), replace(repo, files=tuple(names), optional=())
+    if commit and not _faulty(part, cache, cache.snapshot(commit)):
+        return cache.snapshot(commit)
+    return _download(part, cache, commit, lambda _: None)
 
 
-def _describe(repo: Repo, name: str) -> _Remote | None:
-    from huggingface_hub import constants, get_hf_file_metadata, hf_hub_url
-    from huggingface_hub.errors import HfHubHTTPError
+def damaged(repo: Repo) -> list[Path]:
+    """The files on disk that `fetch` would replace."""
+    cache = RepoCache(repo.name)
+    folder = _present(repo, cache)
+    return [folder / name for name in _faulty(repo, cache, folder)] if folder else []
 
-    constants.HF_HUB_DISABLE_TELEMETRY = True
-    url = hf_hub_url(repo.name, name, revision=repo.revision)
+
+def _wanted(repo: Repo, cache: RepoCache) -> str:
+    """The commit to download, or nothing if whichever `main` names will do."""
+    if repo.revision != _MAIN:
+        return repo.revision
+    return cache.ref(_HELD) or (PINS[repo.name].commit if repo.name in PINS else "")
+
+
+def _present(repo: Repo, cache: RepoCache) -> Path | None:
+    commits = [_wanted(repo, cache)]
+    if repo.revision == _MAIN and not cache.ref(_HELD):
+        # An index may have been built with a snapshot that is older than our ref.
+        commits += [cache.ref(_MAIN), *cache.commits()]
+    folders = map(cache.snapshot, filter(None, commits))
+    return next((f for f in folders if all(_is_named(f / name) for name in repo.files)), None)
+
+
+def _is_named(path: Path) -> bool:
+    return path.is_symlink() or path.is_file()
+
+
+def _faulty(repo: Repo, cache: RepoCache, folder: Path) -> list[str]:
+    names = (*(name for name in repo.optional if _is_named(folder / name)), *repo.files)
+    return [name for name in names if not cache.is_sound(folder / name)]
+
+
+def _hold(cache: RepoCache, commit: str) -> None:
+    if cache.ref(_HELD) != commit:
+        with contextlib.suppress(OSError):  # the cache may be read-only
+            cache.set_ref(_HELD, commit)
+
+
+def _download(repo: Repo, cache: RepoCache, commit: str, on_download: OnDownload) -> Path:
+    from omnitui.engine.encoder.hub_client import HubClient
+
+    client = HubClient(repo.name)
+    remotes = _listing(repo, cache, client, commit)
+    folder = cache.snapshot(remotes[0].commit)
     try:
-        about = get_hf_file_metadata(url)
-    except HfHubHTTPError as error:
-        # The hub answers 401 for a repository that does not exist.
-        if error.response.status_code in (401, 404):
-            return None
-        raise
-    commit, etag = about.commit_hash or "", about.etag or ""
-    # Both become file names.
-    if not (commit.isalnum() and etag.replace("-", "").isalnum()) or about.size is None:
-        raise OSError("the server does not answer as a model hub does")
-    return _Remote(name, url, commit, etag, about.size)
+        cache.blobs.mkdir(parents=True, exist_ok=True)
+        lacking = [each for each in remotes if not cache.is_sound(folder / each.name)]
+        _transfer(repo, cache, client, lacking, on_download)
+    except OSError as error:
+        raise client.unavailable(
+            f"{short_path(str(cache.folder))} cannot be written: {error.strerror}",
+            "Mend that, or set HF_HOME to another folder.",
+        ) from None
+    return folder
 
 
-def _partial(blob: Path) -> Path:
-    return blob.with_name(f"{blob.name}.incomplete")
+def _listing(repo: Repo, cache: RepoCache, client: "HubClient", commit: str) -> list["RemoteFile"]:
+    """Every file, all of one commit."""
+
+    def require(name: str, revision: str) -> "RemoteFile":
+        if remote := client.describe(name, revision):
+            return remote
+        raise ModelUnavailable(
+            f"The hub has no {name} for {repo.name}.",
+            "Check the model's name, and that it is public and has safetensors weights.",
+        )
+
+    revision = commit = commit or require(repo.files[0], _MAIN).commit
+    if (first := client.describe(repo.files[0], commit)) is None:
+        # A mirror may serve nothing but `main`. That will do if its weights are the same.
+        revision, first = _MAIN, require(repo.files[0], _MAIN)
+        pin = PINS.get(repo.name)
+        if first.commit != commit and (
+            pin is None or pin != (commit, require(_WEIGHTS, _MAIN).etag)
+        ):
+            raise _withdrawn(repo, cache, commit)
+    # Optional files go first, so that a folder with the required ones is whole.
+    remotes = [*filter(None, (client.describe(name, revision) for name in repo.optional)), first]
+    remotes += [require(name, revision) for name in repo.files[1:]]
+    if any(each.commit != first.commit for each in remotes):
+        raise client.unavailable("it changed on the hub just now", "Try again.")
+    return remotes
 
 
-def _held(blob: Path) -> int:
-    return next((path.stat().st_size for path in (blob, _partial(blob)) if path.exists()), 0)
+def _withdrawn(repo: Repo, cache: RepoCache, commit: str) -> ModelUnavailable:
+    mend = "Check HF_ENDPOINT, or choose another model."
+    if commit not in (repo.revision, *(pin.commit for pin in PINS.values())):
+        folder = short_path(str(cache.folder))
+        mend = f"To take other weights, delete {folder} and run `omnitui index --rebuild`."
+    return ModelUnavailable(f"The hub no longer has revision {commit[:7]} of {repo.name}.", mend)
+
+
+def _transfer(
+    repo: Repo,
+    cache: RepoCache,
+    client: "HubClient",
+    remotes: list["RemoteFile"],
+    on_download: OnDownload,
+) -> None:
+    done = {each.name: min(each.size, cache.bytes_held(each.etag)) for each in remotes}
+    total = sum(each.size for each in remotes)
+    _check_space(repo, cache.blobs, total - sum(done.values()))
+    reported = 0.0
+
+    def report(remote: "RemoteFile", size: int) -> None:
+        nonlocal reported
+        done[remote.name] = size
+        if size == remote.size or time.monotonic() - reported >= _REPORT_SECONDS:
+            reported = time.monotonic()
+            on_download(Download(repo.name, sum(done.values()), total, repo.licence))
+
+    on_download(Download(repo.name, sum(done.values()), total, repo.licence))
+    for remote in remotes:
+        progress = functools.partial(report, remote)
+        receive = functools.partial(client.receive, remote, report=progress)
+        if not cache.fill(remote.etag, remote.size, receive):
+            raise BadCheckpoint(f"{remote.name} was damaged on its way here.", "Try again.")
+        cache.link(cache.snapshot(remote.commit) / remote.name, remote.etag)
 
 
 def _check_space(repo: Repo, folder: Path, needed: int) -> None:
@@ -162,57 +241,3 @@ def _check_space(repo: Repo, folder: Path, needed: int) -> None:
             f"and {folder} has {size_text(free)} free.",
             "Make room, or set HF_HOME to a folder on another disk.",
         )
-
-
-def _fill_blob(remote: _Remote, blob: Path, report: Callable[[_Remote, int], None]) -> None:
-    import httpx2
-
-    with open(_partial(blob), "ab") as file:
-        fcntl.flock(file, fcntl.LOCK_EX)  # another process may be fetching the same file
-        if blob.exists():
-            _partial(blob).unlink(missing_ok=True)
-            return
-        fruitless = 0
-        while (before := file.seek(0, os.SEEK_END)) < remote.size:
-            try:
-                _receive(remote, file, report)
-                if file.tell() <= before:
-                    raise httpx2.ReadError("the server sent less than it announced")
-            except httpx2.TransportError:
-                fruitless = fruitless + 1 if file.tell() <= before else 0
-                if fruitless == _FRUITLESS_ATTEMPTS:
-                    raise
-        file.flush()
-        os.fsync(file.fileno())
-        if not _is_whole(remote, _partial(blob)):
-            _partial(blob).unlink()
-            raise BadCheckpoint(f"{remote.name} was damaged on its way here.", "Try again.")
-        _partial(blob).rename(blob)
-
-
-def _receive(remote: _Remote, file: BinaryIO, report: Callable[[_Remote, int], None]) -> None:
-    from huggingface_hub import constants, get_session
-    from huggingface_hub.utils import build_hf_headers  # type: ignore[attr-defined]
-
-    headers = build_hf_headers() | {"Accept-Encoding": "identity"}
-    if file.tell():
-        headers["Range"] = f"bytes={file.tell()}-"
-    timeout = constants.HF_HUB_DOWNLOAD_TIMEOUT
-    with get_session().stream(
-        "GET", remote.url, headers=headers, timeout=timeout, follow_redirects=True
-    ) as response:
-        response.raise_for_status()
-        if response.status_code != 206:
-            file.seek(file.truncate(0))
-        for block in response.iter_bytes():
-            file.write(block)
-            report(remote, file.tell())
-
-
-def _is_whole(remote: _Remote, path: Path) -> bool:
-    if path.stat().st_size != remote.size:
-        return False
-    if len(remote.etag) != _SHA256_DIGITS:  # only a large file's tag is the hash of its bytes
-        return True
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest() == remote.etag

@@ -72,21 +72,22 @@ def on_disk(settings: Settings) -> Path | None:
         if not folder.is_dir():
             raise BadInput(f"There is no model folder at {folder}.")
         return folder
-    return hub.cached(_repo(settings, _FILES))
+    return hub.cached(repo_of(settings))
 
 
 def locate(settings: Settings, on_download: OnDownload) -> Path:
     if folder := on_disk(settings):
         return folder
+    repo = repo_of(settings)
     # Two small files tell whether the weights are worth fetching.
-    described = hub.fetch(hub.Repo(settings.text_model, _DESCRIPTION), lambda _: None)
-    _check_kind(described, settings.text_model)
-    return hub.fetch(_repo(settings, _FILES), on_download)
+    if not hub.damaged(repo):
+        _check_kind(hub.peek(repo, _DESCRIPTION), settings.text_model)
+    return hub.fetch(repo, on_download)
 
 
-def _repo(settings: Settings, files: tuple[str, ...]) -> hub.Repo:
+def repo_of(settings: Settings) -> hub.Repo:
     licence = "Apache-2.0" if settings.text_model == Settings.text_model else ""
-    return hub.Repo(settings.text_model, files, _OPTIONAL, licence=licence)
+    return hub.Repo(settings.text_model, _FILES, _OPTIONAL, licence=licence)
 
 
 def _check_kind(folder: Path, name: str) -> tuple[dict[str, Any], str]:
