@@ -1,17 +1,15 @@
 import asyncio
 import contextlib
-import http.client
 import logging
 import os
 import socket
 
 import pytest
 
-from omnitui.service.attach import Attachment
 from omnitui.service.http import address
 from omnitui.service.http.guard import MAX_BODY_BYTES
-from omnitui.service.http.server import MAX_CONNECTIONS, serve_http
-from tests.service.support import omnitui, request, wait_for, write_notes
+from tests.service.in_process import listening
+from tests.service.support import omnitui, request, write_notes
 
 ROUTES = [
     *(("GET", route) for route in ("/health", "/v1/models", "/v1/sources", "/mcp", "/nothing")),
@@ -60,27 +58,6 @@ def test_a_body_at_the_limit_is_answered(served):
     assert served.post("/v1/search", b'{"query": "rent"}'.ljust(MAX_BODY_BYTES))[0] == 200
 
 
-def test_one_connection_too_many_gets_429_and_the_others_go_on(served):
-    with contextlib.ExitStack() as links:
-
-        def link():
-            made = http.client.HTTPConnection("127.0.0.1", served.port)
-            return links.enter_context(contextlib.closing(made))
-
-        def status_on(connection):
-            connection.request("GET", "/v1/models")
-            response = connection.getresponse()
-            response.read()
-            return response.status
-
-        admitted = [link() for _ in range(MAX_CONNECTIONS)]
-        assert {status_on(each) for each in admitted} == {200}
-        status, answer = served.post("/v1/search", {"query": "rent"})
-        assert status == 429 and "64 connections" in answer["error"]["message"]
-        assert status_on(admitted[-1]) == 200
-    wait_for(lambda: served.get("/health")[0] == 200)
-
-
 def test_a_port_in_use_is_a_clear_error(served, tmp_path):
     done = omnitui(tmp_path / "home", "serve", "--port", str(served.port))
     assert done.returncode == 2
@@ -95,19 +72,9 @@ def test_only_lan_listens_beyond_loopback(settings):
 
 @contextlib.asynccontextmanager
 async def serving(settings):
-    """On loopback whatever the settings say. Gives a function that sends a request."""
-    attachment = Attachment(settings, watch=False)
-    await attachment.open()
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        port, ready = listener.getsockname()[1], asyncio.Event()
-        task = asyncio.create_task(serve_http(attachment, listener, ready.set))
-        await ready.wait()
-        try:
-            yield lambda *arguments, **more: asyncio.to_thread(request, port, *arguments, **more)
-        finally:
-            task.cancel()
-            await asyncio.wait([task])
-            await attachment.close()
+    """Gives a function that sends a request."""
+    async with listening(settings) as port:
+        yield lambda *arguments, **more: asyncio.to_thread(request, port, *arguments, **more)
 
 
 async def test_on_the_lan_every_call_needs_the_token(settings, caplog):

@@ -11,6 +11,7 @@ from omnitui.locations import Locations, write_private
 from omnitui.settings import Settings
 
 LOOPBACK = "127.0.0.1"
+BACKLOG = 128
 _EVERY_INTERFACE = "0.0.0.0"
 _TOKEN_BYTES = 24
 
@@ -27,7 +28,7 @@ def listen(settings: Settings) -> socket.socket:
             _require_free_on_other_address(settings)
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.bind((host_for(settings), settings.port))
-        listener.listen(128)
+        listener.listen(BACKLOG)
     except OSError as error:
         listener.close()
         if error.errno == errno.EADDRINUSE:

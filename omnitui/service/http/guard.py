@@ -7,19 +7,24 @@ import ipaddress
 import logging
 import re
 import socket
+import tempfile
 import time
+from typing import IO
 
 from starlette.datastructures import Headers, QueryParams
+from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from omnitui.service.http.connections import Connection, Connections
 from omnitui.service.http.replies import refusal
 
 log = logging.getLogger(__name__)
 
+MAX_REQUESTS = 64
 MAX_BODY_BYTES = 8 * 2**20
 _BODY_SECONDS = 60
-# Bodies past this size take turns, so that many of them cannot add up to break the memory cap.
+# Bodies past this size arrive in a nameless file and then take turns, to keep to the memory cap.
 _LARGE_BODY_BYTES = 2**18
 _LARGE_BODIES_AT_ONCE = 2
 
@@ -37,9 +42,11 @@ class _Refused(Exception):
 class Guard:
     """With a `token` the server is on the network. With none it is on loopback."""
 
-    def __init__(self, app: ASGIApp, token: str | None) -> None:
+    def __init__(self, app: ASGIApp, token: str | None, connections: Connections) -> None:
         self._app = app
         self._token = token
+        self._connections = connections
+        self._places = asyncio.Semaphore(MAX_REQUESTS)
         self._turns = asyncio.Semaphore(_LARGE_BODIES_AT_ONCE)
         machine = socket.gethostname().lower()
         short = machine.partition(".")[0]
@@ -57,13 +64,14 @@ class Guard:
             headers = Headers(scope=scope)
             self._check_source(headers)
             self._check_token(headers, QueryParams(scope["query_string"]))
-            async with contextlib.AsyncExitStack() as turn:
-                body = await self._read_body(headers, receive, turn)
-                await self._app(scope, _replaying(body, receive), noting_status)
+            if connection := self._connections.of(scope):
+                await self._answer(connection, scope, receive, noting_status)
+        except ClientDisconnect:
+            pass
         except _Refused as refused:
             response = refusal(scope["path"], refused.status, refused.message)
             if refused.unread:
-                await send_early(response, receive, noting_status)
+                await _send_early(response, receive, noting_status)
             else:
                 await response(scope, receive, noting_status)
         # Only a route's own pattern is logged: the rest of an address can hold the token.
@@ -99,31 +107,55 @@ class Guard:
         if not any(hmac.compare_digest(each.encode(), self._token.encode()) for each in offers):
             raise _Refused(401, "Send the server's token as `Authorization: Bearer TOKEN`.")
 
-    async def _read_body(
-        self, headers: Headers, receive: Receive, turn: contextlib.AsyncExitStack
-    ) -> bytes:
-        too_large = f"The body is larger than {MAX_BODY_BYTES // 2**20} MB."
-        if int(headers.get("content-length", 0)) > MAX_BODY_BYTES:
-            raise _Refused(413, too_large)
-        body, more = bytearray(), True
-        try:
-            async with asyncio.timeout(_BODY_SECONDS) as deadline:
-                while more:
-                    message = await receive()
-                    part, more = message.get("body", b""), message.get("more_body", False)
-                    if len(body) <= _LARGE_BODY_BYTES < len(body) + len(part):
-                        deadline.reschedule(None)
-                        await turn.enter_async_context(self._turns)
-                        deadline.reschedule(asyncio.get_running_loop().time() + _BODY_SECONDS)
-                    body += part
-                    if len(body) > MAX_BODY_BYTES:
-                        raise _Refused(413, too_large, unread=more)
-        except TimeoutError:
-            raise _Refused(408, f"The body did not arrive in {_BODY_SECONDS} s.") from None
-        return bytes(body)
+    async def _answer(
+        self, connection: Connection, scope: Scope, receive: Receive, send: Send
+    ) -> None:
+        """A request holds a place or a turn only while it waits for us, never for its client."""
+        async with contextlib.AsyncExitStack() as held:
+
+            async def releasing(message: Message) -> None:
+                await held.aclose()
+                await send(message)
+
+            spool = held.enter_context(tempfile.SpooledTemporaryFile(_LARGE_BODY_BYTES))  # noqa: SIM115
+            with connection.receiving():
+                await _receive_body(Headers(scope=scope), receive, spool, connection)
+            if self._places.locked():
+                busy = f"{MAX_REQUESTS} requests are being answered already. Try again."
+                raise _Refused(429, busy, unread=False)
+            await held.enter_async_context(self._places)
+            held.enter_context(connection.working())
+            if spool.tell() > _LARGE_BODY_BYTES:
+                await held.enter_async_context(self._turns)
+            spool.seek(0)
+            await self._app(scope, _replaying(spool.read(), receive), releasing)
 
 
-async def send_early(response: Response, receive: Receive, send: Send) -> None:
+async def _receive_body(
+    headers: Headers, receive: Receive, spool: IO[bytes], connection: Connection
+) -> None:
+    too_large = f"The body is larger than {MAX_BODY_BYTES // 2**20} MB."
+    if int(headers.get("content-length", 0)) > MAX_BODY_BYTES:
+        raise _Refused(413, too_large)
+    more = True
+    try:
+        async with asyncio.timeout(_BODY_SECONDS):
+            while more:
+                message = await receive()
+                if message["type"] == "http.disconnect":
+                    raise ClientDisconnect
+                more = message.get("more_body", False)
+                connection.moved(spool.write(message.get("body", b"")))
+                if spool.tell() > MAX_BODY_BYTES:
+                    raise _Refused(413, too_large, unread=more)
+        spool.flush()
+    except TimeoutError:
+        raise _Refused(408, f"The body did not arrive in {_BODY_SECONDS} s.") from None
+    except OSError as error:
+        raise _Refused(503, f"The body cannot be kept: {error.strerror}.", unread=more) from None
+
+
+async def _send_early(response: Response, receive: Receive, send: Send) -> None:
     """Reply at once, then hear the body out: to close on it would lose the reply in a reset."""
     head = {"status": response.status_code, "headers": response.raw_headers}
     await send({"type": "http.response.start", **head})

@@ -63,6 +63,8 @@ def refusal(route: str, status: int, message: str) -> Response:
     response = reply(answer, status)
     if status == HTTPStatus.UNAUTHORIZED:
         response.headers["WWW-Authenticate"] = "Bearer"
+    elif status == HTTPStatus.TOO_MANY_REQUESTS:
+        response.headers["Retry-After"] = "1"
     return response
 
 

@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import socket
 from collections.abc import Callable, Generator
-from typing import Any
 
 import uvicorn
 from starlette.applications import Starlette
@@ -12,20 +11,16 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Route
-from starlette.types import Receive, Scope, Send
-from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from omnitui.errors import OmniError
 from omnitui.service.attach import Attachment
 from omnitui.service.http import address
+from omnitui.service.http.connections import IDLE_SECONDS, Connections
 from omnitui.service.http.embeddings import EmbeddingRoutes
-from omnitui.service.http.guard import Guard, send_early
+from omnitui.service.http.guard import Guard
 from omnitui.service.http.replies import refusal, status_of
 from omnitui.service.http.routes import routes
 from omnitui.service.mcp.endpoint import McpEndpoint
-
-MAX_CONNECTIONS = 64
-_IDLE_SECONDS = 30
 
 
 async def serve_http(
@@ -42,26 +37,33 @@ async def serve_http(
         ],
         exception_handlers=dict.fromkeys((OmniError, HTTPException, Exception), _explain),
     )
+    connections = Connections()
+    # uvicorn times no connection that has begun a request, and its own limit fails every caller.
+    plain = uvicorn.Config(app, http="h11", ws="none", lifespan="off", log_config=None)
+    plain.load()
     config = uvicorn.Config(
-        Guard(app, address.token(settings.locations) if settings.lan else None),
-        http=_LimitedConnection,
+        Guard(app, address.token(settings.locations) if settings.lan else None, connections),
+        http=connections.watching(plain.http_protocol_class),
         ws="none",
         lifespan="off",
         log_config=None,
         access_log=False,  # it would record a token that is sent as `?key=`
         proxy_headers=False,
         server_header=False,
-        timeout_keep_alive=_IDLE_SECONDS,
+        timeout_keep_alive=IDLE_SECONDS,
+        backlog=address.BACKLOG,
         timeout_graceful_shutdown=0,
     )
     server = _Server(config)
     serving = asyncio.create_task(server.serve([listener]))
+    sweeping = asyncio.create_task(connections.sweep())
     try:
         ready()
         await asyncio.shield(serving)
     finally:
         server.should_exit = True
-        await asyncio.wait([serving])
+        sweeping.cancel()
+        await asyncio.wait([serving, sweeping])
         await mcp.close()
 
 
@@ -70,32 +72,6 @@ class _Server(uvicorn.Server):
     def capture_signals(self) -> Generator[None, None, None]:
         """Signals belong to the command or the app."""
         yield
-
-
-class _LimitedConnection(H11Protocol):
-    """uvicorn's own limit answers 503 with no reason, and fails the earlier callers as well."""
-
-    def connection_made(self, transport: Any) -> None:
-        admitted = sum(getattr(each, "app", None) is self.app for each in self.connections)
-        super().connection_made(transport)
-        if admitted >= MAX_CONNECTIONS:
-            self.app = _too_many
-        self._silence = self.loop.call_later(_IDLE_SECONDS, self._drop_if_silent)
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        self._silence.cancel()
-        super().connection_lost(exc)
-
-    def _drop_if_silent(self) -> None:
-        if self.cycle is None:
-            self.transport.close()
-
-
-async def _too_many(scope: Scope, receive: Receive, send: Send) -> None:
-    message = f"There are already {MAX_CONNECTIONS} connections. Close some, or try again."
-    response = refusal(scope["path"], 429, message)
-    response.headers.update({"Retry-After": "1", "Connection": "close"})
-    await send_early(response, receive, send)
 
 
 async def _explain(request: Request, error: Exception) -> Response:
