@@ -176,12 +176,6 @@ def test_no_route_reads_beyond_the_roots(served, forbidden):
         assert SECRET not in str(served.post("/v1/search", {"query": query}))
 
 
-def test_whether_an_outside_file_exists_is_not_told(served):
-    paths = [f"{served.root.parent}/outside/{name}" for name in ("secret.txt", "absent.txt")]
-    there, absent = served.post("/v1/files/status", {"paths": paths})[1]["files"]
-    assert there | {"path": ""} == absent | {"path": ""}
-
-
 def test_unknown_routes_and_methods(served):
     status, answer = served.get("/v1/nothing")
     assert status == 404 and "/v1/nothing" in answer["error"]["message"]

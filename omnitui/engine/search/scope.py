@@ -22,9 +22,11 @@ def mask_of(snapshot: Snapshot, words: Words, typed: Filters, given: Filters) ->
         only = np.sort(names.holding(name_words, words.segments(words.names, snapshot)))
     folders = _meant(snapshot, typed.folders)
     # An indexed folder that is not there may be on a drive that is unplugged.
-    if typed.folders and not any(os.path.isdir(f) or _is_indexed(snapshot, f) for f in folders):
+    # A bare name is sought in the index alone, or a remote caller could probe the disk with it.
+    on_disk = any(os.path.isabs(folder) and os.path.isdir(folder) for folder in typed.folders)
+    if typed.folders and not on_disk and not any(_is_indexed(snapshot, f) for f in folders):
         raise BadQuery(
-            f"in: there is no folder {short_path(typed.folders[0])}.",
+            f"in: there is no folder {short_path(typed.folders[0])} in the index.",
             'Give its path or its name, in quotes if it has spaces: in:"~/My Notes".',
         )
     typed = replace(typed, folders=folders, exclude_folders=_meant(snapshot, typed.exclude_folders))

@@ -58,6 +58,10 @@ def escape_bytes(text: str) -> str:
     return re.sub("[\ud800-\udfff]", lambda match: f"\\x{ord(match[0]) & 0xFF:02x}", text)
 
 
+def unescape_bytes(text: str) -> str:
+    return _ESCAPED_BYTE.sub(lambda match: chr(0xDC00 + int(match[1], 16)), text)
+
+
 def _absolute(path: str) -> str:
     try:
         usable = b"\0" not in os.fsencode(path) and len(path) <= _MAX_PATH_CHARS
@@ -65,8 +69,6 @@ def _absolute(path: str) -> str:
         usable = False
     if not usable or not os.path.isabs(path := os.path.expanduser(path)):
         raise ValueError(f"expected an absolute path, not {path[:200]!r}")
-    if _ESCAPED_BYTE.search(path) and not os.path.lexists(path):
-        return _ESCAPED_BYTE.sub(lambda match: chr(0xDC00 + int(match[1], 16)), path)
     return path
 
 

@@ -1,4 +1,4 @@
-"""What the index knows of given files, and their content. The engine refuses what lies outside."""
+"""What the index knows of given files, and their content."""
 
 import asyncio
 import io
@@ -8,9 +8,10 @@ from pydantic import Field, model_validator
 
 from omnitui.engine.api import EngineApi
 from omnitui.engine.locator import locator, place_of
-from omnitui.engine.paths import within
+from omnitui.engine.results import Excerpt
 from omnitui.engine.status import PathStatus
 from omnitui.errors import BadInput, NotAllowed, Unreadable
+from omnitui.service.operations.access import OUTSIDE, locate
 from omnitui.service.operations.arguments import Arguments, Path, Paths
 
 _TAGGABLE = ("image", "video", "scan")
@@ -18,7 +19,6 @@ _DEFAULT_EDGE = 1024
 _MAX_EDGE = 2048
 _MAX_EDGE_BEFORE_CROP = 4096
 _MAX_RECOMPUTED = 4
-_OUTSIDE = PathStatus("", reason="It is outside the roots.")
 
 
 class Files(Arguments):
@@ -77,7 +77,7 @@ async def file_status(engine: EngineApi, asked: Files) -> dict[str, Any]:
     rows = []
     for path, status in await _statuses(engine, asked.paths):
         fields = ["indexed", "up_to_date", "kind", "chunk_count", "reason"]
-        if status is not _OUTSIDE:
+        if status.reason != OUTSIDE:
             fields += ["exists", "indexed_at"]
         rows.append({"path": path} | {name: getattr(status, name) for name in fields})
     return {"files": rows}
@@ -107,7 +107,13 @@ async def fresh_tags(
 ) -> list[dict[str, Any]]:
     if len(paths) > most_files:
         raise BadInput(f"At most {most_files} files can be tagged at once, not {len(paths)}.")
-    return [{"path": path, "tags": await engine.tag_image(path, limit=top_k)} for path in paths]
+    located = await locate(engine, paths)
+    if refused := next((each for each in located if each.refusal), None):
+        raise NotAllowed(f"Cannot read {refused.given}.", refused.refusal)
+    return [
+        {"path": each.given, "tags": await engine.tag_image(each.path, limit=top_k)}
+        for each in located
+    ]
 
 
 async def read_file(engine: EngineApi, asked: ReadFile) -> dict[str, Any]:
@@ -116,13 +122,23 @@ async def read_file(engine: EngineApi, asked: ReadFile) -> dict[str, Any]:
     if not status.indexed:
         raise NotAllowed(f"{asked.path} is not in the index.", status.reason or "")
     if not (asked.max_edge or asked.region or (status.kind == "image" and asked.offset is None)):
-        excerpt = await engine.read(
-            asked.path, locator=asked.place, offset=asked.offset, max_chars=asked.max_chars
-        )
+        excerpt = await _excerpt(engine, status.path, asked)
         if excerpt.text or status.kind not in _TAGGABLE:
             return vars(excerpt) | {"path": asked.path}
-    image = await picture(engine, asked.path, asked.place, asked.max_edge, asked.region)
+    image = await picture(engine, status.path, asked.place, asked.max_edge, asked.region)
     return {"path": asked.path, "locator": asked.place, "image": image}
+
+
+async def _excerpt(engine: EngineApi, path: str, asked: ReadFile) -> Excerpt:
+    try:
+        return await engine.read(
+            path, locator=asked.place, offset=asked.offset, max_chars=asked.max_chars
+        )
+    except BadInput:
+        # A search gives places also in a file that has no text, such as a silent film.
+        if asked.place and not (start := await engine.read(path, max_chars=1)).text:
+            return start
+        raise
 
 
 async def picture(
@@ -158,9 +174,15 @@ def _as_jpeg(encoded: bytes, region: tuple[float, float, float, float], edge: in
 
 
 async def _statuses(engine: EngineApi, paths: list[str]) -> list[tuple[str, PathStatus]]:
-    """Under the paths as given, and all alike outside the roots: nothing there is disclosed."""
-    roots = await engine.roots()
-    return [
-        (path, status if any(within(status.path, root.path) for root in roots) else _OUTSIDE)
-        for path, status in zip(paths, await engine.path_status(paths), strict=True)
-    ]
+    """Under the paths as given. Of one that is refused, only what the index holds is told."""
+    located = await locate(engine, paths)
+    rows = []
+    for each, status in zip(
+        located, await engine.path_status([each.path for each in located]), strict=True
+    ):
+        # The index keeps a file whose drive is away.
+        kept = status.indexed and not status.exists and not each.behind_link
+        if each.refusal and not kept:
+            status = PathStatus(each.path, reason=each.refusal)
+        rows.append((each.given, status))
+    return rows

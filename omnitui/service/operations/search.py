@@ -9,10 +9,12 @@ from typing import Annotated, Any, TypeVar
 from pydantic import Field, WithJsonSchema
 
 from omnitui.engine.api import EngineApi
-from omnitui.engine.paths import canonical, within
+from omnitui.engine.paths import within
 from omnitui.engine.results import KINDS, Filters, Hit, Sort
 from omnitui.engine.search import values
+from omnitui.engine.search.query import parse, qualifiers, quote
 from omnitui.errors import BadInput, BadQuery
+from omnitui.service.operations.access import OUTSIDE, Located, locate
 from omnitui.service.operations.arguments import Arguments, Paths, Words
 
 T = TypeVar("T")
@@ -71,7 +73,7 @@ async def search(engine: EngineApi, asked: Search) -> dict[str, Any]:
     if not asked.query.strip() and filters == Filters():
         raise BadInput("'query' is required, unless a filter is given.")
     results = await engine.search(
-        asked.query,
+        asked.query if asked.literal else await _checked(engine, asked.query),
         limit=asked.top_k,
         offset=asked.offset,
         filters=filters,
@@ -94,7 +96,7 @@ async def search(engine: EngineApi, asked: Search) -> dict[str, Any]:
 async def search_inline(engine: EngineApi, asked: SearchInline) -> dict[str, Any]:
     passages = await engine.passages(
         asked.query,
-        asked.paths,
+        [each.path for each in await locate(engine, asked.paths) if not each.behind_link],
         limit=asked.top_k,
         exact=asked.exact,
         snippet_chars=asked.max_snippet,
@@ -112,8 +114,8 @@ async def _filters(engine: EngineApi, asked: Search) -> Filters:
         raise BadInput("The range of dates ends before it starts.")
     return Filters(
         kinds=tuple(kind for kind in KINDS if kind in kinds) or None,
-        folders=tuple([await _folder(engine, each) for each in asked.folder + asked.folders]),
-        exclude_folders=tuple(map(canonical, asked.exclude_folders)),
+        folders=await _folders(engine, asked.folder + asked.folders),
+        exclude_folders=tuple(each.path for each in await locate(engine, asked.exclude_folders)),
         extensions=_each(values.extensions, "ext", asked.ext),
         exclude_extensions=_each(values.extensions, "exclude_ext", asked.exclude_ext),
         tags=_each(values.tags, "tags", asked.tags),
@@ -125,14 +127,46 @@ async def _filters(engine: EngineApi, asked: Search) -> Filters:
     )
 
 
-async def _folder(engine: EngineApi, given: str) -> str:
+async def _folders(engine: EngineApi, given: list[str]) -> tuple[str, ...]:
     """A mistyped folder must not read as "no such file"."""
-    folder = canonical(given)
-    if not os.path.isdir(folder):
-        offline = (root.path for root in await engine.roots() if root.offline)
-        if not any(within(folder, root) for root in offline):
-            raise BadInput(f"There is no folder {given}.", "Check it, or leave it out.")
-    return folder
+    located = await locate(engine, given)
+    usable = [each.path for each in located if await _is_searchable(engine, each)]
+    for each in located:
+        if each.refusal == OUTSIDE and not usable:
+            raise BadInput(f"{each.given} is outside the roots.", "Check it, or leave it out.")
+        if each.refusal != OUTSIDE and each.path not in usable:
+            raise BadInput(
+                f"There is no folder {each.given}, or it is ignored.", "Check it, or leave it out."
+            )
+    return tuple(usable)
+
+
+async def _is_searchable(engine: EngineApi, folder: Located) -> bool:
+    if folder.holds_root or folder.refusal == OUTSIDE:
+        return folder.holds_root
+    if not folder.refusal and os.path.isdir(folder.path):
+        return True
+    # Its drive may be away.
+    if any(root.offline and within(folder.path, root.path) for root in await engine.roots()):
+        return True
+    return bool((await engine.search(limit=1, filters=Filters(folders=(folder.path,)))).hits)
+
+
+async def _checked(engine: EngineApi, query: str) -> str:
+    """With each path after `in:` judged here, since the engine would ask the disk about it."""
+    parse(query)  # refuses a value that cannot be read
+    typed = [each for each in qualifiers(query) if each.key == "in"]
+    in_force = [each for each in typed if not each.negated][-1:]
+    typed = [each for each in typed if os.path.isabs(values.folder(each.value))]
+    located = await locate(engine, [values.folder(each.value) for each in typed])
+    for each, folder in reversed(list(zip(typed, located, strict=True))):
+        checked = ""
+        if each in in_force:
+            checked = f"in:{quote(*await _folders(engine, [folder.given]))}"
+        elif each.negated and await _is_searchable(engine, folder):
+            checked = f"-in:{quote(folder.path)}"
+        query = f"{query[: each.span[0]]}{checked} {query[each.span[1] :]}"
+    return query
 
 
 def _moment(field: str, value: str | float) -> float | None:

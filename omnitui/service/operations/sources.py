@@ -1,12 +1,16 @@
 """The roots, which omni-macos calls sources."""
 
 import os
-from typing import Any
+from typing import Annotated, Any
+
+from pydantic import AfterValidator
 
 from omnitui.engine.api import EngineApi
 from omnitui.errors import NotAllowed
-from omnitui.service.operations.arguments import Arguments, Path
+from omnitui.service.operations.arguments import Arguments, Path, unescape_bytes
 from omnitui.settings import Settings
+
+Folder = Annotated[Path, AfterValidator(lambda p: p if os.path.lexists(p) else unescape_bytes(p))]
 
 
 class NoArguments(Arguments):
@@ -14,12 +18,12 @@ class NoArguments(Arguments):
 
 
 class AddSource(Arguments):
-    path: Path
+    path: Folder
     """A folder."""
 
 
 class RemoveSource(Arguments):
-    key: Path
+    key: Folder
     """As list_sources gives it."""
 
 
