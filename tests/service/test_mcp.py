@@ -79,9 +79,14 @@ async def test_pictures(served):
         arguments = {"path": flag, "region": [0.6, 0, 1, 0.5]}
         part = picture_of(await client.call_tool("read_file", arguments))
         arguments = {"query": "flag", "kinds": ["image"], "include_images": True}
-        thumbnail = picture_of(await client.call_tool("search", arguments))
+        found = await client.call_tool("search", arguments)
+        thumbnail = picture_of(found)
+        arguments = {"query": "rent", "kinds": ["text"], "include_images": True}
+        assert (await client.call_tool("search", arguments)).structured_content["results"]
         fresh = await client.call_tool("tag_image", {"paths": [flag], "recompute": True})
     assert (whole.format, whole.size, thumbnail.format) == ("JPEG", (160, 120), "JPEG")
+    # Some clients show nothing else once there is a structured answer.
+    assert found.structured_content is None and flag in text_of(found)
     assert part.size == (128, 120) and part.getpixel((5, 5))[2] > 200
     assert fresh.structured_content["files"][0]["tags"]
 

@@ -58,10 +58,12 @@ async def _call(attachment: Attachment, name: str, given: dict[str, Any]) -> typ
     if tool.changes_roots:
         require_permission(attachment.settings)
     answer = await tool.run(attachment.engine, tool.arguments.read(given))
+    blocks = list(tool.blocks(answer))
+    # Some clients show the structured answer in place of the blocks, and would lose a picture.
+    has_picture = any(isinstance(block, bytes) for block in blocks)
     return types.CallToolResult(
-        content=[_block(block) for block in tool.blocks(answer)],
-        # Some clients show the structured answer in place of the blocks, and would lose a picture.
-        structured_content=None if "image" in answer else _structured(answer),
+        content=[_block(block) for block in blocks],
+        structured_content=None if has_picture else _structured(answer),
     )
 
 
@@ -89,7 +91,7 @@ def _block(block: Block) -> types.ContentBlock:
 
 def _structured(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _structured(each) for key, each in value.items() if key != "image"}
+        return {key: _structured(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
         return [_structured(each) for each in value]
     return escape_bytes(value) if isinstance(value, str) else value

@@ -16,6 +16,7 @@ Answer = dict[str, Any]
 Block = str | bytes
 """Text, or a JPEG."""
 
+_MAX_OFFSET = 140
 _THUMBNAILS = 8
 _THUMBNAIL_EDGE = 384
 
@@ -33,7 +34,7 @@ class Tool:
 class AgentSearch(search.Search):
     top_k: int = Field(10, ge=1, le=50)
     """How many files."""
-    offset: int = Field(0, ge=0, le=140)
+    offset: int = Field(0, ge=0, le=_MAX_OFFSET)
     """How many of the best files to skip."""
     include_images: bool = False
     """Add a thumbnail of the first pictures, scans and videos."""
@@ -60,8 +61,14 @@ async def _search(engine: EngineApi, asked: AgentSearch) -> Answer:
             f"Indexing is under way ({done:,} of {total:,} files), so some may be missing."
         )
     if answer["more"]:
-        notes.append(f"There are more: use offset={asked.offset + len(answer['results'])}.")
+        notes.append(_how_to_go_on(asked.offset + len(answer["results"])))
     return answer | {"notes": notes}
+
+
+def _how_to_go_on(offset: int) -> str:
+    if offset <= _MAX_OFFSET:
+        return f"There are more: use offset={offset}."
+    return "There are more, but this is the last page. Narrow the query, or add a filter."
 
 
 def _line(text: str) -> str:
