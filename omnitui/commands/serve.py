@@ -9,7 +9,7 @@ from omnitui.commands.arguments import Arguments
 from omnitui.commands.attached import attached
 from omnitui.commands.progress import Display, showing
 from omnitui.printable import printable
-from omnitui.service import login_service
+from omnitui.service import login_service, login_variables
 from omnitui.service.attach import Attachment
 from omnitui.service.http.address import listen
 from omnitui.settings import Settings
@@ -59,9 +59,11 @@ def _install(arguments: Arguments, settings: Settings) -> None:
     service = login_service.login_service(settings)
     settings.locations.create()
     command = login_service.serve_command(settings, list(arguments.setting_flags()))
-    service.install(command, login_service.serve_variables())
+    service.install(command, login_variables.kept())
     _report(arguments, f"Installed and started {service.path}", str(service.path), installed=True)
     terminal.note(service.advice)
+    for name in login_variables.withheld():
+        terminal.note(f"{name} is a secret, so it was left out. Save it with `hf auth login`.")
 
 
 def _uninstall(arguments: Arguments, settings: Settings) -> None:

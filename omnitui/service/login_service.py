@@ -11,10 +11,9 @@ from pathlib import Path
 from typing import Protocol
 
 from omnitui.errors import OmniError
+from omnitui.service.login_variables import whole_text_model
 from omnitui.settings import Settings
 
-# A service starts with a bare environment, and must find the same index and models as its user.
-_PLACES = ("XDG_DATA_HOME", "XDG_CONFIG_HOME", "XDG_CACHE_HOME", "HF_HOME", "HF_HUB_CACHE")
 _RESTART_SECONDS = 30
 _UNLOAD_SECONDS = 5
 
@@ -42,6 +41,7 @@ def login_service(settings: Settings, platform: str = sys.platform) -> LoginServ
 def serve_command(settings: Settings, flags: Sequence[str]) -> list[str]:
     """Only `flags` are written down, so that later edits of config.toml still count."""
     command = [sys.executable, "-P", "-m", "omnitui", "serve"]
+    settings = settings.changed({"text_model": whole_text_model(settings.text_model)})
     for name in dict.fromkeys(("home", *flags)):
         option, value = f"--{name.replace('_', '-')}", getattr(settings, name)
         if value is True:
@@ -49,14 +49,6 @@ def serve_command(settings: Settings, flags: Sequence[str]) -> list[str]:
         elif value != "":
             command += [option, str(value)]
     return command
-
-
-def serve_variables() -> dict[str, str]:
-    settings = {f"OMNITUI_{name.upper()}" for name in vars(Settings())} - {"OMNITUI_HOME"}
-    variables = {k: v for k, v in os.environ.items() if v and (k in settings or k in _PLACES)}
-    if folder := variables.get("OMNITUI_MODEL_DIR"):
-        variables["OMNITUI_MODEL_DIR"] = os.path.abspath(os.path.expanduser(folder))
-    return variables
 
 
 class Launchd:
@@ -107,7 +99,7 @@ class Systemd:
 
     def __init__(self, unit: str) -> None:
         config = os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config"
-        self.path = Path(config, "systemd", "user", unit)
+        self.path = Path(config, "systemd", "user", unit).absolute()
 
     def install(self, command: Sequence[str], variables: Mapping[str, str]) -> None:
         # systemd expands `$` in arguments, but not in the program's path.
@@ -145,9 +137,11 @@ def _quoted(word: str) -> str:
 
 
 def _write(path: Path, content: bytes) -> None:
+    """For the user's eyes only, since a proxy's address may hold a password."""
     path.parent.mkdir(parents=True, exist_ok=True)
+    path.touch(0o600)
+    path.chmod(0o600)
     path.write_bytes(content)
-    path.chmod(0o644)  # launchd refuses a file that others may write
 
 
 def _failure(*command: str) -> str:

@@ -12,7 +12,7 @@ import pytest
 
 from omnitui.cli import main
 from omnitui.commands.arguments import parse
-from omnitui.service import login_service
+from omnitui.service import login_service, login_variables
 
 ANALYZE = shutil.which("systemd-analyze")
 STAND_IN = """#!/bin/sh
@@ -44,6 +44,62 @@ def test_install_and_uninstall(tmp_path, capsys):
     assert "Nothing is installed" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("HF_HUB_OFFLINE", "1"),
+        ("TRANSFORMERS_OFFLINE", "1"),
+        ("HF_HUB_DOWNLOAD_TIMEOUT", "90"),
+        ("HF_ENDPOINT", "http://127.0.0.1:8080/hub"),
+        ("HTTPS_PROXY", "http://127.0.0.1:3128"),
+        ("all_proxy", "socks5://127.0.0.1:1080"),
+        ("https_proxy", ""),  # which turns HTTPS_PROXY off
+        ("NO_PROXY", "localhost"),
+        ("OMNITUI_MEMORY", "2GB"),
+    ],
+)
+def test_the_service_downloads_as_its_user_does(monkeypatch, name, value):
+    monkeypatch.setenv(name, value)
+    assert login_variables.kept()[name] == value
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "whole"),
+    [
+        ("HF_HOME", "models", "{cwd}/models"),
+        ("HF_HOME", "~/models", "{home}/models"),
+        ("HF_HUB_CACHE", "$HOME/hub", "{home}/hub"),
+        ("HUGGINGFACE_HUB_CACHE", "../hub", "{home}/hub"),
+        ("HF_TOKEN_PATH", "token", "{cwd}/token"),
+        ("XDG_DATA_HOME", "data", "{cwd}/data"),
+        ("SSL_CERT_FILE", "$HOME.pem", "{cwd}/$HOME.pem"),
+        ("SSL_CERT_DIR", "ours:/etc/ssl/certs", "{cwd}/ours:/etc/ssl/certs"),
+        ("OMNITUI_MODEL_DIR", "~/nano", "{home}/nano"),
+        ("OMNITUI_TEXT_MODEL", "./e5", "{cwd}/e5"),
+        ("OMNITUI_TEXT_MODEL", "intfloat/e5-small-v2", "intfloat/e5-small-v2"),
+    ],
+)
+def test_a_path_means_the_same_to_the_service(tmp_path, monkeypatch, name, value, whole):
+    monkeypatch.setenv("HOME", str(home := tmp_path.resolve()))
+    monkeypatch.chdir(home / "bin")
+    monkeypatch.setenv(name, value)
+    assert login_variables.kept()[name] == whole.format(home=home, cwd=home / "bin")
+
+
+def test_a_token_is_left_out_and_a_proxy_password_is_private(monkeypatch, capsys):
+    assert main(["serve", "--install", "--json"]) == 0
+    path = Path(json.loads(capsys.readouterr().out)["path"])
+    path.chmod(0o644)
+    monkeypatch.setenv("HF_TOKEN", "hf_made_up")
+    monkeypatch.setenv("UNRELATED", "elsewhere")
+    monkeypatch.setenv("HTTPS_PROXY", "http://me:password@127.0.0.1:3128")
+    assert main(["serve", "--install"]) == 0
+    assert "HF_TOKEN is a secret" in capsys.readouterr().err
+    text = path.read_text()
+    assert "me:password" in text and "hf_made_up" not in text and "UNRELATED" not in text
+    assert path.stat().st_mode & 0o777 == 0o600
+
+
 def test_a_manager_that_cannot_be_reached_is_a_clear_error(monkeypatch, capsys):
     monkeypatch.setenv("FAILING", "--user bootout bootstrap")
     assert main(["serve", "--install"]) == 2
@@ -59,6 +115,8 @@ def test_the_command_keeps_the_flags_and_only_those(settings):
     command = login_service.serve_command(chosen, ["lan", "port"])
     assert command[:4] == [sys.executable, "-P", "-m", "omnitui"]
     assert parse(command[4:]).setting_flags() == {"home": settings.home, "lan": "true", "port": "0"}
+    command = login_service.serve_command(settings.changed({"text_model": "./e5"}), ["text_model"])
+    assert command[-2:] == ["--text-model", os.path.abspath("e5")]
 
 
 @pytest.mark.parametrize(
