@@ -2,6 +2,7 @@ import gzip
 import random
 
 import numpy as np
+import pillow_heif
 import pytest
 from PIL import Image
 
@@ -70,6 +71,17 @@ def test_tiff_pages_have_locators_and_an_animation_says_what_is_left_out(tmp_pat
 def test_heic(shared_data):
     picture, facts = read(shared_data / "formats" / "img1.heic")
     assert picture.pixels.shape == (336, 448, 3) and facts == Facts("image", 4032, 3024)
+
+
+def test_a_heic_of_tiles_is_put_together_and_turned_upright(tmp_path):
+    """As an iPhone writes it. FFmpeg, through PyAV, gives each tile as a stream of its own."""
+    exif = Image.Exif()
+    exif[0x0112] = 6
+    heif = pillow_heif.from_pillow(halves((256, 128)))
+    heif.save(tmp_path / "a.heic", tile_size=64, exif=exif.tobytes())
+    picture, facts = read(tmp_path / "a.heic")
+    assert picture.pixels.shape == (256, 128, 3) and facts == Facts("image", 128, 256)
+    assert near(picture.pixels[20, 100], RED) and near(picture.pixels[236, 100], BLUE)
 
 
 @pytest.mark.parametrize("name", ["a.png", "a.jpg", "a.webp", "a.bmp", "a.gif"])

@@ -79,9 +79,9 @@ class Raster:
         formats: tuple[str, ...] = _FORMATS
         self._job.file.seek(4)
         if self._job.file.read(4) == b"ftyp":
-            import pi_heif
+            import pillow_heif
 
-            pi_heif.register_heif_opener(thumbnails=False, depth_images=False, decode_threads=1)
+            pillow_heif.register_heif_opener(thumbnails=False, depth_images=False, decode_threads=1)
             formats = ("HEIF", "AVIF")
         self._job.file.seek(0)
         try:
@@ -113,10 +113,10 @@ class Raster:
 
     def _heif(self, size: Size) -> Image.Image:
         """Pillow would copy libheif's buffer whole. libheif turns the picture upright itself."""
-        import pi_heif
+        import pillow_heif
 
         self._job.file.seek(0)
-        heif = pi_heif.open_heif(self._job.file)
+        heif = pillow_heif.open_heif(self._job.file)
         whole = np.asarray(heif)  # a view, which is valid only while `heif` lives
         return _in_bands(heif.size, size, lambda top, end: Image.fromarray(whole[top:end]))
 
