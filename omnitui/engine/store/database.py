@@ -26,6 +26,7 @@ class Connection(aiosqlite.Connection):
     """An aiosqlite connection that runs a whole function on its thread.
 
     A transaction is then one hop from the event loop, and a cancelled caller cannot leave it open.
+    aiosqlite has no public way to do that, hence its ceiling in pyproject.toml.
     """
 
     def __init__(self, connector: Callable[[], sqlite3.Connection]) -> None:

@@ -1,4 +1,7 @@
-"""Textual's driver, taught to hear the terminal's answers and to outlive a lost connection."""
+"""Textual's driver, taught to hear the terminal's answers and to outlive a lost connection.
+
+Textual has no public way to filter input before it is parsed, hence its ceiling in pyproject.toml.
+"""
 
 import codecs
 import contextlib
