@@ -112,9 +112,22 @@ def record(name, folder):
     return recorded
 
 
+@torch.inference_mode()
+def record_other(name, width, seed):
+    """The vectors of the documents, and then those of the picture and the sound."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = write_checkpoint(Path(scratch), name, width=width, seed=seed)
+        tokenizer = Tokenizer.from_file(str(folder / "tokenizer.json"))
+        ids = [tokenizer.encode(f"Document: {words}").ids for words in inputs.documents()]
+        texts, media = embed(backbone(folder, name), ids).numpy(), record(name, folder)
+    return np.vstack([texts, media["image"], media["audio"]]).astype(np.float16)
+
+
 if __name__ == "__main__":
     for name in AROUND:
         with tempfile.TemporaryDirectory() as scratch:
             outputs = record(name, write_checkpoint(Path(scratch), name))
         np.savez_compressed(ROOT / "tests" / "omni" / f"{name}.npz", **outputs)
         print(f"Recorded {name} with transformers {transformers.__version__}")
+    others = {"-".join(map(str, each)): record_other(*each) for each in inputs.OTHER_WEIGHTS}
+    np.savez_compressed(ROOT / "tests" / "omni" / "other-weights.npz", **others)

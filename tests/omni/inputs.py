@@ -8,6 +8,19 @@ TEXTS = [
     ("document", "The <image> tag stays in the text. 你好，世界 🙂"),
     ("document", "def area(radius):\n    return 3.14159 * radius ** 2\n\n" * 4),
 ]
+OTHER_WEIGHTS = [
+    ("omni-nano", 64, 1),
+    ("omni-nano", 128, 2),
+    ("omni-small", 64, 3),
+    ("omni-small", 96, 4),
+]
+"""Name, width and seed."""
+
+
+def documents():
+    """Many, of many lengths, since rounding harms only a few of them much."""
+    text = " ".join(words for _, words in TEXTS)
+    return [text[number * 7 % 90 :][: 1 + number * 37 % 200] for number in range(64)]
 
 
 def scene(height, width, phase=0):

@@ -5,9 +5,11 @@ import shutil
 import numpy as np
 import pytest
 
+from omnitui.bench.random_checkpoint import write_checkpoint
 from omnitui.engine.encoder.omni import variants
 from omnitui.engine.encoder.omni.packing import Packing
 from omnitui.engine.encoder.omni.patches import clip_windows, picture_windows
+from omnitui.engine.encoder.omni.tags import Tagger
 from omnitui.engine.encoder.omni.weights import OmniWeights
 from omnitui.kernels.ops import widen
 from tests.omni import inputs
@@ -18,6 +20,7 @@ from tests.omni.helpers import (
     in_order,
     least_cosine,
     load,
+    needs_mlx,
     recorded,
     rewrite,
     token_ids,
@@ -49,6 +52,40 @@ def test_vectors_in_fp32_and_as_shipped(folders, name, backend):
     for kind in KINDS:
         assert least_cosine(vectors(exact, kind), recorded(name)[kind]) >= 0.9999, kind
         assert least_cosine(vectors(shipped, kind), recorded(name)[kind]) >= 0.999, kind
+
+
+@pytest.mark.parametrize(("name", "width", "seed"), inputs.OTHER_WEIGHTS)
+def test_other_weights_and_many_documents_as_shipped_on_the_cpu(tmp_path, name, width, seed):
+    """Well inside the promised 0.999, which then holds for the seeds that are not tried too."""
+    model = load(write_checkpoint(tmp_path, name, width=width, seed=seed), precisions=None)
+    texts = model.embed(model.tokenizer.encode(inputs.documents(), "document"))
+    got = np.vstack([texts, vectors(model, "image"), vectors(model, "audio")])
+    expected = recorded("other-weights")[f"{name}-{width}-{seed}"].astype(np.float32)
+    assert least_cosine(got, expected) >= 0.9998
+
+
+@needs_mlx
+def test_tagging_on_mlx_copies_no_label_matrix_and_offers_the_gate(nano, tmp_path, monkeypatch):
+    offers, operands = [], set()
+    model = load(nano, "mlx", precisions=None, offer=lambda: offers.append(1))
+    tagger = Tagger(model, tmp_path)
+    while not tagger.labels.complete:
+        tagger.labels.grow()
+    [(_, reading)] = model.see([windows("image")], "document", keep_rows=True)
+    linear = type(model.ops).linear
+
+    def noting(ops, x, dense):
+        operands.add((str(x.dtype), str(dense.weight.dtype)))
+        return linear(ops, x, dense)
+
+    monkeypatch.setattr(type(model.ops), "linear", noting)
+    offers.clear()
+    cosines = tagger._cosines(reading)
+    assert operands == {("mlx.core.bfloat16", "mlx.core.bfloat16")}
+    assert len(offers) == -(-len(reading.rows) // 256) > 1
+    rows, labels = model.ops.numpy(reading.rows), tagger.labels.vectors(range(cosines.shape[1]))
+    nearest = (rows / np.linalg.norm(rows, axis=1, keepdims=True) @ labels.T).max(axis=0)
+    np.testing.assert_allclose(cosines, [nearest, labels @ reading.vector], atol=0.006)
 
 
 @pytest.mark.parametrize("backend", BACKENDS)

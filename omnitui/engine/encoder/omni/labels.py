@@ -47,8 +47,12 @@ class LabelMatrix:
             file.write(narrow(vectors).tobytes())
 
     def dense(self) -> Dense:
-        """On the device, and released like a tower."""
-        ops = self._model.vision_ops
+        """On the device, and released like a tower.
+
+        Multiply by it at the backbone's precision. Given fp32 rows, MLX would first make an fp32
+        copy of the whole matrix, for each product.
+        """
+        ops = self._model.ops
         size = ops.dense_bytes(len(self.words) * self._width)
         return self._model.towers.get(LABELS, size, lambda: ops.dense(self._mapped()))
 

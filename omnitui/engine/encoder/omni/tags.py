@@ -117,14 +117,16 @@ class Tagger:
 
     def _cosines(self, reading: Reading) -> Floats:
         """2 x labels: with the nearest row, and with the pooled vector."""
-        ops, labels = self._model.vision_ops, self.labels.dense()
+        ops, labels = self._model.ops, self.labels.dense()
         width = len(reading.vector)
         to_unit = ops.norm(np.full(width, width**-0.5, np.float32), None, 1e-12)
-        rows = ops.rms_norm(ops.cast(reading.rows), to_unit)
-        slabs = (rows[at : at + _ROWS_A_SLAB] for at in range(0, rows.shape[0], _ROWS_A_SLAB))
-        best = ops.concat([ops.linear(slab, labels).max(axis=0, keepdims=True) for slab in slabs])
+        rows = ops.rms_norm(reading.rows, to_unit)
+        best = []
+        for at in range(0, rows.shape[0], _ROWS_A_SLAB):
+            best.append(ops.linear(rows[at : at + _ROWS_A_SLAB], labels).max(axis=0, keepdims=True))
+            ops.offer(best[-1])  # together the slabs outweigh a layer
         pooled = ops.linear(ops.array(reading.vector[None]), labels)
-        cosines = ops.numpy(ops.concat([best.max(axis=0, keepdims=True), pooled]))
+        cosines = ops.numpy(ops.concat([ops.concat(best).max(axis=0, keepdims=True), pooled]))
         # A score that is not finite counts as average: it is neither chosen nor learned from.
         return np.where(np.isfinite(cosines), cosines, self.prior.means)
 
