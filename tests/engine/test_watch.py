@@ -1,18 +1,26 @@
+import asyncio
+import errno
 import os
 import shutil
+import signal
 import sys
+import time
+from contextlib import closing
+from pathlib import Path
 
 import pytest
-from watchfiles._rust_notify import RustNotify, WatchfilesRustInternalError
 
 from omnitui import Engine
-from omnitui.engine.index import watch
+from omnitui.engine.index import inotify, watch
 from tests.engine.helpers import NOTES, best, listed, until, write
 
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="inotify is Linux's")
+WAYS = [pytest.param(False, id="by folder", marks=on_linux), pytest.param(True, id="recursive")]
 
-@pytest.fixture(params=[False, True], ids=["by folder", "recursive"])
+
+@pytest.fixture(params=WAYS)
 async def live(request, settings, folder, monkeypatch):
-    """Each system has its own way to watch, and both run on either."""
+    """Each system has its own way to watch, and Linux can run both."""
     monkeypatch.setattr(watch.Watcher.__init__, "__kwdefaults__", {"recursive": request.param})
     async with Engine(settings, watch=True) as engine:
         await engine.add_root(str(folder))
@@ -92,31 +100,49 @@ async def test_a_pass_beside_the_watchers_own_counts_each_file_once(settings, fo
         assert (await engine.status()).work.indexed == 203
 
 
-async def test_a_folder_that_becomes_readable_is_watched(folder, monkeypatch):
-    heard, watched, locked = [], [], {str(folder / "trips")}
-    monkeypatch.setattr(os, "access", lambda path, mode: path not in locked)
-    watcher = watch.Watcher(heard.extend, watched.append, recursive=False)
-    try:
-        watcher.follow([str(folder), *locked])
-        await until(lambda: len(watched) == 1)
-        watcher.follow([locked.pop()])
-        await until(lambda: len(watched) == 2)
+async def listening(folders, *, recursive):
+    """A watcher that has begun, the paths that it heard, and the folders that it asked for."""
+    heard, again = [], []
+    watcher = watch.Watcher(heard.extend, again.extend, recursive=recursive)
+    watcher.follow(map(str, folders))
+    await until(lambda: again, 10)
+    again.clear()
+    return closing(watcher), heard, again
+
+
+def refuse(monkeypatch, method, code, only=None):
+    """Permissions do not bind root, and the kernel's limits are not a test's to lower."""
+    real = getattr(inotify.Inotify, method)
+
+    def guarded(self, *folder):
+        if only is None or folder == (str(only),):
+            raise OSError(code, os.strerror(code))
+        real(self, *folder)
+
+    monkeypatch.setattr(inotify.Inotify, method, guarded)
+
+
+@on_linux
+@pytest.mark.parametrize("code", [errno.EACCES, errno.ENOSPC])
+async def test_a_folder_that_was_refused_is_watched_once_it_can_be(folder, monkeypatch, code):
+    with monkeypatch.context() as patch:
+        refuse(patch, "add", code, folder / "trips")
+        opened, heard, again = await listening([folder, folder / "trips"], recursive=False)
+    with opened as watcher:
+        assert bool(watcher.trouble) == (code == errno.ENOSPC)
+        watcher.follow([str(folder), str(folder / "trips")])
+        assert await until(lambda: again) == [str(folder / "trips")]
+        assert not watcher.trouble
         write(folder, {"trips/new.txt": "penguins"})
         await until(lambda: str(folder / "trips/new.txt") in heard)
-    finally:
-        watcher.close()
 
 
-@pytest.mark.parametrize("limit", ["watches", "instances"])
-async def test_too_many_folders_bring_a_notice_and_rescans(settings, folder, monkeypatch, limit):
-    def exhausted(folders, debug, poll, delay, recursive, hide_errors):
-        if limit == "instances":
-            raise WatchfilesRustInternalError("Error creating recommended watcher")
-        if hide_errors:  # as watchfiles does, with any error in adding a folder
-            return RustNotify([], debug, poll, delay, recursive, hide_errors)
-        raise OSError("OS file watch limit reached")
-
-    monkeypatch.setattr("watchfiles._rust_notify.RustNotify", exhausted)
+@on_linux
+@pytest.mark.parametrize(("call", "code"), [("add", errno.ENOSPC), ("__init__", errno.EMFILE)])
+async def test_too_many_folders_bring_a_notice_and_rescans(
+    settings, folder, monkeypatch, call, code
+):
+    refuse(monkeypatch, call, code)
     monkeypatch.setattr("omnitui.engine.upkeep._UNWATCHED_RESCAN_SECONDS", 0)
     async with Engine(settings, watch=True) as engine:
         await engine.add_root(str(folder))
@@ -124,3 +150,103 @@ async def test_too_many_folders_bring_a_notice_and_rescans(settings, folder, mon
         write(folder, {"new.txt": "found by a rescan"})
         await holds(engine, folder, [*NOTES, "new.txt"])
         assert "will not watch this many" in " ".join((await engine.status()).notices)
+
+
+async def test_a_tree_that_cannot_be_watched_is_told_and_tried_again(folder, monkeypatch):
+    def refusing(*paths, **options):
+        raise OSError("unable to start FSEvent stream")
+
+    again = []
+    with closing(watch.Watcher(list, again.extend, recursive=True)) as watcher:
+        with monkeypatch.context() as patch:
+            patch.setattr("watchfiles.watch", refusing)
+            watcher.follow([str(folder)])
+            await until(lambda: watcher.trouble, 10)
+        await until(lambda: watcher.follow([str(folder)]) or again, 10)
+        assert not watcher.trouble
+
+
+LISTENER = """
+import asyncio, sys
+from omnitui.engine.index.watch import Watcher
+
+async def main():
+    def say(word):
+        return lambda paths: print(*(f"{word} {path}" for path in paths), sep="\\n", flush=True)
+
+    Watcher(say("changed"), say("again")).follow(sys.argv[1:])
+    await asyncio.sleep(60)
+
+asyncio.run(main())
+"""
+
+
+@on_linux
+@pytest.mark.parametrize("load", ["reads", "writes"])
+async def test_nothing_is_missed_while_suspended_under_more_events_than_fit(folder, load):
+    room = int(Path("/proc/sys/fs/inotify/max_queued_events").read_text())
+    if room > 100_000:
+        pytest.skip("the kernel's queue would take too long to fill")
+    trips = folder / "trips"
+    child = await asyncio.create_subprocess_exec(
+        sys.executable, "-c", LISTENER, folder, trips, stdout=asyncio.subprocess.PIPE
+    )
+
+    async def says(line):
+        await asyncio.wait_for(child.stdout.readuntil(f"{line}\n".encode()), 30)
+
+    try:
+        await says(f"again {trips}")
+        child.send_signal(signal.SIGSTOP)
+        os.waitid(os.P_PID, child.pid, os.WSTOPPED)
+        for count in range(room + 2000):
+            # In turn, as the kernel merges an event with the same one just before it.
+            path = folder / ("car.txt", "bread.md")[count % 2]
+            path.read_bytes() if load == "reads" else os.utime(path)
+        shutil.rmtree(trips)
+        trips.mkdir()
+        child.send_signal(signal.SIGCONT)
+        if load == "reads":
+            await says(f"changed {trips}")
+        else:
+            await says(f"again {folder}")
+            write(trips, {"new.txt": "in a folder that was replaced unheard"})
+            await says(f"changed {trips}/new.txt")
+    finally:
+        child.kill()
+        await child.wait()
+
+
+@pytest.mark.parametrize("recursive", WAYS)
+async def test_waking_from_sleep_brings_a_rescan(folder, monkeypatch, recursive):
+    monkeypatch.setattr(watch, "_PULSE_SECONDS", 0.01)
+    opened, heard, again = await listening([folder], recursive=recursive)
+    with opened:
+        await asyncio.sleep(0.1)
+        assert not again
+        wall_clock = time.time
+        monkeypatch.setattr(time, "time", lambda: wall_clock() + 60)
+        assert await until(lambda: again, 10) == [str(folder)]
+        write(folder, {"new.txt": "penguins"})
+        await until(lambda: str(folder / "new.txt") in heard, 10)
+        assert again == [str(folder)]
+
+
+async def test_a_flood_in_a_tree_brings_one_rescan_when_it_ends(folder, monkeypatch):
+    monkeypatch.setattr("omnitui.engine.index.watch_trees._FLOOD", 500)
+    opened, heard, again = await listening([folder], recursive=True)
+    with opened:
+        for batch in "ab":
+            assert not again
+            write(folder, {f"{batch}{number}": "" for number in range(400)})
+            await until(lambda last=f"{folder}/{batch}399": last in heard, 10)
+        assert await until(lambda: again, 10) == [str(folder)]
+
+
+@on_linux
+async def test_a_folder_whose_name_is_not_utf8_is_watched(folder):
+    odd = write(folder / os.fsdecode(b"caf\xe9"), {"menu.txt": "espresso"})
+    opened, heard, _ = await listening([odd], recursive=False)
+    with opened:
+        (odd / "menu.txt").unlink()
+        assert await until(lambda: heard, 10) == [str(odd / "menu.txt")]

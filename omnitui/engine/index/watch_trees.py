@@ -1,0 +1,126 @@
+"""Watches whole trees through watchfiles. With FSEvents, on macOS, a tree costs nothing."""
+
+import logging
+import os
+import threading
+import time
+from collections.abc import Callable, Collection
+
+from omnitui.engine.paths import within
+
+log = logging.getLogger(__name__)
+
+_SETTLE_MS = 100
+_LONGEST_BATCH_MS = 1000
+_RESTART_SECONDS = 0.25
+_FLOOD = 2000
+"""FSEvents drops changes under load, and watchfiles discards its notice. So load is the sign."""
+_CALM_SECONDS = 2.0
+_TRICKLE = 50
+"""A batch this small is no part of a flood, or a busy log would keep one from ending."""
+
+
+class TreeWatch:
+    """A thread for each tree."""
+
+    def __init__(
+        self,
+        changed: Callable[[Collection[str]], None],
+        look_again: Callable[[Collection[str]], None],
+    ) -> None:
+        self._changed = changed
+        self._look_again = look_again
+        self._trees: dict[str, _Tree] = {}
+        self._stopped: list[_Tree] = []
+
+    @property
+    def trouble(self) -> str:
+        return next((tree.trouble for tree in self._trees.values() if tree.trouble), "")
+
+    def follow(self, folders: list[str]) -> None:
+        for folder in folders:
+            old = self._trees.get(folder)
+            if old is None or not old.is_alive():
+                tree = self._trees[folder] = _Tree(folder, self._changed, self._look_again)
+                tree.trouble = old.trouble if old else ""
+                tree.start()
+
+    def forget(self, folder: str) -> None:
+        self._stopped = [tree for tree in self._stopped if tree.is_alive()]
+        for each in [each for each in self._trees if within(each, folder)]:
+            self._stopped.append(tree := self._trees.pop(each))
+            tree.stop.set()
+
+    def recover(self) -> None:
+        self._look_again(list(self._trees))
+
+    def close(self) -> None:
+        trees = [*self._trees.values(), *self._stopped]
+        for tree in trees:
+            tree.stop.set()
+        for tree in trees:
+            tree.join(0.5)
+
+
+class _Tree(threading.Thread):
+    def __init__(
+        self,
+        folder: str,
+        changed: Callable[[Collection[str]], None],
+        look_again: Callable[[Collection[str]], None],
+    ) -> None:
+        super().__init__(name="watch", daemon=True)
+        self.stop = threading.Event()
+        self.trouble = ""
+        self._folder = folder
+        self._changed = changed
+        self._look_again = look_again
+        self._listening = False
+        self._flood = 0
+        self._calm_at = 0.0
+
+    def run(self) -> None:
+        while not self.stop.is_set():
+            self._listening = False
+            try:
+                self._listen()
+            except (OSError, RuntimeError) as error:
+                if not self._listening and not isinstance(error, FileNotFoundError):
+                    if not self.trouble:
+                        log.warning("Cannot watch a root: %s", error)
+                    self.trouble = "The system will not watch one of the roots."
+                    return
+                if not os.path.isdir(self._folder):
+                    return
+                # A name that is not UTF-8 ends a watch, and takes the pending events with it.
+                log.info("A watch ended, and starts again: %s", error)
+                self.stop.wait(_RESTART_SECONDS)
+
+    def is_set(self) -> bool:
+        """Whether to stop. watchfiles asks at each step, and gives no other sign that it runs."""
+        calm = time.monotonic() > self._calm_at
+        if not self._listening or (calm and self._flood >= _FLOOD):
+            self._listening, self.trouble = True, ""
+            self._look_again([self._folder])
+        if calm:
+            self._flood = 0
+        return self.stop.is_set()
+
+    def _listen(self) -> None:
+        from watchfiles import watch
+
+        for events in watch(
+            self._folder,
+            watch_filter=None,
+            debounce=_LONGEST_BATCH_MS,
+            step=_SETTLE_MS,
+            stop_event=self,
+            rust_timeout=0,  # A timeout would clear an event that came at that moment.
+            debug=False,
+            force_polling=False,
+            ignore_permission_denied=False,  # It would hide every other error too.
+        ):
+            self._changed({path for _, path in events})
+            if len(events) > _TRICKLE:
+                self._flood += len(events)
+                self._calm_at = time.monotonic() + _CALM_SECONDS
