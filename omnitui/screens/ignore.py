@@ -25,6 +25,8 @@ _SYNTAX = (
     ("drafts/", "any folder of that name"),
     ("*.log", "files by pattern"),
     ("!keep.log", "an exception"),
+    ("out/ if beside Makefile", ""),
+    ("env/ if holding pyvenv.cfg", ""),
     ("# text", "a comment"),
 )
 

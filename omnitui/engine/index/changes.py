@@ -16,7 +16,7 @@ class Changes:
         self._paths: set[str] = set()
         self._folders: set[str] = set()
         self.new_rules: set[str] = set()
-        """Folders whose rule file changed, so that work queued below them may be unwanted."""
+        """Folders whose rules changed, so that work queued below them may be unwanted."""
 
     def __bool__(self) -> bool:
         return bool(self._paths or self._folders)
@@ -25,10 +25,7 @@ class Changes:
         for path in paths:
             folder, name = os.path.split(path)
             if name in RULE_FILES:
-                self.new_rules.add(folder)
-                self._folders.add(folder)
-                # Their work is withdrawn with the folder's, and its sweep does not enter them.
-                self._folders.update(r.path for r in self._roots if within(r.path, folder))
+                self.add_new_rules([folder])
             elif path in self._roots:
                 self._folders.add(path)
             elif root := self._roots.owner(path):
@@ -38,6 +35,13 @@ class Changes:
 
     def add_folders(self, folders: Iterable[str]) -> None:
         self._folders.update(folders)
+
+    def add_new_rules(self, folders: Iterable[str]) -> None:
+        for folder in folders:
+            self.new_rules.add(folder)
+            self._folders.add(folder)
+            # Their work is withdrawn with the folder's, and its sweep does not enter them.
+            self._folders.update(r.path for r in self._roots if within(r.path, folder))
 
     def take(self) -> list[Target]:
         """Named files first: someone has just saved them."""

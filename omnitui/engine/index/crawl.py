@@ -70,7 +70,7 @@ def _walk(
     while stack and stride > 0:
         position, listing = _list(scope, stack.pop(), names)
         names = None
-        stack += [position.child(name) for name in listing.folders]
+        stack += [scope.child(position, name) for name in listing.folders]
         listings.append(listing)
         stride -= len(listing.files) + 8
     return listings, stack
@@ -86,7 +86,7 @@ def _list(scope: Scope, position: Position, names: Set[str] | None) -> tuple[Pos
                 entries = {entry.name: entry for entry in scan}
             above = os.stat(os.path.dirname(position.folder))
             listing.is_mount = os.fstat(descriptor).st_dev != above.st_dev
-            if not entries.keys().isdisjoint(RULE_FILES):
+            if position.folder in scope.roots or not entries.keys().isdisjoint(RULE_FILES):
                 position = scope.enter(position, entries)
             for name in entries if names is None else entries.keys() & names:
                 try:

@@ -1,21 +1,23 @@
 """Which files belong in the index, and for any other, why not."""
 
 import os
-import stat
-import sys
-from collections.abc import Container
-from dataclasses import dataclass
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, field
 
 from omnitui.engine.extract.routes import is_bundle, route
-from omnitui.engine.index.ignore import DEFAULT_RULES, Rules, composed
+from omnitui.engine.index.defaults import DEFAULT_RULES, upgraded
+from omnitui.engine.index.git.excludes import Excludes, above_root
+from omnitui.engine.index.ignore import Rule, RuleFile, Rules, composed, parsed, reason
+from omnitui.engine.index.markers import Condition, is_home
+from omnitui.engine.index.sources import Sources, read_file
+from omnitui.engine.paths import within
 from omnitui.engine.results import KINDS
 from omnitui.engine.roots import Roots
 from omnitui.errors import BadInput
 from omnitui.printable import printable, short_path
 from omnitui.settings import Settings
 
-RULE_FILES = (".omniignore", ".gitignore")
-_LONGEST_RULE_FILE = 1_000_000
+RULE_FILES = (".omniignore", ".gitignore", ".git")
 _MAC_PACKAGES = (
     *(".app", ".appex", ".bundle", ".framework", ".kext", ".plugin", ".xpc", ".dsym"),
     *(".photoslibrary", ".musiclibrary", ".tvlibrary", ".imovielibrary", ".fcpbundle"),
@@ -24,25 +26,17 @@ _MAC_PACKAGES = (
 
 
 @dataclass(frozen=True)
-class _Nested:
-    rules: Rules
-    depth: int
-    source: str
-
-
-@dataclass(frozen=True)
 class Position:
-    """A folder, with the rule files that hold in it, innermost first."""
+    """A folder, with the rules that hold in it."""
 
     folder: str
     parts: tuple[str, ...]
     root_depth: int
-    omniignores: tuple[_Nested, ...] = ()
-    gitignores: tuple[_Nested, ...] = ()
-
-    def child(self, name: str) -> "Position":
-        folder, parts = os.path.join(self.folder, name), (*self.parts, composed(name))
-        return Position(folder, parts, self.root_depth, self.omniignores, self.gitignores)
+    omniignores: tuple[RuleFile, ...]
+    """Innermost first."""
+    git: Excludes | None
+    markers: dict[Condition, str] = field(default_factory=dict, compare=False)
+    """What each `if beside` has found here, so that many like names cost one listing."""
 
 
 class Scope:
@@ -54,7 +48,9 @@ class Scope:
     def __init__(self, settings: Settings, roots: Roots, rules: str | None = None) -> None:
         self.roots = roots
         self.text = read_rules(settings.locations.ignore_file) if rules is None else rules
-        self._central = Rules(self.text)
+        # As it would be read back from the file.
+        self._central = Rules(upgraded(self.text.replace("\r\n", "\n").replace("\r", "\n")))
+        self._sources = Sources()
         self._gitignore = settings.gitignore
         # Only the name of a picture, song or film tells its kind: a PDF may be text or a scan.
         self._kinds_off = set(KINDS) - {"text", "scan", *settings.kinds}
@@ -65,15 +61,25 @@ class Scope:
 
     def enter(self, position: Position, names: Container[str] = RULE_FILES) -> Position:
         """Add the folder's own rule files, of those among `names`."""
-        omniignores, gitignores = position.omniignores, position.gitignores
+        folder, parts, omniignores = position.folder, position.parts, position.omniignores
         if ".omniignore" in names:
-            omniignores = _nested(position, ".omniignore", ignore_case=True) + omniignores
-        if self._gitignore and ".gitignore" in names:
-            on_mac = sys.platform == "darwin"
-            gitignores = _nested(position, ".gitignore", ignore_case=on_mac) + gitignores
-        return Position(
-            position.folder, position.parts, position.root_depth, omniignores, gitignores
-        )
+            path = os.path.join(folder, ".omniignore")
+            if content := read_file(path, download=True):
+                omniignores = (RuleFile(_parse(content), len(parts), path), *omniignores)
+        git = position.git and position.git.enter(folder, parts, names, self._sources)
+        if git and git.depth < len(parts) == position.root_depth:
+            git = git.chosen(parts)  # The root may be emptied by a `*` of its own, too.
+        return Position(folder, parts, position.root_depth, omniignores, git)
+
+    def child(self, position: Position, name: str) -> Position:
+        """The position, not yet entered, of a folder that is not excluded."""
+        parts, git = (*position.parts, composed(name)), position.git
+        if git and (git.files or git.ignored_by):
+            git = git.child(position.parts, parts[-1])
+            if git.ignored_by and self._own_verdict(position, name, True) is not None:
+                git = git.chosen(parts)
+        folder = os.path.join(position.folder, name)
+        return Position(folder, parts, position.root_depth, position.omniignores, git)
 
     def excludes(self, position: Position, name: str, is_folder: bool) -> str:
         """Why an entry of an entered folder is left out, or nothing."""
@@ -81,16 +87,17 @@ class Scope:
             return "It is omnitui's own data."
         if is_folder and name.lower().endswith(_MAC_PACKAGES):
             return "It is part of a macOS bundle."
-        name, parts = composed(name), position.parts
-        for nested in position.omniignores:
-            if found := nested.rules.match(name, is_folder, parts[nested.depth :]):
-                return _reason(found, nested.source)
-        if found := self._central.match(name, is_folder, parts, parts[position.root_depth :]):
-            return _reason(found, "the ignore rules")
-        for nested in position.gitignores:
-            if found := nested.rules.match(name, is_folder, parts[nested.depth :]):
-                return _reason(found, nested.source)
+        if (verdict := self._own_verdict(position, name, is_folder)) is not None:
+            return verdict
+        if position.git and position.git.files:
+            return position.git.reason(position.folder, position.parts, name, is_folder)
         return ""
+
+    def outdated(self) -> set[str]:
+        """Folders to judge again, since a marker or a file of git's changed. It reads the disk."""
+        folders = self._sources.outdated()
+        around = {r.path for r in self.roots for each in folders if within(r.path, each)}
+        return around | {each for each in folders if self.roots.owner(each)}
 
     def switched_off(self, name: str) -> str:
         if self._kinds_off and (kind := route(name).kind) in self._kinds_off:
@@ -103,14 +110,15 @@ class Scope:
         if root is None:
             return "It is outside the roots."
         parts = tuple(composed(part) for part in root.path.split("/") if part)
-        position = Position(root.path, parts, len(parts))
+        git = above_root(root.path, parts, self._sources) if self._gitignore else None
+        position = Position(root.path, parts, len(parts), (), git)
         for name in filter(None, folder[len(root.path) :].split("/")):
             position = self.enter(position)
-            if reason := self.excludes(position, name, True):
-                return reason
+            if why := self.excludes(position, name, True):
+                return why
             if is_bundle(name):
                 return f"It is part of {printable(name)}, which is indexed as one document."
-            position = position.child(name)
+            position = self.child(position, name)
         return position
 
     def why_excluded(self, path: str) -> str:
@@ -123,6 +131,39 @@ class Scope:
             return position
         return self.excludes(self.enter(position), name, os.path.isdir(path))
 
+    def _own_verdict(self, position: Position, name: str, is_folder: bool) -> str | None:
+        """By the user's rules: why it is left out, nothing if it is brought back, or None."""
+        key, parts = composed(name), position.parts
+        for file in position.omniignores:
+            rules = file.match(key, is_folder, parts)
+            if rules and (found := self._first_in_force(rules, position, name)):
+                return file.reason(*found) if found[0].excludes else ""
+        rules = self._central.match(key, is_folder, parts, parts[position.root_depth :])
+        if rules and (found := self._first_in_force(rules, position, name)):
+            return reason(found[0], "the ignore rules", found[1]) if found[0].excludes else ""
+        return None
+
+    def _first_in_force(
+        self, rules: Sequence[Rule], position: Position, name: str
+    ) -> tuple[Rule, str] | None:
+        """With what met its condition, in words."""
+        for rule in rules:
+            if not rule.condition:
+                return rule, ""
+            if marker := self._marker(rule.condition, position, name):
+                return rule, rule.condition.because(name, marker)
+        return None
+
+    def _marker(self, condition: Condition, position: Position, name: str) -> str:
+        folder = position.folder
+        if condition.place == "home":
+            return folder if is_home(folder) else ""
+        if condition.place == "holding":
+            return self._sources.consult(os.path.join(folder, name), folder, condition)
+        if condition not in position.markers:
+            position.markers[condition] = self._sources.consult(folder, folder, condition)
+        return position.markers[condition]
+
 
 def kind_off_reason(kind: str) -> str:
     return f"The kind {kind} is switched off in the settings."
@@ -131,7 +172,7 @@ def kind_off_reason(kind: str) -> str:
 def read_rules(path: str) -> str:
     try:
         with open(path, encoding="utf-8-sig", errors="replace") as file:
-            return file.read()
+            return upgraded(file.read())
     except (FileNotFoundError, NotADirectoryError):
         return DEFAULT_RULES
     except OSError as error:
@@ -140,20 +181,7 @@ def read_rules(path: str) -> str:
         ) from None
 
 
-def _nested(position: Position, name: str, *, ignore_case: bool) -> tuple[_Nested, ...]:
-    path = os.path.join(position.folder, name)
-    try:
-        if not stat.S_ISREG(os.stat(path).st_mode):
-            return ()
-        with open(path, "rb") as file:
-            content = file.read(_LONGEST_RULE_FILE)
-    except OSError:
-        return ()
+def _parse(content: bytes) -> Rules:
     wide = content[:2] in (b"\xff\xfe", b"\xfe\xff")
     text = content.decode("utf-16", "replace") if wide else os.fsdecode(content)
-    return (_Nested(Rules(text, ignore_case=ignore_case), len(position.parts), short_path(path)),)
-
-
-def _reason(found: tuple[bool, str], source: str) -> str:
-    excludes, line = found
-    return f"It is ignored by `{printable(line)}` in {source}." if excludes else ""
+    return parsed(text if "\n" in text else text.replace("\r", "\n"))
