@@ -39,6 +39,7 @@ def excluded(rules, path, is_folder=False):
         ("caf?", "CAFÉ", True),
         ("/a/what if beside me/", "a/what if beside me/x", True),
         ("/a/what if beside me/", "a/what/x", False),
+        pytest.param("[" + "[:" * 400_000 + "\nx", "x", True, id="a huge line"),
         ("*a" * 30 + "b", "a" * 200, False),
     ],
 )

@@ -12,6 +12,8 @@ from omnitui.engine.index.markers import Condition, split_condition
 from omnitui.printable import printable, short_path
 
 _LONGEST_KEPT = 16_000
+_LONGEST_LINE = 8192
+"""Twice the longest path. The time to parse a line can grow with its square."""
 _ANY_DEPTH = None
 _Segment = re.Pattern[str] | None
 
@@ -124,7 +126,7 @@ def _bytewise(text: str) -> str:
 
 
 def _parse(line: str, flags: int, as_git: bool) -> Rule | None:
-    if line.startswith("#"):
+    if line.startswith("#") or len(line) > _LONGEST_LINE:
         return None
     # Only the last carriage return ends the line: `Icon\r\r\n` names the Finder's `Icon\r`.
     line = line.removesuffix("\r").partition("\0")[0]
