@@ -125,13 +125,15 @@ def _parameters(function, hints):
 
 def _spelled(hint):
     origin, arguments = get_origin(hint), get_args(hint)
+    if isinstance(hint, list):  # The arguments of a Callable.
+        return f"[{', '.join(map(_spelled, hint))}]"
     if origin in (Union, UnionType):
         return " | ".join(map(_spelled, arguments))
     if origin is Literal:
         return f"Literal[{', '.join(map(repr, arguments))}]"
     if origin:
         return f"{origin.__name__}[{', '.join(map(_spelled, arguments))}]"
-    return {NoneType: "None", Ellipsis: "..."}.get(hint) or hint.__name__
+    return {None: "None", NoneType: "None", Ellipsis: "..."}.get(hint) or hint.__name__
 
 
 def _fits(old, new, *, wider):

@@ -2,6 +2,7 @@
 
 import json
 import pkgutil
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -33,6 +34,7 @@ RECORD = "@dataclass(frozen=True)\nclass it:\n a: str\n b: tuple[Literal['x'], .
     ("source", "old", "new", "is_break"),
     [
         (FUNCTION, "None)", "None, d: int = 0)", False),
+        (FUNCTION, "None)", "None, d: Callable[[int], None] | None = None)", False),
         (FUNCTION, "a: str", "a: str | bytes", False),
         (FUNCTION, "a: str", "a: str = ''", False),
         (FUNCTION, "'x'", "'x', 'y'", False),
@@ -61,7 +63,8 @@ RECORD = "@dataclass(frozen=True)\nclass it:\n a: str\n b: tuple[Literal['x'], .
 )
 def test_an_addition_passes_and_a_break_does_not(source, old, new, is_break):
     def described(text):
-        names = {"__name__": __name__, "dataclass": dataclass, "field": field, "Literal": Literal}
+        names = {each.__name__: each for each in (Callable, Literal, dataclass, field)}
+        names["__name__"] = __name__
         exec(text, names)
         return describe(names["it"])
 

@@ -32,12 +32,15 @@ def stamps(paths):
 
 async def require_whole(engine, stored):
     answers = stored.answers
+    await engine.embed(["ready"])  # So that no search below depends on how soon the model loads.
     assert await contents.totals_in(engine) == answers["totals"]
     assert await contents.files_in(engine, stored.files, answers["files"]) == answers["files"]
     assert await contents.failures_in(engine) == answers["failures"]
     assert all(each.reason for each in await engine.failures())
     assert await contents.roots_in(engine) == answers["roots"]
-    assert await engine.ignore_rules() == answers["ignore_rules"]
+    # The user wrote the last two. Above them are the release's defaults, which may be corrected.
+    rules = (await engine.ignore_rules()).splitlines()
+    assert rules[-2:] == answers["ignore_rules"].splitlines()[-2:]
     settings = await contents.settings_in(engine)
     assert {name: settings[name] for name in answers["settings"]} == answers["settings"]
     # The setting allows ten years at most. After those, only the bookmarks are owed.

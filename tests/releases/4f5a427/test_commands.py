@@ -52,7 +52,7 @@ def test_each_flag_is_taken_and_listed(command, tmp_path):
     assert [each for each in wanted if each not in words] == []
 
 
-def test_index_status_and_roots_with_no_owner(tmp_path):
+def test_index_status_and_search_with_no_owner(tmp_path):
     home, folder = tmp_path / "other-home", tmp_path.resolve() / "files"
     folder.mkdir()
     (folder / "note.txt").write_text("The kettle is on.")
@@ -66,6 +66,8 @@ def test_index_status_and_roots_with_no_owner(tmp_path):
     status = check(run_json(home, "status"), STATUS | {"owner_pid": None, "failures": [PATH]})
     assert (status["roots"], status["files"], status["failed"]) == ([str(folder)], 1, 1)
     check(status["failures"], [{"path": str(folder / "broken.pdf"), "reason": str}])
+    # A script asks once, so its first search must go by meaning. This shares no word with the file.
+    assert run(home, "search", "boiling water", "--print0") == f"{folder / 'note.txt'}\0"
 
 
 def test_status(server, at):

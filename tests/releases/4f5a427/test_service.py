@@ -3,10 +3,12 @@
 import base64
 import json
 import subprocess
+import time
 
 import pytest
 
-from tests.releases.programs import NULL, NUMBER, OMNITUI, check, environment
+from tests.releases.programs import NULL, NUMBER, OMNITUI, Server, check, environment
+from tests.releases.stored import Stored
 
 HIT = dict.fromkeys(["path", "snippet", "kind", "locator"], str)
 HIT |= {"score": NUMBER, "modified": NUMBER, "chunk_count": int, "tags": list}
@@ -149,6 +151,20 @@ def test_sources(ask, server, tmp_path):
     check(structured(server, "list_sources"), SOURCES)
 
 
+def test_a_source_has_progress_while_it_is_indexed(server, tmp_path):
+    # Many seconds of work, which is called off as soon as it shows.
+    lines = (f"Parcel {number} left the depot.\n" for number in range(100_000))
+    (tmp_path / "long.txt").write_text("".join(lines))
+    key = server.post("/v1/sources/add", path=str(tmp_path))["changed"]
+    try:
+        source, deadline = {}, time.monotonic() + 60
+        while "progress" not in source and time.monotonic() < deadline:
+            (source,) = (s for s in server.get("/v1/sources")["sources"] if s["key"] == key)
+        check(source, {"progress": {"done": int, "total": 1}})
+    finally:
+        server.post("/v1/sources/remove", key=key)
+
+
 def test_embeddings_for_openai_and_jina(server):
     def shape(vector):
         data = [{"object": "embedding", "index": int, "embedding": vector}]
@@ -194,6 +210,15 @@ def test_errors(server, at):
         ("/v1/tag", {"path": at("notes/broken.pdf")}, 422, ERROR),
     ]:
         check(dict(enumerate(server.request("POST", route, body))), {0: status, 1: shape}, route)
+
+
+def test_another_model_gives_409_and_a_missing_one_503(tmp_path):
+    stored = Stored("4f5a427", tmp_path).as_it_was_left()
+    (empty := tmp_path / "no-weights").mkdir()
+    flags = ("--model", "omni-nano", "--model-dir", empty, "--memory", "6GB")
+    with Server(stored.home, *flags, HF_HUB_OFFLINE="1") as server:
+        assert server.request("POST", "/v1/search", {"query": "a"})[0] == 409
+        assert server.request("POST", "/v1/embeddings", {"input": "a"})[0] == 503
 
 
 def test_the_tools_and_their_arguments(server):
