@@ -67,6 +67,7 @@ def test_a_package_whose_private_parts_are_imported_has_a_ceiling():
         (MAC, "mlx", "0.32.5", "0.32.1"),
         (LINUX, "mlx", "0.32.5", "0.32.1"),
         (LINUX, "av", "17.1.0", "16.1.0"),
+        (MAC, "av", "18.1.1", "19.1.0"),  # which only a Python after 3.11 is offered
         (LINUX, "pyvips", "3.1.1", "2.1.0"),  # what an installer that takes only wheels would find
         (LINUX, "aiosqlite", "0.22.1", "0.23.0"),
     ],
