@@ -1,7 +1,12 @@
-"""The released weights against their authors' outputs, wherever the weights are downloaded."""
+"""The released weights against their authors' outputs, wherever the weights are downloaded.
+
+`scripts/verify.py` hands on its --model-dir as VERIFY_MODEL_DIR, and --reference as VERIFY_DATA.
+"""
 
 import json
+import os
 import wave
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,22 +17,32 @@ from omnitui.engine.encoder.choose import backend_name
 from omnitui.engine.encoder.omni import selfcheck
 from omnitui.engine.encoder.omni.family import repo_of
 from omnitui.settings import Settings
+from tests.conftest import SHARED_DATA
 from tests.omni.helpers import NAMES, in_order, least_cosine, load
 
 FIXTURES = {"omni-nano": "text_fixtures_nano.json", "omni-small": "text_fixtures.json"}
 
 
+@pytest.fixture
+def reference():
+    if given := os.environ.get("VERIFY_DATA"):
+        return Path(given)
+    if not (folder := SHARED_DATA / "omni-reference").is_dir():
+        pytest.skip("no reference outputs: give verify.py omni-macos's Fixtures as --reference")
+    return folder
+
+
 def downloaded(name):
-    folder = hub.cached(repo_of(name))
+    folder = os.environ.get("VERIFY_MODEL_DIR") or hub.cached(repo_of(name))
     if folder is None:
         pytest.skip(f"the weights of {name} are not downloaded")
-    return load(folder, backend_name(Settings()), precisions=None)
+    return load(Path(folder), backend_name(Settings()), precisions=None)
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_token_ids_and_text_vectors(shared_data, name):
+def test_token_ids_and_text_vectors(reference, name):
     model = downloaded(name)
-    records = json.loads((shared_data / "omni-reference" / FIXTURES[name]).read_text())["records"]
+    records = json.loads((reference / FIXTURES[name]).read_text())["records"]
     for role, field in (("query", "query"), ("document", "passage")):
         ids = model.tokenizer.encode([record["text"] for record in records], role)
         assert ids == [record[f"{field}_token_ids"] for record in records]
@@ -35,11 +50,11 @@ def test_token_ids_and_text_vectors(shared_data, name):
         assert least_cosine(model.embed(ids), expected) >= 0.999
 
 
-def test_the_audio_vector_of_small(shared_data):
-    model, folder = downloaded("omni-small"), shared_data / "omni-reference"
-    with wave.open(str(folder / "test_audio.wav")) as file:
+def test_the_audio_vector_of_small(reference):
+    model = downloaded("omni-small")
+    with wave.open(str(reference / "test_audio.wav")) as file:
         samples = np.frombuffer(file.readframes(file.getnframes()), "<i2") / np.float32(32768)
-    expected = Checkpoint(folder / "audio_ref.safetensors").read("embedding")
+    expected = Checkpoint(reference / "audio_ref.safetensors").read("embedding")
     assert least_cosine(in_order(model.hear([samples], "document")), expected) >= 0.999
 
 

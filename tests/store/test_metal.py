@@ -17,6 +17,8 @@ from tests.store.support import coarse_by_numpy, random_scan
 
 mx = pytest.importorskip("mlx.core")
 
+SHAPES = [(32, 1), (384, 2101), (768, 1016), (1024, 9)]
+
 
 @pytest.fixture
 def dispatches(monkeypatch, tmp_path):
@@ -66,8 +68,14 @@ def assert_right(scan, width=64, words=9):
         assert np.array_equal(ours, theirs)
 
 
-@pytest.mark.parametrize(("width", "words"), [(32, 1), (384, 2101), (768, 1016), (1024, 9)])
+@pytest.mark.parametrize(("width", "words"), SHAPES)
 def test_the_source_scores_as_numpy_does(dispatches, width, words):
+    assert_right(metal.MetalScan(), width, words)
+
+
+@pytest.mark.skipif(not mx.metal.is_available(), reason="there is no Metal here")
+@pytest.mark.parametrize(("width", "words"), SHAPES)
+def test_on_metal_it_scores_as_numpy_does(width, words):
     assert_right(metal.MetalScan(), width, words)
 
 
