@@ -47,7 +47,8 @@ def run(bench: Bench) -> Figures:
     weights = _weights(bench)
     encoder = OmniEncoder(bench.settings, OmniModel(weights, ops))
     cap = bench.settings.memory_bytes or footprint.default_cap()
-    encoder.set_shares(budget.divide(cap, encoder.info.least_weights, encoder.info.all_weights))
+    needs = encoder.info.least_weights, encoder.info.all_weights
+    encoder.set_shares(budget.divide(cap, *needs, mlx=ops.backend == "mlx"))
     bench.note(f"{encoder.info.name} on the {ops.backend} back end.")
 
     # Compiling kernels takes memory too, and is no part of loading weights.

@@ -15,6 +15,12 @@ RUNTIME = 280 * MB
 WORKER = 70 * MB
 """An extraction process at rest."""
 _LEAST_WORKING_ROOM = 700 * MB
+_MLX_ROOM = 2**30
+"""What MLX wants beside its weights. omni-macos measured half as much to be 20 to 37% slower."""
+_MLX_CACHE = 2**29
+"""Of that room, what freed buffers may fill."""
+_LEAST_HOST_ROOM = 380 * MB
+_AMPLE_HOST_ROOM = 900 * MB
 
 
 @dataclass(frozen=True)
@@ -27,6 +33,7 @@ class Shares:
     activations: int
     """What forward passes may hold at once. Batch and vision packing budgets follow from it."""
     mlx_cache: int
+    """Workers may grow into it, since it is emptied whenever memory is short."""
     decode: int
     """What all extraction workers may add, together, while they decode or run OCR."""
     staged: int
@@ -56,29 +63,40 @@ def provisional(cap: int) -> Shares:
     return dataclasses.replace(divide(max(cap, least_cap(0))), cap=cap)
 
 
-def divide(cap: int, least_weights: int = 0, all_weights: int = 0, index: int = 0) -> Shares:
+def divide(
+    cap: int, least_weights: int = 0, all_weights: int = 0, index: int = 0, *, mlx: bool = False
+) -> Shares:
     """Share `cap` out, given what the model needs and what the `index` holds resident."""
     if cap < (least := least_cap(least_weights)):
         raise CapTooSmall(
             f"A cap of {size_text(cap)} is too small for this model.",
             f"The least that works is {size_text(least)}: use --memory {least // MB}MB.",
         )
-    spare = max(0, cap - least - index)
-    weights = min(max(all_weights, least_weights), least_weights + spare // 2)
+    free = cap - RUNTIME - least_weights - index
+    # On a GPU, room to work in comes before keeping every tower loaded.
+    spare = free - _MLX_ROOM - _AMPLE_HOST_ROOM if mlx else (cap - least - index) // 2
+    weights = min(max(all_weights, least_weights), least_weights + max(0, spare))
     room = max(_LEAST_WORKING_ROOM // 2, cap - RUNTIME - weights - index)
     workers = max(1, min(6, cores.usable(), room // (500 * MB)))
-    room -= workers * WORKER
+    rest = room - workers * WORKER
+    activations, cache, decode = rest * 20 // 100, 0, rest * 58 // 100
+    staged, small = rest * 6 // 100, min(128 * MB, rest * 3 // 100)
+    if mlx:
+        working = max(rest // 3, min(_MLX_ROOM, room - _LEAST_HOST_ROOM))
+        cache = min(_MLX_CACHE, working // 2)
+        activations = working - cache
+        decode = max(0, rest - working - staged - 2 * small - cap // 100) + cache
     return Shares(
         cap=cap,
         weights=weights,
-        activations=room * 20 // 100,
-        mlx_cache=room * 6 // 100,
-        decode=room * 58 // 100,
-        staged=room * 6 // 100,
+        activations=activations,
+        mlx_cache=cache,
+        decode=decode,
+        staged=staged,
         workers=workers,
         reuse_cache=cap // 100,
         scan=cap // 4,
-        page_cache=min(128 * MB, room * 3 // 100),
-        previews=min(128 * MB, room * 3 // 100),
+        page_cache=small,
+        previews=small,
         index=index,
     )

@@ -1,6 +1,7 @@
 """Hands every allocator its share of the cap, measures the result, and sheds when it is near."""
 
 import asyncio
+import dataclasses
 import os
 from concurrent.futures import Future
 from functools import partial
@@ -53,7 +54,12 @@ class Governor:
     async def check(self) -> None:
         await self.measure()
         threshold = _RESUME_BELOW if self.shedding else _SHED_ABOVE
-        self.shedding = self._own + self._workers > self.shares.cap * threshold
+        shedding = self._own + self._workers > self.shares.cap * threshold
+        if shedding != self.shedding:
+            self.shedding = shedding
+            if self.shares.mlx_cache and (encoder := self._model.encoder):
+                # As a query, it runs between two layers and not after a whole clip.
+                self._model.gate.submit("query", "memory", partial(self._limit_encoder, encoder))
         self._limit_pipeline()
         await self._extractors.release_idle(1.0 if self.shedding else _IDLE_WORKER_SECONDS)
         if self.shedding:
@@ -99,7 +105,8 @@ class Governor:
         shares = budget.provisional(cap)
         if encoder:
             info = encoder.info
-            shares = budget.divide(cap, info.least_weights, info.all_weights, self._index_bytes)
+            needs = info.least_weights, info.all_weights, self._index_bytes
+            shares = budget.divide(cap, *needs, mlx=self._model.backend == "mlx")
         self.shares = shares
         self._extractors.set_shares(shares)
         self._searcher.set_shares(shares)
@@ -107,7 +114,11 @@ class Governor:
         await self._store.set_shares(shares)
         if encoder is None:
             return None
-        return self._model.gate.submit("index", "memory", lambda: encoder.set_shares(shares))
+        return self._model.gate.submit("index", "memory", partial(self._limit_encoder, encoder))
+
+    def _limit_encoder(self, encoder: Encoder) -> None:
+        cache = 0 if self.shedding else self.shares.mlx_cache
+        encoder.set_shares(dataclasses.replace(self.shares, mlx_cache=cache))
 
     def _resident_index(self) -> int:
         stored = self._store.memory()

@@ -13,13 +13,26 @@ from omnitui.errors import CapTooSmall
 from tests.engine.helpers import write
 
 
-@given(st.integers(0, 3 * GB), st.integers(0, GB), st.integers(0, 8 * GB))
-def test_the_shares_never_add_up_to_more_than_the_cap(least_weights, other_weights, extra):
+@given(st.integers(0, 3 * GB), st.integers(0, GB), st.integers(0, 8 * GB), st.booleans())
+def test_the_shares_never_add_up_to_more_than_the_cap(least_weights, other_weights, extra, mlx):
     cap = budget.least_cap(least_weights) + extra
-    shares = budget.divide(cap, least_weights, least_weights + other_weights)
-    parts = (shares.mlx_limit, shares.decode, shares.staged, shares.page_cache, shares.previews)
-    assert budget.RUNTIME + shares.workers * budget.WORKER + sum(parts) + shares.reuse_cache <= cap
-    assert shares.weights >= least_weights
+    shares = budget.divide(cap, least_weights, least_weights + other_weights, mlx=mlx)
+    # MLX's cache is the one share that gives way, to the workers.
+    parts = (shares.weights, shares.activations, max(shares.decode, shares.mlx_cache))
+    parts += (shares.staged, shares.page_cache, shares.previews, shares.reuse_cache)
+    assert budget.RUNTIME + shares.workers * budget.WORKER + sum(parts) <= cap
+    assert shares.weights >= least_weights and shares.decode >= 300 * MB
+
+
+def test_an_8_gb_mac_gets_its_cache_and_room_by_releasing_a_tower():
+    text, vision, audio = 424 * MB, 243 * MB, 1273 * MB  # nano's
+    cap = footprint.default_cap(8 * 2**30)
+    shares = budget.divide(cap, text + audio, text + vision + audio, mlx=True)
+    assert shares.mlx_cache >= 2**29 and shares.mlx_limit - shares.weights >= 2**30
+    assert text + audio <= shares.weights < text + vision + audio
+    assert shares.decode >= 550 * MB
+    roomy = budget.divide(footprint.default_cap(16 * 2**30), text + audio, 1940 * MB, mlx=True)
+    assert roomy.weights == 1940 * MB and roomy.mlx_limit - roomy.weights >= 2**30
 
 
 def test_a_cap_below_the_least_is_refused_with_one_that_works():

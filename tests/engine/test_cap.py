@@ -5,14 +5,13 @@ import threading
 from types import SimpleNamespace
 
 import pytest
-from PIL import Image
 
 from omnitui import Engine, Settings
 from omnitui.engine import governor
 from omnitui.engine.encoder.towers import Towers
 from omnitui.engine.extract.turnstile import Turnstile
 from omnitui.errors import CapTooSmall
-from tests.engine.helpers import best, reason, until, write
+from tests.engine.helpers import best, until, write
 
 
 async def test_the_cap_moves_while_running_but_not_below_the_least(engine, settings):
@@ -80,20 +79,36 @@ async def test_memory_is_checked_while_a_long_job_holds_the_gate(engine, monkeyp
         release.set()
 
 
-@pytest.mark.parametrize(
-    "error", [MemoryError(), RuntimeError("[metal::malloc] Resource limit (499000) exceeded.")]
-)
-async def test_a_file_that_met_a_full_device_is_tried_again(engine, folder, monkeypatch, error):
-    def full(media, role):
-        raise error
+async def test_mlx_gives_up_its_cache_while_memory_is_short(settings, monkeypatch):
+    mx = pytest.importorskip("mlx.core")
 
-    await engine.index()
-    Image.radial_gradient("L").save(folder / "photo.png")
-    with monkeypatch.context() as patch:
-        patch.setattr(engine._running.model.encoder, "perceive", full)
-        assert (await engine.index()).waiting == 1
-    assert "no memory" in await reason(engine, folder / "photo.png")
-    assert (await engine.index()).indexed == 1
+    def cache_limit():
+        limit = mx.set_cache_limit(0)
+        mx.set_cache_limit(limit)
+        return limit
+
+    async def limit_is(wanted):
+        return await engine._running.model.gate.run("index", "test", cache_limit) == wanted
+
+    monkeypatch.setattr("omnitui.engine.monitor._IDLE_TICK_SECONDS", 0.01)
+    measured = [0]
+    monkeypatch.setattr("omnitui.engine.footprint.measure", lambda pids: measured[0])
+    async with Engine(settings.changed({"backend": "mlx", "memory": "3.4GB"})) as engine:
+        await engine._running.model.ready()
+        assert await limit_is(2**29)
+        measured[0] = 10**12
+        await until(lambda: limit_is(0), 15)
+        measured[0] = 0
+        await until(lambda: limit_is(2**29), 15)
+
+
+def test_an_idle_model_empties_the_cache_once_and_keeps_its_text_tower():
+    emptied = []
+    towers = Towers(lambda: emptied.append(1))
+    towers.get("text", 1, object)
+    assert towers.has_idle(0) and not towers.has_idle(60)
+    towers.release_idle(0)
+    assert (emptied, set(towers.sizes()), towers.has_idle(0)) == ([1], {"text"}, False)
 
 
 def test_a_tower_is_idle_from_the_end_of_its_job(monkeypatch):

@@ -155,7 +155,7 @@ def test_mlx_is_given_its_limits(opened):
     mx = pytest.importorskip("mlx.core")
     before = mx.set_memory_limit(1), mx.set_cache_limit(1)
     mx.set_memory_limit(before[0])
-    shares = budget.divide(3 * budget.GB, index=100 * budget.MB)
+    shares = budget.divide(3 * budget.GB, index=100 * budget.MB, mlx=True)
     opened(backend="mlx").set_shares(shares)
     given = mx.set_memory_limit(before[0]), mx.set_cache_limit(before[1])
     assert given == (shares.mlx_limit, shares.mlx_cache)

@@ -27,6 +27,7 @@ class Towers:
         self._after_release = after_release
         self._resident: dict[str, _Resident] = {}
         self._limit: int | None = None
+        self._cache_is_empty = True
         self._loading = threading.RLock()
 
     def get(self, name: str, size: int, load: Callable[[], T]) -> T:
@@ -39,7 +40,7 @@ class Towers:
                 if resident is None:
                     self._make_room(size)
                     resident = self._resident[name] = _Resident(load(), size, 0.0)
-        resident.used = time.monotonic()
+        resident.used, self._cache_is_empty = time.monotonic(), False
         return cast(T, resident.tower)
 
     @contextmanager
@@ -62,20 +63,33 @@ class Towers:
             self._make_room(0)
 
     def has_idle(self, seconds: float) -> bool:
-        """Any thread."""
-        towers = self._resident.copy().items()
-        return any(name != TEXT and time.monotonic() - t.used >= seconds for name, t in towers)
+        """Whether `release_idle` would free anything. Any thread."""
+        return bool(self._idle(seconds) - {TEXT}) or self._has_idle_cache(seconds)
 
     def release_idle(self, seconds: float) -> None:
-        """Release the towers unused for that long."""
+        """Release the towers unused for that long and, if that is all, the back end's cache."""
         with self._loading:
-            for name in self._releasable():
-                if time.monotonic() - self._resident[name].used >= seconds:
-                    self._release(name)
+            for name in self._idle(seconds) - {TEXT}:
+                self._release(name)
+            if self._has_idle_cache(seconds):
+                self._cache_is_empty = True
+                self._after_release()
+
+    def release_all(self) -> None:
+        """The text tower too, of a model that is given up."""
+        self.clear()
+        self._after_release()
 
     def clear(self) -> None:
         """For a closed encoder, whose weights would otherwise wait for the cycle collector."""
         self._resident = {}
+
+    def _idle(self, seconds: float) -> set[str]:
+        towers = self._resident.copy().items()
+        return {name for name, each in towers if time.monotonic() - each.used >= seconds}
+
+    def _has_idle_cache(self, seconds: float) -> bool:
+        return not self._cache_is_empty and self._idle(seconds) == self._resident.copy().keys()
 
     def _make_room(self, size: int) -> None:
         for name in self._releasable():
