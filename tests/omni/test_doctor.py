@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -11,6 +12,7 @@ from huggingface_hub import constants
 from omnitui import Engine
 from omnitui.commands import doctor
 from omnitui.commands.diagnosis import guarded, index, machine, model
+from omnitui.engine.encoder.choose import weights_on_disk
 from omnitui.kernels.cpu.ops import CpuOps
 from tests.omni.helpers import needs_mlx
 
@@ -53,6 +55,14 @@ def test_a_model_that_is_not_downloaded_is_described(settings, tmp_path, monkeyp
     monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path / "hub"))
     [finding] = model.examine(replace(settings, model="omni-nano"), None)
     assert finding.state == "note" and "1.9 GB, CC-BY-NC-4.0" in finding.detail
+
+
+def test_a_damaged_download_is_a_fault(settings, tmp_path, monkeypatch):
+    snapshot = weights_on_disk(settings, "lite")
+    own = shutil.copytree(snapshot.parents[1], tmp_path / snapshot.parents[1].name, symlinks=True)
+    os.truncate(own / "snapshots" / snapshot.name / "model.safetensors", 10**6)
+    monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path))
+    assert "model.safetensors is damaged" in faults(model.examine(settings, None))["checkpoint"]
 
 
 def test_a_bad_checkpoint_does_not_stop_the_other_checks(omni, copy):

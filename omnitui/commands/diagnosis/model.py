@@ -1,17 +1,18 @@
 """The encoder: whether it is on disk, fits the cap and the index, and understands anything."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
 from omnitui.commands.diagnosis import Finding, guarded, verdict
 from omnitui.engine import budget, footprint
-from omnitui.engine.encoder import hub
+from omnitui.engine.encoder import hub, sentence_model
 from omnitui.engine.encoder.base import Encoder
 from omnitui.engine.encoder.checkpoint import Checkpoint
-from omnitui.engine.encoder.choose import model_name, open_encoder, weights_on_disk
+from omnitui.engine.encoder.choose import backend_name, model_name, open_encoder, weights_on_disk
 from omnitui.engine.encoder.omni import selfcheck
-from omnitui.engine.encoder.omni.family import OmniEncoder
+from omnitui.engine.encoder.omni.family import OmniEncoder, repo_of
 from omnitui.engine.encoder.omni.variants import LICENCE, VARIANTS
 from omnitui.engine.encoder.senses.hearing import whisper_repo
 from omnitui.engine.encoder.senses.sight import VIT
@@ -32,6 +33,10 @@ def examine(settings: Settings, recorded: tuple[str, str] | None) -> Iterator[Fi
     name = model_name(settings, recorded[0] if recorded else None)
     folder = weights_on_disk(settings, name)
     if folder is None:
+        repo = repo_of(name) if name in VARIANTS else sentence_model.repo_of(settings)
+        if damaged := hub.damaged(repo):
+            yield _damage("checkpoint", damaged[0])
+            return
         about = settings.text_model
         if variant := VARIANTS.get(name):
             about = f"{size_text(variant.download)}, {LICENCE}"
@@ -57,7 +62,8 @@ def examine(settings: Settings, recorded: tuple[str, str] | None) -> Iterator[Fi
 
 def _memory(settings: Settings, encoder: Encoder) -> Iterator[Finding]:
     info, cap = encoder.info, settings.memory_bytes or footprint.default_cap()
-    encoder.set_shares(budget.divide(cap, info.least_weights, info.all_weights))
+    mlx = backend_name(settings) == "mlx"
+    encoder.set_shares(budget.divide(cap, info.least_weights, info.all_weights, mlx=mlx))
     least = size_text(budget.least_cap(info.least_weights))
     yield Finding("model", "memory", "ok", f"the cap is {size_text(cap)}, and {least} is needed")
 
@@ -91,5 +97,12 @@ def _later_download(part: str, repo: hub.Repo) -> Iterator[Finding]:
     if folder := hub.cached(repo):
         Checkpoint(folder / "model.safetensors")  # refuses a truncated file
         yield Finding("model", part, "ok", f"{repo.name} is on disk")
+    elif damaged := hub.damaged(repo):
+        yield _damage(part, damaged[0])
     else:
         yield Finding("model", part, "note", f"{repo.name} downloads when a file first needs it.")
+
+
+def _damage(part: str, file: Path) -> Finding:
+    mend = "It downloads again when it is next needed, if there is a network."
+    return Finding("model", part, "fault", f"{short_path(str(file))} is damaged.", mend)

@@ -9,7 +9,7 @@ from omnitui.engine.budget import Shares
 from omnitui.engine.encoder import batches, sentence_model
 from omnitui.engine.encoder.base import EncoderInfo, OnDownload, Tokens, Vectors
 from omnitui.engine.encoder.bert import Bert, BertShape
-from omnitui.engine.encoder.checkpoint import Checkpoint
+from omnitui.engine.encoder.checkpoint import Checkpoint, mend_for
 from omnitui.engine.encoder.senses import LiteSenses
 from omnitui.engine.encoder.sentence_tokenizer import SentenceTokenizer
 from omnitui.engine.encoder.towers import TEXT, Towers
@@ -91,8 +91,8 @@ class Lite:
         lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
         if not (np.isfinite(lengths) & (lengths > 0)).all():
             raise BadCheckpoint(
-                f"The text model in {self._model.folder} gives zero or infinite vectors.",
-                "Its weights are damaged: delete them and let them download again.",
+                f"model.safetensors in {self._model.folder} gives zero or infinite vectors.",
+                mend_for(self._model.folder / "model.safetensors"),
             )
         vectors /= lengths
         return vectors
