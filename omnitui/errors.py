@@ -33,6 +33,10 @@ class Unsupported(Unreadable):
     """A file is empty or of no known kind. It counts as skipped, not as failed."""
 
 
+class TransientFault(Unreadable):
+    """The device, a library or the system failed on a file. The file waits, and is tried again."""
+
+
 class ModelUnavailable(OmniError):
     """Weights are not on disk and cannot be fetched now. Files that need them wait."""
 

@@ -13,7 +13,7 @@ import pytest
 from omnitui.engine.budget import MB
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.pieces import Facts, Recipe, Sound, Text
-from omnitui.errors import EngineGone, Unreadable, Unsupported
+from omnitui.errors import EngineGone, TransientFault, Unreadable, Unsupported
 from tests.extract.helpers import SMALLEST, extract, pdf, recording, text_of, tone, until, write
 
 
@@ -91,11 +91,17 @@ async def test_a_killed_worker_costs_no_piece_and_repeats_none(pool, talk):
     assert starts == expected
 
 
-async def test_a_file_that_kills_two_workers_is_set_aside(pool, talk):
-    with pytest.raises(Unreadable, match="crashed"):
+@pytest.mark.parametrize(
+    ("death", "verdict"),
+    [(signal.SIGSEGV, Unreadable), (signal.SIGKILL, TransientFault)],
+    ids=["its parser crashes", "the system kills it"],
+)
+async def test_a_file_that_outlives_two_workers_is_set_aside(pool, talk, death, verdict):
+    with pytest.raises(Unreadable) as raised:
         async for _ in pool.extract(str(talk), Recipe()):
             for pid in pool.pids():
-                os.kill(pid, signal.SIGKILL)
+                os.kill(pid, death)
+    assert raised.type is verdict
 
 
 async def test_a_hung_worker_times_out_and_the_next_file_is_read(pool, note, monkeypatch):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from omnitui.engine.budget import Shares
 from omnitui.engine.extract.pieces import Media, Picture, Recipe, Text
 from omnitui.engine.status import Download
+from omnitui.errors import TransientFault
 
 if TYPE_CHECKING:
     from omnitui.engine.encoder.towers import Towers
@@ -52,6 +53,15 @@ class Perceived:
     sightings: tuple[Sighting, ...] = ()
     texts: tuple[Text, ...] = ()
     tokens: int = 0
+
+
+def require_finite(output: NDArray[np.float32], tower: str) -> None:
+    """Pixels and samples are bounded, so the fault is the device's or the weights'."""
+    if not np.isfinite(output).all():
+        raise TransientFault(
+            f"The model's {tower} tower gave numbers that are not finite.",
+            "If that lasts, run `omnitui doctor`.",
+        )
 
 
 class Encoder(Protocol):

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO, Protocol
 
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.pieces import Facts, Media, Pixels, Recipe, Text
-from omnitui.errors import Unreadable
+from omnitui.errors import TransientFault, Unreadable
 from omnitui.printable import size_text
 
 Content = Generator[Text | Media, None, None]
@@ -47,6 +47,12 @@ class Job:
         if why not in self.facts.partial:
             self.learn(partial=f"{self.facts.partial} {why}".strip())
 
+    def lose(self, what: str, error: Unreadable) -> None:
+        """Record that `error` cost a part of the file."""
+        self.leave_out(f"{what} {error.message}")
+        if isinstance(error, TransientFault):
+            self.learn(transient=True)
+
     def whole(self, *, working_copies: int) -> bytes:
         """All the bytes, for a parser that needs about `working_copies` times as much memory."""
         if self.size > limits.PARSED_BYTES:
@@ -78,6 +84,11 @@ def too_large(has: str, limit: str) -> Unreadable:
 
 
 def out_of_memory() -> Unreadable:
-    return Unreadable(
-        "The file is too large to read within the memory cap.", "Raise --memory and retry it."
+    return Unreadable("The file is too large to read within the memory cap.", "Raise --memory.")
+
+
+def library_fault(what: str, error: BaseException) -> TransientFault:
+    said = str(error).strip().partition("\n")[0][:160].rstrip(".")
+    return TransientFault(
+        f"{what} failed: {type(error).__name__}: {said}.", "If that lasts, reinstall omnitui."
     )

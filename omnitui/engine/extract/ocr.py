@@ -16,11 +16,11 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from omnitui import cores
+from omnitui.engine.extract.job import library_fault
 from omnitui.engine.extract.layout import Line, in_reading_order
 from omnitui.engine.extract.pieces import Pixels
 from omnitui.engine.extract.wire import Ocr
 from omnitui.engine.footprint import return_freed_memory
-from omnitui.errors import Unreadable
 
 Boxes = NDArray[np.float32]
 """Count x 4 corners x 2, clockwise from the top left."""
@@ -39,13 +39,12 @@ _WIDEST_LINE = 60
 
 def answer(request: Ocr, pulse: Callable[[], None]) -> bool | str:
     try:
-        models = _models()
-    except (ImportError, OSError) as error:
-        raise Unreadable(f"OCR cannot be loaded: {error}.", "Reinstall omnitui.") from None
-    page = Page(models, request.pixels, pulse)
-    if request.glance:
-        return page.has_words()
-    text = page.read()
+        page = Page(_models(), request.pixels, pulse)
+        if request.glance:
+            return page.has_words()
+        text = page.read()
+    except Exception as error:  # noqa: BLE001 - it is given only pixels, so no file is to blame
+        raise library_fault("OCR", error) from None
     return_freed_memory()
     return text
 

@@ -80,6 +80,8 @@ class Facts:
     duration: float | None = None
     partial: str = ""
     """What was left out, and why."""
+    transient: bool = False
+    """Some of that was lost to a `TransientFault`, so another try may read it."""
 
 
 Media = Picture | Clip | Sound

@@ -16,7 +16,7 @@ from omnitui.engine.extract.process import Role, Worker, WorkerGone
 from omnitui.engine.extract.routes import AUDIO, DOCUMENT, PICTURE, PLAIN, VIDEO, route
 from omnitui.engine.extract.turnstile import Turnstile
 from omnitui.engine.results import Preview
-from omnitui.errors import EngineGone, Unreadable
+from omnitui.errors import EngineGone, TransientFault, Unreadable
 
 _OCR_PEAK = 260 * MB
 _OCR_GLANCE_PEAK = 130 * MB
@@ -159,7 +159,7 @@ class Extractors:
                             batch = await self._next_batch(worker)
                     break
                 except WorkerGone:
-                    if error := _verdict(worker, second_try, closed=self._crew.closed):
+                    if error := await _verdict(worker, second_try, closed=self._crew.closed):
                         raise error from None
         # The worker and the lane are free by now, however slowly these are taken.
         for item in batch.items[max(0, given - position) :]:
@@ -189,7 +189,7 @@ class Extractors:
         return message
 
 
-def _verdict(worker: Worker, second_try: bool, *, closed: bool) -> Exception | None:
+async def _verdict(worker: Worker, second_try: bool, *, closed: bool) -> Exception | None:
     """What to raise for a worker that ended, or None to try again."""
     if closed:
         return EngineGone("The engine has closed.")
@@ -199,4 +199,9 @@ def _verdict(worker: Worker, second_try: bool, *, closed: bool) -> Exception | N
         return None
     if worker.fate == "too big":
         return out_of_memory()
-    return Unreadable("The file crashed its reader, and is probably damaged.")
+    if worker.role != "ocr" and await worker.has_crashed():  # OCR is given only pixels
+        return Unreadable("The file crashed its reader, and is probably damaged.")
+    return TransientFault(
+        "A process that reads it was stopped, or could not start.",
+        "If that lasts, reinstall omnitui.",
+    )

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -29,6 +30,8 @@ _ENVIRONMENT = {
 }
 # A fixed threshold makes glibc hand pictures and frames back to the system when they are freed.
 _READER_ENVIRONMENT = {"MALLOC_MMAP_THRESHOLD_": str(1 << 20)}
+_CRASHES = (signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT, signal.SIGFPE, signal.SIGTRAP)
+_EXIT_SECONDS = 2.0
 
 
 class WorkerGone(Exception):
@@ -79,6 +82,13 @@ class Worker:
             raise WorkerGone from error
         finally:
             self._awaited, self.promised = False, 0
+
+    async def has_crashed(self) -> bool:
+        """Once it is gone: whether its code faulted. Else it was killed, or could not start."""
+        deadline = time.monotonic() + _EXIT_SECONDS
+        while self.alive and time.monotonic() < deadline:
+            await asyncio.sleep(0.01)
+        return -(self._process.returncode or 0) in _CRASHES
 
     def memory(self) -> int:
         """Its own bytes, without those of mapped libraries."""

@@ -6,18 +6,21 @@ import io
 import os
 import pkgutil
 import stat
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import BinaryIO
 
 from omnitui.engine.extract import limits, sniff
 from omnitui.engine.extract.decoding import tidy
-from omnitui.engine.extract.job import Content, Host, Job, damaged, out_of_memory
+from omnitui.engine.extract.job import Content, Host, Job, damaged, library_fault, out_of_memory
 from omnitui.engine.extract.pieces import Piece, Recipe, Text
 from omnitui.engine.extract.routes import VIDEO, is_bundle, route
 from omnitui.engine.extract.wire import Rerouted
-from omnitui.errors import Unreadable, Unsupported
+from omnitui.errors import TransientFault, Unreadable, Unsupported
 
 _SF_DATALESS = 0x40000000
+_READERS = "omnitui.engine.extract.readers"
 
 
 def read(path: str, recipe: Recipe, host: Host, cost: int = VIDEO) -> Iterator[Piece | Rerouted]:
@@ -32,7 +35,7 @@ def read(path: str, recipe: Recipe, host: Host, cost: int = VIDEO) -> Iterator[P
 
 def content(job: Job, found: sniff.Format) -> Content:
     """The reader's pieces, tidied and held to the limit. Damage part-way keeps what came first."""
-    reader = pkgutil.resolve_name(f"omnitui.engine.extract.readers.{found.reader}")
+    reader = pkgutil.resolve_name(f"{_READERS}.{found.reader}")
     room, given = limits.CHARACTERS, False
     try:
         with _explained():
@@ -52,22 +55,36 @@ def content(job: Job, found: sniff.Format) -> Content:
     except Unreadable as error:
         if not given:
             raise
-        job.leave_out(f"Only the first part is indexed. {error.message}")
+        job.lose("Only the first part is indexed.", error)
     if not given and job.facts.kind in job.recipe.kinds:
         if job.facts.partial:
-            raise Unreadable(job.facts.partial)
+            raise (TransientFault if job.facts.transient else Unreadable)(job.facts.partial)
         raise Unsupported("The file is empty: it has nothing to read.")
+
+
+def format_of(path: str) -> sniff.Format:
+    """It runs no parser, so it needs no worker. Raises as `opened` does."""
+    with _identified(path) as (_, _, found):
+        return found
 
 
 @contextmanager
 def opened(path: str, recipe: Recipe, host: Host) -> Iterator[tuple[Job, sniff.Format]]:
     """A job and its format. Whatever goes wrong inside leaves as `Unreadable` or `OSError`."""
+    with _identified(path) as (file, size, found):
+        job = Job(path, file, size, recipe, host)
+        job.learn(kind=found.kinds[0])
+        yield job, found
+
+
+@contextmanager
+def _identified(path: str) -> Iterator[tuple[BinaryIO, int, sniff.Format]]:
     status = os.stat(path)
     if getattr(status, "st_flags", 0) & _SF_DATALESS:
         raise OSError(errno.EDEADLK, "It is in the cloud and has not been downloaded", path)
     with _explained():
         if stat.S_ISDIR(status.st_mode) and is_bundle(path):
-            yield Job(path, io.BytesIO(), 0, recipe, host), sniff.PACKAGE
+            yield io.BytesIO(), 0, sniff.PACKAGE
             return
         if not stat.S_ISREG(status.st_mode):
             raise Unsupported("It is not a regular file.")
@@ -76,10 +93,7 @@ def opened(path: str, recipe: Recipe, host: Host) -> Iterator[tuple[Job, sniff.F
             if not (head := file.read(sniff.HEAD)):
                 raise Unsupported("The file is empty.")
             file.seek(0)
-            found = sniff.identify(head, route(path))
-            job = Job(path, file, status.st_size, recipe, host)
-            job.learn(kind=found.kinds[0])
-            yield job, found
+            yield file, status.st_size, sniff.identify(head, route(path))
 
 
 @contextmanager
@@ -91,14 +105,25 @@ def _explained() -> Iterator[None]:
         raise
     except MemoryError:
         raise out_of_memory() from None
-    except ImportError as error:
-        raise Unreadable(f"Its reader cannot be loaded: {error}.", "Reinstall omnitui.") from None
     except BaseException as error:
+        if _is_library_fault(error):
+            raise library_fault("Its reader", error) from None
         if _is_system_error(error):
             raise
         said = str(getattr(error, "strerror", None) or error).strip().partition("\n")[0]
         said = said[:160].rstrip(".") or type(error).__name__
         raise damaged(f'its parser reports "{said}"') from None
+
+
+def _is_library_fault(error: BaseException) -> bool:
+    """A library does not load, or lacks what a reader calls, as one of another version may."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    if isinstance(error, ImportError) or any(f.f_code.co_name == "<module>" for f in frames):
+        return True
+    in_reader = frames[-1].f_globals.get("__name__", "").startswith(_READERS)
+    # A part that a damaged file lacks comes back as None, with the same errors.
+    misused = isinstance(error, AttributeError | TypeError) and "NoneType" not in str(error)
+    return in_reader and misused
 
 
 def _is_system_error(error: BaseException) -> bool:

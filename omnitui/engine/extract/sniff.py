@@ -18,6 +18,11 @@ class Format(NamedTuple):
     kinds: tuple[Kind, ...] = ("text",)
     """What it may turn out to be, the likeliest first."""
     cost: int = PLAIN
+    version: int = 0
+    """Raise it when this reader reads better, or takes files over: they are then read again.
+
+    A new reader starts at 1, since 0 stands for whatever read a file in the first release.
+    """
 
 
 TEXT = Format("plain:read")
@@ -68,6 +73,11 @@ _MARKUP = [
 ]
 _BY_ROUTE = {"html": HTML, "notebook": NOTEBOOK, "subtitles": SUBTITLES, "mail": MAIL}
 _EXPECTED = {"document": "a document", "image": "a picture"}
+
+
+def reader_versions() -> list[tuple[str, int]]:
+    formats = (each for each in globals().values() if isinstance(each, Format))
+    return sorted({(each.reader, each.version) for each in formats})
 
 
 def identify(head: bytes, way: Route) -> Format:

@@ -82,7 +82,7 @@ class Store(StoreReader):
     async def put(self, files: Sequence[StoredFile]) -> None:
         """Add or replace all of these or, raising `StorageFailed`, none.
 
-        A file with a vector that is not finite is stored as failed, with no chunks.
+        A file with a vector that is not finite is stored as waiting, with no chunks.
         """
         if not files:
             return

@@ -175,7 +175,7 @@ class Writer:
         # The bound also keeps out what would round to infinity in bf16. NaN fails any comparison.
         if not np.abs(vectors).max() < 3e38:
             reason = "The model gave a vector that is not finite."
-            return StoredFile(replace(stored.file, state="failed", reason=reason)), none
+            return StoredFile(replace(stored.file, state="waiting", reason=reason)), none
         return stored, rowfile.to_bf16(vectors)
 
     def _insert(self, state: IndexState, stored: StoredFile, rows: NDArray[np.uint16]) -> None:

@@ -18,6 +18,7 @@ from omnitui.engine.encoder.base import (
     Sighting,
     Tokens,
     Vectors,
+    require_finite,
 )
 from omnitui.engine.encoder.omni import selfcheck, variants
 from omnitui.engine.encoder.omni.labels import MOST_LABELS
@@ -30,7 +31,7 @@ from omnitui.engine.encoder.senses.hearing import Hearing
 from omnitui.engine.encoder.towers import TEXT
 from omnitui.engine.extract.pieces import Clip, Media, Picture, Recipe, Sound
 from omnitui.engine.locator import locator
-from omnitui.errors import BadCheckpoint, BadInput, Unreadable
+from omnitui.errors import BadCheckpoint, BadInput
 from omnitui.kernels.ops import Ops
 from omnitui.settings import Settings
 
@@ -184,9 +185,5 @@ class OmniEncoder:
 
 def _finite(readings: Iterable[tuple[int, Reading]], tower: str) -> Iterable[tuple[int, Reading]]:
     for place, reading in readings:
-        if not np.isfinite(reading.vector).all():
-            raise Unreadable(
-                f"The model's {tower} tower gave it a vector that is not finite.",
-                "Run `omnitui doctor`.",
-            )
+        require_finite(reading.vector, tower)
         yield place, reading

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from omnitui.engine.encoder.base import require_finite
 from omnitui.engine.encoder.checkpoint import read_json
 from omnitui.engine.encoder.senses.whisper import WINDOW, Whisper
 from omnitui.engine.extract.pieces import SAMPLE_RATE
@@ -151,6 +152,7 @@ def decode(model: Whisper, vocabulary: Vocabulary, windows: Sequence[Floats]) ->
     """
     state = model.listen(windows, _PROMPT + _MOST_TOKENS)
     logits = model.step(state, np.full((len(windows), 1), vocabulary.start))
+    require_finite(logits, "speech")  # or the window would pass for one with no speech
     odds = np.exp(logits - logits.max(axis=1, keepdims=True))
     no_speech = odds[:, vocabulary.no_speech] / odds.sum(axis=1)
     known = np.array(list(vocabulary.languages))
@@ -165,7 +167,9 @@ def decode(model: Whisper, vocabulary: Vocabulary, windows: Sequence[Floats]) ->
     running = hypotheses
     tokens = [[language, vocabulary.transcribe] for language in languages]
     while running:
-        for hypothesis, row in zip(running, model.step(state, np.array(tokens)), strict=True):
+        logits = model.step(state, np.array(tokens))
+        require_finite(logits, "speech")
+        for hypothesis, row in zip(running, logits, strict=True):
             hypothesis.extend(row)
         going_on = [place for place, each in enumerate(running) if not each.done]
         if 0 < len(going_on) < len(running):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from omnitui.engine.budget import MB, Shares
 from omnitui.engine.encoder import hub
-from omnitui.engine.encoder.base import OnDownload, Perceived, Sighting, Vectors
+from omnitui.engine.encoder.base import OnDownload, Perceived, Sighting, Vectors, require_finite
 from omnitui.engine.encoder.senses.everyday import EVERYDAY_WORDS
 from omnitui.engine.encoder.senses.labels import LabelSpace
 from omnitui.engine.encoder.senses.layers import on_disk
@@ -63,11 +63,12 @@ class Sight:
             self._space = LabelSpace(vit.labels, EVERYDAY_WORDS, self._embed)
         # A picture's logits are nearly a megabyte, so only some are held at a time.
         step = max(_LEAST_AT_ONCE, self._batch * self._ops.lanes)
-        return [
-            self._space.read(logits)
-            for start in range(0, len(pictures), step)
-            for logits in vit.logits(pictures[start : start + step], self._batch)
-        ]
+        readings = []
+        for start in range(0, len(pictures), step):
+            for logits in vit.logits(pictures[start : start + step], self._batch):
+                require_finite(logits, "vision")
+                readings.append(self._space.read(logits))
+        return readings
 
     def _load(self) -> Vit:
         return Vit(on_disk(VIT), self._ops)

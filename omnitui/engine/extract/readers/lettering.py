@@ -49,4 +49,4 @@ def _is_page_like(small: Pixels) -> bool:
 
 
 def _note(job: Job, error: Unreadable) -> None:
-    job.leave_out(f"The words in a picture could not be read. {error.message}")
+    job.lose("The words in a picture could not be read.", error)
