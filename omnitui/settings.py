@@ -75,6 +75,10 @@ class Settings:
     remote_roots: bool = field(
         default=False, metadata=_about("Let HTTP and MCP callers add, pause and remove roots")
     )
+    hold_for: tuple[str, ...] = field(
+        default=("low_power", "heat"),
+        metadata=_about("When background indexing waits", "low_power", "heat", "battery"),
+    )
 
     @classmethod
     def load(cls, **flags: object) -> "Settings":

@@ -31,7 +31,7 @@ async def _measure(bench: Bench, seconds: float) -> Figures:
     workspace.fill()
     queries = itertools.cycle(corpus.queries(500))
     readings: list[dict[str, int]] = []
-    async with Engine(bench.settings, watch=True) as engine:
+    async with Engine(bench.settings.changed({"hold_for": ()}), watch=True) as engine:
         await engine.add_root(str(workspace.folder))
         await engine.index()
         deadline = time.monotonic() + seconds

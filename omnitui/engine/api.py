@@ -98,10 +98,13 @@ class EngineApi(Protocol):
         """Files and folders that failed, wait for a model or are indexed only in part."""
 
     async def retry(self, paths: Sequence[str] | None = None) -> None:
-        """Queue the given failed files, or all of them, for another try."""
+        """Queue the given files that failed or were read in part, or all such, for another try."""
 
     async def index(self, *, rebuild: bool = False) -> IndexReport:
         """Bring every root up to date. `rebuild` first empties the index."""
+
+    async def override_hold(self, *, overridden: bool = True) -> None:
+        """Index in spite of `Status.hold`, until its cause ends; or heed it again."""
 
     async def roots(self) -> list[Root]: ...
 

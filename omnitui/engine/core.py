@@ -52,12 +52,20 @@ class Core:
         changed: Callable[[], None],
         *,
         read_only: bool,
+        fall_back: bool,
     ) -> None:
         shares = budget.provisional(cap_of(settings))
         scope = Scope(settings, roots)
         self.store = store
         self.pool = ThreadPoolExecutor(_HELPER_THREADS, "index")
-        self.model = Model(settings, store.encoder and store.encoder[0], self._on_open, changed)
+        self.model = Model(
+            settings,
+            store.encoder and store.encoder[0],
+            self._on_open,
+            changed,
+            new_index=not store.counts[1],
+            fall_back=fall_back,
+        )
         self.extractors = Extractors(shares)
         self.embedder = Embedder(self.model, self.extractors, self.pool)
         self.viewer = Viewer(store, self.extractors, self.pool)
@@ -87,6 +95,11 @@ class Core:
         recorded = self.store.encoder
         if recorded and recorded[0] != self.model.name and self.store.counts[1]:
             raise mismatch(recorded[0], self.model.name)
+
+    def forget_failures(self) -> None:
+        """Someone asks for another try, so nothing is put off any longer."""
+        self.model.forget_failures()
+        self.indexer.retries.clear()
 
     async def change_cap(self, cap: int) -> None:
         """Raises `CapTooSmall`, and then keeps the old cap."""

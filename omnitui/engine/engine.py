@@ -30,7 +30,6 @@ from omnitui.errors import BadInput
 from omnitui.printable import short_path
 
 _SAMPLES = 8
-_EVERY_FAILURE = 1_000_000
 
 
 class Engine(Lifecycle):
@@ -79,6 +78,8 @@ class Engine(Lifecycle):
         if query or like:
             self._monitor.latencies.append(results.milliseconds)
             self._monitor.changed()
+        if self._upkeep and (query or like or filters):
+            self._upkeep.tag_refiner.note_shown(results.hits)
         return results
 
     async def passages(
@@ -132,7 +133,8 @@ class Engine(Lifecycle):
 
     async def tag_image(self, path: str, *, limit: int = 5) -> list[str]:
         core, path = await self._allowed(path)
-        return list((await core.embedder.tags(path))[:limit])
+        with core.indexer.in_foreground():
+            return list((await core.embedder.tags(path))[:limit])
 
     async def embed(
         self, texts: Sequence[str], *, query: bool = False, split: bool = False
@@ -145,7 +147,9 @@ class Engine(Lifecycle):
 
     async def embed_file(self, path: str, *, query: bool = False) -> Embeddings:
         """One vector for each chunk, page or segment of any file."""
-        return await (await self._core()).embedder.file(path, "query" if query else "document")
+        core = await self._core()
+        with core.indexer.in_foreground():
+            return await core.embedder.file(path, "query" if query else "document")
 
     async def status(self, *, after: int | None = None) -> Status:
         """The engine's state. With `after`, waits until the revision differs from it."""
@@ -171,11 +175,11 @@ class Engine(Lifecycle):
     async def retry(self, paths: Sequence[str] | None = None) -> None:
         core = await self._owned_core()
         if paths is None:
-            records = await self._store.troubled(_EVERY_FAILURE)
+            records = await self._store.troubled()
         else:
             records = list((await self._store.files(list(map(canonical, paths)))).values())
-        again = [each for each in records if each.state != "indexed"]
-        core.model.forget_failures()
+        again = [each for each in records if each.state != "indexed" or each.reason]
+        core.forget_failures()
         await self._store.update([dataclasses.replace(each, state="waiting") for each in again])
         if self._upkeep and self._upkeep.error:
             self._upkeep.look_at_everything()
@@ -186,18 +190,19 @@ class Engine(Lifecycle):
         """Bring every root up to date. `rebuild` first empties the index."""
         core = await self._owned_core()
         started, gate = time.perf_counter(), core.model.gate
-        try:
-            if rebuild:
-                await core.empty_index()
-            held = gate.index_seconds
-            core.model.forget_failures()
-            await core.adopt_edited_rules()
-            reported = await core.sweep()
-        except asyncio.CancelledError:
-            if self._upkeep:  # the caller has left, and the index may be empty
-                self._upkeep.look_at_everything()
-            raise
-        await core.indexer.drained()
+        core.forget_failures()
+        with core.indexer.in_foreground():
+            try:
+                if rebuild:
+                    await core.empty_index()
+                held = gate.index_seconds
+                await core.adopt_edited_rules()
+                reported = await core.sweep()
+            except asyncio.CancelledError:
+                if self._upkeep:  # the caller has left, and the index may be empty
+                    self._upkeep.look_at_everything()
+                raise
+            await core.indexer.drained()
         report = dataclasses.replace(
             reported(),
             seconds=time.perf_counter() - started,
@@ -208,6 +213,13 @@ class Engine(Lifecycle):
         while not self._upkeep and await self._store.maintain(lambda: False):
             pass
         return report
+
+    async def override_hold(self, *, overridden: bool = True) -> None:
+        """Index in spite of `Status.hold`, until its cause ends; or heed it again."""
+        indexer = (await self._owned_core()).indexer
+        indexer.power_hold.override(overridden)
+        indexer.admit()
+        self._monitor.changed()
 
     async def roots(self) -> list[Root]:
         return await self._monitor.roots(await self._core())

@@ -9,7 +9,6 @@ from omnitui.engine.extract.routes import is_bundle
 from omnitui.engine.index import disk
 from omnitui.engine.index.scope import Scope
 from omnitui.engine.paths import lineage
-from omnitui.engine.roots import looks_unmounted
 from omnitui.engine.status import PathStatus
 from omnitui.engine.store.records import FileRecord
 
@@ -63,7 +62,7 @@ def _why_unreachable(path: str, scope: Scope) -> str:
             disk.stamp_of(path)
     except (FileNotFoundError, NotADirectoryError):
         root = scope.roots.owner(path)
-        if root and looks_unmounted(root.path):
+        if root and root.is_away():
             return "Its root is offline."
         return "There is no such file."
     except OSError as error:

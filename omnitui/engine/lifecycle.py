@@ -33,19 +33,26 @@ _NEW_SCOPE = {"kinds", "gitignore"}
 
 class Lifecycle:
     def __init__(
-        self, settings: Settings | None = None, *, watch: bool = False, read_only: bool = False
+        self,
+        settings: Settings | None = None,
+        *,
+        watch: bool = False,
+        read_only: bool = False,
+        fall_back: bool = True,
     ) -> None:
         """`settings` default to the user's own.
 
         With `watch`, every root is kept up to date in the background; without it, only `index`
         indexes. A `read_only` engine takes no lock and writes nothing, so it can search an index
-        that another process owns.
+        that another process owns. With `fall_back`, a new index whose model is `auto` takes `lite`
+        if the omni model does not run; without it, `Status.fallback` only offers that.
         """
         if watch and read_only:
             raise BadInput("A read-only engine cannot watch.")
         self._settings = settings or Settings.load()
         self._watch = watch
         self._read_only = read_only
+        self._fall_back = fall_back
         self._notices: list[str] = []
         self._monitor = Monitor()
         self._resources = contextlib.AsyncExitStack()
@@ -58,10 +65,16 @@ class Lifecycle:
 
     @classmethod
     async def open(
-        cls, settings: Settings | None = None, *, watch: bool = False, read_only: bool = False
+        cls,
+        settings: Settings | None = None,
+        *,
+        watch: bool = False,
+        read_only: bool = False,
+        fall_back: bool = True,
     ) -> Self:
         """Returns without waiting for the model. Raises `IndexBusy` if the index has an owner."""
-        return await cls(settings, watch=watch, read_only=read_only).__aenter__()
+        engine = cls(settings, watch=watch, read_only=read_only, fall_back=fall_back)
+        return await engine.__aenter__()
 
     async def __aenter__(self) -> Self:
         if self._running is None:
@@ -110,6 +123,8 @@ class Lifecycle:
             self._settings = core.indexer.ingest.settings = new
             core.model.gate.shaping = new.shaping
             self._history.days = new.history_days
+            if self._upkeep and "hold_for" in differing:
+                await self._upkeep.heed_power()
             if differing & _NEW_SCOPE:
                 await self._rescope(core)
             elif self._upkeep and self._upkeep.error:
@@ -185,7 +200,12 @@ class Lifecycle:
         if self._closing:
             raise EngineGone("The engine has closed.")
         self._running = core = Core(
-            settings, self._store, self._roots, self._monitor.changed, read_only=self._read_only
+            settings,
+            self._store,
+            self._roots,
+            self._monitor.changed,
+            read_only=self._read_only,
+            fall_back=self._fall_back,
         )
         await core.governor.apply(cap_of(settings), None)
         return core

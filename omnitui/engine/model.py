@@ -1,30 +1,43 @@
 """The encoder as the event loop sees it: opened when first needed, and always behind the gate."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any, TypeVar
 
 from omnitui.engine.background import Tasks, abandonable, unless_closed
 from omnitui.engine.encoder.base import Encoder, Perceived, Role, Tokens, Vectors
-from omnitui.engine.encoder.choose import backend_name, model_name, open_encoder, weights_on_disk
+from omnitui.engine.encoder.choose import (
+    backend_name,
+    fallback_for,
+    model_name,
+    open_encoder,
+    weights_on_disk,
+)
 from omnitui.engine.extract.pieces import Clip, Media, Picture, Sound
 from omnitui.engine.feeder import Feeder
 from omnitui.engine.gate import Gate, Priority
 from omnitui.engine.status import Download
-from omnitui.errors import ModelUnavailable
+from omnitui.errors import EngineGone, ModelBroken, ModelUnavailable, OmniError, TransientFault
 from omnitui.settings import Settings
 
 T = TypeVar("T")
+log = logging.getLogger(__name__)
 
 _PICTURES_A_HOLD = 4
 _RETRY_SECONDS = 30.0
 """A failed download is remembered this long, so that a thousand photos do not each try again."""
+_RELOAD_SECONDS = 60.0
 _LABELS: dict[type[Media], str] = {Picture: "pictures", Clip: "video", Sound: "sound"}
 
 
 class Model:
-    """`on_open` runs once, before anyone is given the encoder, and may refuse it."""
+    """`on_open` runs before anyone is given the encoder, and may refuse it.
+
+    For a `new_index`, a model that has a fallback must give a vector before it counts as open.
+    If it does not, and nobody named it, `fall_back` opens the other one in its place.
+    """
 
     def __init__(
         self,
@@ -32,6 +45,9 @@ class Model:
         recorded: str | None,
         on_open: Callable[[Encoder], Awaitable[None]],
         changed: Callable[[], None],
+        *,
+        new_index: bool,
+        fall_back: bool,
     ) -> None:
         self.name = model_name(settings, recorded)
         self.backend = backend_name(settings)
@@ -40,6 +56,11 @@ class Model:
         self.download: Download | None = None
         self.tokens = 0
         """Of indexing and other bulk work, counted as each hold ends."""
+        self.notice = ""
+        """Says that it fell back."""
+        self._fallback = fallback_for(self.name) if new_index else ""
+        self._falls_back = fall_back and settings.model == "auto" and not settings.model_dir
+        self._refusal: OmniError | None = None
         self._settings = settings
         self._on_open = on_open
         self._changed = changed
@@ -48,16 +69,24 @@ class Model:
         self._opening: asyncio.Task[Encoder] | None = None
         self._fetches: dict[type[Media], tuple[float, asyncio.Task[None]]] = {}
         self._callers: set[asyncio.Future[Any]] = set()
+        self._next_reload = 0.0
         self._preparing = asyncio.Lock()
         self._tags_unprepared = settings.tags
         self._text = Feeder(self.gate, "text", self._text_capacity, self._embed)
         self._bulk = Feeder(self.gate, "embeddings", self._text_capacity, self._embed)
         self._media = {kind: self._media_feeder(kind) for kind in _LABELS}
 
+    @property
+    def fallback(self) -> str:
+        """The model to offer, once this one has failed to open."""
+        return self._fallback if self._refusal else ""
+
     async def ready(self) -> Encoder:
         if self.encoder is not None:
             return self.encoder
         self.gate.require_open()
+        if isinstance(refusal := self._refusal, ModelBroken):  # finding that out takes long
+            raise ModelBroken(refusal.message, refusal.mend)
         if self._opening is None or self._opening.done():
             self._opening = self._tasks.start(self._open())
         return await unless_closed(asyncio.shield(self._opening))
@@ -120,7 +149,9 @@ class Model:
             raise ModelUnavailable(error.message, error.mend) from None
 
     def forget_failures(self) -> None:
-        self._fetches = {kind: each for kind, each in self._fetches.items() if not _failed(each[1])}
+        """Also the downloads that went well: a file may have been damaged since."""
+        self._refusal = None
+        self._fetches = {kind: each for kind, each in self._fetches.items() if not each[1].done()}
 
     async def close(self) -> None:
         await self._tasks.cancel()
@@ -146,13 +177,54 @@ class Model:
             self._callers.discard(answer)
 
     async def _open(self) -> Encoder:
-        encoder = await self._downloading(
-            lambda: open_encoder(self._settings, self.name, self.gate.offer, self._report)
-        )
-        await self._on_open(encoder)
-        self.encoder = encoder
+        try:
+            encoder = await self._open_named(self.name)
+        except EngineGone:
+            raise
+        except OmniError as error:
+            if not (self._fallback and self._falls_back):
+                self._refusal = error
+                raise
+            encoder = await self._fall_back(error)
+        self.encoder, self._refusal = encoder, None
         self._changed()
         return encoder
+
+    async def _fall_back(self, cause: OmniError) -> Encoder:
+        log.warning("%s does not run: %s", self.name, cause)
+        try:
+            encoder = await self._open_named(self._fallback)
+        except OmniError as error:  # with no network, say, the first choice may yet work
+            self._refusal = error
+            raise
+        self.notice = (
+            f"Using {self._fallback}, as {self.name} cannot be used. {cause.message} "
+            f"To try it again: `omnitui index --model {self.name} --rebuild`."
+        )
+        self.name, self._fallback = self._fallback, ""
+        return encoder
+
+    async def _open_named(self, name: str) -> Encoder:
+        encoder = None
+        try:
+            opened = encoder = await self._downloading(
+                lambda: open_encoder(self._settings, name, self.gate.offer, self._report)
+            )
+            await self._on_open(opened)
+            if self._fallback:
+                inputs = opened.tokenize(["ready"], "document")
+                await self.gate.run("index", "loading", lambda: opened.embed_tokens(inputs))
+        except Exception as error:
+            if encoder:
+                await self.gate.run("index", "memory", encoder.towers.release_all)
+            if isinstance(error, OmniError) or not self._fallback:
+                raise
+            log.error("%s did not load", name, exc_info=error)
+            raise ModelBroken(
+                f"{name} did not load: {type(error).__name__}: {str(error).rstrip('.')}.",
+                "Run `omnitui doctor`, or choose another --model or --backend.",
+            ) from None
+        return opened
 
     async def _downloading(self, work: Callable[[], T]) -> T:
         try:
@@ -178,8 +250,18 @@ class Model:
         return vectors
 
     def _perceive(self, media: list[Media], role: Role) -> list[Perceived]:
-        with self._open_encoder.towers.at_work():
-            return self._open_encoder.perceive(media, role)
+        """A fault may lie in weights that reached the device wrongly, so they are loaded anew."""
+        encoder = self._open_encoder
+        with encoder.towers.at_work():
+            try:
+                return encoder.perceive(media, role)
+            except (TransientFault, RuntimeError, MemoryError) as error:
+                if time.monotonic() < self._next_reload:
+                    raise
+                log.warning("Loading the towers again after %r", error)
+            self._next_reload = time.monotonic() + _RELOAD_SECONDS
+            encoder.towers.release_idle(0)
+            return encoder.perceive(media, role)
 
     def _media_feeder(self, kind: type[Media]) -> Feeder[Media, Perceived]:
         def capacity() -> int:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from omnitui.engine.background import abandonable
 from omnitui.engine.core import Core
 from omnitui.engine.results import KINDS
-from omnitui.engine.roots import looks_unmounted
+from omnitui.engine.roots import SavedRoot
 from omnitui.engine.status import Phase, Root, Status
 from omnitui.engine.upkeep import Upkeep
 from omnitui.errors import OmniError
@@ -54,7 +54,7 @@ class Monitor:
         second = last = time.monotonic()
         tokens, shown = core.model.tokens, (0, False, "", 0)
         while True:
-            busy = core.indexer.busy or core.model.gate.active
+            busy = core.indexer.moving or core.model.gate.active
             await asyncio.sleep(_BUSY_TICK_SECONDS if busy else _IDLE_TICK_SECONDS)
             try:
                 await core.governor.check()
@@ -63,7 +63,7 @@ class Monitor:
             now = time.monotonic()
             if not busy:
                 second, tokens = now, core.model.tokens
-            elif running := core.indexer.backlog.running:
+            elif not core.indexer.held and (running := core.indexer.backlog.running):
                 self._seconds += now - last
                 core.indexer.tally.spend(min(job.route.cost for job in running), now - last)
                 if now - second >= 1:
@@ -86,7 +86,7 @@ class Monitor:
         files = {root.path: await self._files_under(core, root.path) for root in saved}
         offline = indexer.offline
         if not indexer.busy:
-            offline = await self._offline_now(files, offline)
+            offline = await self._offline_now(saved, files, offline)
         return [
             Root(r.path, r.paused, r.path in offline, files[r.path], indexer.tally.progress(r.path))
             for r in saved
@@ -99,7 +99,7 @@ class Monitor:
         roots = await self.roots(core)
         store, model, indexer, tally = core.store, core.model, core.indexer, core.indexer.tally
         error = upkeep.error if upkeep else indexer.failure
-        recent = list(self._throughput)[-_RATE_SECONDS:] if indexer.busy else []
+        recent = list(self._throughput)[-_RATE_SECONDS:] if indexer.moving else []
         files, chunks, failed = store.counts
         recorded_dim = store.encoder[2] if store.encoder else 0
         return Status(
@@ -118,7 +118,7 @@ class Monitor:
             kinds={kind: each for kind in KINDS if (each := tally.progress(kind)).total},
             current=next((job.path for job in indexer.backlog.running), ""),
             tokens_per_second=sum(recent) / len(recent) if recent else 0.0,
-            seconds_left=tally.seconds_left(),
+            seconds_left=None if indexer.held else tally.seconds_left(),
             work=dataclasses.replace(
                 indexer.work(), seconds=self._seconds, encoder_seconds=model.gate.index_seconds
             ),
@@ -131,13 +131,18 @@ class Monitor:
             owner_pid=os.getpid(),
             revision=revision,
             mutations=store.mutations,
+            hold=indexer.power_hold.reason if indexer.held else "",
+            hold_overridden=indexer.power_hold.overridden,
+            fallback=model.fallback if error and not model.download else "",
         )
 
-    async def _offline_now(self, files: dict[str, int], known: set[str]) -> set[str]:
+    async def _offline_now(
+        self, roots: list[SavedRoot], files: dict[str, int], known: set[str]
+    ) -> set[str]:
         """A dead network drive never answers, so it is asked once and not waited for."""
         if self._looking is None or self._looking.done():
             self._looking = asyncio.ensure_future(
-                abandonable(lambda: {root for root in files if _is_offline(root, files[root])})
+                abandonable(lambda: {r.path for r in roots if _is_offline(r, files[r.path])})
             )
         looking = self._looking
         await asyncio.wait([looking], timeout=_LOOK_SECONDS)
@@ -146,7 +151,7 @@ class Monitor:
     async def _files_under(self, core: Core, root: str) -> int:
         """Counting walks the root's rows, so a busy index is counted only now and then."""
         mutations, when, count = self._counted.get(root, (-1, 0.0, 0))
-        recent = core.indexer.busy and time.monotonic() - when < 2
+        recent = core.indexer.moving and time.monotonic() - when < 2
         if mutations != core.store.mutations and not recent:
             mutations = core.store.mutations
             count = await core.store.count_under(root)
@@ -154,14 +159,14 @@ class Monitor:
         return count
 
 
-def _is_offline(root: str, files: int) -> bool:
-    return looks_unmounted(root) and (files > 0 or not os.path.isdir(root))
+def _is_offline(root: SavedRoot, files: int) -> bool:
+    return root.is_away() and (files > 0 or not os.path.isdir(root.path))
 
 
 def _phase(core: Core, upkeep: Upkeep | None) -> Phase:
     if core.model.download:
         return "downloading"
-    if core.indexer.backlog.running:
+    if core.indexer.backlog.running or core.indexer.held:
         return "indexing"
     if core.indexer.busy or (upkeep and (upkeep.pending or upkeep.working)):
         return "scanning" if core.model.encoder else "starting"
@@ -179,6 +184,8 @@ def _notices(core: Core, upkeep: Upkeep | None, roots: list[Root]) -> list[str]:
     notices = [f"{short_path(p)} is missing or empty. Its files stay in the index." for p in absent]
     if upkeep and upkeep.watcher.trouble:
         notices.append(f"{upkeep.watcher.trouble} Changes are found by a rescan each minute.")
+    if core.model.notice:
+        notices.append(core.model.notice)
     if core.governor.shedding:
         notices.append("Memory is near the cap, so indexing is slower.")
     return notices

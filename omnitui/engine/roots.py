@@ -20,6 +20,16 @@ class SavedRoot:
     """A digest of the settings under which its last whole pass ended."""
     mounts: tuple[str, ...] = ()
     """Folders below it on which a drive was seen."""
+    retried: str = ""
+    """A digest of the software and the cap under which its failed files were last tried."""
+    identity: str = ""
+    """See `folder_identity`. Of the folder in which its files were last seen."""
+
+    def is_away(self) -> bool:
+        """Whether its drive seems to be gone. The very same folder, emptied, is not."""
+        if not looks_unmounted(self.path):
+            return False
+        return not self.identity or self.identity != folder_identity(self.path)
 
 
 class Roots:
@@ -88,6 +98,22 @@ def looks_unmounted(root: str) -> bool:
         return True
 
 
+def folder_identity(path: str) -> str:
+    """Tells a folder from a mount point or another drive at its path, also after a restart.
+
+    Device numbers change as drives come and go, so they are the last resort. Empty for the top of
+    a file system that has no id, as under FUSE: one that has lost its server may just look empty.
+    """
+    try:
+        status = os.lstat(path)
+        volume = getattr(status, "st_birthtime", 0) or os.statvfs(path).f_fsid
+    except OSError:
+        return ""
+    if not volume and os.path.ismount(path):
+        return ""
+    return f"{volume or status.st_dev}:{status.st_ino}"
+
+
 def _require_folder(folder: str) -> None:
     try:
         os.stat(os.path.join(folder, ""))
@@ -102,5 +128,6 @@ def _require_folder(folder: str) -> None:
 
 
 def _parse(item: dict[str, Any]) -> SavedRoot:
-    settled, mounts = str(item.get("settled", "")), tuple(map(os.fspath, item.get("mounts", ())))
-    return SavedRoot(os.fspath(item["path"]), bool(item["paused"]), settled, mounts)
+    marks = {name: str(item.get(name, "")) for name in ("settled", "retried", "identity")}
+    mounts = tuple(map(os.fspath, item.get("mounts", ())))
+    return SavedRoot(os.fspath(item["path"]), bool(item["paused"]), mounts=mounts, **marks)

@@ -39,7 +39,7 @@ class IndexReport:
     tokens_encoded: int = 0
     seconds: float = 0.0
     waiting: int = 0
-    """Of the failed files, those that only wait for a model."""
+    """Of the failed files, those that are tried again: they met a fault, or lack a model."""
     reused_by_layer: dict[str, int] = field(default_factory=dict)
     """Chunks saved by `edit` (the file's last version), `copy` (same bytes) and `shared`."""
     encoder_seconds: float = 0.0
@@ -117,6 +117,11 @@ class Status:
     """Grows when anything here changes."""
     mutations: int = 0
     """Changes when a search might answer differently."""
+    hold: str = ""
+    """Why background indexing waits, such as `Low Power Mode`."""
+    hold_overridden: bool = False
+    fallback: str = ""
+    """A model to go on with, when this one does not run and the index is still empty."""
 
 
 @dataclass(frozen=True)

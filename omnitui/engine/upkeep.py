@@ -1,7 +1,6 @@
 """What a watching engine does by itself: follows the disk, retries, and tidies up when idle."""
 
 import asyncio
-import contextlib
 import dataclasses
 import logging
 import time
@@ -10,19 +9,18 @@ from collections.abc import Callable, Iterable
 from omnitui.engine import footprint
 from omnitui.engine.background import Tasks, abandonable
 from omnitui.engine.core import Core
-from omnitui.engine.index import disk
 from omnitui.engine.index.changes import Changes
+from omnitui.engine.index.sweep import Target
 from omnitui.engine.index.watch import Watcher
-from omnitui.engine.store.records import FileRecord
-from omnitui.errors import Unreadable
+from omnitui.engine.tag_refiner import TagRefiner
 
 log = logging.getLogger(__name__)
 
 _LOOK_SECONDS = 3.0
 _FEW_ROWS = 1000
+_FEW_SAVES = 20
 _RETRY_SECONDS = 20.0
 _UNWATCHED_RESCAN_SECONDS = 60.0
-_WAITING_RESCAN_SECONDS = 300.0
 _RESCAN_SECONDS = 3600.0
 """Network drives report nothing, and any watcher may drop events."""
 
@@ -32,6 +30,7 @@ class Upkeep:
         self.working = True
         self._changed = changed
         self.watcher = Watcher(self.look_at_paths, self.look_at_folders)
+        self.tag_refiner = TagRefiner(core)
         self._core = core
         self._roots = core.indexer.scope.roots
         self._changes = Changes(self._roots)
@@ -69,6 +68,14 @@ class Upkeep:
         self._whole_pass = time.monotonic()
         self.look_at_folders(root.path for root in self._roots)
 
+    async def heed_power(self) -> None:
+        indexer = self._core.indexer
+        before = indexer.power_hold.reason, indexer.power_hold.overridden
+        await indexer.power_hold.refresh(indexer.ingest.settings.hold_for)
+        if (indexer.power_hold.reason, indexer.power_hold.overridden) != before:
+            indexer.admit()
+            self._changed()
+
     async def close(self) -> None:
         await self._tasks.cancel()
         await abandonable(self.watcher.close)
@@ -88,13 +95,14 @@ class Upkeep:
         core = self._core
         self.working = True
         try:
-            targets = None if first else self._changes.take()
+            targets = None if first else _marking_saves(self._changes.take())
             if self._roots and not self._warmed:
                 await core.encoder()
                 self._warmed = True
                 self._tasks.start(self._warm())
             if self.error:
                 targets = None  # what was queued when it failed is lost
+            await self.heed_power()
             await core.sweep(targets)
             self._error = None
         except Exception as error:
@@ -119,10 +127,16 @@ class Upkeep:
         while True:
             await asyncio.sleep(_LOOK_SECONDS)
             try:
+                if self._core.indexer.busy:
+                    await self.heed_power()
                 await self._notice_drives()
+                await self._notice_rules()
                 overdue = time.monotonic() - self._whole_pass > self._rescan_seconds()
                 if await self._core.adopt_edited_rules() or (overdue and not self._busy()):
                     self.look_at_everything()
+                elif due := self._core.indexer.retries.take_due():
+                    self.look_at_paths(due)
+                await self._refine_tags()
                 if self.error or tidied == self._core.store.mutations:
                     continue
                 if self._is_mostly_dead():
@@ -143,9 +157,7 @@ class Upkeep:
     def _rescan_seconds(self) -> float:
         if self.error:
             return _RETRY_SECONDS
-        if self.watcher.trouble:
-            return _UNWATCHED_RESCAN_SECONDS
-        return _WAITING_RESCAN_SECONDS if self._core.indexer.waiting else _RESCAN_SECONDS
+        return _UNWATCHED_RESCAN_SECONDS if self.watcher.trouble else _RESCAN_SECONDS
 
     async def _notice_drives(self) -> None:
         """No watcher hears a drive come back, or a root being replaced."""
@@ -153,6 +165,12 @@ class Upkeep:
         active = [root.path for root in self._roots if not root.paused]
         if differing := await abandonable(lambda: list(filter(indexer.differs, active))):
             self.look_at_folders(differing)
+
+    async def _notice_rules(self) -> None:
+        """Markers, git's own files, and rules above a root."""
+        if folders := await abandonable(self._core.indexer.scope.outdated):
+            self._changes.add_new_rules(folders)
+            self._wake.set()
 
     def _watch_afresh(self, root: str) -> None:
         self.watcher.forget(root)
@@ -164,33 +182,18 @@ class Upkeep:
         while await store.maintain(self._busy):
             if self._busy():
                 return False
-        while self._refines_tags() and (records := await store.unrefined(16)):
-            for record in records:
-                if self._busy() or not await self._refine(record):
-                    return False
         await abandonable(footprint.return_freed_memory)
         return True
 
-    def _refines_tags(self) -> bool:
-        model = self._core.model
-        wanted = self._core.indexer.ingest.settings.tags
-        return wanted and model.encoder is not None and model.name != "lite"
+    async def _refine_tags(self) -> None:
+        while self.tag_refiner.pending and not (self.error or self._busy()):
+            await self.heed_power()
+            if self._core.indexer.power_hold.reason:
+                return
+            await self.tag_refiner.refine_next()
 
-    async def _refine(self, record: FileRecord) -> bool:
-        core = self._core
-        encoder = await core.encoder()
-        tags: tuple[str, ...] | None = record.tags
-        # A film's tags come from all its frames, and crops of one frame would not better them.
-        if record.kind == "image" and self._roots.owner(record.path):
-            with contextlib.suppress(OSError, Unreadable):
-                await core.model.prepare_tags()
-                disk.stamp_of(record.path)  # refuses a file that is in the cloud only
-                picture = await core.extractors.picture(record.path, encoder.info.recipe)
-                tags = await core.model.gate.run(
-                    "index", "tags", lambda: encoder.refine_tags(picture)
-                )
-        current = (await core.store.files([record.path])).get(record.path)
-        if tags is None or current != record or core.indexer.busy:
-            return False
-        await core.store.update([dataclasses.replace(record, tags=tags, tags_refined=True)])
-        return True
+
+def _marking_saves(targets: list[Target]) -> list[Target]:
+    if sum(len(target.names or ()) for target in targets) > _FEW_SAVES:
+        return targets
+    return [dataclasses.replace(each, saved=True) if each.names else each for each in targets]

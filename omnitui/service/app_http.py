@@ -14,8 +14,8 @@ from omnitui.settings import Settings
 class AppAttachment(Attachment):
     """Of several apps on one index, whichever gets the port answers, and hands it on at exit."""
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
+    def __init__(self, settings: Settings, *, fall_back: bool) -> None:
+        super().__init__(settings, fall_back=fall_back)
         self._serving: asyncio.Task[None] | None = None
         self._address: tuple[int, bool] | None = None
         self._refusal = ""

@@ -26,15 +26,17 @@ _POLL_SECONDS = 0.05
 _OWNERS_TRIED = 4
 
 
-async def connect(settings: Settings, *, rebuild: bool = False) -> EngineApi:
+async def connect(
+    settings: Settings, *, rebuild: bool = False, fall_back: bool = True
+) -> EngineApi:
     """The engine for an app: it watches the roots, and answers HTTP if the settings say so.
 
     Raises `ModelMismatch` if the owner runs another model than `settings` name. With `rebuild`
-    the owner is switched to that model instead, and starts a new index.
+    the owner is switched to that model instead, and starts a new index. `fall_back` is `Engine`'s.
     """
     from omnitui.service.app_http import AppAttachment
 
-    attachment = AppAttachment(settings)
+    attachment = AppAttachment(settings, fall_back=fall_back)
     await attachment.open(rebuild=rebuild)
     return attachment.engine
 
@@ -42,12 +44,13 @@ async def connect(settings: Settings, *, rebuild: bool = False) -> EngineApi:
 class Attachment:
     """Passes each call to whoever owns the index. A call that outlives its owner is made again."""
 
-    def __init__(self, settings: Settings, *, watch: bool = True) -> None:
+    def __init__(self, settings: Settings, *, watch: bool = True, fall_back: bool = True) -> None:
         self.settings = settings
         """Kept in step with the owner's, so that a takeover goes on where the owner left off."""
         self.notices: list[str] = []
         """What concerns this process alone. `status` adds them to the owner's."""
         self._watch = watch
+        self._fall_back = fall_back
         self._target: Owner | Remote | None = None
         self._changing_owner = asyncio.Lock()
         self._standby: asyncio.Task[None] | None = None
@@ -165,7 +168,9 @@ class Attachment:
 
     async def _own(self, socket_path: str) -> Owner:
         engine_class = await asyncio.to_thread(_import_engine)
-        engine = await engine_class.open(self.settings, watch=self._watch)
+        engine = await engine_class.open(
+            self.settings, watch=self._watch, fall_back=self._fall_back
+        )
         owner = Owner(engine, socket_path, self._changed)
         try:
             await owner.listen()

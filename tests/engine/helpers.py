@@ -18,6 +18,33 @@ def write(folder, files):
     return folder
 
 
+def raising(error):
+    def fault(*arguments):
+        raise error
+
+    return fault
+
+
+def set_power(folder, *present):
+    """Make the `power_state` folder say so, to Linux and to macOS alike."""
+    low, hot, battery = (name in present for name in ("low_power", "heat", "battery"))
+    zone, supply = "class/thermal/thermal_zone0", "class/power_supply/BAT0"
+    source = "Battery" if battery else "AC"
+    files = {
+        "firmware/acpi/platform_profile": "low-power" if low else "balanced",
+        f"{zone}/trip_point_0_type": "passive",
+        f"{zone}/trip_point_0_temp": "90000",
+        f"{zone}/temp": "95000" if hot else "50000",
+        f"{supply}/type": "Battery",
+        f"{supply}/status": "Discharging" if battery else "Full",
+        "pmset": f"#!/bin/sh\necho \"from '{source} Power'\"\necho ' lowpowermode {low:d}'\n",
+        "notifyutil": f"#!/bin/sh\necho $2 {2 * hot}\n",
+    }
+    write(folder, files)
+    for program in ("pmset", "notifyutil"):
+        (folder / program).chmod(0o755)
+
+
 async def until(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while True:

@@ -10,7 +10,7 @@ import pytest
 
 from omnitui import Engine
 from omnitui.errors import Unreadable
-from tests.engine.helpers import NOTES, listed, until, write
+from tests.engine.helpers import NOTES, listed, reason, until, write
 
 
 class Drive:
@@ -96,6 +96,36 @@ async def test_a_drive_that_comes_back_is_watched_again(settings, folder, drive,
         await until(lambda: holds(ALL | {"usb/meanwhile.txt"}))
         write(drive.point, {"deep/later.txt": "Written here"})
         await until(lambda: holds(ALL | {"usb/meanwhile.txt", "usb/deep/later.txt"}), 20)
+
+
+@pytest.mark.parametrize("left", [{}, {".DS_Store": "Finder's"}], ids=["bare", "hidden file"])
+async def test_a_root_that_was_emptied_while_nothing_ran_is_not_offline(settings, folder, left):
+    async with Engine(settings) as engine:
+        await engine.add_root(str(folder))
+        await engine.index()
+    for each in folder.iterdir():
+        shutil.rmtree(each) if each.is_dir() else each.unlink()
+    write(folder, left)
+    async with Engine(settings) as engine:
+        assert await reason(engine, folder / "car.txt") == "There is no such file."
+        assert (await engine.index()).removed == len(NOTES)
+        assert [(root.offline, root.files) for root in await engine.roots()] == [(False, 0)]
+
+
+async def test_a_root_that_is_a_drive_is_offline_only_when_unplugged(settings, drive):
+    async def after_a_restart():
+        async with Engine(settings) as engine:
+            await engine.add_root(str(drive.point))
+            await engine.index()
+            return [(root.offline, root.files) for root in await engine.roots()]
+
+    assert await after_a_restart() == [(False, 2)]
+    drive.unplug()
+    assert await after_a_restart() == await after_a_restart() == [(True, 2)]
+    drive.plug()
+    (drive.point / "top.txt").unlink()
+    shutil.rmtree(drive.point / "deep")
+    assert await after_a_restart() == [(False, 0)]
 
 
 async def test_a_root_that_hangs_and_then_goes_fails_no_file(engine, folder, monkeypatch):

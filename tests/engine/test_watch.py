@@ -77,6 +77,18 @@ async def test_a_name_that_is_not_utf8_does_not_end_the_watch(live, folder):
     await holds(live, folder, [*NOTES, odd, "later.txt"])
 
 
+async def test_markers_and_gits_own_files_are_followed(settings, folder, monkeypatch):
+    monkeypatch.setattr("omnitui.engine.upkeep._LOOK_SECONDS", 0.05)
+    write(folder.parent, {".git/HEAD": "ref: refs/heads/main", "files/env/a.txt": "a note"})
+    async with Engine(settings, watch=True) as engine:
+        await engine.add_root(str(folder))
+        await holds(engine, folder, [*NOTES, "env/a.txt"])
+        write(folder, {"env/pyvenv.cfg": "home = /usr/bin"})
+        await holds(engine, folder, NOTES)
+        write(folder.parent, {".git/info/exclude": "*.txt"})
+        await holds(engine, folder, ["bread.md"])
+
+
 async def test_a_drive_that_comes_back_is_caught_up_and_watched(live, folder):
     async def offline():
         return (await live.roots())[0].offline

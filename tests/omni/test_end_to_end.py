@@ -1,5 +1,6 @@
 """Every kind of file through the engine, a command and the app, with a two-layer checkpoint."""
 
+import asyncio
 import json
 import os
 import subprocess
@@ -15,6 +16,7 @@ from omnitui.bench import omni as omni_bench
 from omnitui.bench import samples
 from omnitui.bench.harness import Bench
 from omnitui.errors import ModelMismatch
+from tests.engine.helpers import set_power, until
 from tests.omni.helpers import BACKENDS, least_cosine, recorded
 from tests.screens.driving import running
 
@@ -125,3 +127,29 @@ def test_the_benchmark_runs(settings, tmp_path, monkeypatch):
     assert figures["text_tokens_per_second"] > 0 and figures["image_ms"] > 0
     assert {"narrowing_gain", "tagging_overhead", "load_peak_over_weights"} < set(figures)
     assert any("Random weights" in note for note in bench.notes)
+
+
+async def test_tags_are_refined_only_for_pictures_that_a_search_has_shown(
+    omni, tmp_path, power_state, monkeypatch
+):
+    async def refined():
+        records = await engine._store.files([str(path) for path in folder.iterdir()])
+        return {os.path.basename(path) for path, each in records.items() if each.tags_refined}
+
+    (folder := tmp_path.resolve() / "photos").mkdir()
+    for seed, name in enumerate(["shown.png", "unseen.jpg"]):
+        samples.picture(seed, (64, 48)).save(folder / name)
+    monkeypatch.setattr("omnitui.engine.upkeep._LOOK_SECONDS", 0.05)
+    monkeypatch.setattr("omnitui.engine.gate.ACTIVITY_SECONDS", 0)
+    monkeypatch.setattr("omnitui.engine.index.power_hold._READING_SECONDS", 0)
+    async with Engine(omni, watch=True) as engine:
+        await engine.add_root(str(folder))
+        await engine.index()
+        await engine.search("")  # the recent files, with which the app opens
+        set_power(power_state, "low_power")
+        await engine.search("harbour ext:png")
+        await asyncio.sleep(0.5)
+        assert engine._upkeep.tag_refiner.pending and not await refined()
+        set_power(power_state)
+        await until(refined)
+        assert await refined() == {"shown.png"} and not engine._upkeep.tag_refiner.pending

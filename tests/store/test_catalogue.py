@@ -102,10 +102,9 @@ async def test_states_are_counted_and_listed(store):
     assert store.counts == (3, 7, 1)
     assert [each.path for each in await store.troubled(9)] == ["/r/part", "/r/bad"]
     assert await store.by_content(b"bad") is None
-    (picture,) = await store.unrefined(9)
-    ok = (await store.files(["/r/ok", "/r/none"]))["/r/ok"]
+    picture, ok = (await store.files(["/r/pic", "/r/ok", "/r/none"])).values()
     await store.update([replace(picture, tags_refined=True), replace(ok, state="waiting")])
-    assert (store.counts, await store.unrefined(9)) == ((2, 7, 2), [])
+    assert store.counts == (2, 7, 2) and (await store.load("/r/pic")).file.tags_refined
     assert len((await store.load("/r/ok")).chunks) == 3
 
 
@@ -132,7 +131,7 @@ async def test_a_vector_that_is_not_finite_is_never_stored_or_searched_for(store
     vectors[1, 5] = bad
     await store.put([with_vectors("/r/bad", vectors), made_up("/r/good")])
     stored = await store.load("/r/bad")
-    assert (stored.file.state, stored.chunks) == ("failed", ())
+    assert (stored.file.state, stored.chunks) == ("waiting", ())
     assert [found[0] for found in await search(store, vectors[0])] == ["/r/good"]
     with pytest.raises(BadInput):
         await search(store, np.full(DIM, np.nan, np.float32))

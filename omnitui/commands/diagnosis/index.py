@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from omnitui.commands.diagnosis import Finding, guarded, verdict
 from omnitui.engine.index import disk
-from omnitui.engine.roots import Roots, looks_unmounted
+from omnitui.engine.roots import Roots
 from omnitui.engine.store import health
 from omnitui.engine.store.database import connect, transaction
 from omnitui.engine.store.failures import MEND, explained
@@ -104,7 +104,7 @@ def _roots(locations: Locations) -> Iterator[Finding]:
         yield Finding("index", "roots", "note", "There are none.", "Run `omnitui index DIR`.")
     for root in roots:
         shown = short_path(root.path)
-        if looks_unmounted(root.path):
+        if root.is_away():
             mend = "Connect its drive, or run `omnitui roots remove DIR`."
             yield Finding("index", "root", "note", f"{shown} is missing or empty.", mend)
             continue

@@ -42,6 +42,11 @@ def model_name(settings: Settings, recorded: str | None) -> str:
     return "omni-nano" if not named_one and settings.backend != "cpu" and mlx_has_gpu() else "lite"
 
 
+def fallback_for(name: str) -> str:
+    """The model to go on with if `name` does not run here. Empty if there is none."""
+    return "" if name == "lite" else "lite"
+
+
 def open_encoder(
     settings: Settings, name: str, offer: Callable[[], None], on_download: "OnDownload"
 ) -> "Encoder":

@@ -1,15 +1,16 @@
 """Files that wait their turn, cheap kinds first, and the byte gate that lets them start."""
 
 from collections import Counter, OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
 from omnitui.engine.extract.pieces import SAMPLE_RATE, Recipe
 from omnitui.engine.extract.routes import Route
 
-Why = Literal["new", "changed", "named", "settings"]
-"""The last two have the stored size and time: the watcher named it, or the settings changed."""
+Why = Literal["new", "changed", "named", "settings", "retry"]
+"""The last three have the stored size and time: the watcher named the file, the settings or the
+readers changed, or its last try did not read all of it."""
 
 _MOST_AT_ONCE = (160, 8, 8, 2, 1)
 """By cost. Notes are small, and it takes many to fill a batch."""
@@ -25,6 +26,8 @@ class Job:
     root: str
     why: Why
     attempt: int = 0
+    urgent: bool = False
+    """Someone has just saved it, so it starts even while background work is held."""
 
 
 class Backlog:
@@ -35,6 +38,8 @@ class Backlog:
         self._waiting: list[OrderedDict[str, Job]] = [OrderedDict() for _ in _MOST_AT_ONCE]
         self._running: dict[str, tuple[Job, int]] = {}
         self._again: dict[str, Job] = {}
+        self._urgent: list[set[str]] = [set() for _ in _MOST_AT_ONCE]
+        """By cost, the paths of urgent jobs, from their adding to their end."""
         self._at_once = [0] * len(_MOST_AT_ONCE)
         self._staged_by_weight = [0, 0]
         self._sizes: Counter[int] = Counter()
@@ -50,6 +55,15 @@ class Backlog:
     def running(self) -> list[Job]:
         return [job for job, _ in self._running.values()]
 
+    @property
+    def has_urgent(self) -> bool:
+        return any(self._urgent)
+
+    def hurry(self, sizes: Container[int]) -> None:
+        """Make the waiting jobs of these sizes urgent."""
+        for urgent, level in zip(self._urgent, self._waiting, strict=True):
+            urgent.update(job.path for job in level.values() if job.size in sizes)
+
     def holds_size(self, size: int) -> bool:
         """Whether a file that went missing could be among these, under a new name."""
         return size in self._sizes
@@ -61,11 +75,13 @@ class Backlog:
             self._forget_size(replaced)
         queue[job.path] = job
         self._sizes[job.size] += 1
+        if job.urgent:
+            self._urgent[job.route.cost].add(job.path)
         if first and isinstance(queue, OrderedDict):
             queue.move_to_end(job.path, last=False)
         return replaced
 
-    def admit(self, room: int, recipe: Recipe) -> Iterator[Job]:
+    def admit(self, room: int, recipe: Recipe, *, only_urgent: bool = False) -> Iterator[Job]:
         """Jobs that may start, within `room` staged bytes.
 
         Light and heavy files have half of it each, so a film in flight never holds up a note.
@@ -73,24 +89,23 @@ class Backlog:
         """
         for cost, level in enumerate(self._waiting):
             heavy = cost > _LIGHT
-            while level and self._at_once[cost] < _MOST_AT_ONCE[cost]:
-                job = next(iter(level.values()))
-                needs = _staged_bytes(job, recipe)
-                held = self._staged_by_weight[heavy]
-                if self._at_once[cost] and held + needs > room // 2:
-                    break
+            while job := self._next(cost, only_urgent):
+                needs, at_once = _staged_bytes(job, recipe), self._at_once[cost]
+                overflows = self._staged_by_weight[heavy] + needs > room // 2
+                if at_once >= _MOST_AT_ONCE[cost] or (at_once and overflows):
+                    return
                 del level[job.path]
                 self._running[job.path] = job, needs
                 self._hold(cost, needs, 1)
                 yield job
-            if level:
-                return
 
     def finish(self, job: Job) -> None:
         self._hold(job.route.cost, self._running.pop(job.path)[1], -1)
         self._forget_size(job)
         if again := self._again.pop(job.path, None):
             self._waiting[again.route.cost][again.path] = again
+        else:
+            self._urgent[job.route.cost].discard(job.path)
 
     def drop(self, unwanted: Callable[[Job], bool]) -> list[Job]:
         """Take out waiting jobs. Those in flight are the caller's to cancel."""
@@ -98,8 +113,14 @@ class Backlog:
         for queue in (*self._waiting, self._again):
             for job in [job for job in queue.values() if unwanted(job)]:
                 dropped.append(queue.pop(job.path))
+                self._urgent[job.route.cost].discard(job.path)
                 self._forget_size(job)
         return dropped
+
+    def _next(self, cost: int, only_urgent: bool) -> Job | None:
+        level = self._waiting[cost]
+        paths = self._urgent[cost] if only_urgent else level
+        return next((level[path] for path in paths if path in level), None)
 
     def _hold(self, cost: int, size: int, sign: int) -> None:
         self._at_once[cost] += sign

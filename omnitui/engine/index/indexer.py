@@ -1,11 +1,12 @@
 """The pipeline: sweeps fill the backlog, and files leave it as the byte gate allows."""
 
 import asyncio
+import contextlib
 import dataclasses
 import functools
 import os
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 
 from omnitui.engine.background import Tasks, cancel_all, unless_closed
@@ -13,12 +14,14 @@ from omnitui.engine.encoder.base import Encoder
 from omnitui.engine.index import crawl, keys, mounts
 from omnitui.engine.index.backlog import Backlog, Job
 from omnitui.engine.index.ingest import Ingest
+from omnitui.engine.index.power_hold import PowerHold
+from omnitui.engine.index.retries import Retries
 from omnitui.engine.index.reuse import Cost
 from omnitui.engine.index.scope import Scope
 from omnitui.engine.index.sweep import Sweep, Swept, Target
 from omnitui.engine.index.tally import Tally
 from omnitui.engine.paths import lineage, within
-from omnitui.engine.roots import SavedRoot, looks_unmounted
+from omnitui.engine.roots import SavedRoot, folder_identity
 from omnitui.engine.status import IndexReport
 from omnitui.engine.store.store import Store
 from omnitui.errors import EngineGone, StorageFailed
@@ -49,8 +52,8 @@ class Indexer:
         self.offline: set[str] = set()
         self.drives_away: dict[str, set[str]] = {}
         """By root, the mounts below it that were absent at its last sweep."""
-        self.waiting = False
-        """Whether some file has had to wait for a model."""
+        self.retries = Retries()
+        self.power_hold = PowerHold()
         self.on_folders: Callable[[list[str]], None] = lambda folders: None
         self.on_root_replaced: Callable[[str], None] = lambda root: None
         self._store = store
@@ -63,15 +66,36 @@ class Indexer:
         self._departed: dict[int, set[str]] = {}
         """Missing files by size, kept while a waiting file of that size could be one, moved."""
         self._removals = 0
-        self._identities: dict[str, tuple[int, int] | None] = {}
+        self._inodes: dict[str, tuple[int, int] | None] = {}
         self._passed: dict[str, Counter[str]] = {}
-        self._settling: dict[str, str] = {}
+        self._settling: dict[str, tuple[str, str]] = {}
+        """By root, the two keys to save once the work of its whole pass is done."""
         self._quiet = asyncio.Event()
         self._quiet.set()
 
     @property
     def busy(self) -> bool:
         return bool(self.sweeping or self._removals or len(self.backlog))
+
+    @property
+    def held(self) -> bool:
+        """Whether files wait for the power hold. Those in flight move on beside an urgent one."""
+        return bool(self.power_hold.reason and len(self.backlog) and not self.backlog.has_urgent)
+
+    @property
+    def moving(self) -> bool:
+        return self.busy and not self.held
+
+    @contextlib.contextmanager
+    def in_foreground(self) -> Iterator[None]:
+        """For as long as someone waits for the pipeline or its workers, nothing is held."""
+        self.power_hold.waiting_callers += 1
+        self.admit()
+        try:
+            yield
+        finally:
+            self.power_hold.waiting_callers -= 1
+            self.admit()
 
     async def sweep(self, targets: Sequence[Target]) -> Callable[[], IndexReport]:
         """Queue what differs, named files first, and remove what is gone.
@@ -132,17 +156,22 @@ class Indexer:
 
     def differs(self, root: str) -> bool:
         """Whether a root, or a drive below it, came or went since its sweep. It reads the disk."""
-        identity, bare = _inspect(root)
+        saved = self._saved(root)
         if root in self.offline:
-            return not bare
-        saved, known = self.scope.roots.owner(root), self.drives_away.get(root)
-        if saved and known is not None and mounts.away(saved) != known:
+            return not saved.is_away()
+        known = self.drives_away.get(root)
+        if known is not None and mounts.away(saved) != known:
             return True
-        return root in self._identities and identity != self._identities[root]
+        return root in self._inodes and _inode(root) != self._inodes[root]
 
     def admit(self) -> None:
+        if self.held:
+            self.ingest.unpaused.clear()
+            return
+        self.ingest.unpaused.set()
         if encoder := self._encoder():
-            for job in self.backlog.admit(self.room, encoder.info.recipe):
+            only_urgent = bool(self.power_hold.reason)
+            for job in self.backlog.admit(self.room, encoder.info.recipe, only_urgent=only_urgent):
                 self._running[job.path] = task = asyncio.create_task(self._run(job, encoder))
                 task.add_done_callback(functools.partial(self._ended, job))
 
@@ -160,21 +189,28 @@ class Indexer:
             self.tally.begin()
             self._changed()
 
+    def _saved(self, root: str) -> SavedRoot:
+        return self.scope.roots.owner(root) or SavedRoot(root)
+
     def _takes_work(self, root: str) -> bool:
         return not self.failure and self.scope.roots.active(root)
 
-    async def _is_online(self, root: str, target: Target) -> bool:
-        loop = asyncio.get_running_loop()
-        identity, bare = await loop.run_in_executor(self._walkers, _inspect, root)
-        # Seen live, in the very same folder, the last file's going is a deletion like any other.
-        emptied = target.names is not None and identity and identity == self._identities.get(root)
-        if bare and not emptied and (not identity or await self._store.count_under(root)):
-            self.offline.add(root)
+    async def _is_online(self, root: SavedRoot, target: Target) -> bool:
+        path = root.path
+        inode, away, identity = await asyncio.get_running_loop().run_in_executor(
+            self._walkers, lambda: (_inode(path), root.is_away(), folder_identity(path))
+        )
+        # Where a folder has no lasting identity, the watcher can still hear its last file go.
+        emptied = target.names is not None and inode and inode == self._inodes.get(path)
+        if away and not emptied and (not inode or await self._store.count_under(path)):
+            self.offline.add(path)
             return False
-        if root in self.offline or self._identities.get(root, identity) != identity:
-            self.on_root_replaced(root)
-        self.offline.discard(root)
-        self._identities[root] = identity
+        if path in self.offline or self._inodes.get(path, inode) != inode:
+            self.on_root_replaced(path)
+        self.offline.discard(path)
+        self._inodes[path] = inode
+        if not away:
+            self.scope.roots.change(path, identity=identity)
         return True
 
     async def _sweep_each(self, targets: Sequence[Target]) -> Counter[str]:
@@ -184,15 +220,19 @@ class Indexer:
             self._reconsider_departed(targets)
             for target in targets:
                 root = self.scope.roots.owner(target.folder)
-                if root and not root.paused and await self._is_online(root.path, target):
+                if root and not root.paused and await self._is_online(root, target):
                     swept = await self._sweep(target, root)
                     # A drive that went during the crawl made every folder look empty.
-                    if swept.gone and await self._is_online(root.path, target):
+                    if swept.gone and await self._is_online(self._saved(root.path), target):
                         gone |= swept.gone
                     passed += swept.passed
             for path, size in gone.items():
                 self._departed.setdefault(size, set()).add(path)
             await self._remove_departed(list(self._departed))
+            if gone and self.power_hold.reason:
+                # A move encodes nothing, and until it is done, hits name a file that is gone.
+                self.backlog.hurry(self._departed)
+                self.admit()
         return passed
 
     async def _sweep(self, target: Target, root: SavedRoot) -> Swept:
@@ -201,6 +241,10 @@ class Indexer:
             # From here on its rows are of mixed settings, even if the old ones come back.
             self.scope.roots.change(root.path, settled="")
         whole = target == Target(root.path)
+        retried = await asyncio.get_running_loop().run_in_executor(
+            self._walkers, keys.retry_key, self.ingest.settings
+        )
+        troubled = await self._store.troubled() if whole and root.retried != retried else []
         sweep = Sweep(
             target,
             root.path,
@@ -208,11 +252,13 @@ class Indexer:
             self._store,
             self.tally,
             lambda job: self.queue(job, first=target.names is not None),
+            self.retries,
             recheck=whole and root.settled != settled,
+            retry={record.path for record in troubled},
         )
         swept = await sweep.run(self._walkers)
         if whole and swept.folders and self._takes_work(root.path):
-            self._settling[root.path] = settled
+            self._settling[root.path] = settled, retried
             self._passed[root.path] = swept.passed
         away = await mounts.remember(self.scope, self._store, root, swept.mounts)
         if self.drives_away.get(root.path, set()) - away:
@@ -229,11 +275,14 @@ class Indexer:
             self.tally.charge(cost)
         if ingested.outcome:
             self.tally.count(job.path, ingested.outcome)
-        self.waiting |= ingested.outcome == "waiting"
+        if ingested.outcome == "waiting":
+            self.retries.postpone(job.path, after_fault=not ingested.lacks_model)
+        else:
+            self.retries.forget(job.path)
         if not ingested.moved_on:
             return
         if not os.path.lexists(job.path):
-            if not looks_unmounted(job.root):
+            if not self._saved(job.root).is_away():
                 self._departed.setdefault(job.size, set()).add(job.path)
         elif job.attempt < _MOST_ATTEMPTS:
             self.queue(dataclasses.replace(job, why="changed", attempt=job.attempt + 1))
@@ -292,19 +341,17 @@ class Indexer:
             return
         try:
             while self._settling:
-                root, settled = self._settling.popitem()
-                self.scope.roots.change(root, settled=settled)
+                root, (settled, retried) = self._settling.popitem()
+                self.scope.roots.change(root, settled=settled, retried=retried)
         except StorageFailed as error:
             self.failure = error
         self.tally.end()
         self._quiet.set()
 
 
-def _inspect(root: str) -> tuple[tuple[int, int] | None, bool]:
+def _inode(root: str) -> tuple[int, int] | None:
     try:
         status = os.lstat(root)
-    except PermissionError:
-        return None, False
     except OSError:
-        return None, True
-    return (status.st_dev, status.st_ino), looks_unmounted(root)
+        return None
+    return status.st_dev, status.st_ino

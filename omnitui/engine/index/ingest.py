@@ -5,13 +5,13 @@ import contextlib
 import dataclasses
 import errno
 import logging
-import re
 import threading
 from collections.abc import AsyncIterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
 from omnitui.engine.encoder.base import Encoder
+from omnitui.engine.extract import reading
 from omnitui.engine.extract.pieces import Piece, Recipe
 from omnitui.engine.extract.pool import Extractors
 from omnitui.engine.index import disk, keys
@@ -30,6 +30,7 @@ from omnitui.errors import (
     ModelBroken,
     ModelUnavailable,
     StorageFailed,
+    TransientFault,
     Unreadable,
     Unsupported,
 )
@@ -39,8 +40,8 @@ log = logging.getLogger(__name__)
 
 _HASH_UNASKED = 32_000_000
 """A larger file is first shown to its reader, which refuses a disk image sooner than we hash it."""
-_DEVICE_FULL = re.compile(r"malloc\]|Insufficient Memory")
-"""MLX raises a plain RuntimeError for a buffer that it cannot get."""
+_PIECES_OF_A_SHORT_FILE = 3
+_NOTHING_FOUND = "Nothing in it can be searched but its name."
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Ingested:
     """None for a file that had vanished."""
     moved_on: bool = False
     """The file changed or went while it was being indexed."""
+    lacks_model: bool = False
 
 
 class Ingest:
@@ -59,6 +61,8 @@ class Ingest:
         self.reuse = Reuse(store, model, pool)
         self.writer = Writer(store)
         self.stop = threading.Event()
+        self.unpaused = asyncio.Event()
+        """While it is clear, long files pause between their pieces."""
         self._store = store
         self._model = model
         self._extractors = extractors
@@ -74,7 +78,7 @@ class Ingest:
         previous = None
         if job.why != "new" or job.attempt:
             previous = (await self._store.files([job.path])).get(job.path)
-        stamp = disk.Stamp(job.size, 0)
+        stamp, lacks_model = disk.Stamp(job.size, 0), False
         try:
             stamp = await self._stamp(job.path)
             outcome = await self._index(job, stamp, previous, encoder, cost)
@@ -86,59 +90,76 @@ class Ingest:
             if not isinstance(error, OSError) and not await self._stamp_or_none(job.path):
                 return Ingested(None, moved_on=True)  # Its drive went, and took the reader along.
             outcome = await self._set_aside(job, stamp, previous, error)
+            lacks_model = isinstance(error, ModelUnavailable)
         # After the commit: any later change is seen by a sweep that finds these rows.
         now = await self._stamp_or_none(job.path)
-        return Ingested(outcome, moved_on=now != stamp and stamp.mtime_ns != 0)
+        return Ingested(outcome, now != stamp and stamp.mtime_ns != 0, lacks_model)
 
     async def _index(
         self, job: Job, stamp: disk.Stamp, previous: FileRecord | None, encoder: Encoder, cost: Cost
     ) -> Outcome:
         same_stamp = previous is not None and (previous.size, previous.mtime_ns) == stamp
-        if (
-            previous
-            and same_stamp
-            and job.why == "settings"
-            and self._holds(previous, job, encoder)
-        ):
-            return "unchanged"
         if previous and same_stamp and job.attempt and previous.state in ("failed", "skipped"):
             return previous.state
+        loop = asyncio.get_running_loop()
+        found = await loop.run_in_executor(self._pool, reading.format_of, job.path)
+        method = keys.Method(job.route, found, self.settings, encoder.info)
+        kept = previous if previous and self._holds(previous, job, method) else None
+        if kept and same_stamp and job.why == "settings":
+            return _untouched(kept)
         recipe = self.recipe(encoder)
         async with contextlib.aclosing(self._extractors.extract(job.path, recipe)) as stream:
             head = (
                 [await anext(stream)] if stamp.size > _HASH_UNASKED and job.route.cost < 3 else []
             )
-            digest = await asyncio.get_running_loop().run_in_executor(
-                self._pool, disk.digest, job.path, self.stop
-            )
-            key = keys.content_key(digest, job.route, self.settings, encoder.info)
-            if previous and previous.content_key == key and self._holds(previous, job, encoder):
+            digest = await loop.run_in_executor(self._pool, disk.digest, job.path, self.stop)
+            if kept and kept.content_key.startswith(digest):
                 if same_stamp:
-                    return "unchanged"
-                await self.writer.write(_restamped(previous, job.path, stamp))
-                cost.reused["copy"] += previous.chunk_count
-                return "indexed"
-            async with self._alone_with(key):
-                twin = await self._store.by_content(key)
-                if twin and twin.file.kind in self.settings.kinds:
+                    return _untouched(kept)
+                await self.writer.write(_restamped(kept, job.path, stamp))
+                cost.reused["copy"] += kept.chunk_count
+                return kept.state
+            async with self._alone_with(digest):
+                if twin := await self._twin(digest, job, method):
                     stored = StoredFile(_restamped(twin.file, job.path, stamp), twin.chunks)
                     cost.reused["copy"] += len(twin.chunks)
                 else:
                     draft = await self._draft(job, previous, encoder, cost)
-                    await draft.fill(_chained(head, stream))
+                    await draft.fill(self._paced(_chained(head, stream)))
                     # Bytes that changed under the reader must not lend their key to these rows.
                     steady = await self._stamp(job.path) == stamp
-                    stored = self._stored(job, stamp, key if steady else b"", draft)
+                    key = digest + method.key(draft.facts.kind) if steady else b""
+                    stored = self._stored(job, stamp, key, draft)
                 await self.writer.write(stored)
         return stored.file.state
 
-    def _holds(self, record: FileRecord, job: Job, encoder: Encoder) -> bool:
-        """Whether the rows of unchanged bytes are still what the settings ask for."""
-        return (
-            record.state == "indexed"
-            and record.kind in self.settings.kinds
-            and keys.means_the_same(record.content_key, job.route, self.settings, encoder.info)
+    async def _paced(self, pieces: AsyncIterator[Piece]) -> AsyncIterator[Piece]:
+        count = 0
+        async for piece in pieces:
+            yield piece
+            del piece
+            if (count := count + 1) > _PIECES_OF_A_SHORT_FILE:
+                await self.unpaused.wait()
+
+    def _holds(self, record: FileRecord, job: Job, method: keys.Method) -> bool:
+        """Whether reading the same bytes again would give the same rows."""
+        was_read = record.state == "indexed" or (
+            record.state == "skipped" and record.reason.startswith(_NOTHING_FOUND)
         )
+        return (
+            was_read
+            and record.kind in self.settings.kinds
+            and record.content_key.endswith(method.key(record.kind))
+            and not (job.why == "retry" and record.reason)
+        )
+
+    async def _twin(self, digest: bytes, job: Job, method: keys.Method) -> StoredFile | None:
+        """Another file with these bytes, whose rows can be copied."""
+        for key in dict.fromkeys(map(method.key, method.format.kinds)):
+            twin = await self._store.by_content(digest + key)
+            if twin and self._holds(twin.file, job, method):
+                return twin
+        return None
 
     async def _draft(
         self, job: Job, previous: FileRecord | None, encoder: Encoder, cost: Cost
@@ -168,8 +189,10 @@ class Ingest:
         )
         if facts.kind not in self.settings.kinds:
             reason = kind_off_reason(facts.kind)
+        elif facts.transient:
+            return StoredFile(dataclasses.replace(record, state="waiting"), tuple(draft.chunks))
         elif not draft.chunks:
-            reason = f"Nothing in it can be searched but its name. {draft.left_out}".strip()
+            reason = f"{_NOTHING_FOUND} {draft.left_out}".strip()
         else:
             return StoredFile(record, tuple(draft.chunks))
         return StoredFile(dataclasses.replace(record, state="skipped", reason=reason))
@@ -208,16 +231,22 @@ class Ingest:
 
 
 def _verdict(error: Exception) -> tuple[State, str]:
+    """Only a reader can find fault with a file. After any other error it waits for another try."""
+    if isinstance(error, TransientFault):
+        return "waiting", str(error)
     if isinstance(error, Unreadable):
         return "skipped" if isinstance(error, Unsupported) else "failed", str(error)
     if isinstance(error, OSError):
         return "waiting", disk.explain(error)
     if isinstance(error, ModelUnavailable | BadCheckpoint):
         return "waiting", f"It waits for a model. {error}"
-    if isinstance(error, MemoryError) or _DEVICE_FULL.search(str(error)):
-        return "waiting", "There was no memory for it just then. The next pass tries again."
     log.error("Indexing a file failed", exc_info=error)
-    return "failed", f"Indexing it failed: {type(error).__name__}: {error}"
+    said = f"{type(error).__name__}: {error}".rstrip(":. ")
+    return "waiting", f"It will be tried again, after a fault that is not the file's: {said}."
+
+
+def _untouched(record: FileRecord) -> Outcome:
+    return "unchanged" if record.state == "indexed" else record.state
 
 
 def _restamped(record: FileRecord, path: str, stamp: disk.Stamp) -> FileRecord:

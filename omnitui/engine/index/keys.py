@@ -1,45 +1,81 @@
-"""The keys under which vectors are reused.
+"""The keys that say which stored work still holds.
 
-A key covers the content and every setting that decides what its vector means. The encoder's
+A key covers the content and everything that decides what its vectors mean. The encoder's
 identity is left out: an index holds one encoder's vectors, and changing it empties the index.
 """
 
+import contextlib
+import functools
+import os
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
 import xxhash
 
+import omnitui
 from omnitui.engine.encoder.base import EncoderInfo
-from omnitui.engine.extract.routes import Route
+from omnitui.engine.extract import sniff
+from omnitui.engine.extract.routes import PLAIN, Route
 from omnitui.engine.index import chunker
+from omnitui.engine.results import Kind
 from omnitui.settings import Settings
 
-_MEANING_BYTES = 4
+_METHOD_BYTES = 4
 
 
 def chunk_key(content: bytes, info: EncoderInfo) -> int:
+    """No reader's version is in it, so a passage that a better reader leaves alone is reused."""
     seed = chunker.VERSION << 48 | info.window << 24 | info.dim
     return int.from_bytes(xxhash.xxh3_64_digest(content, seed), signed=True)
 
 
-def content_key(digest: bytes, route: Route, settings: Settings, info: EncoderInfo) -> bytes:
-    return digest + _meaning(route, settings, info)
+@dataclass(frozen=True)
+class Method:
+    """How one file's bytes become rows. Its content key is their digest, then this `key`."""
 
+    route: Route
+    format: sniff.Format
+    settings: Settings
+    info: EncoderInfo
 
-def means_the_same(key: bytes, route: Route, settings: Settings, info: EncoderInfo) -> bool:
-    """Whether the bytes that gave `key` would give it now."""
-    return key.endswith(_meaning(route, settings, info))
+    def key(self, kind: Kind) -> bytes:
+        """For a file that turns out to be of this kind. Stored keys depend on every step here."""
+        info, settings = self.info, self.settings
+        parts: list[object] = [self.route.name, chunker.VERSION, info.window, info.dim]
+        if self.format.cost > PLAIN:
+            parts.append(info.recipe.ocr)
+        if kind in ("image", "video"):
+            parts.append(settings.tags)
+        if kind in ("audio", "video"):
+            parts.append(settings.whisper if info.name == "lite" or settings.media_text else "")
+        if self.format.version:
+            parts += [self.format.reader, self.format.version]
+        return xxhash.xxh3_64_digest(repr(parts).encode())[:_METHOD_BYTES]
 
 
 def settled_key(settings: Settings) -> str:
     """Differs when files that did not change may have to be indexed again."""
     chosen = (sorted(settings.kinds), settings.media_text, settings.tags, settings.whisper)
-    return xxhash.xxh3_64_hexdigest(repr((chunker.VERSION, chosen)).encode())
+    return _digest(chunker.VERSION, chosen, sniff.reader_versions())
 
 
-def _meaning(route: Route, settings: Settings, info: EncoderInfo) -> bytes:
-    parts: list[object] = [route.name, chunker.VERSION, info.window, info.dim]
-    if route.cost > 0:
-        parts.append(info.recipe.ocr)
-    if route.kind in ("image", "video"):
-        parts.append(settings.tags)
-    if route.kind in ("audio", "video"):
-        parts.append(settings.whisper if info.name == "lite" or settings.media_text else "")
-    return xxhash.xxh3_64_digest(repr(parts).encode())[:_MEANING_BYTES]
+def retry_key(settings: Settings) -> str:
+    """Differs when a file that could not be read, or not all of it, may now fare better."""
+    return _digest(omnitui.__version__, sniff.reader_versions(), _installed(), settings.memory)
+
+
+@functools.cache
+def _installed() -> str:
+    """The readers' own code, and the name and version of every library beside them."""
+    libraries: list[str] = []
+    for folder in sys.path:
+        if os.path.basename(folder) in ("site-packages", "dist-packages"):
+            with contextlib.suppress(OSError):
+                libraries += (name for name in os.listdir(folder) if name.endswith(".dist-info"))
+    sources = sorted(Path(sniff.__file__).parent.rglob("*.py"))
+    return _digest(sorted(libraries), [xxhash.xxh3_64_digest(p.read_bytes()) for p in sources])
+
+
+def _digest(*parts: object) -> str:
+    return xxhash.xxh3_64_hexdigest(repr(parts).encode())

@@ -8,17 +8,20 @@ from collections.abc import Callable, Mapping, Set
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
-from omnitui.engine.extract.routes import route
+from omnitui.engine.extract.routes import AUDIO, route
 from omnitui.engine.index.backlog import Job, Why
 from omnitui.engine.index.crawl import Listing, crawl
 from omnitui.engine.index.disk import storable_time
+from omnitui.engine.index.retries import Retries
 from omnitui.engine.index.scope import Scope
 from omnitui.engine.index.tally import Tally
 from omnitui.engine.paths import lineage, within
 from omnitui.engine.store.records import FileRecord, StoredFile
 from omnitui.engine.store.store import Store
 
-_Stored = Mapping[str, tuple[int, int, str]]
+_Known = tuple[int, int, str]
+"""Size, time and state, as stored."""
+_Stored = Mapping[str, _Known]
 
 _REHASH_UP_TO = 8_000_000
 """Two saves within one tick of the clock can leave size and time alike."""
@@ -31,6 +34,8 @@ class Target:
 
     folder: str
     names: Set[str] | None = None
+    saved: bool = False
+    """The names are few enough to be a person's own edits, and not a copy or a checkout."""
 
     def tops(self) -> list[str]:
         if self.names is None:
@@ -49,7 +54,11 @@ class Swept:
 
 
 class Sweep:
-    """One target, within one root. `recheck` says that the settings changed since its last pass."""
+    """One target, within one root.
+
+    `recheck` says that the settings or the readers changed since its last pass. `retry` names
+    files that failed or were read in part, and may now fare better.
+    """
 
     def __init__(
         self,
@@ -59,8 +68,10 @@ class Sweep:
         store: Store,
         tally: Tally,
         queue: Callable[[Job], None],
+        retries: Retries,
         *,
         recheck: bool,
+        retry: Set[str],
     ) -> None:
         self._target = target
         self._root = root
@@ -68,7 +79,9 @@ class Sweep:
         self._store = store
         self._tally = tally
         self._queue = queue
+        self._retries = retries
         self._recheck = recheck
+        self._retry = retry
         self._swept = Swept()
         self._kept: set[str] = set()
         """Paths that could not be looked at. Their rows, and those below them, stay."""
@@ -111,13 +124,15 @@ class Sweep:
         passed["skipped"] += len(listing.evicted) + listing.switched_off
         if listing.folder in self._kept:
             return
-        look_closer = named or self._recheck
+        look_closer = named or self._recheck or self._retry
         for name, (size, mtime_ns) in listing.files.items():
             known = stored.get(name)
             if known == (size, mtime_ns, "indexed") and not look_closer:
                 passed["unchanged"] += not self._tally.has_counted(prefix + name)
-            elif why := self._why(known, size, mtime_ns, named=named):
-                self._queue(Job(prefix + name, size, route(name), self._root, why))
+            elif why := self._why(prefix + name, known, size, mtime_ns, named=named):
+                way = route(name)
+                urgent = named and self._target.saved and why != "retry" and way.cost < AUDIO
+                self._queue(Job(prefix + name, size, way, self._root, why, urgent=urgent))
             elif not self._tally.has_counted(prefix + name):
                 passed[stored[name][2].replace("indexed", "unchanged")] += 1
         for name in stored.keys() - listing.files.keys():
@@ -125,13 +140,17 @@ class Sweep:
                 self._swept.gone[prefix + name] = stored[name][0]
 
     def _why(
-        self, known: tuple[int, int, str] | None, size: int, mtime_ns: int, *, named: bool
+        self, path: str, known: _Known | None, size: int, mtime_ns: int, *, named: bool
     ) -> Why | None:
         if known is None:
             return "new"
         state = known[2]
-        if known[:2] != (size, storable_time(mtime_ns)) or state == "waiting":
+        if known[:2] != (size, storable_time(mtime_ns)):
             return "changed"
+        if state == "waiting" and self._retries.is_postponed(path):
+            return None
+        if state == "waiting" or path in self._retry:
+            return "retry"
         if self._recheck and state != "failed":
             return "settings"
         return "named" if named and state == "indexed" and size <= _REHASH_UP_TO else None

@@ -60,13 +60,8 @@ def with_content(db: sqlite3.Connection, content_key: bytes) -> dict[int, FileRe
 
 
 def troubled(db: sqlite3.Connection, limit: int) -> list[FileRecord]:
-    # These conditions repeat those of the partial indexes, which SQLite matches by their text.
+    # This condition repeats that of the partial index, which SQLite matches by its text.
     where = "state IN ('failed', 'waiting') OR (state = 'indexed' AND reason != '')"
-    return list(_records(db, f"{where} ORDER BY files.id LIMIT ?", limit).values())
-
-
-def unrefined(db: sqlite3.Connection, limit: int) -> list[FileRecord]:
-    where = "state = 'indexed' AND kind IN ('image', 'video') AND NOT tags_refined"
     return list(_records(db, f"{where} ORDER BY files.id LIMIT ?", limit).values())
 
 

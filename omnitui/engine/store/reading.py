@@ -137,12 +137,9 @@ class StoreReader:
     async def listing(self, directories: Sequence[str]) -> dict[str, catalogue.Listing]:
         return await self._query(lambda db: catalogue.listing(db, directories))
 
-    async def troubled(self, limit: int) -> list[FileRecord]:
-        """Files that failed, that wait, or that are indexed only in part."""
+    async def troubled(self, limit: int = -1) -> list[FileRecord]:
+        """Files that failed, that wait, or that are indexed only in part. By default, all."""
         return await self._query(lambda db: catalogue.troubled(db, limit))
-
-    async def unrefined(self, limit: int) -> list[FileRecord]:
-        return await self._query(lambda db: catalogue.unrefined(db, limit))
 
     async def count_under(self, folder: str) -> int:
         """Indexed files."""
