@@ -19,7 +19,7 @@ from omnitui.engine.api import EngineApi
 from omnitui.errors import ModelMismatch, OmniError
 from omnitui.screens import keys
 from omnitui.screens.engine_thread import EngineThread
-from omnitui.screens.folders import agrees_to_rebuild, model_terms, offer_rebuild
+from omnitui.screens.folders import agrees_to_rebuild, carry_on, model_terms, offer_rebuild
 from omnitui.screens.search import SearchScreen
 from omnitui.screens.shell import Shell
 from omnitui.screens.terminal.driver import on_the_terminal
@@ -88,6 +88,9 @@ class OmniApp(Shell):
     def action_rebuild(self) -> None:
         self.attempt(self, partial(offer_rebuild, self))
 
+    def action_carry_on(self) -> None:
+        self.attempt(self, partial(carry_on, self), replacing="carry on")
+
     def action_commands(self) -> None:
         from omnitui.screens.commands import choose_command
 
@@ -106,12 +109,12 @@ class OmniApp(Shell):
         from omnitui.service.attach import connect
 
         try:
-            return await connect(self.settings)
+            return await connect(self.settings, fall_back=False)
         except ModelMismatch as error:
             reason = f"{error.message} {model_terms(self.settings.model)}"
             if not self.call_from_thread(self._ask_to_rebuild, reason):
                 raise
-        return await connect(self.settings, rebuild=True)
+        return await connect(self.settings, rebuild=True, fall_back=False)
 
     async def _ask_to_rebuild(self, reason: str) -> Any:
         return await self.run_worker(agrees_to_rebuild(self, reason)).wait()

@@ -18,13 +18,13 @@ _FAILURES_SHOWN = 10
 def run(arguments: Arguments) -> int:
     folders = [folder(word) for word in arguments.words]
     settings = arguments.settings()
-    rebuild = arguments.flag("rebuild")
+    rebuild, retry = arguments.flag("rebuild"), arguments.flag("retry")
     try:
-        report = signals.run(_index(settings, folders, rebuild))
+        report = signals.run(_index(settings, folders, rebuild=rebuild, retry=retry))
     except ModelMismatch as error:
         if rebuild or not terminal.agrees(f"{error.message} Rebuild the index?"):
             raise
-        report = signals.run(_index(settings, folders, rebuild=True))
+        report = signals.run(_index(settings, folders, rebuild=True, retry=False))
     if arguments.flag("json"):
         terminal.print_json(dataclasses.asdict(report))
     else:
@@ -32,13 +32,17 @@ def run(arguments: Arguments) -> int:
     return 0
 
 
-async def _index(settings: Settings, folders: list[str], rebuild: bool) -> IndexReport:
+async def _index(
+    settings: Settings, folders: list[str], *, rebuild: bool, retry: bool
+) -> IndexReport:
     async with attached(settings, watch=False, rebuild=rebuild) as attachment:
         engine = attachment.engine
         for path in folders:
             await engine.add_root(path)
         if not await engine.roots() and not rebuild:
             raise BadInput("There is no folder to index yet.", "Name one: `omnitui index DIR`.")
+        if retry:
+            await engine.retry()
         display = Display(bar=True)
         async with showing(engine, display):
             report = await engine.index(rebuild=rebuild)

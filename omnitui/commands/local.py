@@ -22,6 +22,7 @@ class LocalEngine:
         self._runner = asyncio.Runner()
         self._loop = self._runner.get_loop()
         self._display = Display()
+        self._has_answered = False
         self._engine = signals.run(Engine.open(settings, read_only=True), self._loop)
 
     def call(self, method: str, **params: Any) -> Any:
@@ -37,4 +38,8 @@ class LocalEngine:
         if method not in ("search", "embed", "embed_file"):
             return await work
         async with showing(self._engine, self._display):  # the model may have to be downloaded
-            return await work
+            result = await work
+        if not self._has_answered:  # an answer may outrun the notice that the model fell back
+            self._has_answered = True
+            self._display.show(await self._engine.status())
+        return result

@@ -38,6 +38,8 @@ class Display:
             self.tell(notice)
         if self._errors and status.error:
             self.tell(status.error)
+        if self._errors and status.hold:
+            self.tell(f"Indexing is on hold: {status.hold}. `omnitui index` does not wait.")
         if self._live:
             self._draw(progress_line(status) if self._bar or status.download else "")
 

@@ -10,7 +10,7 @@ from omnitui.commands.terminal import shown_path
 from omnitui.printable import counted, printable, size_text
 
 _FIELDS = ("model", "backend", "files", "chunks", "failed", "dim", "error", "notices")
-_OWNER_FIELDS = ("phase", "progress", "memory")
+_OWNER_FIELDS = ("phase", "progress", "memory", "hold")
 _FAILURES_SHOWN = 10
 
 
@@ -21,7 +21,7 @@ def run(arguments: Arguments) -> int:
         answer = {name: status[name] for name in _FIELDS} | root_fields(status["roots"])
         answer["owner_pid"] = session.owner_pid
         if session.owner_pid:
-            answer |= {name: status[name] for name in _OWNER_FIELDS}
+            answer |= {name: status.get(name) for name in _OWNER_FIELDS}
         if paths:
             answer["paths"] = session.call("path_status", paths=paths)
         else:
@@ -68,5 +68,7 @@ def _engine_line(status: dict[str, Any]) -> str:
     doing, progress, memory = status["phase"], status["progress"], status["memory"]
     if doing == "indexing":
         doing += f" {progress['done']:,} / {progress['total']:,} files"
+    if status["hold"]:
+        doing += f", on hold ({status['hold']})"
     use = f"{size_text(memory['measured'])} of {size_text(memory['cap'])}"
     return f"pid {status['owner_pid']}, {doing}, using {use}"

@@ -75,10 +75,13 @@ APP = Command(
 _COMMANDS = (
     Command(
         "index",
-        "[DIR...] [--rebuild]",
+        "[DIR...] [--retry] [--rebuild]",
         "Add each DIR, bring all roots up to date, and exit",
         words="DIR",
-        options=(Option("rebuild", "", "Empty the index first, as a change of model needs"),),
+        options=(
+            Option("retry", "", "Also try again the files that failed or were read in part"),
+            Option("rebuild", "", "Empty the index first, as a change of model needs"),
+        ),
         examples={
             "omnitui index ~/Documents ~/Pictures": "Add two folders and index them",
             "omnitui index --model omni-nano --rebuild": "Switch to another model",

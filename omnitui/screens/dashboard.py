@@ -32,7 +32,7 @@ class DashboardScreen(Page[None]):
     TITLE = "Dashboard"
     BINDINGS: ClassVar[list[BindingType]] = [
         *keys.DASHBOARD,
-        *keys.REBUILD,
+        *keys.INDEX,
         *keys.EVERYWHERE,
         keys.fixed("escape,q", "dismiss"),
     ]

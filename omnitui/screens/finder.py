@@ -112,7 +112,8 @@ class Finder:
         """Ask again if the answer may have changed."""
         if self._refreshing or self._index_seen == self._index_state():
             return
-        busy = self._shell.status.phase in ("scanning", "indexing")
+        status = self._shell.status
+        busy = status.phase in ("scanning", "indexing") and not status.hold
         wait = _BUSY_REFRESH_SECONDS if busy and self.answer and self.answer.hits else 0
         if time.monotonic() - self._asked_at >= wait:
             self.refresh()

@@ -51,6 +51,24 @@ async def change_settings(shell: Shell, changes: Mapping[str, Any]) -> None:
             await shell.change_settings(changes, rebuild=True)
 
 
+async def carry_on(shell: Shell) -> None:
+    """Get past what has stopped indexing: a model that does not run, or the power hold."""
+    status = shell.status
+    if status.fallback:
+        changes = {"model": status.fallback}
+        if shell.settings.model_dir:
+            changes["model_dir"] = ""
+        await shell.change_settings(changes)
+        shell.say(f"Going on with {status.fallback}. The settings can change the model again.")
+    elif status.hold:
+        await shell.engine.override_hold()
+        shell.say(f"Indexing goes on. Press {shell.key_for('carry_on')} to hold it again.")
+    elif status.hold_overridden:
+        await shell.engine.override_hold(overridden=False)
+    else:
+        shell.say("Indexing is not held up.")
+
+
 async def offer_rebuild(shell: Shell, mismatch: ModelMismatch | None = None) -> None:
     reason = f"{mismatch.message} {model_terms(shell.settings.model)}" if mismatch else ""
     if await agrees_to_rebuild(shell, reason):

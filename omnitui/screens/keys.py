@@ -87,16 +87,25 @@ DASHBOARD = [
     _key("raise_cap", "plus,equals_sign", "cap", "Raise the memory cap"),
     _key("lower_cap", "minus", "cap", "Lower the memory cap"),
 ]
-REBUILD = [
-    _key("rebuild", "ctrl+r", "rebuild", "Empty the index and build it again", "app.rebuild")
+INDEX = [
+    _key("rebuild", "ctrl+r", "rebuild", "Empty the index and build it again", "app.rebuild"),
+    _key(
+        "carry_on",
+        "ctrl+t",
+        "carry on",
+        "Index in spite of a hold, or go on with lite",
+        "app.carry_on",
+    ),
 ]
+_SPARE_KEYS = {"carry_on": ("f5", "f6", "f7", "f8", "f9")}
+"""A key that is newer than someone's settings gives way to theirs, for one of these."""
 
 GROUPS = {
     "Pivots": PIVOTS,
     "Files": FILES,
     "Results": SEARCH,
     "Map": MAP,
-    "Dashboard": DASHBOARD + REBUILD,
+    "Dashboard": DASHBOARD + INDEX,
     "Everywhere": EVERYWHERE + APP,
 }
 BY_ACTION = {str(binding.id): binding for group in GROUPS.values() for binding in group}
@@ -109,7 +118,7 @@ def fixed(keys: str, action: str) -> Binding:
 
 def keys_of(action: str, rebound: Mapping[str, str]) -> list[str]:
     """The keys of an action as a person would write them, such as `?` or `ctrl+p`."""
-    keys = rebound.get(action) or BY_ACTION[action].key
+    keys = rebound.get(action) or _default_key(action, rebound)
     return [_spelling(key.strip()) for key in keys.split(",") if key.strip()] or [","]
 
 
@@ -119,7 +128,7 @@ def check(rebound: Mapping[str, str]) -> None:
         raise BadInput(f"No action is called {unknown[0]!r}.", "The settings list them all.")
     for screen in (PIVOTS + FILES + SEARCH, PIVOTS + FILES + MAP, DASHBOARD):
         owners: dict[str, str] = {}
-        for action in (str(each.id) for each in screen + REBUILD + EVERYWHERE + APP):
+        for action in (str(each.id) for each in screen + INDEX + EVERYWHERE + APP):
             for key in keys_of(action, rebound):
                 if owners.setdefault(key, action) != action:
                     clash = f"{key} would be the key of both {owners[key]} and {action}."
@@ -130,8 +139,16 @@ def keymap(rebound: Mapping[str, str]) -> dict[str, str]:
     """The `keys` setting as Textual takes it."""
     return {
         action: ",".join("comma" if key == "," else key for key in keys_of(action, rebound))
-        for action in rebound.keys() & BY_ACTION.keys()
+        for action in (rebound.keys() & BY_ACTION.keys()) | _SPARE_KEYS.keys()
     }
+
+
+def _default_key(action: str, rebound: Mapping[str, str]) -> str:
+    usual = BY_ACTION[action].key
+    if action not in _SPARE_KEYS:
+        return usual
+    taken = {key.strip() for keys in rebound.values() for key in keys.split(",")}
+    return next((key for key in (usual, *_SPARE_KEYS[action]) if key not in taken), usual)
 
 
 def _spelling(key: str) -> str:

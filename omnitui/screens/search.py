@@ -39,7 +39,7 @@ class SearchScreen(FilePage[None]):
         *keys.PIVOTS,
         *keys.SEARCH,
         *keys.EVERYWHERE,
-        *keys.REBUILD,
+        *keys.INDEX,
         keys.fixed("down", "enter_results"),
         keys.fixed("escape", "escape"),
     ]

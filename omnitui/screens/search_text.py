@@ -6,6 +6,7 @@ from omnitui.errors import ModelMismatch
 from omnitui.printable import counted, size_text
 from omnitui.screens.drawing import dotted, fit, shown
 from omnitui.screens.finder import Answer, Finder
+from omnitui.screens.folders import model_terms
 from omnitui.screens.palette import Palette
 from omnitui.screens.shell import Shell
 from omnitui.screens.trail import Place, Trail
@@ -62,6 +63,9 @@ def emptiness(shell: Shell, answer: Answer | None) -> tuple[str, str, bool]:
     """Why there are no rows, what to do next, and whether that is an error."""
     status, key = shell.status, shell.key_for
     dashboard = f"the dashboard ({key('dashboard')})"
+    if status.fallback:
+        offer = f"Press {key('carry_on')} to go on with {model_terms(status.fallback)}"
+        return offer, shown(status.error), False
     if answer and (error := answer.error):
         rebuild = f"Press {key('rebuild')} to rebuild it with this model."
         mend = rebuild if isinstance(error, ModelMismatch) else error.mend
@@ -76,6 +80,9 @@ def emptiness(shell: Shell, answer: Answer | None) -> tuple[str, str, bool]:
         return "Starting…", "You can type already.", False
     if not status.roots:
         return "No folders yet", f"Drop a folder here, or add one in {dashboard}.", False
+    if status.hold:
+        advice = f"{status.hold}. Press {key('carry_on')} to index all the same."
+        return "Indexing is on hold", advice, False
     if status.phase != "idle":
         return "Nothing yet", "Files appear here as they are indexed.", False
     if not status.files:

@@ -24,12 +24,25 @@ from omnitui.settings import Settings
 
 _FIELDS = {each.name: each for each in dataclasses.fields(Settings)}
 _SECTIONS = {
-    "Index": ("ignore", "kinds", "gitignore", "tags", "media_text", "memory", "shaping"),
+    "Index": (
+        "ignore",
+        "kinds",
+        "gitignore",
+        "tags",
+        "media_text",
+        "memory",
+        "shaping",
+        "hold_for",
+    ),
     "Model": ("model", "model_dir", "text_model", "whisper", "backend"),
     "App": ("theme", "graphics", "history", "history_days"),
     "Service": ("http", "port", "lan", "remote_roots"),
 }
 _NOT_LISTED = ("home", "keys")
+_CONSEQUENCES = {
+    "kinds": "Files of a kind that is off leave the index.",
+    "hold_for": "A file that you save is indexed at once all the same.",
+}
 
 
 @dataclass(frozen=True)
@@ -134,7 +147,7 @@ async def _ask(shell: Shell, name: str) -> Any:
         choices = [
             Choice(each, each, "on" if each in value else "off") for each in about["choices"]
         ]
-        text = ["Choose one to turn it on or off. Files of a kind that is off leave the index."]
+        text = [f"Choose one to turn it on or off. {_CONSEQUENCES[name]}"]
         flipped = await shell.push_screen_wait(Menu(about["about"], choices, text))
         return flipped and [k for k in about["choices"] if (k in value) != (k == flipped)]
     names = ["auto", *sorted(shell.available_themes)] if name == "theme" else about["choices"]

@@ -54,6 +54,16 @@ def test_index_reports_every_count(tmp_path, run):
     assert "broken.pdf" in run("status")
 
 
+def test_index_retry_tries_a_failed_file_again(tmp_path, run):
+    def tried_at(*options):
+        assert run("index", folder, *options, "--json")["failed"] == 1
+        return run("status", folder / "broken.pdf", "--json")["paths"][0]["indexed_at"]
+
+    folder = write_notes(tmp_path / "notes")
+    (folder / "broken.pdf").write_bytes(b"%PDF-1.7\n\x00\x01")
+    assert tried_at() == tried_at() < tried_at("--retry")
+
+
 def test_search(notes, run, monkeypatch):
     answer = run("search", "rental", "deposit", "-n", 2, "--json")
     best, second = answer["results"]

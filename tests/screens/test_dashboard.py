@@ -1,5 +1,8 @@
+import pytest
+
 from omnitui.settings import Settings
-from tests.screens.driving import write
+from tests.engine.helpers import NOTES, set_power
+from tests.screens.driving import running, write
 
 
 async def test_folders_are_added_paused_resumed_and_removed(user, tmp_path):
@@ -53,3 +56,18 @@ async def test_the_cap_moves_live_and_stops_at_the_least_that_works(user, indexe
     await user.press(*["minus"] * 6)
     await user.told("needs at least")
     await user.until(lambda: user.app.status.memory.cap == user.app.status.memory.least)
+
+
+@pytest.mark.parametrize(("rebound", "key"), [({}, "ctrl+t"), ({"gallery": "ctrl+t"}, "f5")])
+async def test_a_hold_is_explained_and_one_key_overrides_it(
+    settings, tmp_path, power_state, rebound, key
+):
+    set_power(power_state, "low_power")
+    folder = write(tmp_path.resolve() / "notes", NOTES)
+    async with running(settings.changed({"keys": rebound}), [folder], size=(80, 24)) as user:
+        await user.sees("0 / 3 files · on hold", f"Low Power Mode · {key} resumes")
+        assert not user.app._notifications
+        await user.press(key)
+        await user.indexed(3)
+        await user.press(key)
+        await user.until(lambda: not user.app.status.hold_overridden)

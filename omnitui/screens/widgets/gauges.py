@@ -79,6 +79,7 @@ class ProgressPane(StatusPane):
     def body(self, width: int, height: int) -> list[Text]:
         status, palette, work = self.status, self.palette, self.status.work
         lines = [progress_line(status, palette, width)]
+        lines += wrapped(stoppage, width) if (stoppage := self.stoppage()) else []
         trouble = [(status.error, palette.error), *((n, palette.warning) for n in status.notices)]
         for text, style in trouble:
             lines += wrapped(Text.styled(shown(text), style), width) if text else []
@@ -114,7 +115,8 @@ class ActivityPane(StatusPane):
             "Scan": Text(rows.scan),
         }
         latencies = sorted(status.latencies)
-        speed = f"{rounded(status.tokens_per_second)} tokens/s" if status.current else "at rest"
+        at_work = status.current and not status.hold
+        speed = f"{rounded(status.tokens_per_second)} tokens/s" if at_work else "at rest"
         median = f"{latencies[len(latencies) // 2]:.0f} ms median" if latencies else "none yet"
         tall = max(0, min(6, (height - len(facts) - 4) // 2))
         return [

@@ -31,6 +31,17 @@ class StatusPane(Pane):
     def memory(self) -> Memory:
         return self.shell.picture_memory.added_to(self.status)
 
+    def stoppage(self) -> Text:
+        """Why indexing stands still, and the key that gets it going. Else empty."""
+        status, palette, key = self.status, self.palette, self.shell.key_for("carry_on")
+        if not (status.fallback or status.hold):
+            return Text()
+        cause, effect = status.hold, "resumes"
+        if status.fallback:
+            cause, effect = f"{status.model} failed", f"uses {status.fallback}"
+        advice = Text.assemble((key, palette.primary), (f" {effect}", palette.muted))
+        return dotted(palette, Text.styled(cause, palette.warning), advice)
+
     def on_mount(self) -> None:
         self.shell.status_changed.subscribe(self, lambda _: self.redraw())
 
@@ -43,6 +54,8 @@ class IndexPane(StatusPane):
 
     def body(self, width: int, height: int) -> list[Text]:
         status, palette = self.status, self.palette
+        if stoppage := self.stoppage():
+            return [progress_line(status, palette, width), stoppage]
         if status.phase == "error":
             return wrapped(Text.styled(shown(status.error), palette.error), width)
         if download := status.download:
@@ -91,9 +104,9 @@ def progress_line(status: Status, palette: Palette, width: int) -> Text:
         text = f"Downloading {size_text(done)} / {size_text(total)}"
     elif status.phase in ("scanning", "indexing") and status.progress.total:
         done, total = status.progress.done, status.progress.total
-        left = (
-            "" if status.seconds_left is None else f" · {duration_text(status.seconds_left)} left"
-        )
+        left = " · on hold" if status.hold else ""
+        if status.seconds_left is not None:
+            left = f" · {duration_text(status.seconds_left)} left"
         text = f"{done:,} / {total:,} files{left}"
         if len(text) > width - 10:
             text = f"{done:,}/{total:,}{left}"
