@@ -8,18 +8,12 @@ from typing import Any, TypeVar
 
 from omnitui.engine.background import Tasks, abandonable, unless_closed
 from omnitui.engine.encoder.base import Encoder, Perceived, Role, Tokens, Vectors
-from omnitui.engine.encoder.choose import (
-    backend_name,
-    fallback_for,
-    model_name,
-    open_encoder,
-    weights_on_disk,
-)
+from omnitui.engine.encoder.choose import backend_name, weights_on_disk
 from omnitui.engine.extract.pieces import Clip, Media, Picture, Sound
 from omnitui.engine.feeder import Feeder
 from omnitui.engine.gate import Gate, Priority
-from omnitui.engine.status import Download
-from omnitui.errors import EngineGone, ModelBroken, ModelUnavailable, OmniError, TransientFault
+from omnitui.engine.loader import Loader
+from omnitui.errors import ModelUnavailable, TransientFault
 from omnitui.settings import Settings
 
 T = TypeVar("T")
@@ -33,11 +27,7 @@ _LABELS: dict[type[Media], str] = {Picture: "pictures", Clip: "video", Sound: "s
 
 
 class Model:
-    """`on_open` runs before anyone is given the encoder, and may refuse it.
-
-    For a `new_index`, a model that has a fallback must give a vector before it counts as open.
-    If it does not, and nobody named it, `fall_back` opens the other one in its place.
-    """
+    """See `Loader` for the arguments."""
 
     def __init__(
         self,
@@ -49,22 +39,22 @@ class Model:
         new_index: bool,
         fall_back: bool,
     ) -> None:
-        self.name = model_name(settings, recorded)
         self.backend = backend_name(settings)
         self.gate = Gate(preemptible=self.backend == "cpu", shaping=settings.shaping)
+        self.loader = Loader(
+            settings,
+            self.gate,
+            on_open,
+            changed,
+            recorded=recorded,
+            new_index=new_index,
+            fall_back=fall_back,
+        )
         self.encoder: Encoder | None = None
-        self.download: Download | None = None
         self.tokens = 0
         """Of indexing and other bulk work, counted as each hold ends."""
-        self.notice = ""
-        """Says that it fell back."""
-        self._fallback = fallback_for(self.name) if new_index else ""
-        self._falls_back = fall_back and settings.model == "auto" and not settings.model_dir
-        self._refusal: OmniError | None = None
         self._settings = settings
-        self._on_open = on_open
         self._changed = changed
-        self._loop = asyncio.get_running_loop()
         self._tasks = Tasks()
         self._opening: asyncio.Task[Encoder] | None = None
         self._fetches: dict[type[Media], tuple[float, asyncio.Task[None]]] = {}
@@ -77,16 +67,13 @@ class Model:
         self._media = {kind: self._media_feeder(kind) for kind in _LABELS}
 
     @property
-    def fallback(self) -> str:
-        """The model to offer, once this one has failed to open."""
-        return self._fallback if self._refusal else ""
+    def name(self) -> str:
+        return self.loader.name
 
     async def ready(self) -> Encoder:
         if self.encoder is not None:
             return self.encoder
         self.gate.require_open()
-        if isinstance(refusal := self._refusal, ModelBroken):  # finding that out takes long
-            raise ModelBroken(refusal.message, refusal.mend)
         if self._opening is None or self._opening.done():
             self._opening = self._tasks.start(self._open())
         return await unless_closed(asyncio.shield(self._opening))
@@ -140,7 +127,7 @@ class Model:
         encoder = await self.ready()
         started, task = self._fetches.get(kind, (0.0, None))
         if task is None or (_failed(task) and time.monotonic() - started > _RETRY_SECONDS):
-            task = self._tasks.start(self._downloading(lambda: encoder.fetch(kind, self._report)))
+            task = self._tasks.start(self.loader.fetch(encoder, kind))
             self._fetches[kind] = time.monotonic(), task
         try:
             await unless_closed(asyncio.shield(task))
@@ -150,7 +137,7 @@ class Model:
 
     def forget_failures(self) -> None:
         """Also the downloads that went well: a file may have been damaged since."""
-        self._refusal = None
+        self.loader.failure = None
         self._fetches = {kind: each for kind, each in self._fetches.items() if not each[1].done()}
 
     async def close(self) -> None:
@@ -177,68 +164,9 @@ class Model:
             self._callers.discard(answer)
 
     async def _open(self) -> Encoder:
-        try:
-            encoder = await self._open_named(self.name)
-        except EngineGone:
-            raise
-        except OmniError as error:
-            if not (self._fallback and self._falls_back):
-                self._refusal = error
-                raise
-            encoder = await self._fall_back(error)
-        self.encoder, self._refusal = encoder, None
+        self.encoder = encoder = await self.loader.open()
         self._changed()
         return encoder
-
-    async def _fall_back(self, cause: OmniError) -> Encoder:
-        log.warning("%s does not run: %s", self.name, cause)
-        try:
-            encoder = await self._open_named(self._fallback)
-        except OmniError as error:  # with no network, say, the first choice may yet work
-            self._refusal = error
-            raise
-        self.notice = (
-            f"Using {self._fallback}, as {self.name} cannot be used. {cause.message} "
-            f"To try it again: `omnitui index --model {self.name} --rebuild`."
-        )
-        self.name, self._fallback = self._fallback, ""
-        return encoder
-
-    async def _open_named(self, name: str) -> Encoder:
-        encoder = None
-        try:
-            opened = encoder = await self._downloading(
-                lambda: open_encoder(self._settings, name, self.gate.offer, self._report)
-            )
-            await self._on_open(opened)
-            if self._fallback:
-                inputs = opened.tokenize(["ready"], "document")
-                await self.gate.run("index", "loading", lambda: opened.embed_tokens(inputs))
-        except Exception as error:
-            if encoder:
-                await self.gate.run("index", "memory", encoder.towers.release_all)
-            if isinstance(error, OmniError) or not self._fallback:
-                raise
-            log.error("%s did not load", name, exc_info=error)
-            raise ModelBroken(
-                f"{name} did not load: {type(error).__name__}: {str(error).rstrip('.')}.",
-                "Run `omnitui doctor`, or choose another --model or --backend.",
-            ) from None
-        return opened
-
-    async def _downloading(self, work: Callable[[], T]) -> T:
-        try:
-            return await abandonable(work)
-        finally:
-            self._show(None)
-
-    def _report(self, download: Download) -> None:
-        self.gate.require_open()  # ends the download when the engine closes
-        self._loop.call_soon_threadsafe(self._show, download)
-
-    def _show(self, download: Download | None) -> None:
-        self.download = download if download and download.done < download.total else None
-        self._changed()
 
     def _text_capacity(self) -> int:
         return self._open_encoder.batch_tokens(shaped=self.gate.active)

@@ -84,7 +84,7 @@ class Monitor:
         indexer = core.indexer
         saved = list(indexer.scope.roots)
         files = {root.path: await self._files_under(core, root.path) for root in saved}
-        offline = indexer.offline
+        offline = indexer.presence.offline
         if not indexer.busy:
             offline = await self._offline_now(saved, files, offline)
         return [
@@ -110,10 +110,10 @@ class Monitor:
             chunks=chunks,
             failed=failed,
             dim=model.encoder.info.dim if model.encoder else recorded_dim,
-            phase="error" if error and not model.download else _phase(core, upkeep),
+            phase="error" if error and not model.loader.download else _phase(core, upkeep),
             error=_told(error) if error else "",
             notices=(*notices, *store.notices, *_notices(core, upkeep, roots)),
-            download=model.download,
+            download=model.loader.download,
             progress=tally.progress(),
             kinds={kind: each for kind in KINDS if (each := tally.progress(kind)).total},
             current=next((job.path for job in indexer.backlog.running), ""),
@@ -133,7 +133,7 @@ class Monitor:
             mutations=store.mutations,
             hold=indexer.power_hold.reason if indexer.held else "",
             hold_overridden=indexer.power_hold.overridden,
-            fallback=model.fallback if error and not model.download else "",
+            fallback=model.loader.fallback if error else "",
         )
 
     async def _offline_now(
@@ -164,7 +164,7 @@ def _is_offline(root: SavedRoot, files: int) -> bool:
 
 
 def _phase(core: Core, upkeep: Upkeep | None) -> Phase:
-    if core.model.download:
+    if core.model.loader.download:
         return "downloading"
     if core.indexer.backlog.running or core.indexer.held:
         return "indexing"
@@ -180,12 +180,13 @@ def _told(error: Exception) -> str:
 def _notices(core: Core, upkeep: Upkeep | None, roots: list[Root]) -> list[str]:
     absent = [root.path for root in roots if root.offline]
     for root in roots:
-        absent += [] if root.offline else sorted(core.indexer.drives_away.get(root.path, ()))
+        if not root.offline:
+            absent += sorted(core.indexer.presence.drives_away.get(root.path, ()))
     notices = [f"{short_path(p)} is missing or empty. Its files stay in the index." for p in absent]
     if upkeep and upkeep.watcher.trouble:
         notices.append(f"{upkeep.watcher.trouble} Changes are found by a rescan each minute.")
-    if core.model.notice:
-        notices.append(core.model.notice)
+    if core.model.loader.notice:
+        notices.append(core.model.loader.notice)
     if core.governor.shedding:
         notices.append("Memory is near the cap, so indexing is slower.")
     return notices

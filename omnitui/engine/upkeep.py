@@ -39,7 +39,7 @@ class Upkeep:
         self._error: Exception | None = None
         self._whole_pass = time.monotonic()
         self._warmed = False
-        core.indexer.on_root_replaced = self._watch_afresh
+        core.indexer.presence.on_root_replaced = self._watch_afresh
         if not self.watcher.recursive:
             core.indexer.on_folders = self.watcher.follow
         self._tasks.start(self._follow())
@@ -111,8 +111,8 @@ class Upkeep:
         self.working = False
         self._changed()
         if self.watcher.recursive:
-            online = (r.path for r in self._roots if r.path not in core.indexer.offline)
-            self.watcher.follow(online)
+            offline = core.indexer.presence.offline
+            self.watcher.follow(root.path for root in self._roots if root.path not in offline)
 
     async def _warm(self) -> None:
         """So that the first query does not pay for loading weights and kernels."""
@@ -161,9 +161,9 @@ class Upkeep:
 
     async def _notice_drives(self) -> None:
         """No watcher hears a drive come back, or a root being replaced."""
-        indexer = self._core.indexer
+        presence = self._core.indexer.presence
         active = [root.path for root in self._roots if not root.paused]
-        if differing := await abandonable(lambda: list(filter(indexer.differs, active))):
+        if differing := await abandonable(lambda: list(filter(presence.differs, active))):
             self.look_at_folders(differing)
 
     async def _notice_rules(self) -> None:

@@ -45,7 +45,7 @@ async def test_a_pass_that_is_cut_short_does_not_report_success(engine, monkeypa
 async def test_a_call_that_waits_for_a_download_is_told_of_the_close(engine, monkeypatch):
     started, over = threading.Event(), threading.Event()
     monkeypatch.setattr(
-        "omnitui.engine.model.open_encoder", lambda *_: started.set() or over.wait(60)
+        "omnitui.engine.loader.open_encoder", lambda *_: started.set() or over.wait(60)
     )
     embedding = asyncio.create_task(engine.embed(["anything"]))
     await until(started.is_set)
@@ -121,7 +121,7 @@ async def test_settings_that_cannot_be_saved_say_why(engine, monkeypatch):
 
 async def test_with_no_roots_no_model_is_opened(settings, monkeypatch):
     opened = []
-    monkeypatch.setattr("omnitui.engine.model.open_encoder", lambda *_: opened.append(1))
+    monkeypatch.setattr("omnitui.engine.loader.open_encoder", lambda *_: opened.append(1))
     async with Engine(settings, watch=True) as engine:
         await engine.index(rebuild=True)
         await engine.change_settings({"model": "omni-nano"})

@@ -49,7 +49,7 @@ async def test_events_do_not_hurry_the_retry_of_a_failed_pass(settings, folder, 
     monkeypatch.setattr("omnitui.engine.index.watch.Watcher.follow", lambda self, folders: None)
     async with Engine(settings, watch=True) as engine:
         with monkeypatch.context() as patch:
-            patch.setattr("omnitui.engine.model.open_encoder", offline)
+            patch.setattr("omnitui.engine.loader.open_encoder", offline)
             await engine.add_root(str(folder))
             await until(lambda: engine._upkeep.error and not engine._upkeep.working)
             engine._upkeep.look_at_paths([str(folder / "omnitui.log")])

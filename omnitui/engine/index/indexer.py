@@ -15,13 +15,14 @@ from omnitui.engine.index import crawl, keys, mounts
 from omnitui.engine.index.backlog import Backlog, Job
 from omnitui.engine.index.ingest import Ingest
 from omnitui.engine.index.power_hold import PowerHold
+from omnitui.engine.index.presence import Presence
 from omnitui.engine.index.retries import Retries
 from omnitui.engine.index.reuse import Cost
 from omnitui.engine.index.scope import Scope
 from omnitui.engine.index.sweep import Sweep, Swept, Target
 from omnitui.engine.index.tally import Tally
 from omnitui.engine.paths import lineage, within
-from omnitui.engine.roots import SavedRoot, folder_identity
+from omnitui.engine.roots import SavedRoot
 from omnitui.engine.status import IndexReport
 from omnitui.engine.store.store import Store
 from omnitui.errors import EngineGone, StorageFailed
@@ -49,24 +50,20 @@ class Indexer:
         self.sweeping = 0
         self.failure: Exception | None = None
         """What stopped the pipeline. The next sweep starts it again."""
-        self.offline: set[str] = set()
-        self.drives_away: dict[str, set[str]] = {}
-        """By root, the mounts below it that were absent at its last sweep."""
         self.retries = Retries()
         self.power_hold = PowerHold()
         self.on_folders: Callable[[list[str]], None] = lambda folders: None
-        self.on_root_replaced: Callable[[str], None] = lambda root: None
         self._store = store
         self._encoder = encoder
         self._changed = changed
         self._walkers: Executor = ThreadPoolExecutor(crawl.WALKERS, "crawl")
+        self.presence = Presence(scope.roots, store, self._walkers)
         self._one_sweep = asyncio.Lock()
         self._tasks = Tasks()
         self._running: dict[str, asyncio.Task[None]] = {}
         self._departed: dict[int, set[str]] = {}
         """Missing files by size, kept while a waiting file of that size could be one, moved."""
         self._removals = 0
-        self._inodes: dict[str, tuple[int, int] | None] = {}
         self._passed: dict[str, Counter[str]] = {}
         self._settling: dict[str, tuple[str, str]] = {}
         """By root, the two keys to save once the work of its whole pass is done."""
@@ -154,16 +151,6 @@ class Indexer:
         passed = (each for root, each in self._passed.items() if root in self.scope.roots)
         return self.tally.report(sum(passed, Counter()))
 
-    def differs(self, root: str) -> bool:
-        """Whether a root, or a drive below it, came or went since its sweep. It reads the disk."""
-        saved = self._saved(root)
-        if root in self.offline:
-            return not saved.is_away()
-        known = self.drives_away.get(root)
-        if known is not None and mounts.away(saved) != known:
-            return True
-        return root in self._inodes and _inode(root) != self._inodes[root]
-
     def admit(self) -> None:
         if self.held:
             self.ingest.unpaused.clear()
@@ -189,29 +176,8 @@ class Indexer:
             self.tally.begin()
             self._changed()
 
-    def _saved(self, root: str) -> SavedRoot:
-        return self.scope.roots.owner(root) or SavedRoot(root)
-
     def _takes_work(self, root: str) -> bool:
         return not self.failure and self.scope.roots.active(root)
-
-    async def _is_online(self, root: SavedRoot, target: Target) -> bool:
-        path = root.path
-        inode, away, identity = await asyncio.get_running_loop().run_in_executor(
-            self._walkers, lambda: (_inode(path), root.is_away(), folder_identity(path))
-        )
-        # Where a folder has no lasting identity, the watcher can still hear its last file go.
-        emptied = target.names is not None and inode and inode == self._inodes.get(path)
-        if away and not emptied and (not inode or await self._store.count_under(path)):
-            self.offline.add(path)
-            return False
-        if path in self.offline or self._inodes.get(path, inode) != inode:
-            self.on_root_replaced(path)
-        self.offline.discard(path)
-        self._inodes[path] = inode
-        if not away:
-            self.scope.roots.change(path, identity=identity)
-        return True
 
     async def _sweep_each(self, targets: Sequence[Target]) -> Counter[str]:
         passed: Counter[str] = Counter()
@@ -219,11 +185,15 @@ class Indexer:
         async with self._one_sweep:
             self._reconsider_departed(targets)
             for target in targets:
-                root = self.scope.roots.owner(target.folder)
-                if root and not root.paused and await self._is_online(root, target):
+                root, heard = self.scope.roots.owner(target.folder), target.names is not None
+                if (
+                    root
+                    and not root.paused
+                    and await self.presence.is_online(root.path, heard=heard)
+                ):
                     swept = await self._sweep(target, root)
                     # A drive that went during the crawl made every folder look empty.
-                    if swept.gone and await self._is_online(self._saved(root.path), target):
+                    if swept.gone and await self.presence.is_online(root.path, heard=heard):
                         gone |= swept.gone
                     passed += swept.passed
             for path, size in gone.items():
@@ -260,10 +230,7 @@ class Indexer:
         if whole and swept.folders and self._takes_work(root.path):
             self._settling[root.path] = settled, retried
             self._passed[root.path] = swept.passed
-        away = await mounts.remember(self.scope, self._store, root, swept.mounts)
-        if self.drives_away.get(root.path, set()) - away:
-            self.on_root_replaced(root.path)  # What was watched there was the bare mount point.
-        self.drives_away[root.path] = away
+        await self.presence.note_mounts(self.scope, root, swept.mounts)
         self.on_folders(swept.folders)
         return swept
 
@@ -282,7 +249,7 @@ class Indexer:
         if not ingested.moved_on:
             return
         if not os.path.lexists(job.path):
-            if not self._saved(job.root).is_away():
+            if not self.presence.is_away(job.root):
                 self._departed.setdefault(job.size, set()).add(job.path)
         elif job.attempt < _MOST_ATTEMPTS:
             self.queue(dataclasses.replace(job, why="changed", attempt=job.attempt + 1))
@@ -347,11 +314,3 @@ class Indexer:
             self.failure = error
         self.tally.end()
         self._quiet.set()
-
-
-def _inode(root: str) -> tuple[int, int] | None:
-    try:
-        status = os.lstat(root)
-    except OSError:
-        return None
-    return status.st_dev, status.st_ino
