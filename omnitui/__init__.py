@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from omnitui.errors import OmniError
     from omnitui.settings import Settings
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Engine", "Filters", "Hit", "OmniError", "Results", "Settings"]
 
 _HOMES = {
