@@ -46,7 +46,7 @@ def run(bench: Bench) -> Figures:
     ops = open_ops(backend_name(bench.settings))
     weights = _weights(bench)
     encoder = OmniEncoder(bench.settings, OmniModel(weights, ops))
-    cap = bench.settings.memory_bytes or footprint.default_cap()
+    cap = footprint.cap_of(bench.settings)
     needs = encoder.info.least_weights, encoder.info.all_weights
     encoder.set_shares(budget.divide(cap, *needs, mlx=ops.backend == "mlx"))
     bench.note(f"{encoder.info.name} on the {ops.backend} back end.")

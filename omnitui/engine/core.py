@@ -31,10 +31,6 @@ _HELPER_THREADS = 4
 """They hash, cut and tokenise. Enough that one large file does not hold up the small ones."""
 
 
-def cap_of(settings: Settings) -> int:
-    return footprint.default_cap() if settings.memory_bytes is None else settings.memory_bytes
-
-
 def mismatch(recorded: str, wanted: str) -> ModelMismatch:
     other = f"{recorded}, not {wanted}" if recorded != wanted else f"other {recorded} weights"
     return ModelMismatch(
@@ -54,7 +50,7 @@ class Core:
         read_only: bool,
         fall_back: bool,
     ) -> None:
-        shares = budget.provisional(cap_of(settings))
+        shares = budget.provisional(footprint.cap_of(settings))
         scope = Scope(settings, roots)
         self.store = store
         self.pool = ThreadPoolExecutor(_HELPER_THREADS, "index")

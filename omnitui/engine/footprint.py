@@ -7,8 +7,12 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from omnitui.engine.budget import GB
+
+if TYPE_CHECKING:  # workers import this module, and need no settings
+    from omnitui.settings import Settings
 
 _WEIGHTS = re.compile(rb"\.safetensors|/blobs/[0-9a-f]{40,}")
 
@@ -16,6 +20,10 @@ _WEIGHTS = re.compile(rb"\.safetensors|/blobs/[0-9a-f]{40,}")
 def measure(pids: Iterable[int]) -> int:
     """Physical footprint on macOS; on Linux, anonymous and shared memory plus mapped weights."""
     return sum(map(_mac_footprint if sys.platform == "darwin" else _linux_footprint, pids))
+
+
+def cap_of(settings: "Settings") -> int:
+    return default_cap() if settings.memory_bytes is None else settings.memory_bytes
 
 
 def default_cap(machine: int | None = None) -> int:

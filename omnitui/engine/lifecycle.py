@@ -8,8 +8,9 @@ from collections.abc import Callable, Mapping
 from typing import Any, Self, TypeVar
 
 from omnitui.engine.background import cancel_all
-from omnitui.engine.core import Core, cap_of, mismatch
+from omnitui.engine.core import Core, mismatch
 from omnitui.engine.encoder.choose import model_name
+from omnitui.engine.footprint import cap_of
 from omnitui.engine.history import History
 from omnitui.engine.monitor import Monitor
 from omnitui.engine.ownership import OwnerLock

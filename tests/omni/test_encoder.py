@@ -8,7 +8,7 @@ import pytest
 from huggingface_hub import constants
 
 from omnitui.engine import budget
-from omnitui.engine.encoder.omni import selfcheck, tags, variants
+from omnitui.engine.encoder.omni import model, selfcheck, tags, variants
 from omnitui.engine.encoder.omni.family import open_omni
 from omnitui.engine.encoder.omni.patches import picture_windows
 from omnitui.engine.extract.pieces import Clip, Picture, Sound
@@ -149,6 +149,17 @@ def test_the_least_cap_holds_the_audio_tower_and_whisper_together(opened):
     encoder = opened(media_text=True)
     needed = encoder.model.sizes["text"] + encoder.model.sizes["audio"] + encoder._hearing.size
     assert encoder.info.least_weights >= needed
+
+
+def test_a_cap_too_small_for_bf16_gets_int8_and_the_same_index(opened, monkeypatch):
+    tower_bytes = {"mixed": 850 * budget.MB, "int8": 500 * budget.MB}  # about nano's
+    monkeypatch.setattr(model, "resident_bytes", lambda _, ops, __: tower_bytes[ops.precision])
+    roomy, tight = opened(tags=False, memory="2.7GB"), opened(tags=False, memory="2GB")
+    assert (roomy.model.ops.precision, tight.model.ops.precision) == ("mixed", "int8")
+    assert budget.least_cap(tight.info.least_weights) <= 2 * budget.GB
+    assert tight.info.identity == roomy.info.identity
+    inputs = roomy.tokenize(["The mechanic replaced the brake pads."], "document")
+    assert roomy.embed_tokens(inputs)[0] @ tight.embed_tokens(inputs)[0] > 0.997
 
 
 def test_mlx_is_given_its_limits(opened):

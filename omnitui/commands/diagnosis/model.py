@@ -61,7 +61,7 @@ def examine(settings: Settings, recorded: tuple[str, str] | None) -> Iterator[Fi
 
 
 def _memory(settings: Settings, encoder: Encoder) -> Iterator[Finding]:
-    info, cap = encoder.info, settings.memory_bytes or footprint.default_cap()
+    info, cap = encoder.info, footprint.cap_of(settings)
     mlx = backend_name(settings) == "mlx"
     encoder.set_shares(budget.divide(cap, info.least_weights, info.all_weights, mlx=mlx))
     least = size_text(budget.least_cap(info.least_weights))

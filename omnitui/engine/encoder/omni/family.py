@@ -8,7 +8,7 @@ import numpy as np
 import xxhash
 from numpy.typing import NDArray
 
-from omnitui.engine.budget import Shares
+from omnitui.engine.budget import Shares, least_cap
 from omnitui.engine.encoder import hub
 from omnitui.engine.encoder.base import (
     EncoderInfo,
@@ -25,11 +25,13 @@ from omnitui.engine.encoder.omni.labels import MOST_LABELS
 from omnitui.engine.encoder.omni.model import AUDIO, VISION, OmniModel, Reading
 from omnitui.engine.encoder.omni.packing import Packing
 from omnitui.engine.encoder.omni.patches import MOST_CLIP_PIXELS, clip_windows, picture_windows
+from omnitui.engine.encoder.omni.precision import COMPACT
 from omnitui.engine.encoder.omni.tags import Tagger
 from omnitui.engine.encoder.omni.weights import OmniWeights
 from omnitui.engine.encoder.senses.hearing import Hearing
 from omnitui.engine.encoder.towers import TEXT
 from omnitui.engine.extract.pieces import Clip, Media, Picture, Recipe, Sound
+from omnitui.engine.footprint import cap_of
 from omnitui.engine.locator import locator
 from omnitui.errors import BadCheckpoint, BadInput
 from omnitui.kernels.ops import Ops
@@ -69,7 +71,11 @@ def open_weights(folder: Path, name: str) -> OmniWeights:
 def open_omni(settings: Settings, name: str, ops: Ops, on_download: OnDownload) -> "OmniEncoder":
     """Reads headers, config and tokenizer. Weights load inside the first gated call."""
     folder = Path(settings.model_dir or hub.fetch(repo_of(name), on_download))
-    return OmniEncoder(settings, OmniModel(open_weights(folder, name), ops))
+    weights = open_weights(folder, name)
+    encoder = OmniEncoder(settings, OmniModel(weights, ops))
+    if ops.backend == "cpu" and cap_of(settings) < least_cap(encoder.info.least_weights):
+        return OmniEncoder(settings, OmniModel(weights, ops, COMPACT))
+    return encoder
 
 
 class OmniEncoder:

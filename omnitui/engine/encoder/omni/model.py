@@ -52,9 +52,9 @@ class OmniModel:
         self._audio_ops = ops.at(chosen.audio)
         width = model.text.width
         self.sizes = {
-            TEXT: resident_bytes(model.text.shapes(), self.ops),
-            VISION: resident_bytes(model.vision.shapes(width), self.vision_ops),
-            AUDIO: resident_bytes(model.audio.shapes(width), self._audio_ops),
+            TEXT: resident_bytes(model.text.shapes(), self.ops, model),
+            VISION: resident_bytes(model.vision.shapes(width), self.vision_ops, model),
+            AUDIO: resident_bytes(model.audio.shapes(width), self._audio_ops, model),
         }
 
     def backbone(self) -> Backbone:

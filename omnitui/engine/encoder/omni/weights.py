@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from omnitui.engine.encoder.checkpoint import Checkpoint, read_json
 from omnitui.engine.encoder.omni import variants
 from omnitui.engine.encoder.omni.architecture import PATCH, Shape, Shapes
+from omnitui.engine.encoder.omni.precision import ops_for
 from omnitui.engine.encoder.omni.survey import Misshapen, survey
 from omnitui.errors import BadCheckpoint
 from omnitui.kernels.ops import Dense, Floats, Norm, Ops, Weights, narrow, widen
@@ -63,6 +64,7 @@ class OmniWeights:
             bias = np.concatenate([self._bias(module) for module in modules])
         weight = np.concatenate(weights) if len(weights) > 1 else weights[0]
         del weights
+        ops = ops_for(f"{modules[0]}.weight", ops, self.architecture)
         return ops.dense(weight.reshape(len(weight), -1), bias)
 
     def norm(self, ops: Ops, module: str, eps: float) -> Norm:
