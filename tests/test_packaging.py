@@ -54,10 +54,11 @@ def test_every_dependency_has_a_floor():
     assert [each.name for each in every if not bounded(each, ">=")] == []
 
 
-def test_a_package_whose_private_parts_are_imported_has_a_ceiling():
+def test_a_package_whose_private_parts_are_used_has_a_ceiling():
     private = [name for name in imported_names() if "._" in name and not name.endswith("__")]
     capped = {each.name for each in REQUIREMENTS if bounded(each, "<")}
     assert [each for each in distributions(private) if capped.isdisjoint(each)] == []
+    assert capped >= {"aiosqlite", "numba", "rapidocr", "uvicorn"}  # no import shows it for these
 
 
 @pytest.mark.parametrize(
@@ -69,7 +70,6 @@ def test_a_package_whose_private_parts_are_imported_has_a_ceiling():
         (LINUX, "av", "17.1.0", "16.1.0"),
         (MAC, "av", "18.1.1", "19.1.0"),  # which only a Python after 3.11 is offered
         (LINUX, "pyvips", "3.1.1", "2.1.0"),  # what an installer that takes only wheels would find
-        (LINUX, "aiosqlite", "0.22.1", "0.23.0"),
     ],
 )
 def test_a_release_that_would_fail_is_kept_out(machine, name, good, bad):
