@@ -19,8 +19,9 @@ from omnitui.engine.api import EngineApi
 from omnitui.errors import ModelMismatch, OmniError
 from omnitui.screens import keys
 from omnitui.screens.engine_thread import EngineThread
-from omnitui.screens.folders import agrees_to_rebuild, carry_on, model_terms, offer_rebuild
+from omnitui.screens.folders import agrees_to_rebuild, carry_on, offer_rebuild
 from omnitui.screens.search import SearchScreen
+from omnitui.screens.search_text import model_terms
 from omnitui.screens.shell import Shell
 from omnitui.screens.terminal.driver import on_the_terminal
 from omnitui.settings import Settings

@@ -286,7 +286,7 @@ def make_files() -> None:
     write_film(media / "film.mp4")
     write_tone(media / "tone.wav")
     # Speech that this project synthesised for its tests, since few machines have a voice to call.
-    shutil.copyfile("tests/senses/recorded/budget.ogg", media / "memo.ogg")
+    shutil.copyfile("tests/media/recorded/budget.ogg", media / "memo.ogg")
     # Whole seconds survive any archive and any file system.
     for path in FILES.rglob("*"):
         os.utime(path, (MODIFIED, MODIFIED))

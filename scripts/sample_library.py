@@ -71,7 +71,7 @@ _TOPICS = {
     "money": "pay the invoice|file the tax return|pension contribution|monthly budget|"
     "mortgage interest|savings account|claim travel expenses|insurance premium",
     "music": "practise the piano scales|tune the guitar|a chord progression in D minor|"
-    "rehearse with the choir|slow the tempo|learn the melody|record the bass line",
+    "warm_up with the choir|slow the tempo|learn the melody|record the bass line",
     "running": "a long run on Sunday|interval training|stretch the calves|marathon pace|"
     "rest day for the knee|new trail shoes|heart rate on the hills",
     "stars": "align the telescope|the rings of Saturn|a meteor shower|the Orion nebula|"

@@ -95,7 +95,7 @@ fi
 unset NUMBA_CPU_NAME NUMBA_CPU_FEATURES PYTHONDONTWRITEBYTECODE
 export NUMBA_CACHE_DIR="$folder/kernels"
 "$folder/python" -c '
-from omnitui.kernels.cpu.processor import PROCESSOR
+from omnitui.kernels.processor import PROCESSOR
 print("Detected:", PROCESSOR)
 raise SystemExit(PROCESSOR.int8 != "sdot" and "The sdot kernel was not chosen.")'
 

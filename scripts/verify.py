@@ -274,8 +274,8 @@ def report(model: str, results: Sequence[tuple[str, Result]]) -> str:
         lines += textwrap.indent(rest, " " * 18).splitlines()
     counts = Counter(result.state for _, result in results)
     verdict = "FAILED" if counts["failed"] else "INCOMPLETE" if counts["skipped"] else "PASSED"
-    tally = ", ".join(f"{counts[state]} {state}" for state in ("passed", "failed", "skipped"))
-    return "\n".join([*lines, "", f"{verdict}: {tally}."])
+    summary = ", ".join(f"{counts[state]} {state}" for state in ("passed", "failed", "skipped"))
+    return "\n".join([*lines, "", f"{verdict}: {summary}."])
 
 
 def main(arguments: Sequence[str]) -> int:

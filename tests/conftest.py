@@ -33,8 +33,8 @@ def _own_home(monkeypatch, tmp_path):
 def power_state(monkeypatch, tmp_path):
     """Stands for /sys and for macOS's programs, so that a hot laptop holds no test up."""
     folder = tmp_path / "power"
-    monkeypatch.setattr("omnitui.engine.power.SYSFS", folder)
-    monkeypatch.setattr("omnitui.engine.power.MAC_PROGRAMS", folder)
+    monkeypatch.setattr("omnitui.engine.system.power.SYSFS", folder)
+    monkeypatch.setattr("omnitui.engine.system.power.MAC_PROGRAMS", folder)
     monkeypatch.setenv("OMNITUI_HOLD_FOR", ",")  # for other processes
     return folder
 

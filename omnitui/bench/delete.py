@@ -33,7 +33,7 @@ async def _measure(bench: Bench) -> Figures:
         for size in sizes:
             stores[size] = await seeded_store(bench.scratch / str(size), size)
             stack.push_async_callback(stores[size].close)
-        files = {size: store.counts[0] for size, store in stores.items()}
+        files = {size: store.counts.files for size, store in stores.items()}
         for turn in range(turns):
             for size, store in stores.items():
                 number, vectors = turn * files[size] // turns, unit_vectors(random, 8)

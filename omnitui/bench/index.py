@@ -23,8 +23,9 @@ from omnitui import Engine
 from omnitui.bench import corpus
 from omnitui.bench.beir import Collection, ndcg
 from omnitui.bench.harness import Bench, Figures, PeerMissing
-from omnitui.engine.encoder import hub, sentence_model
+from omnitui.engine.encoder import hub
 from omnitui.engine.encoder.base import Vectors
+from omnitui.engine.encoder.lite import sentence_model
 from omnitui.engine.status import IndexReport
 from omnitui.engine.store.store import Store
 from omnitui.errors import OmniError

@@ -10,17 +10,17 @@ from omnitui.engine.store.store import Store
 
 
 def store_of(engine: Engine) -> Store:
-    return engine._store
+    return engine._runtime.store
 
 
 async def tokens_encoded(engine: Engine) -> int:
-    """Counted as each hold of the gate ends, where a report waits for the end of each file."""
-    return (await engine._core()).model.tokens
+    """Counted as each batch ends, where a report waits for the end of each file."""
+    return (await engine._runtime.ready()).runner.tokens
 
 
 async def query_vector(engine: Engine, text: str) -> Vectors:
     """By the very path that a search takes."""
-    return await (await engine._core()).embedder.query(text)
+    return await (await engine._runtime.ready()).embedder.query(text)
 
 
 async def vectors(engine: Engine, texts: Sequence[str]) -> Vectors:
@@ -32,4 +32,4 @@ async def vectors(engine: Engine, texts: Sequence[str]) -> Vectors:
 
 
 async def encoder_identity(engine: Engine) -> str:
-    return (await (await engine._core()).encoder()).info.identity
+    return (await (await engine._runtime.ready()).guard.encoder()).info.identity

@@ -14,12 +14,13 @@ from PIL import Image
 from omnitui.bench.harness import Bench, Figures, PeerMissing
 from omnitui.engine.budget import GB, divide
 from omnitui.engine.encoder import hub
-from omnitui.engine.encoder.senses.hearing import Hearing
-from omnitui.engine.encoder.senses.sight import LARGEST_BATCH, VIT
-from omnitui.engine.encoder.senses.vit import Vit
+from omnitui.engine.encoder.lite.images import LARGEST_BATCH, VIT
+from omnitui.engine.encoder.lite.vit import Vit
+from omnitui.engine.encoder.speech.transcriber import Transcriber
 from omnitui.engine.encoder.towers import Towers
 from omnitui.engine.extract.pieces import SAMPLE_RATE, Pixels, Sound
-from omnitui.kernels.ops import Floats, Ops, open_ops
+from omnitui.kernels.backends import open_ops
+from omnitui.kernels.ops import Floats, Ops
 
 
 def compare(bench: Bench, photos: Sequence[Path], clips: Sequence[Path]) -> Figures:
@@ -63,7 +64,7 @@ def ask_transformers(
     }
     np.savez(request["pictures"], *pictures)
     np.savez(request["sounds"], *sounds)
-    return bench.peer("senses_transformers", request)
+    return bench.peer("media_transformers", request)
 
 
 def read_sound(path: Path) -> Floats:
@@ -89,12 +90,12 @@ def _classify(ops: Ops, pictures: Sequence[Pixels]) -> tuple[Floats, float]:
 
 
 def _transcribe(bench: Bench, ops: Ops, sounds: Sequence[Floats]) -> tuple[list[str], float]:
-    hearing = Hearing(bench.settings, ops, Towers())
-    hearing.set_shares(divide(bench.settings.memory_bytes or 3 * GB, hearing.size))
-    hearing.fetch(lambda _: None)
+    transcriber = Transcriber(bench.settings, ops, Towers())
+    transcriber.set_shares(divide(bench.settings.memory_bytes or 3 * GB, transcriber.size))
+    transcriber.fetch(lambda _: None)
     items = [Sound(samples, 0.0) for samples in sounds]
-    hearing.transcribe(items[:2])
+    transcriber.transcribe(items[:2])
     started = time.perf_counter()
-    heard = hearing.transcribe(items)
+    heard = transcriber.transcribe(items)
     seconds = time.perf_counter() - started
     return [" ".join(text.text for text in each.texts) for each in heard], seconds

@@ -20,14 +20,14 @@ from omnitui import Engine, Settings
 from omnitui.bench import corpus, inside, samples, subject
 from omnitui.bench.harness import Bench, Figures
 from omnitui.bench.random_checkpoint import write_checkpoint
-from omnitui.engine import footprint
 from omnitui.engine.store.records import ChunkRecord, FileRecord, StoredFile
+from omnitui.engine.system import usage
 from omnitui.errors import OmniError
 from omnitui.settings import parse_size
 
 _CASES = (("lite", "1.5GB"), ("lite", "3GB"), ("omni-nano", "3GB"))
 _SAMPLE_SECONDS = 0.01
-_SAMPLES_A_CENSUS = 5
+_SAMPLES_PER_LISTING = 5
 """Listing processes is slow, and a new worker takes longer than this to grow."""
 
 
@@ -74,10 +74,10 @@ def _peaks(bench: Bench, settings: Settings, folder: Path, *, replica: bool) -> 
         pids = [engine.pid]
         while engine.poll() is None:
             due = time.monotonic() + _SAMPLE_SECONDS
-            if (taken := taken + 1) % _SAMPLES_A_CENSUS == 0:
+            if (taken := taken + 1) % _SAMPLES_PER_LISTING == 0:
                 with contextlib.suppress(psutil.NoSuchProcess):
                     pids[1:] = [p.pid for p in psutil.Process(engine.pid).children(recursive=True)]
-            overall = max(overall, footprint.measure(pids))
+            overall = max(overall, usage.measure(pids))
             in_pass = in_pass if passed.exists() else overall
             time.sleep(max(0, due - time.monotonic()))
     if engine.returncode:
@@ -105,7 +105,7 @@ async def _outgrow_the_exact_scan(engine: Engine) -> None:
         vectors = generator.standard_normal((20, 100, status.dim), np.float32)
         vectors /= np.linalg.norm(vectors, axis=2, keepdims=True)
         await store.put([_filler(batch * 20 + n, each) for n, each in enumerate(vectors)])
-    while await store.maintain(lambda: False):
+    while await store.maintain():
         pass
     await engine.search("a query through the replica")
     if store.rows().scan != "replica":

@@ -26,18 +26,19 @@ import numpy as np
 from omnitui.bench import corpus
 from omnitui.bench.harness import Bench, Figures, PeerMissing, milliseconds
 from omnitui.bench.random_checkpoint import write_checkpoint
-from omnitui.engine import budget, footprint
+from omnitui.engine import budget
 from omnitui.engine.encoder import hub
 from omnitui.engine.encoder.base import Tokens
 from omnitui.engine.encoder.choose import backend_name
-from omnitui.engine.encoder.omni.family import OmniEncoder, open_weights, repo_of
+from omnitui.engine.encoder.omni.family import OmniEncoder, open_weights
 from omnitui.engine.encoder.omni.model import AUDIO, VISION, OmniModel
 from omnitui.engine.encoder.omni.patches import picture_windows
-from omnitui.engine.encoder.omni.variants import NANO, VARIANTS
+from omnitui.engine.encoder.omni.variants import NANO, VARIANTS, repo_of
 from omnitui.engine.encoder.omni.weights import OmniWeights
 from omnitui.engine.encoder.towers import TEXT
 from omnitui.engine.extract.pieces import SAMPLE_RATE, Picture, Sound
-from omnitui.kernels.ops import open_ops
+from omnitui.engine.system import usage
+from omnitui.kernels.backends import open_ops
 
 _PEER_BATCH = 16
 
@@ -46,8 +47,8 @@ def run(bench: Bench) -> Figures:
     ops = open_ops(backend_name(bench.settings))
     weights = _weights(bench)
     encoder = OmniEncoder(bench.settings, OmniModel(weights, ops))
-    cap = footprint.cap_of(bench.settings)
-    needs = encoder.info.least_weights, encoder.info.all_weights
+    cap = usage.cap_of(bench.settings)
+    needs = encoder.info.min_weights, encoder.info.all_weights
     encoder.set_shares(budget.divide(cap, *needs, mlx=ops.backend == "mlx"))
     bench.note(f"{encoder.info.name} on the {ops.backend} back end.")
 
@@ -77,19 +78,19 @@ def _load_peak(model: OmniModel) -> float:
     ratios = []
     for name, load in loads.items():
         model.ops.release()
-        footprint.return_freed_memory()
+        usage.return_freed_memory()
         ratios.append(_peak_growth(load) / model.sizes[name])
     return max(ratios)
 
 
 def _peak_growth(work: Callable[[], object]) -> int:
     me = [os.getpid()]
-    samples = [footprint.measure(me)]
+    samples = [usage.measure(me)]
     done = threading.Event()
 
     def sample() -> None:
         while not done.wait(0.001):
-            samples.append(footprint.measure(me))
+            samples.append(usage.measure(me))
 
     sampler = threading.Thread(target=sample)
     sampler.start()
@@ -98,7 +99,7 @@ def _peak_growth(work: Callable[[], object]) -> int:
     finally:
         done.set()
         sampler.join()
-    return max(*samples, footprint.measure(me)) - samples[0]
+    return max(*samples, usage.measure(me)) - samples[0]
 
 
 def _text(bench: Bench, model: OmniModel) -> Figures:
@@ -149,12 +150,14 @@ def _media(bench: Bench, encoder: OmniEncoder) -> Figures:
     times = []
 
     def untagged() -> None:
-        reading = encoder.model.see([picture_windows(photo)], "document")
+        reading = encoder.model.embed_images([picture_windows(photo)], "document")
         times.append(milliseconds(lambda: list(reading)))
 
-    tagged = _paired(partial(encoder.perceive, [Picture(photo)], "document"), untagged, pairs=pairs)
-    encoder.perceive([Sound(noise[:SAMPLE_RATE], 0)], "document")
-    hearing = milliseconds(lambda: encoder.perceive([Sound(noise, 0)], "document"))
+    tagged = _paired(
+        partial(encoder.embed_media, [Picture(photo)], "document"), untagged, pairs=pairs
+    )
+    encoder.embed_media([Sound(noise[:SAMPLE_RATE], 0)], "document")
+    hearing = milliseconds(lambda: encoder.embed_media([Sound(noise, 0)], "document"))
     return {
         "image_ms": min(times),
         "tagging_overhead": tagged - 1,

@@ -25,8 +25,8 @@ from omnitui.engine.search.similar import unit
 from omnitui.engine.store.records import ChunkRecord, FileRecord, StoredFile
 
 _HITS = 60
-_CHUNKS_A_FILE = 10
-_CHUNKS_A_WRITE = 20_000
+_CHUNKS_PER_FILE = 10
+_CHUNKS_PER_WRITE = 20_000
 _WARM_UP = 10
 
 
@@ -54,21 +54,21 @@ async def fill(engine: Engine, bench: Bench, pool: list[str], rows: int) -> None
     vectors = await inside.vectors(engine, pool)
     store = inside.store_of(engine)
     generator = np.random.default_rng(0)
-    for start in range(0, rows, _CHUNKS_A_WRITE):
-        pairs = generator.integers(len(pool), size=(min(_CHUNKS_A_WRITE, rows - start), 2))
+    for start in range(0, rows, _CHUNKS_PER_WRITE):
+        pairs = generator.integers(len(pool), size=(min(_CHUNKS_PER_WRITE, rows - start), 2))
         means = unit(vectors[pairs].sum(axis=1))
         chunks = [
             ChunkRecord(start + at, f"{pool[one]}\n{pool[two]}\n", "Line 1", "text", means[at])
             for at, (one, two) in enumerate(pairs.tolist())
         ]
         files = []
-        for at in range(0, len(chunks), _CHUNKS_A_FILE):
+        for at in range(0, len(chunks), _CHUNKS_PER_FILE):
             name = "-".join(re.findall(r"[A-Za-z]{3,12}", chunks[at].text)[:2])
             path = f"{bench.scratch}/many/{(start + at) // 1000}/{name}-{start + at}.txt"
             record = FileRecord(path, 7000, start + at, "text")
-            files.append(StoredFile(record, tuple(chunks[at : at + _CHUNKS_A_FILE])))
+            files.append(StoredFile(record, tuple(chunks[at : at + _CHUNKS_PER_FILE])))
         await store.put(files)
-    while await store.maintain(lambda: False):
+    while await store.maintain():
         pass
 
 

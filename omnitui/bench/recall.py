@@ -33,7 +33,7 @@ Floats = NDArray[np.float32]
 
 _CHARACTERS = 100
 _PART = 10_000
-_QUERIES_A_PRODUCT = 50
+_QUERIES_PER_PRODUCT = 50
 
 
 def run(bench: Bench) -> Figures:
@@ -102,8 +102,8 @@ def _recall(vectors: Floats, queries: Floats, snapshot: Snapshot, *, exact: bool
     funnel = replace(snapshot.funnel, codes=None) if exact else snapshot.funnel
     found = [funnel.nearest(query[None], 10, snapshot.mask()).files for query in queries]
     hits = 0
-    for first in range(0, len(queries), _QUERIES_A_PRODUCT):
-        products = queries[first : first + _QUERIES_A_PRODUCT] @ vectors.T
+    for first in range(0, len(queries), _QUERIES_PER_PRODUCT):
+        products = queries[first : first + _QUERIES_PER_PRODUCT] @ vectors.T
         for scores, files in zip(products, found[first:], strict=False):
             best = np.maximum.reduceat(scores, snapshot.table.slots)
             hits += int((best[files] >= np.partition(best, -10)[-10]).sum())

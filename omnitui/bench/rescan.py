@@ -16,7 +16,7 @@ from omnitui import Engine
 from omnitui.bench.harness import Bench, Figures, milliseconds
 from omnitui.errors import OmniError
 
-_FILES_A_FOLDER = 20
+_FILES_PER_FOLDER = 20
 
 
 def run(bench: Bench) -> Figures:
@@ -24,7 +24,7 @@ def run(bench: Bench) -> Figures:
     rounds = 1 if bench.quick else 5
     tree = bench.scratch / "tree"
     for number in range(files):
-        folder = number // _FILES_A_FOLDER
+        folder = number // _FILES_PER_FOLDER
         path = tree / f"part {folder // 50}" / f"folder {folder}" / f"note {number}.txt"
         path.parent.mkdir(parents=True, exist_ok=True)
         # Few texts: the first pass is only the set-up.

@@ -43,17 +43,19 @@ from omnitui.bench import scan_peers
 from omnitui.bench.harness import Bench, Figures, milliseconds, percentile
 from omnitui.bench.scan_peers import FILES, timed_query
 from omnitui.bench.seeded_store import DAY, EXTENSIONS, seeded_store, unit_vectors
-from omnitui.engine import footprint
 from omnitui.engine.results import KINDS, Filters
 from omnitui.engine.store.filters import Mask
-from omnitui.engine.store.funnel import rehearse
+from omnitui.engine.store.funnel import warm_up
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.store import Store
 from omnitui.engine.store.table import RowTable
+from omnitui.engine.system import usage
+from omnitui.kernels.compiler import scan_kernel
+from omnitui.kernels.intrinsics import claim, prefetch
 from omnitui.kernels.scan import WORD
-from omnitui.kernels.scan.jit import THREADS, claim, kernel, prefetch, spread
+from omnitui.kernels.threads import SCAN_THREADS, spread
 
-_MOST_ROWS_FOR_PEERS = 2_000_000
+_MAX_ROWS_FOR_PEERS = 2_000_000
 _LANES = 64
 _LADDER = (31_250, 62_500, 125_000, 250_000, 500_000, 1_000_000)
 _FILTERS: tuple[Callable[[int], Filters], ...] = (
@@ -75,13 +77,13 @@ def run(bench: Bench) -> Figures:
 async def _measure(bench: Bench, folder: Path, rows: int) -> Figures:
     store = await seeded_store(folder, rows)
     try:
-        bench.note(f"The scan is {store.rows().scan}, on {THREADS} threads.")
+        bench.note(f"The scan is {store.rows().scan}, on {SCAN_THREADS} threads.")
         _page_in(folder)
         count = 3 if bench.quick else 100
         figures = {"rows": float(rows)} | await _own_times(store, count)
         if store.rows().scan == "replica":
             figures |= await store.read(partial(_ladder, count=max(3, count // 5)))
-        if rows <= _MOST_ROWS_FOR_PEERS:
+        if rows <= _MAX_ROWS_FOR_PEERS:
             figures |= await scan_peers.compare(bench, store, count)
         return figures
     finally:
@@ -130,7 +132,7 @@ def _read(codes: NDArray[np.uint64], rows: int) -> None:
     spread(partial(_add_up, words), words.nbytes)
 
 
-@kernel
+@scan_kernel
 def _add_up(words: NDArray[np.uint32], cursor: NDArray[np.int64]) -> np.uint32:
     """With the prefetching that the scan has: without it, reading is slower than scanning."""
     totals = np.zeros(_LANES, np.uint32)
@@ -166,19 +168,19 @@ def _reopen(folder: Path) -> Figures:
     async def measure() -> Figures:
         queries = unit_vectors(np.random.default_rng(3), 20)
         started = time.perf_counter()
-        rehearse(with_replica=True)
-        before = footprint.measure([os.getpid()])
+        warm_up(with_replica=True)
+        before = usage.measure([os.getpid()])
         store = await Store.open(folder)
         await timed_query(store, queries[0])
         seconds = time.perf_counter() - started
         for query in queries[1:]:
             await timed_query(store, query)
-        grown, held = footprint.measure([os.getpid()]) - before, store.memory()
+        grown, held = usage.measure([os.getpid()]) - before, store.memory()
         await store.close()
         return {
             "reopen_seconds": seconds,
-            "resident_mb": (grown + held["scan"]) / 1e6,
-            "resident_ratio": (grown + held["scan"]) / (held["scan"] + held["rows"]),
+            "resident_mb": (grown + held.scan) / 1e6,
+            "resident_ratio": (grown + held.scan) / (held.scan + held.rows),
         }
 
     return asyncio.run(measure()) | asyncio.run(_from_disk(folder))

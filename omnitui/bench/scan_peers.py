@@ -16,12 +16,12 @@ from omnitui.bench.seeded_store import unit_vectors
 from omnitui.engine.results import Filters
 from omnitui.engine.store.funnel import Funnel
 from omnitui.engine.store.store import Store
-from omnitui.kernels.scan.jit import THREADS
+from omnitui.kernels.threads import SCAN_THREADS
 
 Floats = NDArray[np.float32]
 
 FILES = 60
-_QUERIES_A_TURN = 10
+_QUERIES_PER_TURN = 10
 _SETTLE_SECONDS = 0.15
 """The threads of OpenMP and OpenBLAS spin for a while after their work, and would slow the next."""
 
@@ -45,9 +45,11 @@ async def compare(bench: Bench, store: Store, count: int) -> Figures:
     times: dict[object, list[float]] = defaultdict(list)
     with bench.waiting_peer("faiss_rabitq") as ask:
         figures |= _prepare_faiss(bench, ask, funnel, queries, truth, figures["recall_at_10"])
-        setups = set(product((1, THREADS), repeat=2)) if "faiss_recall_at_10" in figures else set()
-        for first in range(0, count, _QUERIES_A_TURN):
-            turn = list(range(count)[first : first + _QUERIES_A_TURN])
+        setups = (
+            set(product((1, SCAN_THREADS), repeat=2)) if "faiss_recall_at_10" in figures else set()
+        )
+        for first in range(0, count, _QUERIES_PER_TURN):
+            turn = list(range(count)[first : first + _QUERIES_PER_TURN])
             times["exact"].append(
                 milliseconds(partial(_exact, matrix, funnel.starts, queries[first]))
             )
@@ -62,8 +64,8 @@ async def compare(bench: Bench, store: Store, count: int) -> Figures:
         "exact_ms": typical["exact"],
         "speedup_vs_exact": typical["exact"] / typical["ours"],
     }
-    for name, shards in (("faiss", 1), ("sharded_faiss", THREADS)) if setups else ():
-        fastest = min(typical[shards, 1], typical[shards, THREADS])
+    for name, shards in (("faiss", 1), ("sharded_faiss", SCAN_THREADS)) if setups else ():
+        fastest = min(typical[shards, 1], typical[shards, SCAN_THREADS])
         figures |= {f"{name}_ms": fastest, f"speedup_vs_{name}": fastest / typical["ours"]}
     return figures
 
@@ -80,7 +82,7 @@ def _prepare_faiss(
     np.save(bench.scratch / "rows.npy", funnel.in_order)
     np.save(bench.scratch / "starts.npy", funnel.starts)
     np.save(bench.scratch / "queries.npy", queries)
-    request = {"folder": str(bench.scratch), "files": FILES, "threads": THREADS}
+    request = {"folder": str(bench.scratch), "files": FILES, "threads": SCAN_THREADS}
     try:
         answer = ask(request | {"truth": truth, "recall": recall})
     except PeerMissing as missing:

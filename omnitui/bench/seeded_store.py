@@ -20,8 +20,8 @@ from omnitui.printable import size_text
 DIM = 768
 EXTENSIONS = ("md", "py", "pdf", "txt", "jpg", "html")
 DAY = 86_400
-_FILES_A_WRITE = 1000
-_BYTES_A_ROW = DIM * 2 + DIM // 8 + 150
+_FILES_PER_WRITE = 1000
+_BYTES_PER_ROW = DIM * 2 + DIM // 8 + 150
 
 
 def unit_vectors(random: np.random.Generator, count: int) -> NDArray[np.float32]:
@@ -43,7 +43,7 @@ def seeded_file(number: int, vectors: NDArray[np.float32]) -> StoredFile:
 
 async def seeded_store(folder: Path, rows: int) -> Store:
     """Open, and as it would be after an idle moment."""
-    if (needed := rows * _BYTES_A_ROW) > shutil.disk_usage(folder.parent).free:
+    if (needed := rows * _BYTES_PER_ROW) > shutil.disk_usage(folder.parent).free:
         raise StorageFailed(
             f"This benchmark needs {size_text(needed)} of disk.", "Ask for fewer with --rows."
         )
@@ -51,14 +51,14 @@ async def seeded_store(folder: Path, rows: int) -> Store:
     await store.adopt("seeded", "seeded", DIM)
     for files in _batches(rows):
         await store.put(files)
-    await store.maintain(lambda: False)
+    await store.maintain()
     return store
 
 
 def _batches(rows: int) -> Iterator[list[StoredFile]]:
     random, first = np.random.default_rng(0), 0
     while rows:
-        ends = np.unique(np.minimum(rows, random.integers(1, 16, _FILES_A_WRITE).cumsum()))
+        ends = np.unique(np.minimum(rows, random.integers(1, 16, _FILES_PER_WRITE).cumsum()))
         shared = unit_vectors(random, len(ends)).repeat(np.diff(ends, prepend=0), axis=0)
         vectors = _unit(shared + unit_vectors(random, len(shared)))
         yield [seeded_file(n, own) for n, own in enumerate(np.split(vectors, ends[:-1]), first)]

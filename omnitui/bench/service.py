@@ -31,7 +31,7 @@ import psutil
 
 from omnitui.bench import corpus
 from omnitui.bench.harness import Bench, Figures, milliseconds, percentile
-from omnitui.engine.footprint import measure
+from omnitui.engine.system.usage import measure
 from omnitui.errors import OmniError
 from omnitui.service import wire
 from omnitui.service.blocking import BlockingRemote

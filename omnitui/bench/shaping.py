@@ -18,12 +18,12 @@ from typing import Any
 from omnitui import Engine
 from omnitui.bench import corpus, inside, samples
 from omnitui.bench.harness import Bench, Figures, percentile
-from omnitui.engine.background import cancel_all
+from omnitui.engine.system.tasks import cancel_all
 from omnitui.errors import OmniError
 
 DEBOUNCE_SECONDS = 0.18
 _TURNS = 5
-_SAMPLES_A_TURN = 14
+_SAMPLES_PER_TURN = 14
 
 
 def run(bench: Bench) -> Figures:
@@ -42,7 +42,7 @@ async def typed_search(engine: Engine, query: str) -> float:
 
 
 async def _measure(bench: Bench) -> Figures:
-    count, turns = (2, 1) if bench.quick else (_SAMPLES_A_TURN, _TURNS)
+    count, turns = (2, 1) if bench.quick else (_SAMPLES_PER_TURN, _TURNS)
     queries = iter(corpus.queries(300 if bench.quick else 3000))
     corpus.write_documents(bench.scratch / "base", 10 if bench.quick else 200, 4000)
     latencies: dict[str, list[float]] = {"idle": [], "on": [], "off": []}

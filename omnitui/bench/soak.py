@@ -15,7 +15,7 @@ from omnitui import Engine
 from omnitui.bench import corpus
 from omnitui.bench.editing import Workspace
 from omnitui.bench.harness import Bench, Figures
-from omnitui.engine import footprint
+from omnitui.engine.system import usage
 
 _FILES = 100
 _STEP_SECONDS = 0.1
@@ -58,7 +58,7 @@ async def _reading(engine: Engine) -> dict[str, int]:
     own = psutil.Process()
     tree = [os.getpid(), *(child.pid for child in own.children(recursive=True))]
     return {
-        "memory": footprint.measure(tree),
+        "memory": usage.measure(tree),
         "open_files": own.num_fds(),
         "threads": own.num_threads(),
         "dead_rows": (await engine.status()).rows.dead,

@@ -13,7 +13,7 @@ from omnitui import Engine, Filters
 from omnitui.bench import corpus, samples
 from omnitui.bench.harness import Bench, Figures, percentile
 from omnitui.bench.shaping import typed_search
-from omnitui.engine.background import cancel_all
+from omnitui.engine.system.tasks import cancel_all
 
 
 def run(bench: Bench) -> Figures:

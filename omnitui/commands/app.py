@@ -3,13 +3,13 @@
 import os
 import sys
 
-from omnitui.commands.arguments import Arguments, absolute, folder, options_go_last
+from omnitui.commands.arguments import CommandLine, absolute, folder, options_go_last
 from omnitui.commands.logs import start_logging
 from omnitui.commands.table import COMMANDS
 from omnitui.errors import BadInput
 
 
-def run(arguments: Arguments) -> int:
+def run(arguments: CommandLine) -> int:
     folders = [_folder_or_hint(word) for word in arguments.words]
     settings = arguments.settings()
     # The app draws on standard error, so that `$(omnitui --pick)` captures only the paths.

@@ -16,7 +16,7 @@ _SETTING_OPTIONS = ("home", "model", "model-dir", "backend", "memory", "port", "
 _WORD_MARK = "\0"  # no real argument can hold it
 
 
-class Arguments:
+class CommandLine:
     def __init__(self, command: Command, words: list[str], options: dict[str, str]) -> None:
         self.command = command
         self.words = words
@@ -53,7 +53,7 @@ class Arguments:
         return BadInput(message, f"See `{command} --help`.")
 
 
-def parse(argv: list[str]) -> Arguments:
+def parse(argv: list[str]) -> CommandLine:
     if argv[:1] == ["help"] and not os.path.isdir("help"):
         argv = [*argv[1:2], "--help"]
     command = COMMANDS.get(argv[0], APP) if argv else APP
@@ -61,7 +61,7 @@ def parse(argv: list[str]) -> Arguments:
     spellings = {f"--{each.name}": each for each in known}
     spellings |= {f"-{each.short}": each for each in known if each.short}
     options: dict[str, str] = {}
-    arguments = Arguments(command, [], options)
+    arguments = CommandLine(command, [], options)
     try:
         pairs, words = getopt.gnu_getopt(
             [_marked(each) for each in (argv if command is APP else argv[1:])],

@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import AsyncIterator
 
 from omnitui.commands.logs import start_logging
-from omnitui.service.attach import Attachment
+from omnitui.service.attachment import Attachment
 from omnitui.settings import Settings
 
 

@@ -1,10 +1,10 @@
 """Hands `omnitui doctor` and `omnitui bench` their arguments."""
 
-from omnitui.commands.arguments import Arguments
+from omnitui.commands.arguments import CommandLine
 from omnitui.commands.logs import start_logging
 
 
-def run(arguments: Arguments) -> int:
+def run(arguments: CommandLine) -> int:
     settings, as_json = arguments.settings(), arguments.flag("json")
     start_logging(settings)
     if arguments.command.name == "doctor":

@@ -3,11 +3,11 @@
 import shlex
 
 from omnitui.commands import terminal
-from omnitui.commands.arguments import Arguments
+from omnitui.commands.arguments import CommandLine
 from omnitui.commands.table import APP, COMMANDS, COMMON, Command, Option
 
 
-def run(arguments: Arguments) -> int:
+def run(arguments: CommandLine) -> int:
     scripts = {"bash": _bash, "zsh": _zsh, "fish": _fish}
     if not arguments.words or arguments.words[0] not in scripts:
         raise arguments.misuse("Name the shell: bash, zsh or fish.")

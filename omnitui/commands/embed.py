@@ -1,11 +1,11 @@
 """`omnitui embed`."""
 
 from omnitui.commands import terminal
-from omnitui.commands.arguments import Arguments
+from omnitui.commands.arguments import CommandLine
 from omnitui.commands.session import Session
 
 
-def run(arguments: Arguments) -> int:
+def run(arguments: CommandLine) -> int:
     text, path, query = " ".join(arguments.words), arguments.path("file"), arguments.flag("query")
     if bool(text.strip()) == bool(path):
         raise arguments.misuse("Give either a TEXT or --file FILE.")

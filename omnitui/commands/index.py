@@ -3,7 +3,7 @@
 import dataclasses
 
 from omnitui.commands import signals, terminal
-from omnitui.commands.arguments import Arguments, folder
+from omnitui.commands.arguments import CommandLine, folder
 from omnitui.commands.attached import attached
 from omnitui.commands.progress import Display, showing
 from omnitui.engine.api import EngineApi
@@ -15,7 +15,7 @@ from omnitui.settings import Settings
 _FAILURES_SHOWN = 10
 
 
-def run(arguments: Arguments) -> int:
+def run(arguments: CommandLine) -> int:
     folders = [folder(word) for word in arguments.words]
     settings = arguments.settings()
     rebuild, retry = arguments.flag("rebuild"), arguments.flag("retry")

@@ -4,14 +4,14 @@ import os
 from typing import TextIO
 
 from omnitui.commands import signals, terminal
-from omnitui.commands.arguments import Arguments
+from omnitui.commands.arguments import CommandLine
 from omnitui.commands.attached import attached
 from omnitui.settings import Settings
 
 _STDOUT, _STDERR = 1, 2
 
 
-def run(arguments: Arguments) -> int:
+def run(arguments: CommandLine) -> int:
     settings = arguments.settings()
     try:
         # The stream is taken before anything loads: what a native library prints goes elsewhere.

@@ -3,12 +3,12 @@
 from typing import Any
 
 from omnitui.commands import signals, terminal
-from omnitui.commands.arguments import Arguments, absolute, folder
+from omnitui.commands.arguments import CommandLine, absolute, folder
 from omnitui.commands.session import Session
 from omnitui.printable import counted
 
 
-def run(arguments: Arguments) -> int:
+def run(arguments: CommandLine) -> int:
     if arguments.words:
         action, *words = arguments.words
         if action not in arguments.command.first:
@@ -40,7 +40,7 @@ def root_line(root: dict[str, Any]) -> str:
     return f"{terminal.shown_path(root['path'])}  ({facts})"
 
 
-async def _change(arguments: Arguments, action: str, paths: list[str]) -> list[dict[str, Any]]:
+async def _change(arguments: CommandLine, action: str, paths: list[str]) -> list[dict[str, Any]]:
     import dataclasses
 
     from omnitui.commands.attached import attached

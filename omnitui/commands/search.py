@@ -7,7 +7,7 @@ import re
 import sys
 
 from omnitui.commands import terminal
-from omnitui.commands.arguments import Arguments
+from omnitui.commands.arguments import CommandLine
 from omnitui.commands.session import Session
 from omnitui.commands.terminal import ACCENT, BOLD, DIM, styled
 from omnitui.errors import BadQuery
@@ -28,7 +28,7 @@ _INDENT = " " * 12
 _RELATIVE_FOLDER = re.compile(r'(?i)\b(in|folder|path):"?[^"/~]')
 
 
-def run(arguments: Arguments) -> int:
+def run(arguments: CommandLine) -> int:
     query = " ".join(arguments.words)
     like = arguments.path("like")
     limit = arguments.count("limit") or _DEFAULT_LIMIT
@@ -49,7 +49,7 @@ def run(arguments: Arguments) -> int:
     return 0 if hits else 1
 
 
-def _answer_lines(arguments: Arguments, session: Session, limit: int) -> int:
+def _answer_lines(arguments: CommandLine, session: Session, limit: int) -> int:
     """Every line gets an answer at once, a blank or bad one too, so that a script keeps step."""
     found = refused = False
     for line in sys.stdin.buffer:
@@ -79,7 +79,7 @@ def _search(session: Session, query: str, limit: int, like: str | None = None) -
 def _anchored(query: str, roots: list[str]) -> str:
     """`in:.` and `in:drafts` start from this shell's folder, which an owner does not know."""
     from omnitui.engine.paths import within
-    from omnitui.engine.search.query import qualifiers, quote
+    from omnitui.engine.query import qualifiers, quote
 
     for each in reversed(qualifiers(query)):
         if each.key != "in" or "\0" in each.value:
@@ -91,7 +91,7 @@ def _anchored(query: str, roots: list[str]) -> str:
     return query
 
 
-def _print(arguments: Arguments, query: str, hits: list[Hit], **more: str) -> None:
+def _print(arguments: CommandLine, query: str, hits: list[Hit], **more: str) -> None:
     if arguments.flag("json"):
         results = [{name: hit[name] for name in _FIELDS} for hit in hits]
         terminal.print_json({"query": query, "results": results, **more})

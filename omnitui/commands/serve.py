@@ -5,17 +5,17 @@ import os
 import socket
 
 from omnitui.commands import signals, terminal
-from omnitui.commands.arguments import Arguments
+from omnitui.commands.arguments import CommandLine
 from omnitui.commands.attached import attached
 from omnitui.commands.progress import Display, showing
 from omnitui.printable import printable
 from omnitui.service import login_service, login_variables
-from omnitui.service.attach import Attachment
+from omnitui.service.attachment import Attachment
 from omnitui.service.http.address import listen
 from omnitui.settings import Settings
 
 
-def run(arguments: Arguments) -> int:
+def run(arguments: CommandLine) -> int:
     settings = arguments.settings()
     if arguments.flag("install") and arguments.flag("uninstall"):
         raise arguments.misuse("Choose one of --install and --uninstall.")
@@ -55,7 +55,7 @@ def _announce(attachment: Attachment, listener: socket.socket, as_json: bool) ->
         )
 
 
-def _install(arguments: Arguments, settings: Settings) -> None:
+def _install(arguments: CommandLine, settings: Settings) -> None:
     service = login_service.login_service(settings)
     settings.locations.create()
     command = login_service.serve_command(settings, list(arguments.setting_flags()))
@@ -66,7 +66,7 @@ def _install(arguments: Arguments, settings: Settings) -> None:
         terminal.note(f"{name} is a secret, so it was left out. Save it with `hf auth login`.")
 
 
-def _uninstall(arguments: Arguments, settings: Settings) -> None:
+def _uninstall(arguments: CommandLine, settings: Settings) -> None:
     service = login_service.login_service(settings)
     text = f"Nothing is installed at {service.path}"
     if service.path.exists():
@@ -75,7 +75,7 @@ def _uninstall(arguments: Arguments, settings: Settings) -> None:
     _report(arguments, text, str(service.path), installed=False)
 
 
-def _report(arguments: Arguments, text: str, path: str, *, installed: bool) -> None:
+def _report(arguments: CommandLine, text: str, path: str, *, installed: bool) -> None:
     if arguments.flag("json"):
         terminal.print_json({"installed": installed, "path": path})
     else:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import os
 
 from omnitui.commands import terminal
-from omnitui.commands.arguments import Arguments, absolute
+from omnitui.commands.arguments import CommandLine, absolute
 from omnitui.errors import EngineGone
 from omnitui.locations import Locations
 from omnitui.service import wire
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 class Session:
     """Calls the methods of `EngineApi` by name, with JSON values in and out."""
 
-    def __init__(self, arguments: Arguments) -> None:
+    def __init__(self, arguments: CommandLine) -> None:
         self._arguments = arguments
         self._target: BlockingRemote | LocalEngine | None = None
 

@@ -3,12 +3,12 @@
 import contextlib
 
 from omnitui.commands import terminal
-from omnitui.commands.arguments import Arguments
+from omnitui.commands.arguments import CommandLine
 from omnitui.service.blocking import BlockingRemote
 from omnitui.service.skill import skill_text
 
 
-def run(arguments: Arguments) -> int:
+def run(arguments: CommandLine) -> int:
     settings = arguments.settings()
     if owner := BlockingRemote.open(settings.locations.socket, {}):
         with contextlib.closing(owner):

@@ -3,7 +3,7 @@
 from typing import Any
 
 from omnitui.commands import terminal
-from omnitui.commands.arguments import Arguments, absolute
+from omnitui.commands.arguments import CommandLine, absolute
 from omnitui.commands.roots import root_fields, root_line
 from omnitui.commands.session import Session
 from omnitui.commands.terminal import shown_path
@@ -14,7 +14,7 @@ _OWNER_FIELDS = ("phase", "progress", "memory", "hold")
 _FAILURES_SHOWN = 10
 
 
-def run(arguments: Arguments) -> int:
+def run(arguments: CommandLine) -> int:
     paths = [absolute(word) for word in arguments.words]
     with Session(arguments) as session:
         status = session.call("status")

@@ -14,12 +14,12 @@ RUNTIME = 280 * MB
 """The interpreter, compiled kernels, tokenizer and screen."""
 WORKER = 70 * MB
 """An extraction process at rest."""
-_LEAST_WORKING_ROOM = 700 * MB
+_MIN_WORKING_ROOM = 700 * MB
 _MLX_ROOM = 2**30
 """What MLX wants beside its weights. omni-macos measured half as much to be 20 to 37% slower."""
 _MLX_CACHE = 2**29
 """Of that room, what freed buffers may fill."""
-_LEAST_HOST_ROOM = 380 * MB
+_MIN_HOST_ROOM = 380 * MB
 _AMPLE_HOST_ROOM = 900 * MB
 
 
@@ -53,36 +53,36 @@ class Shares:
         return self.weights + self.activations + self.mlx_cache + self.index
 
 
-def least_cap(least_weights: int) -> int:
+def min_cap(min_weights: int) -> int:
     """The smallest cap for a model whose text tower and largest other tower take these bytes."""
-    return -(-(RUNTIME + least_weights + _LEAST_WORKING_ROOM) // (100 * MB)) * 100 * MB
+    return -(-(RUNTIME + min_weights + _MIN_WORKING_ROOM) // (100 * MB)) * 100 * MB
 
 
 def provisional(cap: int) -> Shares:
     """Shares for the time before the model is open. Only then can a refusal name the least cap."""
-    return dataclasses.replace(divide(max(cap, least_cap(0))), cap=cap)
+    return dataclasses.replace(divide(max(cap, min_cap(0))), cap=cap)
 
 
 def divide(
-    cap: int, least_weights: int = 0, all_weights: int = 0, index: int = 0, *, mlx: bool = False
+    cap: int, min_weights: int = 0, all_weights: int = 0, index: int = 0, *, mlx: bool = False
 ) -> Shares:
     """Share `cap` out, given what the model needs and what the `index` holds resident."""
-    if cap < (least := least_cap(least_weights)):
+    if cap < (least := min_cap(min_weights)):
         raise CapTooSmall(
             f"A cap of {size_text(cap)} is too small for this model.",
             f"The least that works is {size_text(least)}: use --memory {least // MB}MB.",
         )
-    free = cap - RUNTIME - least_weights - index
+    free = cap - RUNTIME - min_weights - index
     # On a GPU, room to work in comes before keeping every tower loaded.
     spare = free - _MLX_ROOM - _AMPLE_HOST_ROOM if mlx else (cap - least - index) // 2
-    weights = min(max(all_weights, least_weights), least_weights + max(0, spare))
-    room = max(_LEAST_WORKING_ROOM // 2, cap - RUNTIME - weights - index)
+    weights = min(max(all_weights, min_weights), min_weights + max(0, spare))
+    room = max(_MIN_WORKING_ROOM // 2, cap - RUNTIME - weights - index)
     workers = max(1, min(6, cores.usable(), room // (500 * MB)))
     rest = room - workers * WORKER
     activations, cache, decode = rest * 20 // 100, 0, rest * 58 // 100
     staged, small = rest * 6 // 100, min(128 * MB, rest * 3 // 100)
     if mlx:
-        working = max(rest // 3, min(_MLX_ROOM, room - _LEAST_HOST_ROOM))
+        working = max(rest // 3, min(_MLX_ROOM, room - _MIN_HOST_ROOM))
         cache = min(_MLX_CACHE, working // 2)
         activations = working - cache
         decode = max(0, rest - working - staged - 2 * small - cap // 100) + cache

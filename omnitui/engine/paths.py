@@ -38,6 +38,16 @@ def lineage(path: str) -> Iterator[str]:
         yield (path := parent)
 
 
+def is_bundle(name: str) -> bool:
+    """Whether a directory of this name is one document."""
+    return extension(name) in ("pages", "numbers", "key", "rtfd")
+
+
+def extension(path: str) -> str:
+    _, dot, suffix = path.rpartition("/")[2].rpartition(".")
+    return suffix.lower() if dot else ""
+
+
 def _spelled_on_disk(path: str) -> str:
     """APFS accepts any case and normal form, but listings and events use the stored one."""
     import fcntl

@@ -30,7 +30,7 @@ from omnitui.kernels.ops import (
 
 _TRACES = 32
 """Shapes that a compiled function remembers."""
-_LEAST_PADDED = 8
+_MIN_PADDED = 8
 
 _start: Callable[[mx.array], None] = mx.async_eval
 
@@ -87,7 +87,7 @@ class MlxOps:
     """See `Ops` for the meaning of each operation."""
 
     backend: Backend = "mlx"
-    lanes = 1
+    threads = 1
 
     def __init__(self, precision: Precision, offer: Callable[[], None]) -> None:
         self.precision = precision
@@ -311,7 +311,7 @@ class MlxOps:
 
 def _bucket(length: int) -> int:
     """Four lengths an octave: at most a fifth of a sequence is padding."""
-    step = max(_LEAST_PADDED, 1 << max(0, (length - 1).bit_length() - 3))
+    step = max(_MIN_PADDED, 1 << max(0, (length - 1).bit_length() - 3))
     return -(-length // step) * step
 
 

@@ -90,7 +90,7 @@ class Ops(Protocol):
 
     backend: Backend
     precision: Precision
-    lanes: int
+    threads: int
     """How many items `map` works on at once."""
 
     def at(self, precision: Precision) -> "Ops":
@@ -212,19 +212,6 @@ class Ops(Protocol):
 
     def release(self) -> None:
         """Hand freed memory back to the system."""
-
-
-def open_ops(
-    backend: Backend, precision: Precision = "fp32", offer: Callable[[], None] = lambda: None
-) -> Ops:
-    """Touches no device: MLX belongs to the thread that first computes."""
-    if backend == "mlx":
-        from omnitui.kernels.mlx_ops import MlxOps
-
-        return MlxOps(precision, offer)
-    from omnitui.kernels.cpu.ops import CpuOps
-
-    return CpuOps(precision, offer)
 
 
 def widen(weights: Weights) -> Floats:

@@ -13,7 +13,7 @@ from omnitui.engine.results import HistoryEntry, Hit
 from omnitui.errors import OmniError
 from omnitui.screens.rows import Found, Heading, Row, history_rows, hit_rows, passage_row
 from omnitui.screens.shell import Shell
-from omnitui.screens.trail import Place
+from omnitui.screens.trail import Visit
 
 DEBOUNCE_SECONDS = 0.18
 PAGE = 60
@@ -25,7 +25,7 @@ _BUSY_REFRESH_SECONDS = 5.0
 
 @dataclass(frozen=True)
 class Answer:
-    place: Place
+    place: Visit
     hits: Sequence[Hit] = ()
     passages: Sequence[Found] = ()
     history: Sequence[HistoryEntry] = ()
@@ -61,14 +61,14 @@ class Finder:
         self.answer: Answer | None = None
         self.settled = asyncio.Event()
         """Set once the last place asked for is on the screen."""
-        self._place = Place()
+        self._place = Visit()
         self._limit = PAGE
         self._hurry = asyncio.Event()
         self._refreshing = False
         self._asked_at = 0.0
         self._index_seen: object = None
 
-    def find(self, place: Place, *, debounce: bool = False) -> None:
+    def find(self, place: Visit, *, debounce: bool = False) -> None:
         async def work() -> None:
             if debounce:
                 await _until(self._hurry, DEBOUNCE_SECONDS)
@@ -86,7 +86,7 @@ class Finder:
     def drop(self) -> None:
         """Forget the question in flight. The last answer stays."""
         self._owner.workers.cancel_group(self._owner, "search")
-        self._place = self.answer.place if self.answer else Place()
+        self._place = self.answer.place if self.answer else Visit()
         self._refreshing = self.slow = False
         self.settled.set()
 
@@ -137,7 +137,7 @@ class Finder:
         self._show(self.answer, refresh)
         self.follow_index()
 
-    async def _answer(self, place: Place) -> Answer:
+    async def _answer(self, place: Visit) -> Answer:
         engine = self._shell.engine
         if place.within:
             words = place.words or os.path.basename(place.within)

@@ -8,15 +8,11 @@ from omnitui.engine.paths import canonical, within
 from omnitui.errors import ModelMismatch
 from omnitui.printable import counted, short_path
 from omnitui.screens.dialogs import Choice, Prompt, confirmed
+from omnitui.screens.search_text import MODEL_TERMS, model_terms
 from omnitui.screens.shell import Shell
 from omnitui.screens.terminal.programs import dropped_path
 
-MODELS = [
-    Choice("auto", "auto", "omni-nano with a GPU, else lite"),
-    Choice("lite", "lite", "90 MB, more for media · Apache-2.0"),
-    Choice("omni-nano", "omni-nano", "1.9 GB · CC-BY-NC-4.0, non-commercial"),
-    Choice("omni-small", "omni-small", "3.1 GB · CC-BY-NC-4.0, non-commercial"),
-]
+MODELS = [Choice(name, name, terms) for name, terms in MODEL_TERMS.items()]
 
 
 def typed_path(text: str) -> str:
@@ -79,7 +75,3 @@ async def agrees_to_rebuild(shell: Shell, reason: str) -> bool:
     files = counted(shell.status.files, "file") if shell.status.files else "every file"
     cost = f"Rebuilding reads {files} again. Folders, settings and bookmarks stay."
     return await confirmed(shell, "Rebuild the index?", "Rebuild", *filter(None, (reason, cost)))
-
-
-def model_terms(name: str) -> str:
-    return next((f"{name}: {each.about}." for each in MODELS if each.value == name), "")

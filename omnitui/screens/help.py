@@ -7,7 +7,7 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import BindingType
 
-from omnitui.engine.search.query import KEYS
+from omnitui.engine.query import KEYS
 from omnitui.screens import keys
 from omnitui.screens.base import Page
 from omnitui.screens.drawing import fit

@@ -3,29 +3,29 @@
 import os
 from dataclasses import replace
 
+from omnitui.engine import query
 from omnitui.engine.results import Hit
-from omnitui.engine.search import query
 from omnitui.errors import BadInput, BadQuery
 from omnitui.printable import with_tilde
 from omnitui.screens.dialogs import Choice, Menu
 from omnitui.screens.drawing import name_of
 from omnitui.screens.shell import Shell
-from omnitui.screens.trail import Place
+from omnitui.screens.trail import Visit
 
 _MENU_VALUES = 12
 
 
-async def pivot(shell: Shell, name: str, here: Place, hit: Hit) -> Place | None:
+async def pivot(shell: Shell, name: str, here: Visit, hit: Hit) -> Visit | None:
     """Where the pivot `name` leads from `hit`, unless the person backs out."""
     match name:
         case "similar":
-            return Place(like=hit.path)
+            return Visit(like=hit.path)
         case "folder":
             return in_folder(here, os.path.dirname(hit.path))
         case "kind":
             return narrowed(here, "type", hit.kind, f"only {hit.kind}")
         case "passages":
-            return Place(here.words, within=hit.path, literal=True)
+            return Visit(here.words, within=hit.path, literal=True)
     if not hit.tags:
         raise BadInput(f"{name_of(hit.path)} has no tags.", "Pictures and videos have them.")
     tag: str | None = hit.tags[0]
@@ -34,16 +34,16 @@ async def pivot(shell: Shell, name: str, here: Place, hit: Hit) -> Place | None:
     return narrowed(here, "tag", tag, f"tagged {tag}") if tag else None
 
 
-def in_folder(here: Place, folder: str) -> Place:
+def in_folder(here: Visit, folder: str) -> Visit:
     return narrowed(here, "in", with_tilde(folder), f"in {name_of(folder)}")
 
 
-def narrowed(here: Place, key: str, value: str | None, step: str) -> Place:
+def narrowed(here: Visit, key: str, value: str | None, step: str) -> Visit:
     box = query.with_qualifier(here.box, key, value)
-    return Place(box, like=here.like, step=step)
+    return Visit(box, like=here.like, step=step)
 
 
-def folder_of(here: Place) -> str:
+def folder_of(here: Visit) -> str:
     """The folder that the box names, if it names one."""
     try:
         folders = () if here.literal else query.parse(here.box).filters.folders
@@ -52,7 +52,7 @@ def folder_of(here: Place) -> str:
     return folders[0] if folders else ""
 
 
-async def choose_sort(shell: Shell, here: Place) -> Place | None:
+async def choose_sort(shell: Shell, here: Visit) -> Visit | None:
     about = {"relevance": "best first", "name": "A to Z", "date": "newest first"}
     choices = [Choice(name, name.capitalize(), text) for name, text in about.items()]
     current = next((each.value for each in query.qualifiers(here.box) if each.key == "sort"), "")
@@ -63,7 +63,7 @@ async def choose_sort(shell: Shell, here: Place) -> Place | None:
     return replace(here, box=box, literal=False, within=None, cursor=None)
 
 
-async def choose_filter(shell: Shell, here: Place) -> Place | None:
+async def choose_filter(shell: Shell, here: Visit) -> Visit | None:
     keys = [
         Choice(k, query.KEYS[k], f"{k}:") for k in ("type", "date", "in", "ext", "tag", "score")
     ]

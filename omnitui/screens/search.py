@@ -11,7 +11,7 @@ from textual.app import ComposeResult
 from textual.binding import BindingType
 from textual.containers import Horizontal
 
-from omnitui.engine.extract.routes import is_bundle
+from omnitui.engine.paths import is_bundle
 from omnitui.engine.results import HistoryEntry, Hit
 from omnitui.errors import ModelMismatch
 from omnitui.screens import keys, pivots, rows, search_text
@@ -20,7 +20,7 @@ from omnitui.screens.file_actions import FilePage
 from omnitui.screens.finder import Answer, Finder
 from omnitui.screens.folders import ensure_indexed, offer_rebuild, typed_path
 from omnitui.screens.terminal.programs import dropped_path
-from omnitui.screens.trail import Place, Trail
+from omnitui.screens.trail import Trail, Visit
 from omnitui.screens.widgets.footer import Hint
 from omnitui.screens.widgets.guide import Guide
 from omnitui.screens.widgets.lines import Drawn
@@ -186,7 +186,7 @@ class SearchScreen(FilePage[None]):
     def action_open(self) -> None:
         match self.results.current:
             case HistoryEntry(query, like) if not self.results.selected:
-                self.go(Place(query, like))
+                self.go(Visit(query, like))
             case rows.Fold() if not self.results.selected:
                 self._folded = False
                 self._list(keep=self.results.current_key)
@@ -227,7 +227,7 @@ class SearchScreen(FilePage[None]):
 
     # Pivots
 
-    def go(self, place: Place) -> None:
+    def go(self, place: Visit) -> None:
         self.trail.amend(cursor=self.results.current_key)
         self.trail.go(place)
         self._arrive()
@@ -240,8 +240,8 @@ class SearchScreen(FilePage[None]):
     async def action_forward(self) -> None:
         await self._retrace(1)
 
-    def action_pivot(self, name: str, hit: Hit | None = None, start: Place | None = None) -> None:
-        async def lead() -> Place | None:
+    def action_pivot(self, name: str, hit: Hit | None = None, start: Visit | None = None) -> None:
+        async def lead() -> Visit | None:
             await self.finder.settle(_TYPE_AHEAD_SECONDS)
             if (file := hit or self.hit) is None:
                 return None
@@ -269,7 +269,7 @@ class SearchScreen(FilePage[None]):
         def leave(pivot: tuple[str, Hit] | None) -> None:
             if pivot:
                 self.set_focus(self.results)
-                self.action_pivot(*pivot, Place(self.trail.here.words))
+                self.action_pivot(*pivot, Visit(self.trail.here.words))
 
         on_file = self.hit if self.focused is not self.box else None
         folder = os.path.dirname(on_file.path) if on_file else pivots.folder_of(self.trail.here)
@@ -277,11 +277,11 @@ class SearchScreen(FilePage[None]):
 
     async def _take_path(self, path: str) -> None:
         if not os.path.isdir(path) or is_bundle(os.path.basename(path)):
-            self.go(Place(like=path))
+            self.go(Visit(like=path))
         elif await ensure_indexed(self.shell, path):
             self.go(pivots.in_folder(self.trail.here, path))
 
-    def _follow(self, lead: Callable[[], Awaitable[Place | None]]) -> None:
+    def _follow(self, lead: Callable[[], Awaitable[Visit | None]]) -> None:
         async def follow() -> None:
             if place := await lead():
                 self.go(place)

@@ -1,4 +1,4 @@
-"""What the search screen says around the results: the trail, the tally, and what to do next."""
+"""What the search screen says around the results: the trail, the summary, and what to do next."""
 
 from rich.text import Text
 
@@ -6,10 +6,9 @@ from omnitui.errors import ModelMismatch
 from omnitui.printable import counted, size_text
 from omnitui.screens.drawing import dotted, fit, shown
 from omnitui.screens.finder import Answer, Finder
-from omnitui.screens.folders import model_terms
 from omnitui.screens.palette import Palette
 from omnitui.screens.shell import Shell
-from omnitui.screens.trail import Place, Trail
+from omnitui.screens.trail import Trail, Visit
 
 _CRUMB_WIDTH = 40
 _EXAMPLES = (
@@ -20,6 +19,16 @@ _EXAMPLES = (
     ("retry in:~/code", "one folder"),
     ("notes -ext:log", "leave some out"),
 )
+MODEL_TERMS = {
+    "auto": "omni-nano with a GPU, else lite",
+    "lite": "90 MB, more for media · Apache-2.0",
+    "omni-nano": "1.9 GB · CC-BY-NC-4.0, non-commercial",
+    "omni-small": "3.1 GB · CC-BY-NC-4.0, non-commercial",
+}
+
+
+def model_terms(name: str) -> str:
+    return f"{name}: {MODEL_TERMS[name]}." if name in MODEL_TERMS else ""
 
 
 def crumbs(trail: Trail, palette: Palette, width: int) -> Text:
@@ -40,7 +49,7 @@ def crumbs(trail: Trail, palette: Palette, width: int) -> Text:
     return Text.styled(" › ", palette.faint).join(dropped + steps[first:])
 
 
-def tally(finder: Finder, here: Place, palette: Palette) -> Text:
+def summary(finder: Finder, here: Visit, palette: Palette) -> Text:
     answer = finder.answer
     if finder.slow and answer:
         return Text.styled("searching…", palette.warning)

@@ -4,14 +4,14 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from omnitui.engine.search import query
+from omnitui.engine import query
 from omnitui.screens.drawing import name_of, shown
 
-_MOST_PLACES = 50
+_MAX_PLACES = 50
 
 
 @dataclass(frozen=True)
-class Place:
+class Visit:
     """Everything that decides a list of results."""
 
     box: str = ""
@@ -54,18 +54,18 @@ class Trail:
         self.start_over()
 
     def start_over(self) -> None:
-        self.places = [Place()]
+        self.places = [Visit()]
         self.at = 0
 
     @property
-    def here(self) -> Place:
+    def here(self) -> Visit:
         return self.places[self.at]
 
     def amend(self, **changes: Any) -> None:
         self.places[self.at] = replace(self.here, **changes)
 
-    def go(self, place: Place) -> None:
-        self.places = [*self.places[: self.at + 1], place][-_MOST_PLACES:]
+    def go(self, place: Visit) -> None:
+        self.places = [*self.places[: self.at + 1], place][-_MAX_PLACES:]
         self.at = len(self.places) - 1
 
     def move(self, by: int) -> bool:

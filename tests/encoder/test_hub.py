@@ -14,10 +14,11 @@ from huggingface_hub import (
     try_to_load_from_cache,
 )
 
-from omnitui.engine.encoder import hub, hub_cache, sentence_model
+from omnitui.engine.encoder import hub, hub_cache
 from omnitui.engine.encoder.checkpoint import Checkpoint
-from omnitui.engine.encoder.senses.hearing import whisper_repo
-from omnitui.engine.encoder.senses.sight import VIT
+from omnitui.engine.encoder.lite import sentence_model
+from omnitui.engine.encoder.lite.images import VIT
+from omnitui.engine.encoder.speech.transcriber import whisper_repo
 from omnitui.errors import BadCheckpoint, BadInput, ModelUnavailable
 from omnitui.settings import Settings
 from tests.encoder.stand_in_hub import FIRST, REPO, SECOND, WEIGHTS, fetched_weights, stand_in_hub

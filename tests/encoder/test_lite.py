@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from omnitui.engine.budget import GB, divide
 from omnitui.engine.encoder import batches
 from omnitui.engine.encoder.choose import backend_name, mlx_has_gpu, model_name, open_encoder
-from omnitui.engine.encoder.lite import Lite
+from omnitui.engine.encoder.lite.family import LiteEncoder
 from omnitui.errors import BadCheckpoint, BadInput, ModelMismatch
-from omnitui.kernels.ops import open_ops
+from omnitui.kernels.backends import open_ops
 from omnitui.settings import Settings
 from tests.encoder.models import RECORDED, TEXTS, TINY, tiny_tensors, write_safetensors, write_tiny
 
@@ -46,7 +46,7 @@ def test_minilm_matches_sentence_transformers_as_shipped(minilm):
 def test_minilm_matches_sentence_transformers_in_fp32(backend, minilm):
     if backend == "mlx":
         pytest.importorskip("mlx.core")
-    encoder = Lite(Settings(), open_ops(backend, "fp32"), lambda _: None)
+    encoder = LiteEncoder(Settings(), open_ops(backend, "fp32"), lambda _: None)
     texts = TEXTS if backend == "cpu" else TEXTS[:-1]  # MLX is very slow without a GPU
     assert cosines(embed(encoder, texts), "minilm").min() >= 0.99999
     assert encoder.info.identity == minilm.info.identity
@@ -58,7 +58,7 @@ def test_other_models_keep_their_pooling_window_and_prompts(tmp_path, kind, back
     if backend == "mlx":
         pytest.importorskip("mlx.core")
     settings = Settings(model_dir=str(write_tiny(tmp_path, kind)))
-    encoder = Lite(settings, open_ops(backend, "fp32"), lambda _: None)
+    encoder = LiteEncoder(settings, open_ops(backend, "fp32"), lambda _: None)
     for role in ("query", "document"):
         assert cosines(embed(encoder, TEXTS, role), f"{kind}.{role}").min() >= 0.99999
 
@@ -163,8 +163,8 @@ def test_damaged_weights_give_no_vectors(tmp_path, name):
 
 
 @given(st.lists(st.integers(1, 300), max_size=60), st.integers(1, 2000), st.integers(1, 8))
-def test_batches_are_sorted_and_fit_the_budget(lengths, budget, lanes):
-    planned = batches.plan(lengths, budget, lanes)
+def test_batches_are_sorted_and_fit_the_budget(lengths, budget, threads):
+    planned = batches.plan(lengths, budget, threads)
     order = [index for batch in planned for index in batch]
     assert sorted(order) == list(range(len(lengths)))
     assert [lengths[index] for index in order] == sorted(lengths, reverse=True)

@@ -7,12 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 from omnitui.engine.index.crawl import crawl
 from omnitui.engine.index.scope import Scope
-from omnitui.engine.roots import Roots
+from omnitui.engine.userdata.roots import Roots
 
 
 def scope_of(settings, root, rules=None):
     with tempfile.TemporaryDirectory() as saved:
-        roots = Roots(os.path.join(saved, "roots.json"), [], mend=True)
+        roots = Roots(os.path.join(saved, "roots.json"), [], repair=True)
         roots.add(str(root))
     return Scope(settings, roots, rules)
 

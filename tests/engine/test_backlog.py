@@ -5,13 +5,13 @@ from hypothesis import strategies as st
 
 from omnitui.engine.extract.pieces import Recipe
 from omnitui.engine.extract.routes import route
-from omnitui.engine.index.backlog import Backlog, Job
+from omnitui.engine.index.backlog import Backlog, IndexJob
 
 ROOM = 10**8
 
 
 def job(name, size=100):
-    return Job(f"/root/{name}", size, route(name), "/root", "new")
+    return IndexJob(f"/root/{name}", size, route(name), "/root", "new")
 
 
 def started(backlog, room=ROOM):
@@ -65,4 +65,4 @@ def test_a_path_runs_once_at_a_time_and_its_last_change_always_runs(steps, room)
         last_run[done.path] = done.size
     assert last_run == last_added
     assert (len(backlog), backlog.staged) == (0, 0)
-    assert not any(backlog.holds_size(size) for size in range(len(steps)))
+    assert not any(backlog.has_size(size) for size in range(len(steps)))

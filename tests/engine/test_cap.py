@@ -9,18 +9,18 @@ import pytest
 from omnitui import Engine, Settings
 from omnitui.engine import governor
 from omnitui.engine.encoder.towers import Towers
-from omnitui.engine.extract.turnstile import Turnstile
+from omnitui.engine.extract.semaphore import ResizableSemaphore
 from omnitui.errors import CapTooSmall
 from tests.engine.helpers import best, until, write
 
 
 async def test_the_cap_moves_while_running_but_not_below_the_least(engine, settings):
-    core = engine._running
+    parts = engine._runtime.components
 
     def limits():
-        allowance, towers = core.extractors._crew.allowance, core.model.encoder.towers
-        store, indexer = core.store, core.indexer
-        return [allowance, indexer.room, indexer.ingest.reuse.limit, store._page_cache], towers
+        allowance, towers = parts.extractor._pool.allowance, parts.runner.encoder.towers
+        store, governor = parts.store, parts.governor
+        return [allowance, governor.staging_limit, governor.cache_limit, store._page_cache], towers
 
     await engine.index()
     before, roomy = (await engine.status()).memory, limits()[0]
@@ -28,7 +28,7 @@ async def test_the_cap_moves_while_running_but_not_below_the_least(engine, setti
     after, (tight, towers) = (await engine.status()).memory, limits()
     assert after.cap == 1_200_000_000 < before.cap
     assert all(now < then for now, then in zip(tight, roomy, strict=True))
-    assert towers._limit == core.governor.shares.weights < core.model.encoder.info.all_weights
+    assert towers._limit == parts.governor.shares.weights < parts.runner.encoder.info.all_weights
     assert after.measured > 20_000_000
     assert {each.name: each.share for each in after.allocators}["reuse cache"] == after.cap // 100
     with pytest.raises(CapTooSmall, match=f"--memory {after.least // 10**6}MB"):
@@ -55,32 +55,32 @@ async def test_a_cap_that_was_too_small_can_be_raised(settings):
 
 async def test_near_the_cap_it_sheds_and_slows_and_still_finishes(engine, folder, monkeypatch):
     await engine.index()
-    core = engine._running
-    core.model.encoder.towers.get("spare", 1, object)
-    assert core.indexer.ingest.reuse.size and core.extractors.pids()
-    monkeypatch.setattr("omnitui.engine.footprint.measure", lambda pids: 10**12)
+    parts = engine._runtime.components
+    parts.runner.encoder.towers.get("spare", 1, object)
+    assert parts.cache.size and parts.extractor.pids()
+    monkeypatch.setattr("omnitui.engine.system.usage.measure", lambda pids: 10**12)
     monkeypatch.setattr(governor, "_CROWDED_TOWER_SECONDS", 0)
-    await until(lambda: "spare" not in core.model.encoder.towers.sizes(), 15)
-    await until(lambda: not core.extractors.pids(), 15)
+    await until(lambda: "spare" not in parts.runner.encoder.towers.sizes(), 15)
+    await until(lambda: not parts.extractor.pids(), 15)
     assert "near the cap" in " ".join((await engine.status()).notices)
-    assert core.indexer.ingest.reuse.size == core.indexer.room == 0
+    assert parts.cache.size == parts.governor.staging_limit == 0
     write(folder, {f"{n}.txt": f"Note number {n}" for n in range(3)})
     assert (await engine.index()).indexed == 3
 
 
 async def test_memory_is_checked_while_a_long_job_holds_the_gate(engine, monkeypatch):
     await engine.index()
-    core, release = engine._running, threading.Event()
+    parts, release = engine._runtime.components, threading.Event()
     monkeypatch.setattr(governor, "_INDEX_STEP", -1)
-    core.model.gate.submit("index", "video", release.wait)
+    parts.gate.submit("index", "video", release.wait)
     try:
-        await asyncio.wait_for(core.governor.check(), 20)
+        await asyncio.wait_for(parts.governor.check(parts.runner.encoder, 0), 20)
     finally:
         release.set()
 
 
 async def test_mlx_gives_up_its_cache_while_memory_is_short(settings, monkeypatch):
-    mx = pytest.importorskip("mlx.core")
+    mx = pytest.importorskip("mlx.parts")
 
     def cache_limit():
         limit = mx.set_cache_limit(0)
@@ -88,13 +88,13 @@ async def test_mlx_gives_up_its_cache_while_memory_is_short(settings, monkeypatc
         return limit
 
     async def limit_is(wanted):
-        return await engine._running.model.gate.run("index", "test", cache_limit) == wanted
+        return await engine._runtime.components.gate.run("index", "test", cache_limit) == wanted
 
-    monkeypatch.setattr("omnitui.engine.monitor._IDLE_TICK_SECONDS", 0.01)
+    monkeypatch.setattr("omnitui.engine.runtime.monitor._IDLE_TICK_SECONDS", 0.01)
     measured = [0]
-    monkeypatch.setattr("omnitui.engine.footprint.measure", lambda pids: measured[0])
+    monkeypatch.setattr("omnitui.engine.system.usage.measure", lambda pids: measured[0])
     async with Engine(settings.changed({"backend": "mlx", "memory": "3.4GB"})) as engine:
-        await engine._running.model.ready()
+        await engine._runtime.components.runner.ready()
         assert await limit_is(2**29)
         measured[0] = 10**12
         await until(lambda: limit_is(0), 15)
@@ -126,20 +126,20 @@ def test_a_tower_is_idle_from_the_end_of_its_job(monkeypatch):
 
 
 async def test_a_narrowed_turnstile_waits_for_those_inside():
-    turnstile = Turnstile()
-    turnstile.resize(2)
-    waiting = [asyncio.create_task(turnstile.acquire()) for _ in range(5)]
+    semaphore = ResizableSemaphore()
+    semaphore.resize(2)
+    waiting = [asyncio.create_task(semaphore.acquire()) for _ in range(5)]
 
     async def let_in():
         await asyncio.sleep(0.01)
         return [at for at, each in enumerate(waiting) if each.done() and not each.cancelled()]
 
     assert await let_in() == [0, 1]
-    turnstile.resize(1)
-    turnstile.release()
+    semaphore.resize(1)
+    semaphore.release()
     assert await let_in() == [0, 1]
     waiting[2].cancel()
-    turnstile.release()
+    semaphore.release()
     assert await let_in() == [0, 1, 3]
-    turnstile.resize(2)
+    semaphore.resize(2)
     assert await let_in() == [0, 1, 3, 4]

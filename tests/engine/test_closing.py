@@ -6,8 +6,8 @@ import threading
 import pytest
 
 from omnitui import Engine
-from omnitui.engine.core import Core
 from omnitui.engine.index.ingest import Ingest
+from omnitui.engine.runtime.components import Components
 from omnitui.errors import EngineGone, StorageFailed
 from tests.engine.helpers import NOTES, listed, until
 
@@ -33,11 +33,11 @@ async def ends_as_closed(task):
 
 @pytest.mark.parametrize("stage", ["crawl", "files"])
 async def test_a_pass_that_is_cut_short_does_not_report_success(engine, monkeypatch, stage):
-    owner, name = (engine._store, "listing") if stage == "crawl" else (Ingest, "file")
+    owner, name = (engine._runtime.store, "listing") if stage == "crawl" else (Ingest, "file")
     reached, _ = stall(monkeypatch, owner, name)
     indexing = asyncio.create_task(engine.index())
     await reached.wait()
-    await until(lambda: stage == "crawl" or not engine._running.indexer.sweeping)
+    await until(lambda: stage == "crawl" or not engine._runtime.components.indexer.sweeping)
     await engine.close()
     await ends_as_closed(indexing)
 
@@ -45,7 +45,7 @@ async def test_a_pass_that_is_cut_short_does_not_report_success(engine, monkeypa
 async def test_a_call_that_waits_for_a_download_is_told_of_the_close(engine, monkeypatch):
     started, over = threading.Event(), threading.Event()
     monkeypatch.setattr(
-        "omnitui.engine.loader.open_encoder", lambda *_: started.set() or over.wait(60)
+        "omnitui.engine.inference.loader.open_encoder", lambda *_: started.set() or over.wait(60)
     )
     embedding = asyncio.create_task(engine.embed(["anything"]))
     await until(started.is_set)
@@ -55,19 +55,19 @@ async def test_a_call_that_waits_for_a_download_is_told_of_the_close(engine, mon
 
 
 async def test_bulk_work_that_waits_at_the_gate_is_told_of_the_close(engine):
-    model, over = engine._running.model, threading.Event()
+    model, over = engine._runtime.components.runner, threading.Event()
     await model.ready()
     model.gate.submit("index", "long", lambda: over.wait(60))
     embedding = asyncio.create_task(engine.embed(["one", "two"]))
-    await until(lambda: model._bulk._orders)
+    await until(lambda: model._bulk._requests)
     await engine.close()
     over.set()
     await ends_as_closed(embedding)
 
 
 async def test_a_cancelled_close_still_frees_the_index(engine, settings, monkeypatch):
-    gate = engine._running.model.gate
-    reached, proceed = stall(monkeypatch, Core, "close")
+    gate = engine._runtime.components.gate
+    reached, proceed = stall(monkeypatch, Components, "close")
     closing = asyncio.create_task(engine.close())
     await reached.wait()
     closing.cancel()
@@ -79,7 +79,7 @@ async def test_a_cancelled_close_still_frees_the_index(engine, settings, monkeyp
 
 
 async def test_a_cancelled_change_of_model_leaves_the_old_one(engine, settings, monkeypatch):
-    reached, proceed = stall(monkeypatch, Core, "close")
+    reached, proceed = stall(monkeypatch, Components, "close")
     changing = asyncio.create_task(engine.change_settings({"whisper": "tiny"}))
     await reached.wait()
     changing.cancel()
@@ -90,7 +90,7 @@ async def test_a_cancelled_change_of_model_leaves_the_old_one(engine, settings, 
 
 
 async def test_a_change_of_model_does_not_outlive_the_close(engine, monkeypatch):
-    reached, proceed = stall(monkeypatch, Core, "close")
+    reached, proceed = stall(monkeypatch, Components, "close")
     changing = asyncio.create_task(engine.change_settings({"whisper": "tiny"}))
     await reached.wait()
     closing = asyncio.create_task(engine.close())
@@ -121,7 +121,7 @@ async def test_settings_that_cannot_be_saved_say_why(engine, monkeypatch):
 
 async def test_with_no_roots_no_model_is_opened(settings, monkeypatch):
     opened = []
-    monkeypatch.setattr("omnitui.engine.loader.open_encoder", lambda *_: opened.append(1))
+    monkeypatch.setattr("omnitui.engine.inference.loader.open_encoder", lambda *_: opened.append(1))
     async with Engine(settings, watch=True) as engine:
         await engine.index(rebuild=True)
         await engine.change_settings({"model": "omni-nano"})
@@ -140,7 +140,7 @@ async def test_a_watching_engine_finishes_a_rebuild_whose_caller_left(
     async with Engine(settings, watch=True) as engine:
         await engine.add_root(str(folder))
         await until(whole)
-        reached, proceed = stall(monkeypatch, Core, "sweep")
+        reached, proceed = stall(monkeypatch, Components, "sweep")
         rebuilding = asyncio.create_task(engine.index(rebuild=True))
         await reached.wait()
         rebuilding.cancel()
@@ -150,7 +150,7 @@ async def test_a_watching_engine_finishes_a_rebuild_whose_caller_left(
 
 async def test_closing_frees_the_weights_at_once(engine):
     await engine.index()
-    towers = engine._running.model.encoder.towers
+    towers = engine._runtime.components.runner.encoder.towers
     assert towers.sizes()
     await engine.close()
     assert not towers.sizes()

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from omnitui import Engine
-from omnitui.engine.index import disk
+from omnitui.engine.system import disk
 from omnitui.errors import BadInput
 from tests.engine.helpers import NOTES, best, listed, reason, write
 

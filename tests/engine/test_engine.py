@@ -99,7 +99,7 @@ async def test_files_wait_for_a_model_that_cannot_be_had(engine, folder, monkeyp
     Image.radial_gradient("L").save(folder / "photo.png")
     write(folder, {"new.txt": "text goes on"})
     with monkeypatch.context() as patch:
-        patch.setattr(engine._running.model.encoder, "fetch", offline)
+        patch.setattr(engine._runtime.components.runner.encoder, "fetch", offline)
         report = await engine.index()
     assert (report.indexed, report.waiting) == (1, 1)
     assert "no network" in await reason(engine, folder / "photo.png")
@@ -111,7 +111,7 @@ async def test_a_full_disk_stops_the_pass_and_the_next_one_catches_up(engine, fo
         raise StorageFailed("The disk is full.")
 
     with monkeypatch.context() as patch:
-        patch.setattr(engine._store, "put", full)
+        patch.setattr(engine._runtime.store, "put", full)
         with pytest.raises(StorageFailed):
             await engine.index()
         assert (await engine.status()).error == "The disk is full."

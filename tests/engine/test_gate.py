@@ -4,8 +4,8 @@ import threading
 import pytest
 
 from omnitui.engine import gate as gate_module
-from omnitui.engine.feeder import Feeder
 from omnitui.engine.gate import Gate
+from omnitui.engine.inference.batcher import Batcher
 from omnitui.errors import EngineGone
 
 WAIT = 30
@@ -129,7 +129,7 @@ async def test_a_keystroke_shrinks_holds_that_were_already_queued(gate):
         sizes.append(len(items))
         return items
 
-    feeder = Feeder(gate, "text", lambda: 2 if gate.active else 100, work)
+    feeder = Batcher(gate, "text", lambda: 2 if gate.active else 100, work)
     release = hold(gate)
     answers = feeder.order(range(6), lambda item: 1)
     answers[0].cancel()
@@ -140,7 +140,7 @@ async def test_a_keystroke_shrinks_holds_that_were_already_queued(gate):
 
 
 async def test_one_bad_item_does_not_fail_its_batch(gate):
-    feeder = Feeder(gate, "text", lambda: 100, lambda items: [12 // item for item in items])
+    feeder = Batcher(gate, "text", lambda: 100, lambda items: [12 // item for item in items])
     answers = await asyncio.gather(*feeder.order([1, 0, 3, 4], abs), return_exceptions=True)
     assert isinstance(answers.pop(1), ZeroDivisionError)
     assert answers == [12, 4, 3]

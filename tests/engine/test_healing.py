@@ -8,13 +8,13 @@ from PIL import Image, ImageDraw
 
 from omnitui import Engine
 from omnitui.bench import samples
-from omnitui.engine.encoder.lite import Lite
-from omnitui.engine.encoder.senses.vit import Vit
-from omnitui.engine.encoder.senses.whisper import Whisper
+from omnitui.engine.encoder.lite.family import LiteEncoder
+from omnitui.engine.encoder.lite.vit import Vit
+from omnitui.engine.encoder.speech.whisper import Whisper
 from omnitui.engine.extract import sniff
 from omnitui.engine.index import keys, retries
 from tests.engine.helpers import NOTES, best, raising, reason, until, write
-from tests.senses.made import RECORDED
+from tests.media.made import RECORDED
 
 METAL = RuntimeError("[METAL] Command buffer execution failed: Caused GPU Timeout Error")
 BROKEN_PDF = {"broken.pdf": "%PDF-1.7 and nothing more"}
@@ -59,7 +59,7 @@ async def test_an_edit_that_met_a_fault_keeps_its_old_rows(engine, folder, monke
     await engine.index()
     write(folder, {"car.txt": "The tyres were changed."})
     with monkeypatch.context() as patch:
-        patch.setattr(engine._running.model.encoder, "embed_tokens", raising(error))
+        patch.setattr(engine._runtime.components.runner.encoder, "embed_tokens", raising(error))
         assert (await engine.index()).waiting == 1
     assert type(error).__name__ in await reason(engine, folder / "car.txt")
     assert await best(engine, "brake pads") == "car.txt"
@@ -95,10 +95,10 @@ async def test_a_watching_engine_tries_again_by_itself(settings, folder, monkeyp
         return (await engine.status()).files == len(NOTES)
 
     monkeypatch.setattr(retries, "_FIRST_DELAY", 0.1)
-    monkeypatch.setattr("omnitui.engine.upkeep._LOOK_SECONDS", 0.05)
+    monkeypatch.setattr("omnitui.engine.runtime.supervisor._POLL_SECONDS", 0.05)
     async with Engine(settings, watch=True) as engine:
         with monkeypatch.context() as patch:
-            patch.setattr(Lite, "embed_tokens", raising(METAL))
+            patch.setattr(LiteEncoder, "embed_tokens", raising(METAL))
             await engine.add_root(str(folder))
             await until(engine.failures)
         await until(indexed)
@@ -134,7 +134,7 @@ async def test_a_library_that_does_not_load_fails_no_file(engine, folder, shadow
     assert (await engine.index()).waiting == 1
     assert "reinstall" in await reason(engine, folder / "film.mp4")
     mend()
-    await engine._running.extractors.release_idle(0)
+    await engine._runtime.components.extractor.release_idle(0)
     await engine.index()
     assert not await engine.failures()
 
@@ -158,7 +158,7 @@ async def test_with_no_ocr_a_picture_is_found_and_its_words_follow(engine, folde
     [shot] = await engine.path_status([str(folder / "shot.png")])
     assert shot.indexed and "libGL" in shot.reason
     mend()
-    await engine._running.extractors.release_idle(0)
+    await engine._runtime.components.extractor.release_idle(0)
     assert (await engine.index()).indexed == 2
     hits = (await engine.search("roof")).hits[:2]
     assert ["roof" in hit.snippet for hit in hits] == [True, True]

@@ -8,14 +8,14 @@ from tests.engine.helpers import NOTES, listed, write
 
 def during_the_crawl(engine, monkeypatch, action):
     """Run `action` once, after the first folders are read and before they are compared."""
-    listing, actions = engine._store.listing, [action]
+    listing, actions = engine._runtime.store.listing, [action]
 
     async def interrupted(folders):
         if actions:
             await actions.pop()()
         return await listing(folders)
 
-    monkeypatch.setattr(engine._store, "listing", interrupted)
+    monkeypatch.setattr(engine._runtime.store, "listing", interrupted)
 
 
 async def test_a_drive_that_goes_during_the_crawl_keeps_its_rows(engine, folder, monkeypatch):
@@ -40,7 +40,7 @@ async def test_settings_that_a_failed_pass_did_not_apply_are_applied_later(
     engine, folder, monkeypatch
 ):
     async def fail():
-        engine._running.indexer._fail(StorageFailed("The disk is full."))
+        engine._runtime.components.indexer._fail(StorageFailed("The disk is full."))
 
     await engine.change_settings({"kinds": "image"})
     await engine.index()
@@ -52,7 +52,7 @@ async def test_settings_that_a_failed_pass_did_not_apply_are_applied_later(
 
 
 async def test_settings_that_go_back_after_half_a_pass_undo_it(engine, folder, monkeypatch):
-    put = engine._store.put
+    put = engine._runtime.store.put
 
     async def the_last_that_fits(files):
         await put(files)
@@ -62,7 +62,7 @@ async def test_settings_that_go_back_after_half_a_pass_undo_it(engine, folder, m
     await engine.index()
     await engine.change_settings({"kinds": "image"})
     with monkeypatch.context() as patch:
-        patch.setattr(engine._store, "put", the_last_that_fits)
+        patch.setattr(engine._runtime.store, "put", the_last_that_fits)
         with pytest.raises(StorageFailed):
             await engine.index()
     assert (await engine.status()).files < 3

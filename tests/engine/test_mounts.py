@@ -84,7 +84,7 @@ async def test_a_drive_that_comes_back_is_watched_again(settings, folder, drive,
     async def noticed():
         return (await engine.status()).notices
 
-    monkeypatch.setattr("omnitui.engine.upkeep._LOOK_SECONDS", 0.05)
+    monkeypatch.setattr("omnitui.engine.runtime.supervisor._POLL_SECONDS", 0.05)
     async with Engine(settings, watch=True) as engine:
         await engine.add_root(str(folder))
         await until(lambda: holds(ALL))
@@ -138,7 +138,7 @@ async def test_a_root_that_hangs_and_then_goes_fails_no_file(engine, folder, mon
         yield
 
     with monkeypatch.context() as patch:
-        patch.setattr(engine._running.extractors, "extract", hang_and_go)
+        patch.setattr(engine._runtime.components.extractor, "extract", hang_and_go)
         assert (await engine.index()).failed == 0
     assert (await engine.status()).files == len(NOTES)
     folder.with_name("away").rename(folder)

@@ -7,10 +7,10 @@ import pytest
 
 from omnitui import Engine
 from omnitui.bench import samples
-from omnitui.engine import power
-from omnitui.engine.encoder.base import Perceived
+from omnitui.engine.encoder.base import EncodedMedia
 from omnitui.engine.extract.pieces import Text
 from omnitui.engine.index import power_hold
+from omnitui.engine.system import power
 from tests.engine.helpers import NOTES, best, listed, set_power, until, write
 
 ALL = ("low_power", "heat", "battery")
@@ -88,7 +88,7 @@ async def test_heat_lingers_and_an_override_ends_with_its_cause(power_state, mon
 @pytest.fixture
 def _prompt(monkeypatch):
     monkeypatch.setattr(power_hold, "_READING_SECONDS", 0)
-    monkeypatch.setattr("omnitui.engine.upkeep._LOOK_SECONDS", 0.05)
+    monkeypatch.setattr("omnitui.engine.runtime.supervisor._POLL_SECONDS", 0.05)
 
 
 @pytest.fixture
@@ -97,7 +97,11 @@ async def held(settings, folder, power_state, _prompt):
     async with Engine(settings, watch=True) as engine:
         await engine.add_root(str(folder))
         await status_is(engine, hold="Low Power Mode", phase="indexing")
-        await until(lambda: not engine._upkeep.working and not engine._upkeep.pending)
+        await until(
+            lambda: (
+                not engine._runtime.supervisor.working and not engine._runtime.supervisor.pending
+            )
+        )
         yield engine
 
 
@@ -129,7 +133,7 @@ async def test_a_saved_edit_goes_through_and_a_large_copy_does_not(held, folder,
     assert await best(held, "tyres") == "car.txt"
     write(tmp_path / "copy", {f"{n}.txt": f"Note {n}" for n in range(5)}).rename(folder / "copy")
     write(folder, {f"{n}.md": str(n) for n in range(30)})
-    await until(lambda: len(held._running.indexer.backlog) == 2 + 5 + 30)
+    await until(lambda: len(held._runtime.components.indexer.backlog) == 2 + 5 + 30)
     assert await listed(held, folder) == {"car.txt", "new.md"}
 
 
@@ -164,13 +168,13 @@ async def test_a_long_recording_pauses_and_goes_on_from_where_it_was(
         if len(heard) == 1:
             set_power(power_state, "low_power")
             await status_is(engine, hold="Low Power Mode")
-        return Perceived(texts=(Text(f"At second {media.start}."),))
+        return EncodedMedia(texts=(Text(f"At second {media.start}."),))
 
     heard = []
     (tmp_path / "talks").mkdir()
     samples.write_sound(tmp_path / "talks" / "talk.wav", 240, spoken_share=0)
     async with Engine(settings, watch=True) as engine:
-        monkeypatch.setattr(engine._running.model, "perceive_for_index", hear)
+        monkeypatch.setattr(engine._runtime.components.runner, "embed_media_batched", hear)
         await engine.add_root(str(tmp_path / "talks"))
         await until(lambda: len(heard) == 4)
         await asyncio.sleep(0.5)

@@ -14,7 +14,7 @@ from tests.engine.helpers import until
 
 async def test_a_keystroke_shrinks_the_holds_of_text_and_pictures(engine):
     await engine.index()
-    model = engine._running.model
+    model = engine._runtime.components.runner
     feeders = (model._text, model._bulk, model._media[Picture])
     whole = [feeder._capacity() for feeder in feeders]
     await engine.keystroke()
@@ -26,8 +26,8 @@ async def test_a_keystroke_shrinks_the_holds_of_text_and_pictures(engine):
 async def paused_between_layers(engine, monkeypatch, work):
     """Starts `work`, and returns once it is inside a forward pass that waits for the event."""
     inside, go_on = threading.Event(), threading.Event()
-    the_gate = engine._running.model.gate
-    ops = engine._running.model.encoder._ops
+    the_gate = engine._runtime.components.gate
+    ops = engine._runtime.components.runner.encoder._ops
     offer = ops.offer
 
     def linger(*arguments):
@@ -69,7 +69,7 @@ async def test_tidying_waits_until_nobody_types(settings, monkeypatch):
         tidied.append(busy())
         return False
 
-    monkeypatch.setattr("omnitui.engine.upkeep._LOOK_SECONDS", 0.01)
+    monkeypatch.setattr("omnitui.engine.runtime.supervisor._POLL_SECONDS", 0.01)
     monkeypatch.setattr("omnitui.engine.store.store.Store.maintain", maintain)
     monkeypatch.setattr(gate, "ACTIVITY_SECONDS", 60)
     async with Engine(settings, watch=True) as engine:

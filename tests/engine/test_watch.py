@@ -78,7 +78,7 @@ async def test_a_name_that_is_not_utf8_does_not_end_the_watch(live, folder):
 
 
 async def test_markers_and_gits_own_files_are_followed(settings, folder, monkeypatch):
-    monkeypatch.setattr("omnitui.engine.upkeep._LOOK_SECONDS", 0.05)
+    monkeypatch.setattr("omnitui.engine.runtime.supervisor._POLL_SECONDS", 0.05)
     write(folder.parent, {".git/HEAD": "ref: refs/heads/main", "files/env/a.txt": "a note"})
     async with Engine(settings, watch=True) as engine:
         await engine.add_root(str(folder))
@@ -155,7 +155,7 @@ async def test_too_many_folders_bring_a_notice_and_rescans(
     settings, folder, monkeypatch, call, code
 ):
     refuse(monkeypatch, call, code)
-    monkeypatch.setattr("omnitui.engine.upkeep._UNWATCHED_RESCAN_SECONDS", 0)
+    monkeypatch.setattr("omnitui.engine.runtime.supervisor._UNWATCHED_RESCAN_SECONDS", 0)
     async with Engine(settings, watch=True) as engine:
         await engine.add_root(str(folder))
         await holds(engine, folder, NOTES)
@@ -231,7 +231,7 @@ async def test_nothing_is_missed_while_suspended_under_more_events_than_fit(fold
 
 @pytest.mark.parametrize("recursive", WAYS)
 async def test_waking_from_sleep_brings_a_rescan(folder, monkeypatch, recursive):
-    monkeypatch.setattr(watch, "_PULSE_SECONDS", 0.01)
+    monkeypatch.setattr(watch, "_HEARTBEAT_SECONDS", 0.01)
     opened, heard, again = await listening([folder], recursive=recursive)
     with opened:
         await asyncio.sleep(0.1)
@@ -245,7 +245,7 @@ async def test_waking_from_sleep_brings_a_rescan(folder, monkeypatch, recursive)
 
 
 async def test_a_flood_in_a_tree_brings_one_rescan_when_it_ends(folder, monkeypatch):
-    monkeypatch.setattr("omnitui.engine.index.watch_trees._FLOOD", 500)
+    monkeypatch.setattr("omnitui.engine.index.watch_trees._BURST_EVENTS", 500)
     opened, heard, again = await listening([folder], recursive=True)
     with opened:
         for batch in "ab":

@@ -1,11 +1,11 @@
 import pytest
 
-from omnitui.engine.extract.pool import Extractors
+from omnitui.engine.extract.extractor import Extractor
 from tests.extract.helpers import SMALLEST
 
 
 @pytest.fixture
 async def pool():
-    extractors = Extractors(SMALLEST)
-    yield extractors
-    await extractors.close()
+    extractor = Extractor(SMALLEST)
+    yield extractor
+    await extractor.close()

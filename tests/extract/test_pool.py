@@ -153,7 +153,7 @@ async def test_no_worker_outlives_a_parent_killed_outright(talk):
 import asyncio, sys, time
 from omnitui.engine.budget import GB, divide
 from omnitui.engine.extract.pieces import Recipe
-from omnitui.engine.extract.pool import Extractors
+from omnitui.engine.extract.extractor import Extractors
 
 async def main():
     pool = Extractors(divide(2 * GB))

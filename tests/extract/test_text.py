@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.decoding import decode, looks_like_text, tidy
 from omnitui.engine.extract.pieces import Facts, Text
-from omnitui.engine.extract.routes import is_bundle, route
+from omnitui.engine.extract.routes import route
+from omnitui.engine.paths import is_bundle
 from omnitui.errors import Unreadable, Unsupported
 from tests.extract.helpers import located, read, text_of, write
 

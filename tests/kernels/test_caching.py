@@ -6,8 +6,8 @@ import numba
 import numpy as np
 import pytest
 
-from omnitui.kernels import caching
-from omnitui.kernels.cpu.processor import Processor
+from omnitui.kernels import compiler
+from omnitui.kernels.processor import Processor
 from omnitui.kernels.scan import selection
 
 
@@ -19,9 +19,9 @@ def start(tmp_path, monkeypatch):
     (tmp_path / "made.py").write_text("def double(x):\n    return 2 * x\n")
 
     def start(number=21):
-        caching._digest.cache_clear()
+        compiler._digest.cache_clear()
         function = runpy.run_path(str(tmp_path / "made.py"), run_name=__name__)["double"]
-        double = caching.cached_kernel(function, (numba.typeof(number),), tmp_path / "helpers")
+        double = compiler.cached_kernel(function, (numba.typeof(number),), tmp_path / "helpers")
         assert double(number) == 2 * number
         return bool(double.stats.cache_hits)
 
@@ -49,7 +49,7 @@ def test_only_the_first_run_compiles_until_a_helper_changes(start, tmp_path, hel
 def test_code_for_another_processor_is_not_loaded(start, monkeypatch):
     """Numba's own key lacks the features that it overlooked."""
     start()
-    monkeypatch.setattr(caching, "PROCESSOR", Processor.with_features("+another"))
+    monkeypatch.setattr(compiler, "PROCESSOR", Processor.with_features("+another"))
     assert [start(), start()] == [False, True]
 
 

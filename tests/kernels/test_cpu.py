@@ -1,4 +1,4 @@
-"""What is peculiar to the CPU back end: other processors, lanes, buffers and int8 rounding."""
+"""What is peculiar to the CPU back end: other processors, threads, buffers and int8 rounding."""
 
 import contextvars
 import os
@@ -12,10 +12,11 @@ import numpy as np
 import pytest
 from llvmlite import binding, ir
 
-from omnitui.kernels.cpu import arrays, lanes
-from omnitui.kernels.cpu.processor import PROCESSOR, Processor
+from omnitui.kernels import threads
+from omnitui.kernels.backends import open_ops
+from omnitui.kernels.cpu import arrays
 from omnitui.kernels.cpu.tile import emit_tile
-from omnitui.kernels.ops import open_ops
+from omnitui.kernels.processor import PROCESSOR, Processor
 
 AVX2 = "+avx,+avx2,+fma"
 AVX512 = f"{AVX2},+avx512f,+avx512bw,+avx512vl,+avx512dq"
@@ -98,18 +99,18 @@ def test_int8_survives_an_outlier():
 def test_sharing_a_product_among_lanes_changes_nothing(monkeypatch, precision, rows, outputs):
     ops, x = open_ops("cpu", precision), noise(rows, 250)
     dense = ops.dense(noise(outputs, 250))
-    monkeypatch.setattr(lanes, "count", lambda: 3)
+    monkeypatch.setattr(threads, "count", lambda: 3)
     shared = ops.linear(x, dense, "gelu")
-    monkeypatch.setattr(lanes, "count", lambda: 1)
+    monkeypatch.setattr(threads, "count", lambda: 1)
     assert np.array_equal(shared, ops.linear(x, dense, "gelu"))
 
 
 def test_sharing_attention_among_lanes_changes_nothing(monkeypatch):
     ops, x = open_ops("cpu", "mixed"), noise(700, 192)
     layout = ops.layout([400, 1, 299])
-    monkeypatch.setattr(lanes, "count", lambda: 3)
+    monkeypatch.setattr(threads, "count", lambda: 3)
     shared = ops.attention(x, x, x, layout, 3)
-    monkeypatch.setattr(lanes, "count", lambda: 1)
+    monkeypatch.setattr(threads, "count", lambda: 1)
     assert np.array_equal(shared, ops.attention(x, x, x, layout, 3))
 
 
@@ -128,22 +129,22 @@ def test_wrong_shapes_never_reach_a_kernel():
 
 
 def test_lanes_work_at_once_in_the_context_of_their_caller(monkeypatch):
-    monkeypatch.setattr(lanes, "count", lambda: 2)
+    monkeypatch.setattr(threads, "count", lambda: 2)
     job, both = contextvars.ContextVar("job"), threading.Barrier(2, timeout=60)
     job.set("query")
 
     def work(item):
         both.wait()
-        seen = (item, job.get(), lanes.available())
+        seen = (item, job.get(), threads.available())
         both.wait()
         return seen
 
-    assert lanes.each(work, "abcd") == [(item, "query", 1) for item in "abcd"]
-    assert lanes.available() == 2
+    assert threads.each(work, "abcd") == [(item, "query", 1) for item in "abcd"]
+    assert threads.available() == 2
 
 
 def test_a_failure_in_any_lane_reaches_the_caller(monkeypatch):
-    monkeypatch.setattr(lanes, "count", lambda: 2)
+    monkeypatch.setattr(threads, "count", lambda: 2)
     caller, both = threading.current_thread(), threading.Barrier(2, timeout=60)
 
     def work(_):
@@ -152,7 +153,7 @@ def test_a_failure_in_any_lane_reaches_the_caller(monkeypatch):
             raise KeyError
 
     with pytest.raises(KeyError):
-        lanes.each(work, range(2))
+        threads.each(work, range(2))
 
 
 def test_a_buffer_is_reused_only_once_its_last_view_is_gone():

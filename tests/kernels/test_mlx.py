@@ -6,7 +6,7 @@ import pytest
 mx = pytest.importorskip("mlx.core")
 
 from omnitui.kernels import mlx_ops  # noqa: E402
-from omnitui.kernels.ops import open_ops  # noqa: E402
+from omnitui.kernels.backends import open_ops  # noqa: E402
 
 
 def test_all_lengths_fall_into_few_buckets():

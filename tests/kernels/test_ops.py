@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from omnitui.kernels.ops import narrow, open_ops, widen
+from omnitui.kernels.backends import open_ops
+from omnitui.kernels.ops import narrow, widen
 
 TOLERANCE = {"fp32": 2e-5, "mixed": 4e-2, "bf16": 5e-2, "int8": 4e-2}
 FORMS = [("cpu", "fp32"), ("cpu", "mixed"), ("cpu", "int8")]

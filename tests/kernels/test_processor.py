@@ -6,7 +6,7 @@ import numba
 import pytest
 from llvmlite import binding
 
-from omnitui.kernels.cpu import processor
+from omnitui.kernels import processor
 
 CORTEX_A72 = 0x8FF
 NEOVERSE_N1 = 0x10119FFF

@@ -11,7 +11,7 @@ from omnitui.engine.encoder.omni.model import OmniModel
 from omnitui.engine.encoder.omni.patches import clip_windows, picture_windows
 from omnitui.engine.encoder.omni.precision import EXACT
 from omnitui.engine.encoder.omni.weights import OmniWeights
-from omnitui.kernels.ops import open_ops
+from omnitui.kernels.backends import open_ops
 from tests.omni import inputs
 
 needs_mlx = pytest.mark.skipif(not importlib.util.find_spec("mlx"), reason="MLX is not installed")
@@ -46,8 +46,8 @@ def vectors(model, kind):
     if kind == "text":
         return model.embed(token_ids(model))
     if kind == "audio":
-        return in_order(model.hear([inputs.sound()], "document"))
-    return in_order(model.see([windows(kind)], "document"))
+        return in_order(model.embed_audio([inputs.sound()], "document"))
+    return in_order(model.embed_images([windows(kind)], "document"))
 
 
 def windows(kind):

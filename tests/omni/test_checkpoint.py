@@ -9,8 +9,8 @@ import pytest
 
 from omnitui.bench.random_checkpoint import released, write_checkpoint
 from omnitui.engine.encoder.omni import variants
+from omnitui.engine.encoder.omni.detect import survey
 from omnitui.engine.encoder.omni.family import open_weights
-from omnitui.engine.encoder.omni.survey import survey
 from omnitui.engine.encoder.omni.weights import OmniWeights
 from omnitui.errors import BadCheckpoint, BadInput
 from tests.omni.helpers import NAMES, edit_json, least_cosine, load, recorded, rewrite, vectors

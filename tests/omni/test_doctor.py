@@ -12,7 +12,7 @@ from huggingface_hub import constants
 from omnitui import Engine
 from omnitui.commands import doctor
 from omnitui.commands.diagnosis import guarded, index, machine, model
-from omnitui.engine.encoder.choose import weights_on_disk
+from omnitui.engine.encoder.choose import family_of
 from omnitui.kernels.cpu.ops import CpuOps
 from tests.omni.helpers import needs_mlx
 
@@ -58,7 +58,7 @@ def test_a_model_that_is_not_downloaded_is_described(settings, tmp_path, monkeyp
 
 
 def test_a_damaged_download_is_a_fault(settings, tmp_path, monkeypatch):
-    snapshot = weights_on_disk(settings, "lite")
+    snapshot = family_of("lite").on_disk(settings)
     own = shutil.copytree(snapshot.parents[1], tmp_path / snapshot.parents[1].name, symlinks=True)
     os.truncate(own / "snapshots" / snapshot.name / "model.safetensors", 10**6)
     monkeypatch.setattr(constants, "HF_HUB_CACHE", str(tmp_path))

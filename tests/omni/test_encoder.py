@@ -13,7 +13,7 @@ from omnitui.engine.encoder.omni.family import open_omni
 from omnitui.engine.encoder.omni.patches import picture_windows
 from omnitui.engine.extract.pieces import Clip, Picture, Sound
 from omnitui.errors import BadCheckpoint, ModelBroken, Unreadable
-from omnitui.kernels.ops import open_ops
+from omnitui.kernels.backends import open_ops
 from tests.omni import inputs
 from tests.omni.helpers import BACKENDS, edit_json, load, rewrite
 
@@ -34,9 +34,9 @@ def prepared(encoder):
     return steps
 
 
-def sighting(encoder, media, role="document"):
-    [answer] = encoder.perceive([media], role)
-    return answer.sightings[0]
+def encoded(encoder, media, role="document"):
+    [answer] = encoder.embed_media([media], role)
+    return answer.vectors[0]
 
 
 def poison(folder, name):
@@ -50,14 +50,16 @@ def test_tags_follow_the_formula(opened, backend):
     model, tagger = encoder.model, encoder.tagger
     words = tagger.labels.words
     labels = opened().embed_tokens(model.tokenizer.encode(words, "document"))
-    [(_, reading)] = model.see([picture_windows(inputs.picture())], "document", keep_rows=True)
+    [(_, reading)] = model.embed_images(
+        [picture_windows(inputs.picture())], "document", keep_rows=True
+    )
     rows = model.ops.numpy(reading.rows)
     assert len(rows) == reading.tokens - 4
     best = (rows / np.linalg.norm(rows, axis=1, keepdims=True) @ labels.T).max(axis=0)
     means = tagger.prior.means
     scores = 0.7 * (best - means[0]) + 0.3 * (labels @ reading.vector - means[1])
 
-    seen = sighting(encoder, Picture(inputs.picture()))
+    seen = encoded(encoder, Picture(inputs.picture()))
     chosen = [words.index(tag) for tag in seen.tags]
     assert scores[chosen[0]] >= scores.max() - 0.01
     assert (np.diff(scores[chosen]) <= 0.01).all()
@@ -72,17 +74,17 @@ def test_synonyms_are_passed_over_and_five_are_kept():
 
 def test_only_indexed_pictures_and_clips_are_tagged_and_their_vectors_stay(opened):
     encoder, photo = opened(), Picture(inputs.picture())
-    before = sighting(encoder, photo)
+    before = encoded(encoder, photo)
     prepared(encoder)
-    after = sighting(encoder, photo)
+    after = encoded(encoder, photo)
     assert not before.tags and after.tags and before.vector @ after.vector >= 0.999
-    clip = sighting(encoder, Clip(inputs.frames(), (240, 250, 260), 240))
+    clip = encoded(encoder, Clip(inputs.frames(), (240, 250, 260), 240))
     assert clip.tags and clip.locator == "4:00"
-    page = sighting(encoder, Picture(inputs.picture(), "Page 3", scanned=True))
+    page = encoded(encoder, Picture(inputs.picture(), "Page 3", scanned=True))
     assert (page.tags, page.locator) == ((), "Page 3")
-    assert not sighting(encoder, photo, "query").tags
+    assert not encoded(encoder, photo, "query").tags
     untagging = opened(tags=False)
-    assert not prepared(untagging) and not sighting(untagging, photo).tags
+    assert not prepared(untagging) and not encoded(untagging, photo).tags
 
 
 def test_the_label_matrix_is_built_once_resumes_and_mends(opened, settings, tmp_path):
@@ -103,7 +105,7 @@ def test_a_cache_that_cannot_be_written_costs_only_the_tags(opened, tmp_path):
     (tmp_path / "home" / "cache").touch()
     encoder = opened()
     assert prepared(encoder) == 0
-    assert sighting(encoder, Picture(inputs.picture())).tags == ()
+    assert encoded(encoder, Picture(inputs.picture())).tags == ()
 
 
 def test_the_prior_is_a_mean_that_freezes_and_is_kept(tmp_path):
@@ -139,7 +141,7 @@ def test_refinement_gives_way_to_a_search_that_runs_between_layers(opened, backe
 def test_a_media_tower_offers_the_gate_at_each_of_its_layers(opened, media):
     offers = []
     encoder = opened(offer=lambda: offers.append(1), tags=False, media_text=False)
-    sighting(encoder, media)
+    encoded(encoder, media)
     shape = encoder.model.architecture
     tower = shape.audio if isinstance(media, Sound) else shape.vision
     assert len(offers) >= tower.layers + shape.text.layers
@@ -147,8 +149,8 @@ def test_a_media_tower_offers_the_gate_at_each_of_its_layers(opened, media):
 
 def test_the_least_cap_holds_the_audio_tower_and_whisper_together(opened):
     encoder = opened(media_text=True)
-    needed = encoder.model.sizes["text"] + encoder.model.sizes["audio"] + encoder._hearing.size
-    assert encoder.info.least_weights >= needed
+    needed = encoder.model.sizes["text"] + encoder.model.sizes["audio"] + encoder._transcriber.size
+    assert encoder.info.min_weights >= needed
 
 
 def test_a_cap_too_small_for_bf16_gets_int8_and_the_same_index(opened, monkeypatch):
@@ -156,7 +158,7 @@ def test_a_cap_too_small_for_bf16_gets_int8_and_the_same_index(opened, monkeypat
     monkeypatch.setattr(model, "resident_bytes", lambda _, ops, __: tower_bytes[ops.precision])
     roomy, tight = opened(tags=False, memory="2.7GB"), opened(tags=False, memory="2GB")
     assert (roomy.model.ops.precision, tight.model.ops.precision) == ("mixed", "int8")
-    assert budget.least_cap(tight.info.least_weights) <= 2 * budget.GB
+    assert budget.min_cap(tight.info.min_weights) <= 2 * budget.GB
     assert tight.info.identity == roomy.info.identity
     inputs = roomy.tokenize(["The mechanic replaced the brake pads."], "document")
     assert roomy.embed_tokens(inputs)[0] @ tight.embed_tokens(inputs)[0] > 0.997
@@ -188,12 +190,12 @@ def test_towers_load_when_needed_and_make_room_for_each_other(opened):
     encoder = opened(tags=False)
     info = encoder.info
     assert encoder.towers.sizes() == {}
-    encoder.set_shares(replace(budget.divide(3 * budget.GB), weights=info.least_weights))
-    first = sighting(encoder, Picture(inputs.picture()))
+    encoder.set_shares(replace(budget.divide(3 * budget.GB), weights=info.min_weights))
+    first = encoded(encoder, Picture(inputs.picture()))
     assert set(encoder.towers.sizes()) == {"text", "vision"}
-    assert sighting(encoder, Sound(inputs.sound(), 60)).locator == "1:00"
+    assert encoded(encoder, Sound(inputs.sound(), 60)).locator == "1:00"
     assert set(encoder.towers.sizes()) == {"text", "audio"}
-    np.testing.assert_array_equal(sighting(encoder, Picture(inputs.picture())).vector, first.vector)
+    np.testing.assert_array_equal(encoded(encoder, Picture(inputs.picture())).vector, first.vector)
 
 
 def test_no_vector_that_is_not_finite_gets_out(opened, copy):
@@ -202,9 +204,9 @@ def test_no_vector_that_is_not_finite_gets_out(opened, copy):
     encoder = opened(copy)
     prepared(encoder)
     with pytest.raises(Unreadable, match="vision tower"):
-        encoder.perceive([Picture(inputs.picture())], "document")
+        encoder.embed_media([Picture(inputs.picture())], "document")
     with pytest.raises(Unreadable, match="audio tower"):
-        encoder.perceive([Sound(inputs.sound(), 0)], "document")
+        encoder.embed_media([Sound(inputs.sound(), 0)], "document")
     assert selfcheck.drawing(load(copy)) == selfcheck.tone(load(copy)) != ""
     poison(copy, "language_model.norm.weight")
     with pytest.raises(BadCheckpoint, match="not finite"):
@@ -234,7 +236,7 @@ def test_a_download_that_understands_nothing_is_refused_with_the_part_named(open
         with pytest.raises(ModelBroken, match=r"backbone of omni-nano fails.*--model lite"):
             encoder.embed_tokens(encoder.tokenize(["a"], "query"))
         with pytest.raises(ModelBroken):
-            encoder.perceive([Picture(inputs.picture())], "document")
+            encoder.embed_media([Picture(inputs.picture())], "document")
 
 
 def test_a_download_that_passes_is_checked_only_once(opened, downloaded, monkeypatch):

@@ -133,13 +133,13 @@ async def test_tags_are_refined_only_for_pictures_that_a_search_has_shown(
     omni, tmp_path, power_state, monkeypatch
 ):
     async def refined():
-        records = await engine._store.files([str(path) for path in folder.iterdir()])
+        records = await engine._runtime.store.files([str(path) for path in folder.iterdir()])
         return {os.path.basename(path) for path, each in records.items() if each.tags_refined}
 
     (folder := tmp_path.resolve() / "photos").mkdir()
     for seed, name in enumerate(["shown.png", "unseen.jpg"]):
         samples.picture(seed, (64, 48)).save(folder / name)
-    monkeypatch.setattr("omnitui.engine.upkeep._LOOK_SECONDS", 0.05)
+    monkeypatch.setattr("omnitui.engine.runtime.supervisor._POLL_SECONDS", 0.05)
     monkeypatch.setattr("omnitui.engine.gate.ACTIVITY_SECONDS", 0)
     monkeypatch.setattr("omnitui.engine.index.power_hold._READING_SECONDS", 0)
     async with Engine(omni, watch=True) as engine:
@@ -149,7 +149,9 @@ async def test_tags_are_refined_only_for_pictures_that_a_search_has_shown(
         set_power(power_state, "low_power")
         await engine.search("harbour ext:png")
         await asyncio.sleep(0.5)
-        assert engine._upkeep.tag_refiner.pending and not await refined()
+        assert engine._runtime.supervisor.tag_refiner.pending and not await refined()
         set_power(power_state)
         await until(refined)
-        assert await refined() == {"shown.png"} and not engine._upkeep.tag_refiner.pending
+        assert (
+            await refined() == {"shown.png"} and not engine._runtime.supervisor.tag_refiner.pending
+        )

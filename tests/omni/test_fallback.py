@@ -24,7 +24,7 @@ def pretend_to_be_a_mac(set_attribute, checkpoint):
 
     real_fetch = hub.fetch
     set_attribute("omnitui.engine.encoder.choose.mlx_has_gpu", lambda: True)
-    for module in ("encoder.choose", "model"):
+    for module in ("encoder.choose", "runtime.components"):
         set_attribute(f"omnitui.engine.{module}.backend_name", lambda settings: "cpu")
     set_attribute("omnitui.engine.encoder.hub.fetch", fetch)
 
@@ -86,7 +86,7 @@ async def test_an_index_of_omni_vectors_is_never_given_up(auto, copy, folder):
 
 async def test_with_no_network_at_all_the_choice_stays_open(auto, folder, monkeypatch):
     offline = raising(ModelUnavailable("There is no network."))
-    monkeypatch.setattr("omnitui.engine.loader.open_encoder", offline)
+    monkeypatch.setattr("omnitui.engine.inference.loader.open_encoder", offline)
     async with Engine(auto) as engine:
         await engine.add_root(str(folder))
         with pytest.raises(ModelUnavailable):

@@ -120,7 +120,7 @@ def test_mel_features_match_the_real_ones(shared_data):
 
 @pytest.mark.parametrize(("frames", "rows"), [(2, 0), (3, 1), (201, 50), (300, 75), (403, 101)])
 def test_rows_of_sound(model, frames, rows):
-    readings = list(model.hear([np.zeros(160 * frames, np.float32)], "document"))
+    readings = list(model.embed_audio([np.zeros(160 * frames, np.float32)], "document"))
     assert [reading.tokens for _, reading in readings] == [3 + 1 + rows + 2] * bool(rows)
 
 
@@ -129,5 +129,5 @@ def test_loud_and_broken_samples_are_tamed(model):
     quiet[:3] = 0, 0, 1
     loud = 1000 * quiet
     loud[:2] = np.nan, np.inf
-    (_, first), (_, second) = model.hear([quiet, loud], "document")
+    (_, first), (_, second) = model.embed_audio([quiet, loud], "document")
     assert first.vector @ second.vector >= 0.9999

@@ -71,7 +71,7 @@ def test_tagging_on_mlx_copies_no_label_matrix_and_offers_the_gate(nano, tmp_pat
     tagger = Tagger(model, tmp_path)
     while not tagger.labels.complete:
         tagger.labels.grow()
-    [(_, reading)] = model.see([windows("image")], "document", keep_rows=True)
+    [(_, reading)] = model.embed_images([windows("image")], "document", keep_rows=True)
     linear = type(model.ops).linear
 
     def noting(ops, x, dense):
@@ -121,11 +121,11 @@ def test_media_are_the_same_alone_or_together_under_any_packing(nano, backend):
         clip_windows(inputs.frames()),
     ]
     sounds = [inputs.sound()[:length] for length in (64_000, 480, 42_000, 50_123, 32_160)]
-    together = in_order(model.see(seen, "document", keep_rows=True))
-    heard = in_order(model.hear(sounds, "document"))
+    together = in_order(model.embed_images(seen, "document", keep_rows=True))
+    heard = in_order(model.embed_audio(sounds, "document"))
     model.packing = Packing(tokens=8, patches=8, sound_frames=8, slab=70)
-    assert least_cosine(in_order(model.see(seen, "document")), together) >= 0.9999
-    assert least_cosine(in_order(model.hear(sounds, "document")), heard) >= 0.9999
+    assert least_cosine(in_order(model.embed_images(seen, "document")), together) >= 0.9999
+    assert least_cosine(in_order(model.embed_audio(sounds, "document")), heard) >= 0.9999
     assert least_cosine(together[0], together[2]) < 0.999
 
 

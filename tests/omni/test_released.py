@@ -15,7 +15,7 @@ from omnitui.engine.encoder import hub
 from omnitui.engine.encoder.checkpoint import Checkpoint
 from omnitui.engine.encoder.choose import backend_name
 from omnitui.engine.encoder.omni import selfcheck
-from omnitui.engine.encoder.omni.family import repo_of
+from omnitui.engine.encoder.omni.variants import repo_of
 from omnitui.settings import Settings
 from tests.conftest import SHARED_DATA
 from tests.omni.helpers import NAMES, in_order, least_cosine, load
@@ -55,7 +55,7 @@ def test_the_audio_vector_of_small(reference):
     with wave.open(str(reference / "test_audio.wav")) as file:
         samples = np.frombuffer(file.readframes(file.getnframes()), "<i2") / np.float32(32768)
     expected = Checkpoint(reference / "audio_ref.safetensors").read("embedding")
-    assert least_cosine(in_order(model.hear([samples], "document")), expected) >= 0.999
+    assert least_cosine(in_order(model.embed_audio([samples], "document")), expected) >= 0.999
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -24,7 +24,7 @@ class Shop:
     def __init__(self, store):
         self.store = store
         self.embedded = []
-        self.searcher = Searcher(store, self._embed_text, self._embed_file)
+        self.searcher = Searcher(store, self)
 
     @classmethod
     async def open(cls, folder, read_only=False):
@@ -59,11 +59,11 @@ class Shop:
     async def paths(self, query="", **options):
         return [hit.path for hit in await self.hits(query, **options)]
 
-    async def _embed_text(self, text):
+    async def query(self, text):
         self.embedded.append(text)
         return direction(text)
 
-    async def _embed_file(self, path):
+    async def query_file(self, path):
         self.embedded.append(path)
         return direction(path)[None]
 

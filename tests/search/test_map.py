@@ -4,7 +4,7 @@ import pytest
 from omnitui.bench.map import trustworthiness
 from omnitui.engine.search import folder_map
 from omnitui.engine.search.similar import unit
-from omnitui.kernels import layout
+from omnitui.kernels import umap
 
 TOPICS = ["violin", "glacier", "mortgage", "harbour", "pastry", "comet"]
 
@@ -20,7 +20,7 @@ def blobs(count=300):
 def test_neighbours_are_those_of_a_full_sort():
     vectors = blobs()
     cosines = vectors @ vectors.T - 2 * np.eye(len(vectors))
-    found, distances = layout.nearest_neighbours(vectors, 5)
+    found, distances = umap.nearest_neighbours(vectors, 5)
     best = -np.sort(-cosines)[:, :5]
     assert np.take_along_axis(cosines, found, 1) == pytest.approx(best, abs=1e-5)
     assert 1 - distances == pytest.approx(best, abs=1e-5)
@@ -29,7 +29,7 @@ def test_neighbours_are_those_of_a_full_sort():
 def test_the_plane_keeps_as_much_variance_as_svd():
     vectors = blobs()
     leading = np.linalg.svd(vectors - vectors.mean(axis=0), compute_uv=False)[:2]
-    assert np.linalg.norm(layout.principal_plane(vectors), axis=0) == pytest.approx(leading, 0.01)
+    assert np.linalg.norm(umap.principal_plane(vectors), axis=0) == pytest.approx(leading, 0.01)
 
 
 def test_refining_keeps_neighbours_better_than_pca():
@@ -72,7 +72,7 @@ async def test_tiny_folders_and_identical_files_have_a_map(shop, count, refined)
 
 
 async def test_a_large_folder_is_sampled(shop, monkeypatch):
-    monkeypatch.setattr(folder_map, "MOST_POINTS", 50)
+    monkeypatch.setattr(folder_map, "MAX_POINTS", 50)
     await shop.put(*(shop.file(f"/d/{n}.md", f"t{n}") for n in range(200)))
     drawn = await shop.searcher.folder_map("/d")
     assert (drawn.files, len({point.path for point in drawn.points})) == (200, 50)

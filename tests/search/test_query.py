@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from omnitui.engine import query
+from omnitui.engine.query import parse
 from omnitui.engine.results import Filters
-from omnitui.engine.search import query
-from omnitui.engine.search.query import parse
 from omnitui.errors import BadQuery
 
 NOW = datetime(2026, 3, 15, 12).timestamp()
@@ -127,5 +127,5 @@ def test_any_value_can_be_set_in_any_box(box, value):
 
 
 def test_the_language_imports_nothing_heavy():
-    code = "import sys, omnitui.engine.search.query; print('numpy' in sys.modules)"
+    code = "import sys, omnitui.engine.query; print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

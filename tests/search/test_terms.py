@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from omnitui.bench import corpus
 from omnitui.engine.store.words.analysis import analyse
-from omnitui.kernels.terms import PREFIXES, SPELLINGS, STEMS, STOP
+from omnitui.kernels.text.terms import PREFIXES, SPELLINGS, STEMS, STOP
 
 
 def terms(text, form=STEMS):

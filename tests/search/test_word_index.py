@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from omnitui.engine.results import Filters
 from omnitui.engine.search import lexical
-from omnitui.engine.search.lexical import Wording
-from omnitui.engine.store.words import shelf
+from omnitui.engine.search.lexical import QueryTerms
+from omnitui.engine.store.words import field
 from omnitui.engine.store.words.segment import Segment
 
 WORDS = ["ant", "cow", "dog", "elk", "fox", "gnu"]
@@ -28,19 +28,17 @@ STEPS = st.lists(
 
 @pytest.fixture(autouse=True)
 def _small_segments(monkeypatch):
-    monkeypatch.setattr(shelf, "TAIL", 4)
-    monkeypatch.setattr(shelf, "_MOST_SMALL_SEGMENTS", 3)
+    monkeypatch.setattr(field, "TAIL", 4)
+    monkeypatch.setattr(field, "_MAX_SMALL_SEGMENTS", 3)
 
 
 async def by_words(shop, query, count=100, filters=None):
     """Path to the BM25 score of its best chunk."""
 
     def work(snapshot):
-        words = shop.store.words
-        segments = words.segments(words.passages, snapshot)
-        wording = Wording(query, snapshot, segments)
-        chunks = np.sort(wording.best(count, snapshot.mask(filters).files))
-        scores = wording.bm25(*wording.counts(chunks)).tolist()
+        terms = QueryTerms(query, snapshot, shop.store.words)
+        chunks = np.sort(terms.best(count, snapshot.mask(filters).files))
+        scores = terms.bm25(*terms.term_freqs(chunks)).tolist()
         records = snapshot.records(files := snapshot.files_of(chunks).tolist())
         return {records[file].path: score for file, score in zip(files, scores, strict=True)}
 
@@ -105,7 +103,7 @@ def test_after_any_history_scores_are_those_of_plain_bm25(open_shop, steps, quer
 
 async def test_common_words_are_not_walked_but_still_count(shop, monkeypatch):
     monkeypatch.setattr(lexical, "WALKED_POSTINGS", 20)
-    monkeypatch.setattr(lexical, "_LOOKED_UP", 6)
+    monkeypatch.setattr(lexical, "_MAX_LOOKUPS", 6)
     for start in range(0, 60, 15):
         await shop.put(*(shop.file(f"/d/{n}", "cow dog") for n in range(start, start + 15)))
     await shop.put(shop.file("/both", "cow elk"), shop.file("/rare", "fox elk"))
@@ -117,9 +115,9 @@ async def test_common_words_are_not_walked_but_still_count(shop, monkeypatch):
 
 @pytest.mark.parametrize("looked_up", [0, 6])
 async def test_a_common_word_is_found_in_an_old_folder(shop, monkeypatch, looked_up):
-    monkeypatch.setattr(shelf, "_MOST_SMALL_SEGMENTS", 9)
+    monkeypatch.setattr(field, "_MAX_SMALL_SEGMENTS", 9)
     monkeypatch.setattr(lexical, "WALKED_POSTINGS", 20)
-    monkeypatch.setattr(lexical, "_LOOKED_UP", looked_up)
+    monkeypatch.setattr(lexical, "_MAX_LOOKUPS", looked_up)
     old = {"/old/a": ["elk", "cow fox", "cow"], "/old/b": ["cow elk"], "/old/c": ["fox"]}
     await shop.put(*(shop.file(path, *texts) for path, texts in old.items()))
     for start in range(0, 60, 15):
@@ -132,7 +130,7 @@ async def test_small_segments_merge_and_dead_words_go(open_shop, tmp_path):
     shop = await filled(open_shop, tmp_path, 60)
     assert len(segment_files(tmp_path)) <= 4
     await shop.store.remove([f"/d/{n}" for n in range(50)])
-    assert not await shop.store.maintain(lambda: False)
+    assert not await shop.store.maintain()
     assert sum(len(Segment.load(path).ids) for path in segment_files(tmp_path)) <= 12
     assert len(await by_words(shop, "cow")) == 10
     await shop.store.close()
@@ -140,7 +138,7 @@ async def test_small_segments_merge_and_dead_words_go(open_shop, tmp_path):
 
 @pytest.mark.parametrize("harm", ["truncate", "empty", "garble", "delete", "delete all"])
 async def test_damage_is_mended_from_the_stored_text(open_shop, tmp_path, monkeypatch, harm):
-    monkeypatch.setattr(shelf, "_MOST_FOR_A_SEARCH", 8)
+    monkeypatch.setattr(field, "_MAX_IDS_PER_SEARCH", 8)
     await (await filled(open_shop, tmp_path)).store.close()
     victim = segment_files(tmp_path)[0]
     content = victim.read_bytes()
@@ -157,7 +155,7 @@ async def test_damage_is_mended_from_the_stored_text(open_shop, tmp_path, monkey
     await reader.store.close()
     shop = await open_shop(tmp_path)
     assert any("word index" in notice for notice in shop.store.notices) == ("delete" not in harm)
-    await shop.store.maintain(lambda: False)
+    await shop.store.maintain()
     assert len(await by_words(shop, "cow")) == 30
     await shop.store.close()
 

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import socket
 
-from omnitui.service.attach import Attachment
+from omnitui.service.attachment import Attachment
 from omnitui.service.http.server import serve_http
 
 

@@ -102,7 +102,7 @@ async def test_nor_do_those_without_the_token(clients, settings):
 
 async def test_a_flood_of_silent_clients_is_bounded_at_once(clients, monkeypatch):
     monkeypatch.setattr(connections, "_GRACE_SECONDS", 600)
-    monkeypatch.setattr(connections, "_MOST_IN_GRACE", 4)
+    monkeypatch.setattr(connections, "_MAX_IN_GRACE", 4)
     silent = [await clients.send(b"") for _ in range(4)]
     assert await clients.status(GET) == 200
     await until_closed(silent[0])

@@ -151,9 +151,9 @@ def test_a_plain_client_of_omni_macos(served):
 
 def test_stdio_stays_clean_as_the_owner_and_ends_with_its_client(tmp_path):
     noisy = (
-        "import os, sys; from omnitui.cli import main; from omnitui.service import attach\n"
-        "load = attach._import_engine\n"
-        "attach._import_engine = lambda: (os.write(1, b'a native library'), load())[1]\n"
+        "import os, sys; from omnitui.cli import main; from omnitui.service import attachment\n"
+        "load = attachment._import_engine\n"
+        "attachment._import_engine = lambda: (os.write(1, b'a native library'), load())[1]\n"
         "sys.exit(main(['mcp']))"
     )
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)

@@ -23,5 +23,5 @@ def small_scale(monkeypatch):
     """A few hundred rows are enough for a replica, several slabs and the whole funnel."""
     monkeypatch.setattr(replica, "CROSSOVER_BYTES_PER_CORE", 1)
     monkeypatch.setattr(replica, "SLAB_BYTES", 1 << 13)
-    monkeypatch.setattr(replica, "LEAST_FOLD", 64)
+    monkeypatch.setattr(replica, "MIN_FOLD", 64)
     monkeypatch.setattr(funnel, "NARROW_ROWS", 20)

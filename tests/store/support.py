@@ -85,7 +85,7 @@ async def assert_holds(store, files):
     """The store has exactly these files, each with its own vectors."""
     files = list(files)
     assert await passing(store) == {each.file.path for each in files}
-    assert store.counts[1] == sum(len(each.chunks) for each in files)
+    assert store.counts.chunks == sum(len(each.chunks) for each in files)
     for each in files:
         assert np.array_equal(vectors_of(await store.load(each.file.path)), vectors_of(each))
     if files and store.rows().scan == "replica":

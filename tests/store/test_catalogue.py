@@ -100,7 +100,7 @@ async def test_states_are_counted_and_listed(store):
         ]
     )
     assert store.counts == (3, 7, 1)
-    assert [each.path for each in await store.troubled(9)] == ["/r/part", "/r/bad"]
+    assert [each.path for each in await store.problem_files(9)] == ["/r/part", "/r/bad"]
     assert await store.by_content(b"bad") is None
     picture, ok = (await store.files(["/r/pic", "/r/ok", "/r/none"])).values()
     await store.update([replace(picture, tags_refined=True), replace(ok, state="waiting")])
@@ -223,7 +223,7 @@ async def test_status_and_a_rescan_load_no_compiler(folder, small_scale):
         async def main():
             store = await Store.open(sys.argv[1])
             assert await store.listing(await store.directories("/")) and store.rows().base
-            await store.maintain(lambda: False)
+            await store.maintain()
             await store.close()
         asyncio.run(main())
         assert "numba" not in sys.modules"""

@@ -4,13 +4,14 @@ import ctypes
 import shutil
 import subprocess
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from omnitui.engine.gate import Gate
 from omnitui.engine.store import scanner
 from omnitui.kernels.scan import metal
 from tests.store.support import coarse_by_numpy, random_scan
@@ -58,8 +59,8 @@ def dispatches(monkeypatch, tmp_path):
 @pytest.fixture
 def on_device(monkeypatch):
     monkeypatch.setattr(scanner, "GPU_BYTES", 0)
-    with ThreadPoolExecutor(1) as device:
-        yield lambda work: device.submit(work).result()
+    with closing(Gate()) as gate:
+        yield gate
 
 
 def assert_right(scan, width=64, words=9):
@@ -93,7 +94,8 @@ def test_it_checks_itself_once_and_runs_on_the_device_thread(dispatches, on_devi
     scan = scanner.Scanner(on_device, notices)
     assert_right(scan)
     assert_right(scan)
-    assert (dispatches, notices) == ([on_device(threading.get_ident)] * 3, [])
+    device_thread = on_device.submit("query", "", threading.get_ident).result()
+    assert (dispatches, notices) == ([device_thread] * 3, [])
 
 
 @pytest.mark.parametrize(

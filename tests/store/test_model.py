@@ -79,7 +79,7 @@ async def play(folder, script):
 
 @given(st.lists(operations, min_size=10, max_size=30))
 def test_search_agrees_with_a_plain_model(small_scale, monkeypatch, script):
-    monkeypatch.setattr(reclaim, "LEAST_DEAD", 1)
+    monkeypatch.setattr(reclaim, "MIN_DEAD", 1)
     with tempfile.TemporaryDirectory() as folder:
         asyncio.run(play(folder, script))
 
@@ -105,7 +105,7 @@ async def test_space_is_given_back_only_when_enough_is_free(folder):
     async def size_without(paths):
         store = await opened(folder)
         await store.remove(paths)
-        await store.maintain(lambda: False)
+        await store.maintain()
         await store.close()
         return store.rows().dead, size()
 

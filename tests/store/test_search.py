@@ -10,7 +10,7 @@ import pytest
 
 from omnitui.engine.budget import GB, divide
 from omnitui.engine.results import Filters
-from omnitui.engine.store import funnel, rowfile, upkeep
+from omnitui.engine.store import funnel, maintenance, rowfile
 from omnitui.engine.store.rowfile import to_bf16
 from omnitui.kernels.scan import BLOCK
 from omnitui.kernels.scan.hadamard import encode
@@ -77,9 +77,9 @@ async def test_filters(store, filters, names):
 async def test_filter_columns_are_built_on_first_use_and_follow_changes(store):
     await store.put([made_up(f"/r/{n}/a", mtime_ns=n * 10**9) for n in range(20)])
     await search(store, QUERY)
-    unfiltered = store.memory()["rows"]
+    unfiltered = store.memory().rows
     assert len(await passing(store, folders=("/r",), modified_after=18)) == 2
-    assert store.memory()["rows"] > unfiltered
+    assert store.memory().rows > unfiltered
     first = (await store.load("/r/0/a")).file
     await store.update([replace(first, mtime_ns=99 * 10**9, tags=("new",))])
     await store.put([made_up("/r/19/a"), made_up("/r/b", mtime_ns=50 * 10**9)])
@@ -212,22 +212,22 @@ async def test_the_replica_is_adopted_when_the_matrix_passes_its_share(store):
     await store.put([made_up(f"/r/{n}", 10) for n in range(100)])
     for share, scan in ((1000 * DIM * 2, "exact"), (1000 * DIM * 2 - 1, "replica")):
         await store.set_shares(replace(divide(2 * GB), scan=share))
-        assert not await store.maintain(lambda: False)
+        assert not await store.maintain()
         assert store.rows().scan == scan
-    assert store.memory()["scan"] == 960 * DIM // 8 + 40 * DIM * 2
+    assert store.memory().scan == 960 * DIM // 8 + 40 * DIM * 2
 
 
 async def test_the_fold_waits_while_someone_searches(store, small_scale):
     await store.put([made_up("/r/a", 64)])
-    await store.maintain(lambda: False)
+    await store.maintain()
     await store.put([made_up("/r/b", 640)])
     assert await store.maintain(lambda: True) and store.rows().delta == 640
     assert await store.maintain(lambda: store.rows().delta < 640) and store.rows().delta == 576
-    assert not await store.maintain(lambda: False) and store.rows().delta == 0
+    assert not await store.maintain() and store.rows().delta == 0
 
 
 async def test_a_long_pass_folds_without_an_idle_moment(store, small_scale, monkeypatch):
-    monkeypatch.setattr(upkeep, "_LARGEST_BACKLOG", 200 * DIM * 2)
+    monkeypatch.setattr(maintenance, "_LARGEST_BACKLOG", 200 * DIM * 2)
     for n in range(10):
         await store.put([made_up(f"/r/{n}", 150)])
         assert store.rows().scan == "replica" or n == 0
@@ -240,7 +240,7 @@ async def test_a_search_does_not_wait_for_a_write(store):
 
     def slow_write():
         with store._writer.change() as state:
-            store._writer.bury(state, 1)
+            store._writer.delete(state, 1)
             inside.set()
             release.wait()
 

@@ -7,12 +7,13 @@ import shutil
 from collections.abc import Iterator
 
 from omnitui.commands.diagnosis import Finding, guarded, verdict
-from omnitui.engine.index import disk
-from omnitui.engine.roots import Roots
 from omnitui.engine.store import health
 from omnitui.engine.store.database import connect, transaction
-from omnitui.engine.store.failures import MEND, explained
+from omnitui.engine.store.failures import REPAIR_HINT, explained
+from omnitui.engine.store.reader import EncoderId
 from omnitui.engine.store.store import Store
+from omnitui.engine.system import disk
+from omnitui.engine.userdata.roots import Roots
 from omnitui.errors import OmniError
 from omnitui.locations import Locations
 from omnitui.printable import counted, short_path, size_text
@@ -22,11 +23,10 @@ from omnitui.settings import Settings
 _LITTLE_SPACE = 500 * 10**6
 
 
-def encoder_of(settings: Settings) -> tuple[str, str] | None:
+def encoder_of(settings: Settings) -> EncoderId | None:
     """Its name and identity, if there is an index that can be read."""
     with contextlib.suppress(OmniError):
-        encoder = asyncio.run(_glance(settings.locations.index)).encoder
-        return encoder[:2] if encoder else None
+        return asyncio.run(_glance(settings.locations.index)).encoder
     return None
 
 
@@ -53,24 +53,26 @@ def _folder(locations: Locations) -> Iterator[Finding]:
 
 def _contents(locations: Locations) -> Iterator[Finding]:
     store = asyncio.run(_glance(locations.index))
-    files, chunks, troubled = store.counts
+    files, chunks, problems = store.counts
     for notice in store.notices:
-        yield Finding("index", "contents", "fault", notice, MEND)
+        yield Finding("index", "contents", "fault", notice, REPAIR_HINT)
     if store.encoder is None:
         if not store.notices:
             yield Finding("index", "contents", "note", "There is no index yet.")
         return
-    detail = f"{counted(files, 'file')} in {counted(chunks, 'chunk')}, by {store.encoder[0]}"
+    detail = f"{counted(files, 'file')} in {counted(chunks, 'chunk')}, by {store.encoder.name}"
     yield Finding("index", "contents", "ok", detail)
-    if troubled:
-        detail = f"{counted(troubled, 'file')} could not be indexed."
+    if problems:
+        detail = f"{counted(problems, 'file')} could not be indexed."
         yield Finding("index", "failures", "note", detail, "`omnitui status` gives the reasons.")
     if owner := BlockingRemote.open(locations.socket, {}):
         owner.close()
         detail = f"process {owner.hello['pid']} owns the index, and checked it when it started"
         yield Finding("index", "integrity", "ok", detail)
     else:
-        yield verdict("index", "integrity", _damage(locations.index), "every checksum holds", MEND)
+        yield verdict(
+            "index", "integrity", _damage(locations.index), "every checksum holds", REPAIR_HINT
+        )
 
 
 async def _glance(folder: str) -> Store:
@@ -97,7 +99,7 @@ def _damage(folder: str) -> str:
 
 def _roots(locations: Locations) -> Iterator[Finding]:
     notices: list[str] = []
-    roots = Roots(locations.roots_file, notices, mend=False)
+    roots = Roots(locations.roots_file, notices, repair=False)
     for notice in notices:
         yield Finding("index", "roots", "fault", notice, "Add them again: `omnitui roots add DIR`.")
     if not roots and not notices:

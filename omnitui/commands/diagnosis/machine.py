@@ -12,7 +12,8 @@ import numpy as np
 
 from omnitui.commands.diagnosis import REINSTALL, Finding, guarded, verdict
 from omnitui.engine.encoder.choose import backend_name, mlx_has_gpu
-from omnitui.kernels.ops import Backend, Floats, open_ops
+from omnitui.kernels.backends import open_ops
+from omnitui.kernels.ops import Backend, Floats
 from omnitui.settings import Settings
 
 _USE_CPU = "Upgrade MLX, or use --backend cpu."
@@ -35,10 +36,10 @@ def backend(settings: Settings) -> Iterator[Finding]:
             detail = f"MLX {version} has no GPU here, and is very slow without one."
             yield Finding("backend", "device", "note", detail, "Use --backend cpu.")
         return
-    from omnitui.kernels.cpu.processor import PROCESSOR
+    from omnitui.kernels.processor import PROCESSOR
 
     products = ["fp32"] + ["bf16"] * PROCESSOR.bf16 + ["int8"] * bool(PROCESSOR.int8)
-    detail = f"CPU, {open_ops('cpu').lanes} cores, products in {', '.join(products)}"
+    detail = f"CPU, {open_ops('cpu').threads} cores, products in {', '.join(products)}"
     yield Finding("backend", "device", "ok", detail)
     if settings.backend == "auto" and (sys.platform, platform.machine()) == ("darwin", "arm64"):
         detail = "MLX does not load or finds no GPU, so everything runs on the CPU."
@@ -82,7 +83,10 @@ def _towers() -> Iterator[Finding]:
 
     def vectors(model: OmniModel) -> Floats:
         texts = model.tokenizer.encode(["a query", "a longer text " * 9], "query")
-        media = (*model.see([picture], "document"), *model.hear([sound], "document"))
+        media = (
+            *model.embed_images([picture], "document"),
+            *model.embed_audio([sound], "document"),
+        )
         return np.vstack(
             [model.embed(texts[:1]), model.embed(texts), *(r.vector for _, r in media)]
         )

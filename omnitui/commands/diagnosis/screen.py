@@ -15,7 +15,7 @@ from omnitui.screens.terminal.replies import Abilities, ReplyFilter, questions
 from omnitui.screens.terminal.tmux import ask_tmux, inside_tmux
 from omnitui.settings import Settings
 
-_LEAST_SIZE = (60, 16)
+_MIN_SIZE = (60, 16)
 _PATIENCE_SECONDS = 2.0
 _STATUS_QUESTION, _STATUS_ANSWER = "\x1b[5n", "\x1b[0n"
 """Every terminal answers it, and in order, so no other answer is still to come after this one."""
@@ -34,7 +34,7 @@ def examine(settings: Settings) -> Iterator[Finding]:
     abilities = _ask()
     columns, lines = os.get_terminal_size(sys.stderr.fileno())
     detail = f"{abilities.name or os.environ.get('TERM_PROGRAM') or term}, {columns} x {lines}"
-    if columns < _LEAST_SIZE[0] or lines < _LEAST_SIZE[1]:
+    if columns < _MIN_SIZE[0] or lines < _MIN_SIZE[1]:
         yield Finding("terminal", "terminal", "note", detail, "The app is cramped: enlarge it.")
     else:
         yield Finding("terminal", "terminal", "ok", detail)

@@ -2,24 +2,31 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.engine.budget import Shares
+from omnitui.engine.encoder.towers import Towers
 from omnitui.engine.extract.pieces import Media, Picture, Recipe, Text
 from omnitui.engine.status import Download
 from omnitui.errors import TransientFault
-
-if TYPE_CHECKING:
-    from omnitui.engine.encoder.towers import Towers
+from omnitui.kernels.ops import Backend
 
 Role = Literal["query", "document"]
 Vectors = NDArray[np.float32]
 """Finite unit rows."""
 Tokens = Sequence[int]
 OnDownload = Callable[[Download], None]
+
+ANSWERS = {
+    "How do I bake bread?": "Knead flour, water and yeast, then put the loaf in a hot oven.",
+    "Which planets circle the sun?": "Mars, Venus and Jupiter are part of our solar system.",
+    "My puppy keeps barking": "Train a young dog to stay quiet by rewarding calm behaviour.",
+    "When is income tax due?": "File your annual return with the revenue office by April.",
+}
+"""For self-checks: any model that works puts each question nearest to its own answer."""
 
 
 @dataclass(frozen=True)
@@ -32,13 +39,15 @@ class EncoderInfo:
     window: int
     """Most tokens of text in one chunk, with prefix and special tokens already allowed for."""
     recipe: Recipe
-    least_weights: int
+    min_weights: int
     """Resident bytes of the text tower and the largest other one."""
     all_weights: int
+    transcribes: bool
+    backend: Backend
 
 
 @dataclass(frozen=True)
-class Sighting:
+class MediaVector:
     """One vector for a picture, page, frame or segment."""
 
     vector: Vectors
@@ -47,10 +56,10 @@ class Sighting:
 
 
 @dataclass(frozen=True)
-class Perceived:
+class EncodedMedia:
     """What a model made of some media. Its texts are chunked and embedded like any other."""
 
-    sightings: tuple[Sighting, ...] = ()
+    vectors: tuple[MediaVector, ...] = ()
     texts: tuple[Text, ...] = ()
     tokens: int = 0
 
@@ -71,7 +80,9 @@ class Encoder(Protocol):
     """
 
     info: EncoderInfo
-    towers: "Towers"
+    towers: Towers
+    checked_parts: tuple[str, ...]
+    """What `check` can test."""
 
     def set_shares(self, shares: Shares) -> None:
         """Gated. Size batches, caches and resident towers to the cap."""
@@ -86,7 +97,7 @@ class Encoder(Protocol):
         """Model-ready ids, prefix and special tokens included, cut to fit. Any thread."""
 
     def batch_tokens(self, *, shaped: bool) -> int:
-        """Tokens to hand to `embed_tokens` in one hold of the gate."""
+        """Tokens to hand to `embed_tokens` in one job of the gate."""
 
     def embed_tokens(self, inputs: Sequence[Tokens]) -> Vectors:
         """Gated. One vector an input, in order."""
@@ -94,8 +105,11 @@ class Encoder(Protocol):
     def fetch(self, media: type[Media], on_download: OnDownload) -> None:
         """Download what this type of media needs, or raise `ModelUnavailable`. Not gated."""
 
-    def perceive(self, media: Sequence[Media], role: Role) -> list[Perceived]:
+    def embed_media(self, media: Sequence[Media], role: Role) -> list[EncodedMedia]:
         """Gated. One answer an item, in order. The items are of one type, and it is fetched."""
+
+    def check(self, part: str) -> None:
+        """Gated. Raises `BadCheckpoint` if that part gives wrong vectors."""
 
     def prepare_step(self) -> bool:
         """Gated. One short step of one-off work that tags need. False once none is left."""

@@ -10,7 +10,7 @@ from omnitui.engine.extract.pieces import SAMPLE_RATE
 
 HOP = 160
 _WINDOW = 400
-_FRAMES_A_SLAB = 2000
+_FRAMES_PER_SLAB = 2000
 
 
 def log_mel(samples: NDArray[np.float32], bins: int = 80) -> NDArray[np.float32]:
@@ -21,8 +21,8 @@ def log_mel(samples: NDArray[np.float32], bins: int = 80) -> NDArray[np.float32]
         return energy
     frames = sliding_window_view(np.pad(samples, _WINDOW // 2, "reflect"), _WINDOW)[::HOP][:count]
     hann = 0.5 - 0.5 * np.cos(2 * np.pi * np.arange(_WINDOW) / _WINDOW)
-    for start in range(0, count, _FRAMES_A_SLAB):
-        slab = slice(start, start + _FRAMES_A_SLAB)
+    for start in range(0, count, _FRAMES_PER_SLAB):
+        slab = slice(start, start + _FRAMES_PER_SLAB)
         spectrum = np.fft.rfft(frames[slab] * hann)
         energy[slab] = (spectrum.real**2 + spectrum.imag**2).astype(np.float32) @ _filters(bins)
     levels = np.log10(np.maximum(energy, 1e-10, out=energy), out=energy)

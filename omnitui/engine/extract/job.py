@@ -30,7 +30,7 @@ class Host(Protocol):
 
 
 @dataclasses.dataclass
-class Job:
+class ReadJob:
     path: str
     file: BinaryIO
     """Open for reading. For a bundle it is empty."""

@@ -20,7 +20,7 @@ from omnitui.engine.extract.job import library_fault
 from omnitui.engine.extract.layout import Line, in_reading_order
 from omnitui.engine.extract.pieces import Pixels
 from omnitui.engine.extract.wire import Ocr
-from omnitui.engine.footprint import return_freed_memory
+from omnitui.engine.system.usage import return_freed_memory
 
 Boxes = NDArray[np.float32]
 """Count x 4 corners x 2, clockwise from the top left."""
@@ -29,7 +29,7 @@ _TILE_PIXELS = 400_000
 _TILE_SIDE = 1280
 _MARGIN = 32
 _DETECT_PIXELS = 1_250_000
-_LEAST_DETECT_PIXELS = 200_000
+_MIN_DETECT_PIXELS = 200_000
 _GLANCE_PIXELS = 130_000
 _LEGIBLE = 0.6
 _LINE_HEIGHT = 48
@@ -39,7 +39,7 @@ _WIDEST_LINE = 60
 
 def answer(request: Ocr, pulse: Callable[[], None]) -> bool | str:
     try:
-        page = Page(_models(), request.pixels, pulse)
+        page = OcrPage(_models(), request.pixels, pulse)
         if request.glance:
             return page.has_words()
         text = page.read()
@@ -107,7 +107,7 @@ def _resized(pixels: Pixels, size: tuple[int, int]) -> Pixels:
     return np.asarray(Image.fromarray(pixels).resize(size, Image.Resampling.BILINEAR))
 
 
-class Page:
+class OcrPage:
     def __init__(self, models: Models, pixels: Pixels, pulse: Callable[[], None]) -> None:
         self._models, self._pixels, self._pulse = models, pixels, pulse
 
@@ -123,7 +123,7 @@ class Page:
         height, width, _ = self._pixels.shape
         # A long screenshot is several pages' worth.
         pages = max(1, max(height, width) / min(height, width) / 2)
-        area = min(max(height * width, _LEAST_DETECT_PIXELS), int(_DETECT_PIXELS * pages))
+        area = min(max(height * width, _MIN_DETECT_PIXELS), int(_DETECT_PIXELS * pages))
         boxes = self._turn_upright(self._detect(area))
         lines = []
         for box in boxes:

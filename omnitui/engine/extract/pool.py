@@ -1,207 +1,140 @@
-"""The engine's way in to extraction: requests go to worker processes, and pieces stream back."""
+"""The worker processes: started on demand, reused, and held together to one memory allowance."""
 
 import asyncio
-import os
-from collections import defaultdict
-from collections.abc import AsyncGenerator
-from contextlib import AsyncExitStack, aclosing
-from typing import Any, cast
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from omnitui.engine.budget import MB, WORKER, Shares
-from omnitui.engine.extract import limits, wire
-from omnitui.engine.extract.crew import Crew
+from omnitui.engine.extract import limits
 from omnitui.engine.extract.job import out_of_memory
-from omnitui.engine.extract.pieces import Picture, Piece, Recipe
-from omnitui.engine.extract.process import Role, Worker, WorkerGone
-from omnitui.engine.extract.routes import AUDIO, DOCUMENT, PICTURE, PLAIN, VIDEO, route
-from omnitui.engine.extract.turnstile import Turnstile
-from omnitui.engine.results import Preview
-from omnitui.errors import EngineGone, TransientFault, Unreadable
+from omnitui.engine.extract.process import Worker, WorkerRole
+from omnitui.errors import EngineGone
 
-_OCR_PEAK = 260 * MB
-_OCR_GLANCE_PEAK = 130 * MB
-_GRACE_SECONDS = 2.0
-
-Lane = int | str
-"""Requests wait only for others in their lane: a cost of `routes`, or a name."""
-_HEAVY = (DOCUMENT, PICTURE, AUDIO, VIDEO)
-"""These also share the "heavy" lane, so that their workers leave room for OCR."""
+_TICK = 0.025
+_REAP_TICKS = 40
+_TOLERANCE = 1.1
+"""A slight overrun passes by itself, and a killed worker loses all that it has done."""
 
 
-class Extractors:
-    """Use it from one event loop. Workers start when first needed."""
+class WorkerPool:
+    """Readers announce large needs and wait for room. A watchdog deals with the rest."""
 
-    def __init__(self, shares: Shares) -> None:
-        self._crew = Crew(0)
-        self._lanes: dict[Lane, Turnstile] = defaultdict(Turnstile)
-        self._previews: set[asyncio.Task[Any]] = set()
-        self.set_shares(shares)
-
-    def set_shares(self, shares: Shares) -> None:
-        allowance = shares.decode + shares.workers * WORKER
-        self._crew.resize(allowance)
-        heavy = max(3, (allowance - _OCR_PEAK) // (2 * WORKER))
-        widths: dict[Lane, int] = {
-            PLAIN: min(2, shares.workers),
-            # Two at least, so that a long scan does not hold up every other document.
-            DOCUMENT: max(2, shares.workers),
-            PICTURE: shares.workers,
-            AUDIO: max(1, shares.workers // 2),
-            VIDEO: max(1, shares.workers // 2),
-            "ocr": max(1, min(shares.workers, shares.decode // (2 * _OCR_PEAK))),
-            "heavy": heavy,
-            # They last for hours, and must leave a turn for a document and a picture.
-            "recordings": heavy - 2,
-            "viewer": 2,
-            "urgent": 2,
-        }
-        for lane, width in widths.items():
-            self._lanes[lane].resize(width)
-
-    async def extract(
-        self, path: str, recipe: Recipe, *, urgent: bool = False
-    ) -> AsyncGenerator[Piece, None]:
-        """Stream a file's pieces, ending with its `Facts`. Closing the stream stops the work.
-
-        Raises `Unreadable` with the reason, `Unsupported` for a file that is empty or of no known
-        kind, and `OSError` for one that cannot be opened. An `urgent` file, such as one that is a
-        query, does not queue behind indexing.
-        """
-        path = os.path.abspath(path)
-        cost: int | None = VIDEO if urgent else route(path).cost
-        while cost is not None:
-            request, cost = wire.Read(path, recipe, cost), None
-            lane: Lane = "urgent" if urgent else request.cost
-            async with aclosing(self._run(lane, "viewer" if urgent else "reader", request)) as run:
-                async for item in run:
-                    if isinstance(item, wire.Rerouted):
-                        cost = item.cost
-                    else:
-                        yield item
-
-    async def preview(self, path: str, locator: str, max_edge: int, passage: str = "") -> Preview:
-        """What a file holds at `locator`. The text is centred on `passage`, if that is found.
-
-        A file that cannot be shown gives a preview whose note says why.
-        """
-        request = wire.Show(os.path.abspath(path), locator, max_edge, passage)
-        # A cursor on the move cancels many previews, and a worker is dear to restart: a preview
-        # that has begun gets a moment to finish.
-        lane = self._lanes["viewer"]
-        await lane.acquire()
-        task = asyncio.ensure_future(self._show(request))
-        self._previews.add(task)
-        task.add_done_callback(self._previews.discard)
-        task.add_done_callback(lambda _: lane.release())
-        try:
-            return await asyncio.shield(task)
-        except asyncio.CancelledError:
-            asyncio.get_running_loop().call_later(_GRACE_SECONDS, task.cancel)
-            raise
-
-    async def picture(self, path: str, recipe: Recipe) -> Picture:
-        """A still, a document's first page, or the most telling frame of a video."""
-        request = wire.Still(os.path.abspath(path), recipe)
-        return cast(Picture, await self._one(PICTURE, "reader", request))
-
-    async def release_idle(self, seconds: float) -> None:
-        """End the workers that have had nothing to do for this long."""
-        await self._crew.release_idle(seconds)
+    def __init__(self, allowance: int) -> None:
+        self.allowance = allowance
+        self._idle: list[Worker] = []
+        self._busy: set[Worker] = set()
+        self._dying: list[Worker] = []
+        self._admission = asyncio.Lock()
+        self._watchdog: asyncio.TimerHandle | None = None
+        self.closed = False
 
     def pids(self) -> list[int]:
-        return self._crew.pids()
+        return [worker.pid for worker in (*self._idle, *self._busy) if worker.alive]
+
+    @contextmanager
+    def acquire(self, role: WorkerRole) -> Iterator[Worker]:
+        """A worker for one request. If an exception cuts the request short, it is killed."""
+        if self.closed:
+            raise EngineGone("The engine has closed.")
+        worker = self._take_idle(role) or Worker(role)
+        self._busy.add(worker)
+        self._arm()
+        try:
+            yield worker
+        except BaseException:
+            self._discard(worker)
+            raise
+        else:
+            worker.idle_since, worker.retrying = time.monotonic(), False
+            self._idle.append(worker)
+            if self.closed:
+                self._discard(worker)
+        finally:
+            self._busy.discard(worker)
+
+    async def reserve(self, worker: Worker, size: int) -> None:
+        """Wait until `worker` can grow by `size`, or until waiting can free no more."""
+        if size > self.allowance:
+            raise out_of_memory()
+        async with self._admission:
+            while not self._make_room(size) and any(other.reserved for other in self._busy):
+                await asyncio.sleep(_TICK)
+            worker.reserved = worker.memory() + size
+
+    def resize(self, allowance: int) -> None:
+        self.allowance = allowance
+        self._make_room(0)
+
+    async def release_idle(self, seconds: float) -> None:
+        for worker in [w for w in self._idle if time.monotonic() - w.idle_since >= seconds]:
+            self._discard(worker)
+        await self._reap()
 
     async def close(self) -> None:
-        await self._crew.close()
-        await asyncio.gather(*self._previews, return_exceptions=True)
+        self.closed = True
+        for worker in self._busy:
+            worker.kill("dismissed")
+            self._dying.append(worker)
+        await self.release_idle(0)
+        if self._watchdog:
+            self._watchdog.cancel()
 
-    async def _show(self, request: wire.Show) -> Preview:
-        try:
-            return cast(Preview, await self._one(None, "viewer", request))
-        except (Unreadable, EngineGone) as error:
-            note = str(error)
-        except OSError as error:
-            note = f"The file cannot be opened: {error.strerror}."
-        return Preview(request.path, route(request.path).kind, note=note)
-
-    async def _one(self, lane: Lane | None, role: Role, request: wire.Request) -> object:
-        (answer,) = [item async for item in self._run(lane, role, request)]
-        return answer
-
-    async def _run(
-        self, lane: Lane | None, role: Role, request: wire.Request
-    ) -> AsyncGenerator[Any, None]:
-        """A worker's death may be no fault of the file, so a request is tried twice.
-
-        Readers are deterministic: the second try passes over what the first has already given.
-        """
-        given = 0
-        async with AsyncExitStack() as turn:
-            if lane is not None:
-                await turn.enter_async_context(self._lanes[lane])
-            if lane in (AUDIO, VIDEO):
-                await turn.enter_async_context(self._lanes["recordings"])
-            if lane in _HEAVY:
-                await turn.enter_async_context(self._lanes["heavy"])
-            for second_try in (False, True):
-                position = 0
-                try:
-                    with self._crew.hire(role) as worker:
-                        worker.favoured = second_try
-                        batch = await self._begin(worker, request)
-                        while not batch.last:
-                            while batch.items:
-                                if (position := position + 1) > given:
-                                    given = position
-                                    yield batch.items.pop(0)
-                                else:
-                                    del batch.items[0]
-                            batch = await self._next_batch(worker)
-                    break
-                except WorkerGone:
-                    if error := await _verdict(worker, second_try, closed=self._crew.closed):
-                        raise error from None
-        # The worker and the lane are free by now, however slowly these are taken.
-        for item in batch.items[max(0, given - position) :]:
-            yield item
-        if batch.error:
-            raise batch.error
-
-    async def _begin(self, worker: Worker, request: wire.Request) -> wire.Batch:
-        if isinstance(request, wire.Ocr):
-            peak = _OCR_GLANCE_PEAK if request.glance else _OCR_PEAK
-            await self._crew.reserve(worker, max(0, peak - worker.memory()))
-        return await self._next_batch(worker, request)
-
-    async def _next_batch(self, worker: Worker, *outgoing: object) -> wire.Batch:
-        """Answer the worker's questions until it has results."""
-        message = await worker.exchange(*outgoing)
-        while not isinstance(message, wire.Batch):
-            answer: object = None
-            try:
-                if isinstance(message, wire.Reserve):
-                    await self._crew.reserve(worker, message.size)
-                else:
-                    answer = await self._one("ocr", "ocr", message)
-            except Unreadable as error:
-                answer = error
-            message = await worker.exchange(answer)
-        return message
-
-
-async def _verdict(worker: Worker, second_try: bool, *, closed: bool) -> Exception | None:
-    """What to raise for a worker that ended, or None to try again."""
-    if closed:
-        return EngineGone("The engine has closed.")
-    if worker.fate == "stalled":
-        return Unreadable(f"Reading timed out: no progress in {limits.STALL_SECONDS:.0f} seconds.")
-    if not second_try:
+    def _take_idle(self, role: WorkerRole) -> Worker | None:
+        for worker in self._idle[::-1]:
+            if not worker.alive:
+                self._discard(worker)
+            elif worker.role == role:
+                self._idle.remove(worker)
+                return worker
         return None
-    if worker.fate == "too big":
-        return out_of_memory()
-    if worker.role != "ocr" and await worker.has_crashed():  # OCR is given only pixels
-        return Unreadable("The file crashed its reader, and is probably damaged.")
-    return TransientFault(
-        "A process that reads it was stopped, or could not start.",
-        "If that lasts, reinstall omnitui.",
-    )
+
+    def _discard(self, worker: Worker) -> None:
+        if worker in self._idle:
+            self._idle.remove(worker)
+        worker.discard()
+        self._dying = [each for each in (*self._dying, worker) if each.alive]
+
+    async def _reap(self) -> None:
+        for _ in range(_REAP_TICKS):
+            self._dying = [worker for worker in self._dying if worker.alive]
+            if not self._dying:
+                return
+            await asyncio.sleep(_TICK)
+
+    def _make_room(self, size: int) -> bool:
+        """Let idle workers go, the longest idle first, until `size` more bytes fit."""
+        idle = {worker: worker.memory() for worker in self._idle}
+        used = sum(idle.values()) + sum(max(w.memory(), w.reserved) for w in self._busy)
+        for worker, memory in idle.items():
+            if used + size <= self.allowance:
+                break
+            self._discard(worker)
+            used -= memory
+        return used + size <= self.allowance
+
+    def _arm(self) -> None:
+        if self._watchdog is None:
+            self._watchdog = asyncio.get_running_loop().call_later(_TICK, self._watch)
+
+    def _watch(self) -> None:
+        self._watchdog = None
+        for worker in self._busy:
+            if worker.stalled_for(_TICK) > limits.STALL_SECONDS:
+                worker.kill("stalled")
+        if not self._make_room(0):
+            self._kill_largest()
+        self._dying = [worker for worker in self._dying if worker.alive]
+        if self._busy or self._dying:
+            self._arm()
+
+    def _kill_largest(self) -> None:
+        used = {worker: worker.memory() for worker in self._busy if worker.killed_for is None}
+        if sum(used.values()) <= self.allowance * _TOLERANCE:
+            return
+        over_share = [
+            worker
+            for worker, memory in used.items()
+            if memory > self.allowance // (1 if worker.retrying else len(used))
+        ]
+        if over_share:
+            max(over_share, key=used.__getitem__).kill("too big")

@@ -9,7 +9,7 @@ import numpy as np
 
 from omnitui.engine.extract import reading, sniff
 from omnitui.engine.extract.decoding import tidy
-from omnitui.engine.extract.job import Host, Job
+from omnitui.engine.extract.job import Host, ReadJob
 from omnitui.engine.extract.pieces import Picture, Pixels, Recipe, Text
 from omnitui.engine.extract.wire import Show, Still
 from omnitui.engine.locator import Place, place_of
@@ -103,7 +103,7 @@ def _find(text: str, passage: str, start: int) -> Span | None:
     return match.span() if match else None
 
 
-def _text_at(job: Job, found: sniff.Format, locator: str, place: Place | None) -> str:
+def _text_at(job: ReadJob, found: sniff.Format, locator: str, place: Place | None) -> str:
     """The piece with this locator, or failing that the first."""
     first = ""
     with closing(reading.content(job, found)) as pieces:
@@ -119,7 +119,7 @@ def _page_index(place: Place | None) -> int:
     return max(0, place.number - 1) if place and place.unit == "page" else 0
 
 
-def _pdf_page(job: Job, index: int) -> tuple[Pixels, str]:
+def _pdf_page(job: ReadJob, index: int) -> tuple[Pixels, str]:
     from omnitui.engine.extract.readers import pdf
 
     with pdf.opened(job) as document:
@@ -127,7 +127,7 @@ def _pdf_page(job: Job, index: int) -> tuple[Pixels, str]:
         return pdf.render(job, page, job.recipe.picture_side), pdf.text_layer(page)
 
 
-def _picture(job: Job, found: sniff.Format, index: int) -> Pixels:
+def _picture(job: ReadJob, found: sniff.Format, index: int) -> Pixels:
     if found == sniff.SVG:
         return next(
             each.pixels for each in reading.content(job, found) if isinstance(each, Picture)

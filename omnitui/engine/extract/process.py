@@ -12,15 +12,15 @@ from typing import Any, Literal
 
 import psutil
 
-from omnitui.engine import footprint
 from omnitui.engine.extract import wire
+from omnitui.engine.system import usage
 
-Role = Literal["reader", "viewer", "ocr"]
+WorkerRole = Literal["reader", "viewer", "ocr"]
 """Only an `ocr` worker loads OpenCV, which clashes with PyAV on macOS."""
-Fate = Literal["stalled", "too big", "dismissed"]
+KillReason = Literal["stalled", "too big", "dismissed"]
 
 # Someone is waiting for what a viewer makes.
-_NICENESS: dict[Role, int] = {"reader": 10, "ocr": 10, "viewer": 2}
+_NICENESS: dict[WorkerRole, int] = {"reader": 10, "ocr": 10, "viewer": 2}
 _ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
@@ -35,18 +35,18 @@ _EXIT_SECONDS = 2.0
 
 
 class WorkerGone(Exception):
-    """The process ended in the middle of a request. See `Worker.fate`."""
+    """The process ended in the middle of a request. See `Worker.killed_for`."""
 
 
 class Worker:
-    def __init__(self, role: Role) -> None:
+    def __init__(self, role: WorkerRole) -> None:
         self.role = role
-        self.fate: Fate | None = None
+        self.killed_for: KillReason | None = None
         """Why the pool killed it, if it did."""
         self.idle_since = time.monotonic()
-        self.promised = 0
+        self.reserved = 0
         """Bytes that it has leave to grow to, until it next speaks."""
-        self.favoured = False
+        self.retrying = False
         """On a second try, which is stopped only if it overruns the allowance by itself."""
         self._awaited = False
         self._cpu_when_heard: float | None = None
@@ -81,7 +81,7 @@ class Worker:
         except (EOFError, OSError) as error:
             raise WorkerGone from error
         finally:
-            self._awaited, self.promised = False, 0
+            self._awaited, self.reserved = False, 0
 
     async def has_crashed(self) -> bool:
         """Once it is gone: whether its code faulted. Else it was killed, or could not start."""
@@ -93,7 +93,7 @@ class Worker:
     def memory(self) -> int:
         """Its own bytes, without those of mapped libraries."""
         if sys.platform == "darwin":
-            return footprint.measure([self.pid])
+            return usage.measure([self.pid])
         try:
             info = self._probe.memory_info()
         except psutil.Error:
@@ -117,10 +117,10 @@ class Worker:
         self._cpu = cpu
         return max(cpu - self._cpu_when_heard, self._blocked)
 
-    def kill(self, fate: Fate) -> None:
+    def kill(self, killed_for: KillReason) -> None:
         """Whoever waits in `exchange` wakes at once, even if the process is stuck in a read."""
-        if self.fate is None and self.alive:
-            self.fate = fate
+        if self.killed_for is None and self.alive:
+            self.killed_for = killed_for
             self._process.kill()
         if self._awaited:
             # macOS refuses once the other end has closed, which wakes them too.
@@ -134,7 +134,7 @@ class Worker:
         self._lifeline.close()
 
 
-def _start(role: Role, channel: int, lifeline: int) -> "subprocess.Popen[bytes]":
+def _start(role: WorkerRole, channel: int, lifeline: int) -> "subprocess.Popen[bytes]":
     program = [sys.executable, "-P", "-m", "omnitui.engine.extract.worker"]
     environment = os.environ | _ENVIRONMENT | ({} if role == "ocr" else _READER_ENVIRONMENT)
     environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))

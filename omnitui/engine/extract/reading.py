@@ -13,13 +13,14 @@ from typing import BinaryIO
 
 from omnitui.engine.extract import limits, sniff
 from omnitui.engine.extract.decoding import tidy
-from omnitui.engine.extract.job import Content, Host, Job, damaged, library_fault, out_of_memory
+from omnitui.engine.extract.job import Content, Host, ReadJob, damaged, library_fault, out_of_memory
 from omnitui.engine.extract.pieces import Piece, Recipe, Text
-from omnitui.engine.extract.routes import VIDEO, is_bundle, route
+from omnitui.engine.extract.routes import VIDEO, route
 from omnitui.engine.extract.wire import Rerouted
+from omnitui.engine.paths import is_bundle
+from omnitui.engine.system.disk import is_evicted
 from omnitui.errors import TransientFault, Unreadable, Unsupported
 
-_SF_DATALESS = 0x40000000
 _READERS = "omnitui.engine.extract.readers"
 
 
@@ -33,7 +34,7 @@ def read(path: str, recipe: Recipe, host: Host, cost: int = VIDEO) -> Iterator[P
         yield job.facts
 
 
-def content(job: Job, found: sniff.Format) -> Content:
+def content(job: ReadJob, found: sniff.Format) -> Content:
     """The reader's pieces, tidied and held to the limit. Damage part-way keeps what came first."""
     reader = pkgutil.resolve_name(f"{_READERS}.{found.reader}")
     room, given = limits.CHARACTERS, False
@@ -69,10 +70,10 @@ def format_of(path: str) -> sniff.Format:
 
 
 @contextmanager
-def opened(path: str, recipe: Recipe, host: Host) -> Iterator[tuple[Job, sniff.Format]]:
+def opened(path: str, recipe: Recipe, host: Host) -> Iterator[tuple[ReadJob, sniff.Format]]:
     """A job and its format. Whatever goes wrong inside leaves as `Unreadable` or `OSError`."""
     with _identified(path) as (file, size, found):
-        job = Job(path, file, size, recipe, host)
+        job = ReadJob(path, file, size, recipe, host)
         job.learn(kind=found.kinds[0])
         yield job, found
 
@@ -80,7 +81,7 @@ def opened(path: str, recipe: Recipe, host: Host) -> Iterator[tuple[Job, sniff.F
 @contextmanager
 def _identified(path: str) -> Iterator[tuple[BinaryIO, int, sniff.Format]]:
     status = os.stat(path)
-    if getattr(status, "st_flags", 0) & _SF_DATALESS:
+    if is_evicted(status):
         raise OSError(errno.EDEADLK, "It is in the cloud and has not been downloaded", path)
     with _explained():
         if stat.S_ISDIR(status.st_mode) and is_bundle(path):

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from omnitui.engine.paths import extension
 from omnitui.engine.results import Kind
 
 PLAIN, DOCUMENT, PICTURE, AUDIO, VIDEO = range(5)
@@ -38,18 +39,8 @@ EXTENSIONS: dict[Route, str] = {
     Route("audio", "audio", AUDIO): "mp3 wav m4a m4b aac flac ogg oga opus aiff aif aifc caf wma",
     Route("video", "video", VIDEO): "mp4 mov m4v avi mkv webm mpg mpeg wmv flv 3gp 3g2 ogv m2ts",
 }
-_ROUTES = {extension: way for way, names in EXTENSIONS.items() for extension in names.split()}
+_ROUTES = {name: way for way, names in EXTENSIONS.items() for name in names.split()}
 
 
 def route(path: str) -> Route:
-    return _ROUTES.get(_extension(path), UNKNOWN)
-
-
-def is_bundle(name: str) -> bool:
-    """Whether a directory of this name is one document."""
-    return _extension(name) in ("pages", "numbers", "key", "rtfd")
-
-
-def _extension(path: str) -> str:
-    _, dot, extension = path.rpartition("/")[2].rpartition(".")
-    return extension.lower() if dot else ""
+    return _ROUTES.get(extension(path), UNKNOWN)

@@ -16,12 +16,12 @@ from typing import Any
 
 from omnitui.engine.extract import reading, wire
 from omnitui.engine.extract.pieces import Facts, Pixels, Text
-from omnitui.engine.footprint import return_freed_memory
+from omnitui.engine.system.usage import return_freed_memory
 from omnitui.errors import OmniError
 
 _BATCH_CHARACTERS = 1 << 18
-_PULSE_SECONDS = 0.5
-_TRIFLE = 24_000_000
+_HEARTBEAT_SECONDS = 0.5
+_UNRESERVED_BYTES = 24_000_000
 """Bytes that a reader may take without asking."""
 
 
@@ -55,12 +55,12 @@ class Link:
                 return_freed_memory()
 
     def reserve(self, size: int) -> None:
-        if size > _TRIFLE:
+        if size > _UNRESERVED_BYTES:
             self._grew = True
             self._ask(wire.Reserve(size))
 
     def pulse(self) -> None:
-        if time.monotonic() - self._spoke > _PULSE_SECONDS:
+        if time.monotonic() - self._spoke > _HEARTBEAT_SECONDS:
             self._flush()
 
     def has_words(self, pixels: Pixels) -> bool:

@@ -6,20 +6,19 @@ from dataclasses import dataclass
 from typing import Literal
 
 from omnitui.engine.extract.pieces import SAMPLE_RATE, Recipe
-from omnitui.engine.extract.routes import Route
+from omnitui.engine.extract.routes import DOCUMENT, Route
 
 Why = Literal["new", "changed", "named", "settings", "retry"]
 """The last three have the stored size and time: the watcher named the file, the settings or the
 readers changed, or its last try did not read all of it."""
 
-_MOST_AT_ONCE = (160, 8, 8, 2, 1)
+_MAX_IN_FLIGHT = (160, 8, 8, 2, 1)
 """By cost. Notes are small, and it takes many to fill a batch."""
-_LIGHT = 1
 _JOB_BYTES = 320
 
 
 @dataclass(frozen=True, slots=True)
-class Job:
+class IndexJob:
     path: str
     size: int
     route: Route
@@ -35,12 +34,12 @@ class Backlog:
 
     def __init__(self) -> None:
         self.staged = 0
-        self._waiting: list[OrderedDict[str, Job]] = [OrderedDict() for _ in _MOST_AT_ONCE]
-        self._running: dict[str, tuple[Job, int]] = {}
-        self._again: dict[str, Job] = {}
-        self._urgent: list[set[str]] = [set() for _ in _MOST_AT_ONCE]
+        self._waiting: list[OrderedDict[str, IndexJob]] = [OrderedDict() for _ in _MAX_IN_FLIGHT]
+        self._running: dict[str, tuple[IndexJob, int]] = {}
+        self._again: dict[str, IndexJob] = {}
+        self._urgent: list[set[str]] = [set() for _ in _MAX_IN_FLIGHT]
         """By cost, the paths of urgent jobs, from their adding to their end."""
-        self._at_once = [0] * len(_MOST_AT_ONCE)
+        self._at_once = [0] * len(_MAX_IN_FLIGHT)
         self._staged_by_weight = [0, 0]
         self._sizes: Counter[int] = Counter()
 
@@ -52,7 +51,7 @@ class Backlog:
         return len(self) * _JOB_BYTES
 
     @property
-    def running(self) -> list[Job]:
+    def running(self) -> list[IndexJob]:
         return [job for job, _ in self._running.values()]
 
     @property
@@ -64,11 +63,11 @@ class Backlog:
         for urgent, level in zip(self._urgent, self._waiting, strict=True):
             urgent.update(job.path for job in level.values() if job.size in sizes)
 
-    def holds_size(self, size: int) -> bool:
+    def has_size(self, size: int) -> bool:
         """Whether a file that went missing could be among these, under a new name."""
         return size in self._sizes
 
-    def add(self, job: Job, *, first: bool = False) -> Job | None:
+    def add(self, job: IndexJob, *, first: bool = False) -> IndexJob | None:
         """Returns the job that this one replaces, if any."""
         queue = self._again if job.path in self._running else self._waiting[job.route.cost]
         if replaced := queue.get(job.path):
@@ -81,33 +80,33 @@ class Backlog:
             queue.move_to_end(job.path, last=False)
         return replaced
 
-    def admit(self, room: int, recipe: Recipe, *, only_urgent: bool = False) -> Iterator[Job]:
+    def admit(self, room: int, recipe: Recipe, *, only_urgent: bool = False) -> Iterator[IndexJob]:
         """Jobs that may start, within `room` staged bytes.
 
         Light and heavy files have half of it each, so a film in flight never holds up a note.
         One file of each half may always start: a small cap slows the pass and does not stop it.
         """
         for cost, level in enumerate(self._waiting):
-            heavy = cost > _LIGHT
+            heavy = cost > DOCUMENT
             while job := self._next(cost, only_urgent):
                 needs, at_once = _staged_bytes(job, recipe), self._at_once[cost]
                 overflows = self._staged_by_weight[heavy] + needs > room // 2
-                if at_once >= _MOST_AT_ONCE[cost] or (at_once and overflows):
+                if at_once >= _MAX_IN_FLIGHT[cost] or (at_once and overflows):
                     return
                 del level[job.path]
                 self._running[job.path] = job, needs
-                self._hold(cost, needs, 1)
+                self._count(cost, needs, 1)
                 yield job
 
-    def finish(self, job: Job) -> None:
-        self._hold(job.route.cost, self._running.pop(job.path)[1], -1)
+    def finish(self, job: IndexJob) -> None:
+        self._count(job.route.cost, self._running.pop(job.path)[1], -1)
         self._forget_size(job)
         if again := self._again.pop(job.path, None):
             self._waiting[again.route.cost][again.path] = again
         else:
             self._urgent[job.route.cost].discard(job.path)
 
-    def drop(self, unwanted: Callable[[Job], bool]) -> list[Job]:
+    def drop(self, unwanted: Callable[[IndexJob], bool]) -> list[IndexJob]:
         """Take out waiting jobs. Those in flight are the caller's to cancel."""
         dropped = []
         for queue in (*self._waiting, self._again):
@@ -117,23 +116,23 @@ class Backlog:
                 self._forget_size(job)
         return dropped
 
-    def _next(self, cost: int, only_urgent: bool) -> Job | None:
+    def _next(self, cost: int, only_urgent: bool) -> IndexJob | None:
         level = self._waiting[cost]
         paths = self._urgent[cost] if only_urgent else level
         return next((level[path] for path in paths if path in level), None)
 
-    def _hold(self, cost: int, size: int, sign: int) -> None:
+    def _count(self, cost: int, size: int, sign: int) -> None:
         self._at_once[cost] += sign
-        self._staged_by_weight[cost > _LIGHT] += sign * size
+        self._staged_by_weight[cost > DOCUMENT] += sign * size
         self.staged += sign * size
 
-    def _forget_size(self, job: Job) -> None:
+    def _forget_size(self, job: IndexJob) -> None:
         self._sizes[job.size] -= 1
         if not self._sizes[job.size]:
             del self._sizes[job.size]
 
 
-def _staged_bytes(job: Job, recipe: Recipe) -> int:
+def _staged_bytes(job: IndexJob, recipe: Recipe) -> int:
     """What a file holds between its worker and its commit: text and vectors, or one piece."""
     picture = recipe.picture_side**2 * 3
     sound = int(recipe.sound_seconds * SAMPLE_RATE) * 4

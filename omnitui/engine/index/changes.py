@@ -3,11 +3,10 @@
 import os
 from collections.abc import Iterable
 
-from omnitui.engine.extract.routes import is_bundle
 from omnitui.engine.index.scope import RULE_FILES
 from omnitui.engine.index.sweep import Target
-from omnitui.engine.paths import lineage, within
-from omnitui.engine.roots import Roots
+from omnitui.engine.paths import is_bundle, lineage, within
+from omnitui.engine.userdata.roots import Roots
 
 
 class Changes:

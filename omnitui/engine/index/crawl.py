@@ -8,9 +8,9 @@ from collections.abc import AsyncGenerator, Set
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
-from omnitui.engine.extract.routes import is_bundle
-from omnitui.engine.index import disk
 from omnitui.engine.index.scope import RULE_FILES, Position, Scope
+from omnitui.engine.paths import is_bundle
+from omnitui.engine.system import disk
 
 WALKERS = 3
 _SLOW_STRIDE_SECONDS = 0.25
@@ -22,7 +22,7 @@ _CAN_BE_EVICTED = sys.platform == "darwin"
 
 
 @dataclass
-class Listing:
+class FolderListing:
     folder: str
     files: dict[str, tuple[int, int]] = field(default_factory=dict)
     """Size and time, by name."""
@@ -37,11 +37,11 @@ class Listing:
 
 async def crawl(
     scope: Scope, start: Position, names: Set[str] | None, pool: Executor
-) -> AsyncGenerator[list[Listing], None]:
+) -> AsyncGenerator[list[FolderListing], None]:
     """Every folder from `start` down. In `start` itself, only `names` when they are given."""
     loop = asyncio.get_running_loop()
     first, waiting = await loop.run_in_executor(pool, _walk, scope, [start], _FIRST_STRIDE, names)
-    walkers: set[asyncio.Future[tuple[list[Listing], list[Position]]]] = set()
+    walkers: set[asyncio.Future[tuple[list[FolderListing], list[Position]]]] = set()
     width = 1
     try:
         yield first
@@ -65,7 +65,7 @@ async def crawl(
 
 def _walk(
     scope: Scope, stack: list[Position], stride: int, names: Set[str] | None
-) -> tuple[list[Listing], list[Position]]:
+) -> tuple[list[FolderListing], list[Position]]:
     listings = []
     while stack and stride > 0:
         position, listing = _list(scope, stack.pop(), names)
@@ -76,8 +76,10 @@ def _walk(
     return listings, stack
 
 
-def _list(scope: Scope, position: Position, names: Set[str] | None) -> tuple[Position, Listing]:
-    listing = Listing(position.folder)
+def _list(
+    scope: Scope, position: Position, names: Set[str] | None
+) -> tuple[Position, FolderListing]:
+    listing = FolderListing(position.folder)
     try:
         # Entries are looked up from the open folder, which spares the kernel the whole path.
         descriptor = os.open(position.folder, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW)
@@ -100,7 +102,9 @@ def _list(scope: Scope, position: Position, names: Set[str] | None) -> tuple[Pos
     return position, listing
 
 
-def _note(scope: Scope, position: Position, entry: os.DirEntry[str], listing: Listing) -> None:
+def _note(
+    scope: Scope, position: Position, entry: os.DirEntry[str], listing: FolderListing
+) -> None:
     name = entry.name
     is_file = entry.is_file(follow_symlinks=False)
     if not (is_file or entry.is_dir(follow_symlinks=False)):
@@ -122,7 +126,7 @@ def _note(scope: Scope, position: Position, entry: os.DirEntry[str], listing: Li
         listing.folders.append(name)
 
 
-def _note_error(listing: Listing, name: str, error: OSError) -> None:
+def _note_error(listing: FolderListing, name: str, error: OSError) -> None:
     if error.errno == errno.EDEADLK:
         listing.evicted.append(name)
     elif error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ELOOP):

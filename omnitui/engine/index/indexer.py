@@ -8,67 +8,85 @@ import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
+from typing import NamedTuple
 
-from omnitui.engine.background import Tasks, cancel_all, unless_closed
 from omnitui.engine.encoder.base import Encoder
+from omnitui.engine.governor import Governor
 from omnitui.engine.index import crawl, keys, mounts
-from omnitui.engine.index.backlog import Backlog, Job
+from omnitui.engine.index.availability import RootAvailability
+from omnitui.engine.index.backlog import Backlog, IndexJob
 from omnitui.engine.index.ingest import Ingest
 from omnitui.engine.index.power_hold import PowerHold
-from omnitui.engine.index.presence import Presence
+from omnitui.engine.index.progress import ProgressTracker
+from omnitui.engine.index.prune import excluded_files
 from omnitui.engine.index.retries import Retries
-from omnitui.engine.index.reuse import Cost
-from omnitui.engine.index.scope import Scope
-from omnitui.engine.index.sweep import Sweep, Swept, Target
-from omnitui.engine.index.tally import Tally
+from omnitui.engine.index.scope import Scope, read_rules
+from omnitui.engine.index.sweep import Sweep, SweepResult, Target
+from omnitui.engine.index.watch import Watcher
+from omnitui.engine.inference.guard import ModelGuard
+from omnitui.engine.inference.runner import EncodingStats, ModelRunner
 from omnitui.engine.paths import lineage, within
-from omnitui.engine.roots import SavedRoot
 from omnitui.engine.status import IndexReport
 from omnitui.engine.store.store import Store
+from omnitui.engine.system.revision import Revision
+from omnitui.engine.system.tasks import Tasks, cancel_all, unless_closed
+from omnitui.engine.userdata.roots import SavedRoot
+from omnitui.engine.userdata.settings import LiveSettings
 from omnitui.errors import EngineGone, StorageFailed
 
-_MOST_ATTEMPTS = 2
+_MAX_ATTEMPTS = 2
 """A log that never stops growing must not keep a pass from ending."""
-_REMOVALS_A_TRANSACTION = 2000
+_REMOVALS_PER_TRANSACTION = 2000
+
+
+class PassCounts(NamedTuple):
+    """What `ProgressTracker.report` needs, to report on one pass."""
+
+    passed: Counter[str]
+    since: Counter[str]
 
 
 class Indexer:
     def __init__(
         self,
-        store: Store,
+        settings: LiveSettings,
         scope: Scope,
+        store: Store,
         ingest: Ingest,
-        encoder: Callable[[], Encoder | None],
-        changed: Callable[[], None],
+        runner: ModelRunner,
+        guard: ModelGuard,
+        governor: Governor,
+        revision: Revision,
     ) -> None:
         self.scope = scope
-        self.ingest = ingest
         self.backlog = Backlog()
-        self.tally = Tally()
-        self.room = 0
-        """Bytes that files in flight may stage."""
+        self.progress = ProgressTracker()
         self.sweeping = 0
         self.failure: Exception | None = None
         """What stopped the pipeline. The next sweep starts it again."""
         self.retries = Retries()
         self.power_hold = PowerHold()
-        self.on_folders: Callable[[list[str]], None] = lambda folders: None
+        self.sweep_lock = asyncio.Lock()
+        self._settings = settings
         self._store = store
-        self._encoder = encoder
-        self._changed = changed
+        self._ingest = ingest
+        self._runner = runner
+        self._guard = guard
+        self._governor = governor
+        self._revision = revision
+        self._watcher: Watcher | None = None
         self._walkers: Executor = ThreadPoolExecutor(crawl.WALKERS, "crawl")
-        self.presence = Presence(scope.roots, store, self._walkers)
-        self._one_sweep = asyncio.Lock()
+        self.availability = RootAvailability(scope.roots, store, self._walkers)
         self._tasks = Tasks()
         self._running: dict[str, asyncio.Task[None]] = {}
-        self._departed: dict[int, set[str]] = {}
+        self._missing: dict[int, set[str]] = {}
         """Missing files by size, kept while a waiting file of that size could be one, moved."""
         self._removals = 0
         self._passed: dict[str, Counter[str]] = {}
-        self._settling: dict[str, tuple[str, str]] = {}
+        self._pending_keys: dict[str, tuple[str, str]] = {}
         """By root, the two keys to save once the work of its whole pass is done."""
-        self._quiet = asyncio.Event()
-        self._quiet.set()
+        self._idle = asyncio.Event()
+        self._idle.set()
 
     @property
     def busy(self) -> bool:
@@ -94,15 +112,19 @@ class Indexer:
             self.power_hold.waiting_callers -= 1
             self.admit()
 
-    async def sweep(self, targets: Sequence[Target]) -> Callable[[], IndexReport]:
-        """Queue what differs, named files first, and remove what is gone.
+    def use_watcher(self, watcher: Watcher) -> None:
+        self._watcher = self.availability.watcher = watcher
 
-        Returns what reports on the pass, once it has drained.
-        """
-        if self.ingest.stop.is_set():
+    async def sweep(self, targets: Sequence[Target] | None = None) -> PassCounts:
+        """Queue what differs, named files first, and remove what is gone. None is every root."""
+        if targets is None:
+            targets = [Target(root.path) for root in self.scope.roots]
+        if targets:
+            await self._guard.encoder()
+        if self._ingest.stop.is_set():
             raise EngineGone("The engine has closed.")
         self._begin()
-        since = self.tally.at_start
+        since = self.progress.at_start
         self.sweeping += 1
         self.failure = None
         try:
@@ -110,71 +132,127 @@ class Indexer:
         finally:
             self.sweeping -= 1
             self._progressed()
-        return lambda: self.tally.report(passed, since)
+        return PassCounts(passed, since)
 
-    def queue(self, job: Job, *, first: bool = False) -> None:
+    def queue(self, job: IndexJob, *, first: bool = False) -> None:
         if not self._takes_work(job.root):
             return
         self._begin()
-        if job.path in self._running or (job.why == "new" and self.tally.has_counted(job.path)):
+        if job.path in self._running or (job.why == "new" and self.progress.has_counted(job.path)):
             job = dataclasses.replace(job, attempt=max(1, job.attempt))
         if replaced := self.backlog.add(job, first=first):
-            self.tally.queue(replaced, -1)
-        self.tally.queue(job)
+            self.progress.queue(replaced, -1)
+        self.progress.queue(job)
         self.admit()
 
     async def drained(self) -> None:
         """Wait until nothing is left to do. Raises what stopped the pipeline."""
-        while self.busy and not self.ingest.stop.is_set():
-            await self._quiet.wait()
+        while self.busy and not self._ingest.stop.is_set():
+            await self._idle.wait()
         if self.failure:
             raise self.failure
 
     async def withdraw(self, folder: str = "/") -> None:
         """Forget the work below a folder. Nothing of it is committed once this returns."""
-        self._settling.clear()
+        self._pending_keys.clear()
         self._drop(lambda job: within(job.path, folder))
         await cancel_all(task for path, task in self._running.items() if within(path, folder))
-        await self.ingest.writer.flush()
+        await self._ingest.commits.flush()
         self._progressed()
 
     async def remove(self, paths: Sequence[str]) -> None:
-        for start in range(0, len(paths), _REMOVALS_A_TRANSACTION):
-            batch = paths[start : start + _REMOVALS_A_TRANSACTION]
-            self.tally.count_removed(await self._store.remove(batch))
+        for start in range(0, len(paths), _REMOVALS_PER_TRANSACTION):
+            batch = paths[start : start + _REMOVALS_PER_TRANSACTION]
+            self.progress.count_removed(await self._store.remove(batch))
 
-    def between_sweeps(self) -> asyncio.Lock:
-        return self._one_sweep
+    async def remove_root(self, folder: str) -> None:
+        roots = self.scope.roots
+        roots.change(folder, paused=True)  # ends its sweep; and after a crash it is still listed
+        async with self.sweep_lock:
+            await self.withdraw(folder)
+            others = [root.path for root in roots if root.path != folder]
+            if not any(within(other, folder) or within(folder, other) for other in others):
+                await self._store.remove_under(folder)
+            roots.remove(folder)
+            await self.remove_excluded(folder)
+        if self._watcher:
+            self._watcher.forget(folder)
+
+    async def mark_for_retry(self, paths: Sequence[str] | None) -> list[str]:
+        """Of these files, or of all, those that failed or were read in part."""
+        if paths is None:
+            records = await self._store.problem_files()
+        else:
+            records = list((await self._store.files(paths)).values())
+        again = [each for each in records if each.state != "indexed" or each.reason]
+        self.forget_failures()
+        await self._store.update([dataclasses.replace(each, state="waiting") for each in again])
+        return [each.path for each in again]
+
+    async def remove_excluded(self, folder: str) -> None:
+        await self.remove((await excluded_files(self._store, self.scope, folder)).dropped)
+        self._revision.bump()
+
+    async def clear(self) -> None:
+        if self._store.counts.chunks:
+            # The old vectors go only once the new model has shown that it runs.
+            await self._runner.embed_now("ready")
+        async with self.sweep_lock, self._guard.clearing:
+            await self.withdraw()
+            await self._guard.clear_index()
+            self._ingest.cache.clear()
+
+    def forget_failures(self) -> None:
+        """Someone asks for another try, so nothing is put off any longer."""
+        self._runner.forget_failures()
+        self.retries.clear()
+
+    def apply_limits(self) -> None:
+        self._ingest.cache.trim()
+        self.admit()
+
+    async def reload_rules(self, folder: str = "/") -> None:
+        """Apply the rules as they now stand, and drop the work that was queued under the old."""
+        async with self.sweep_lock:
+            self.scope = Scope(self._settings.current, self.scope.roots)
+            await self.withdraw(folder)
+
+    async def reload_edited_rules(self) -> bool:
+        """Whether the central ignore file was edited by hand since it was last read."""
+        if edited := read_rules(self._settings.current.locations.ignore_file) != self.scope.text:
+            await self.reload_rules()
+        return edited
 
     def work(self) -> IndexReport:
         """All that was done since the start, and what the last pass over each root left alone."""
         passed = (each for root, each in self._passed.items() if root in self.scope.roots)
-        return self.tally.report(sum(passed, Counter()))
+        return self.progress.report(sum(passed, Counter()))
 
     def admit(self) -> None:
         if self.held:
-            self.ingest.unpaused.clear()
+            self._ingest.unpaused.clear()
             return
-        self.ingest.unpaused.set()
-        if encoder := self._encoder():
+        self._ingest.unpaused.set()
+        if encoder := self._runner.encoder:
             only_urgent = bool(self.power_hold.reason)
-            for job in self.backlog.admit(self.room, encoder.info.recipe, only_urgent=only_urgent):
+            room = self._governor.staging_limit
+            for job in self.backlog.admit(room, encoder.info.recipe, only_urgent=only_urgent):
                 self._running[job.path] = task = asyncio.create_task(self._run(job, encoder))
                 task.add_done_callback(functools.partial(self._ended, job))
 
     async def close(self) -> None:
-        self.ingest.stop.set()
+        self._ingest.stop.set()
         self.failure = EngineGone("The engine has closed.")
         await self.withdraw()
         await self._tasks.cancel()
-        self._quiet.set()
+        self._idle.set()
         self._walkers.shutdown(wait=False, cancel_futures=True)
 
     def _begin(self) -> None:
-        if self._quiet.is_set():
-            self._quiet.clear()
-            self.tally.begin()
-            self._changed()
+        if self._idle.is_set():
+            self._idle.clear()
+            self.progress.begin()
+            self._revision.bump()
 
     def _takes_work(self, root: str) -> bool:
         return not self.failure and self.scope.roots.active(root)
@@ -182,88 +260,91 @@ class Indexer:
     async def _sweep_each(self, targets: Sequence[Target]) -> Counter[str]:
         passed: Counter[str] = Counter()
         gone: dict[str, int] = {}
-        async with self._one_sweep:
-            self._reconsider_departed(targets)
+        async with self.sweep_lock:
+            self._recheck_missing(targets)
             for target in targets:
                 root, heard = self.scope.roots.owner(target.folder), target.names is not None
                 if (
                     root
                     and not root.paused
-                    and await self.presence.is_online(root.path, heard=heard)
+                    and await self.availability.is_online(root.path, heard=heard)
                 ):
                     swept = await self._sweep(target, root)
                     # A drive that went during the crawl made every folder look empty.
-                    if swept.gone and await self.presence.is_online(root.path, heard=heard):
+                    if swept.gone and await self.availability.is_online(root.path, heard=heard):
                         gone |= swept.gone
                     passed += swept.passed
             for path, size in gone.items():
-                self._departed.setdefault(size, set()).add(path)
-            await self._remove_departed(list(self._departed))
+                self._missing.setdefault(size, set()).add(path)
+            await self._remove_missing(list(self._missing))
             if gone and self.power_hold.reason:
                 # A move encodes nothing, and until it is done, hits name a file that is gone.
-                self.backlog.hurry(self._departed)
+                self.backlog.hurry(self._missing)
                 self.admit()
         return passed
 
-    async def _sweep(self, target: Target, root: SavedRoot) -> Swept:
-        settled = keys.settled_key(self.ingest.settings)
+    async def _sweep(self, target: Target, root: SavedRoot) -> SweepResult:
+        settled = keys.settled_key(self._settings.current)
         if root.settled != settled:
             # From here on its rows are of mixed settings, even if the old ones come back.
             self.scope.roots.change(root.path, settled="")
         whole = target == Target(root.path)
         retried = await asyncio.get_running_loop().run_in_executor(
-            self._walkers, keys.retry_key, self.ingest.settings
+            self._walkers, keys.retry_key, self._settings.current
         )
-        troubled = await self._store.troubled() if whole and root.retried != retried else []
+        problems = await self._store.problem_files() if whole and root.retried != retried else []
         sweep = Sweep(
             target,
             root.path,
             self.scope,
             self._store,
-            self.tally,
-            lambda job: self.queue(job, first=target.names is not None),
+            self.progress,
             self.retries,
             recheck=whole and root.settled != settled,
-            retry={record.path for record in troubled},
+            retry={record.path for record in problems},
         )
-        swept = await sweep.run(self._walkers)
+        async with contextlib.aclosing(sweep.jobs(self._walkers)) as jobs:
+            async for job in jobs:
+                self.queue(job, first=target.names is not None)
+        swept = sweep.result
         if whole and swept.folders and self._takes_work(root.path):
-            self._settling[root.path] = settled, retried
+            self._pending_keys[root.path] = settled, retried
             self._passed[root.path] = swept.passed
-        await self.presence.note_mounts(self.scope, root, swept.mounts)
-        self.on_folders(swept.folders)
+        await self.availability.note_mounts(self.scope, root, swept.mounts)
+        if self._watcher and not self._watcher.recursive:
+            self._watcher.follow(swept.folders)
         return swept
 
-    async def _run(self, job: Job, encoder: Encoder) -> None:
-        cost = Cost()
+    async def _run(self, job: IndexJob, encoder: Encoder) -> None:
+        stats = EncodingStats()
         try:
-            ingested = await self.ingest.file(job, encoder, cost)
+            ingested = await self._ingest.file(job, encoder, stats)
         finally:
-            self.tally.charge(cost)
+            self.progress.count_encoding(stats)
         if ingested.outcome:
-            self.tally.count(job.path, ingested.outcome)
+            self.progress.count(job.path, ingested.outcome)
         if ingested.outcome == "waiting":
             self.retries.postpone(job.path, after_fault=not ingested.lacks_model)
         else:
             self.retries.forget(job.path)
-        if not ingested.moved_on:
+        if not ingested.changed_since:
             return
         if not os.path.lexists(job.path):
-            if not self.presence.is_away(job.root):
-                self._departed.setdefault(job.size, set()).add(job.path)
-        elif job.attempt < _MOST_ATTEMPTS:
+            if not self.availability.is_away(job.root):
+                self._missing.setdefault(job.size, set()).add(job.path)
+        elif job.attempt < _MAX_ATTEMPTS:
             self.queue(dataclasses.replace(job, why="changed", attempt=job.attempt + 1))
 
-    def _ended(self, job: Job, task: asyncio.Task[None]) -> None:
+    def _ended(self, job: IndexJob, task: asyncio.Task[None]) -> None:
         del self._running[job.path]
         self.backlog.finish(job)
         if task.cancelled():
-            self.tally.queue(job, -1)
+            self.progress.queue(job, -1)
         else:
-            self.tally.finish(job)
+            self.progress.finish(job)
             if isinstance(error := task.exception(), Exception):
                 self._fail(error)
-        if job.size in self._departed and not self.backlog.holds_size(job.size):
+        if job.size in self._missing and not self.backlog.has_size(job.size):
             self._removals += 1
             self._tasks.start(self._remove_after_move(job.size))
         self.admit()
@@ -271,46 +352,46 @@ class Indexer:
 
     def _fail(self, error: Exception) -> None:
         self.failure = self.failure or error
-        self._settling.clear()
+        self._pending_keys.clear()
         self._drop(lambda job: True)
         for task in self._running.values():
             task.cancel()
 
-    def _drop(self, unwanted: Callable[[Job], bool]) -> None:
+    def _drop(self, unwanted: Callable[[IndexJob], bool]) -> None:
         for job in self.backlog.drop(unwanted):
-            self.tally.queue(job, -1)
+            self.progress.queue(job, -1)
 
-    def _reconsider_departed(self, targets: Sequence[Target]) -> None:
+    def _recheck_missing(self, targets: Sequence[Target]) -> None:
         """A file may have come back. If it has not, the sweep will miss it again."""
-        if self._departed:
+        if self._missing:
             tops = {top for target in targets for top in target.tops()}
-            for paths in self._departed.values():
+            for paths in self._missing.values():
                 paths -= {path for path in paths if not tops.isdisjoint(lineage(path))}
 
     async def _remove_after_move(self, size: int) -> None:
         try:
-            async with self._one_sweep:
-                await self._remove_departed([size])
+            async with self.sweep_lock:
+                await self._remove_missing([size])
         except Exception as error:  # noqa: BLE001 - reported by `drained`
             self._fail(error)
         finally:
             self._removals -= 1
             self._progressed()
 
-    async def _remove_departed(self, sizes: list[int]) -> None:
-        due = [size for size in sizes if not self.backlog.holds_size(size)]
-        paths = [path for size in due for path in self._departed.pop(size, ())]
+    async def _remove_missing(self, sizes: list[int]) -> None:
+        due = [size for size in sizes if not self.backlog.has_size(size)]
+        paths = [path for size in due for path in self._missing.pop(size, ())]
         await self.remove(await mounts.within_reach(self.scope, paths))
 
     def _progressed(self) -> None:
-        self._changed()
-        if self.busy or self._quiet.is_set():
+        self._revision.bump()
+        if self.busy or self._idle.is_set():
             return
         try:
-            while self._settling:
-                root, (settled, retried) = self._settling.popitem()
+            while self._pending_keys:
+                root, (settled, retried) = self._pending_keys.popitem()
                 self.scope.roots.change(root, settled=settled, retried=retried)
         except StorageFailed as error:
             self.failure = error
-        self.tally.end()
-        self._quiet.set()
+        self.progress.end()
+        self._idle.set()

@@ -17,21 +17,15 @@ import omnitui
 from omnitui.engine.encoder.base import EncoderInfo
 from omnitui.engine.extract import sniff
 from omnitui.engine.extract.routes import PLAIN, Route
-from omnitui.engine.index import chunker
+from omnitui.engine.inference import chunker
 from omnitui.engine.results import Kind
 from omnitui.settings import Settings
 
 _METHOD_BYTES = 4
 
 
-def chunk_key(content: bytes, info: EncoderInfo) -> int:
-    """No reader's version is in it, so a passage that a better reader leaves alone is reused."""
-    seed = chunker.VERSION << 48 | info.window << 24 | info.dim
-    return int.from_bytes(xxhash.xxh3_64_digest(content, seed), signed=True)
-
-
 @dataclass(frozen=True)
-class Method:
+class IndexingMethod:
     """How one file's bytes become rows. Its content key is their digest, then this `key`."""
 
     route: Route
@@ -48,7 +42,7 @@ class Method:
         if kind in ("image", "video"):
             parts.append(settings.tags)
         if kind in ("audio", "video"):
-            parts.append(settings.whisper if info.name == "lite" or settings.media_text else "")
+            parts.append(settings.whisper if info.transcribes else "")
         if self.format.version:
             parts += [self.format.reader, self.format.version]
         return xxhash.xxh3_64_digest(repr(parts).encode())[:_METHOD_BYTES]

@@ -5,7 +5,7 @@ import os
 import re
 from dataclasses import dataclass
 
-from omnitui.engine.index import disk
+from omnitui.engine.system import disk
 from omnitui.printable import printable
 
 # No marker holds a slash, so the rule for a folder with these words in its name stays whole.

@@ -3,11 +3,11 @@
 import os
 from collections.abc import Iterable
 
-from omnitui.engine.background import abandonable
 from omnitui.engine.index.scope import Scope
 from omnitui.engine.paths import lineage
-from omnitui.engine.roots import SavedRoot, looks_unmounted
 from omnitui.engine.store.store import Store
+from omnitui.engine.system.tasks import in_daemon_thread
+from omnitui.engine.userdata.roots import SavedRoot, looks_unmounted
 
 
 def away(root: SavedRoot) -> set[str]:
@@ -19,7 +19,7 @@ async def remember(scope: Scope, store: Store, root: SavedRoot, seen: Iterable[s
     """Save the mounts that a sweep saw, and forget those that hold nothing. Returns those away."""
     mounts, absent = set(seen) - {root.path}, set()
     if root.mounts:
-        mounts |= await abandonable(lambda: set(filter(os.path.ismount, root.mounts)))
+        mounts |= await in_daemon_thread(lambda: set(filter(os.path.ismount, root.mounts)))
         absent = {
             path for path in await _away_in_scope(scope, root) if await store.count_under(path)
         }
@@ -39,4 +39,4 @@ async def _away_in_scope(scope: Scope, root: SavedRoot) -> set[str]:
     def look() -> set[str]:
         return {path for path in away(root) if not isinstance(scope.approach(path), str)}
 
-    return await abandonable(look)
+    return await in_daemon_thread(look)

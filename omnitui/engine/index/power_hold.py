@@ -4,8 +4,8 @@ import math
 import time
 from collections.abc import Sequence
 
-from omnitui.engine import power
-from omnitui.engine.background import abandonable
+from omnitui.engine.system import power
+from omnitui.engine.system.tasks import in_daemon_thread
 
 _READING_SECONDS = 10.0
 _COOLING_SECONDS = 60.0
@@ -42,7 +42,7 @@ class PowerHold:
         if wanted == self._wanted and now - self._read_at < _READING_SECONDS:
             return
         self._wanted, self._read_at = wanted, now
-        present = await abandonable(lambda: power.conditions(wanted))
+        present = await in_daemon_thread(lambda: power.conditions(wanted))
         if "heat" in present:
             self._hot_at = now
         elif "heat" in wanted and now - self._hot_at < _COOLING_SECONDS:

@@ -4,15 +4,15 @@ import os
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 
-from omnitui.engine.extract.routes import is_bundle, route
+from omnitui.engine.extract.routes import route
 from omnitui.engine.index.defaults import DEFAULT_RULES, upgraded
 from omnitui.engine.index.git.excludes import Excludes, above_root
 from omnitui.engine.index.ignore import Rule, RuleFile, Rules, composed, parsed, reason
 from omnitui.engine.index.markers import Condition, is_home
 from omnitui.engine.index.sources import Sources, read_file
-from omnitui.engine.paths import within
+from omnitui.engine.paths import is_bundle, within
 from omnitui.engine.results import KINDS
-from omnitui.engine.roots import Roots
+from omnitui.engine.userdata.roots import Roots
 from omnitui.errors import BadInput
 from omnitui.printable import printable, short_path
 from omnitui.settings import Settings

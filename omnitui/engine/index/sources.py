@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Hashable
 from typing import TypeVar
 
-from omnitui.engine.index import disk
+from omnitui.engine.system import disk
 
 T = TypeVar("T", bound=Hashable)
 Version = tuple[int, ...]

@@ -1,23 +1,23 @@
-"""Compares part of the disk with the index: queues what differs, and finds what is gone."""
+"""Compares part of the disk with the index: what differs, and what is gone."""
 
 import asyncio
 import contextlib
 import os
 from collections import Counter
-from collections.abc import Callable, Mapping, Set
+from collections.abc import AsyncGenerator, AsyncIterator, Iterator, Mapping, Set
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
 from omnitui.engine.extract.routes import AUDIO, route
-from omnitui.engine.index.backlog import Job, Why
-from omnitui.engine.index.crawl import Listing, crawl
-from omnitui.engine.index.disk import storable_time
+from omnitui.engine.index.backlog import IndexJob, Why
+from omnitui.engine.index.crawl import FolderListing, crawl
+from omnitui.engine.index.progress import ProgressTracker
 from omnitui.engine.index.retries import Retries
 from omnitui.engine.index.scope import Scope
-from omnitui.engine.index.tally import Tally
 from omnitui.engine.paths import lineage, within
 from omnitui.engine.store.records import FileRecord, StoredFile
 from omnitui.engine.store.store import Store
+from omnitui.engine.system.disk import storable_time
 
 _Known = tuple[int, int, str]
 """Size, time and state, as stored."""
@@ -25,7 +25,7 @@ _Stored = Mapping[str, _Known]
 
 _REHASH_UP_TO = 8_000_000
 """Two saves within one tick of the clock can leave size and time alike."""
-_FOLDERS_A_QUERY = 500
+_FOLDERS_PER_QUERY = 500
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Target:
 
 
 @dataclass
-class Swept:
+class SweepResult:
     gone: dict[str, int] = field(default_factory=dict)
     """Sizes, by path."""
     folders: list[str] = field(default_factory=list)
@@ -66,8 +66,7 @@ class Sweep:
         root: str,
         scope: Scope,
         store: Store,
-        tally: Tally,
-        queue: Callable[[Job], None],
+        progress: ProgressTracker,
         retries: Retries,
         *,
         recheck: bool,
@@ -77,50 +76,56 @@ class Sweep:
         self._root = root
         self._scope = scope
         self._store = store
-        self._tally = tally
-        self._queue = queue
+        self._progress = progress
         self._retries = retries
         self._recheck = recheck
         self._retry = retry
-        self._swept = Swept()
+        self.result = SweepResult()
         self._kept: set[str] = set()
         """Paths that could not be looked at. Their rows, and those below them, stay."""
         self._unreadable: dict[str, str] = {}
 
-    async def run(self, pool: Executor) -> Swept:
+    async def jobs(self, pool: Executor) -> AsyncGenerator[IndexJob, None]:
+        """The files that need work, as the crawl meets them. At the end, `result` is whole."""
         folder, names = self._target.folder, self._target.names
         start = await asyncio.get_running_loop().run_in_executor(pool, self._scope.approach, folder)
         if isinstance(start, str):
-            await self._compare([Listing(folder)])
+            async for job in self._compare([FolderListing(folder)]):
+                yield job
         else:
             async with contextlib.aclosing(crawl(self._scope, start, names, pool)) as batches:
                 async for listings in batches:
                     if not self._scope.roots.active(self._root):
-                        return Swept()
-                    await self._compare(listings)
-                    self._swept.folders += (listing.folder for listing in listings)
-                    self._swept.mounts += (each.folder for each in listings if each.is_mount)
+                        self.result = SweepResult()
+                        return
+                    async for job in self._compare(listings):
+                        yield job
+                    self.result.folders += (listing.folder for listing in listings)
+                    self.result.mounts += (each.folder for each in listings if each.is_mount)
         await self._find_vanished_folders()
         await self._note_unreadable()
-        return self._swept
 
-    async def _compare(self, listings: list[Listing]) -> None:
+    async def _compare(self, listings: list[FolderListing]) -> AsyncIterator[IndexJob]:
         if self._target.names is not None and listings[0].folder == self._target.folder:
             first, *listings = listings
             records = await self._store.files(self._target.tops())
             named = {os.path.basename(p): (r.size, r.mtime_ns, r.state) for p, r in records.items()}
-            self._compare_folder(first, named, named=True)
+            for job in self._compare_folder(first, named, named=True):
+                yield job
         stored = await self._store.listing([listing.folder for listing in listings])
         for listing in listings:
-            self._compare_folder(listing, stored.get(listing.folder, {}), named=False)
+            for job in self._compare_folder(listing, stored.get(listing.folder, {}), named=False):
+                yield job
 
-    def _compare_folder(self, listing: Listing, stored: _Stored, *, named: bool) -> None:
+    def _compare_folder(
+        self, listing: FolderListing, stored: _Stored, *, named: bool
+    ) -> Iterator[IndexJob]:
         prefix = os.path.join(listing.folder, "")
         for name in (*listing.evicted, *listing.unreadable):
             self._kept.add(path := prefix + name if name else listing.folder)
             if name in listing.unreadable:
                 self._unreadable[path] = listing.unreadable[name]
-        passed = self._swept.passed
+        passed = self.result.passed
         passed["skipped"] += len(listing.evicted) + listing.switched_off
         if listing.folder in self._kept:
             return
@@ -128,16 +133,16 @@ class Sweep:
         for name, (size, mtime_ns) in listing.files.items():
             known = stored.get(name)
             if known == (size, mtime_ns, "indexed") and not look_closer:
-                passed["unchanged"] += not self._tally.has_counted(prefix + name)
+                passed["unchanged"] += not self._progress.has_counted(prefix + name)
             elif why := self._why(prefix + name, known, size, mtime_ns, named=named):
                 way = route(name)
                 urgent = named and self._target.saved and why != "retry" and way.cost < AUDIO
-                self._queue(Job(prefix + name, size, way, self._root, why, urgent=urgent))
-            elif not self._tally.has_counted(prefix + name):
+                yield IndexJob(prefix + name, size, way, self._root, why, urgent=urgent)
+            elif not self._progress.has_counted(prefix + name):
                 passed[stored[name][2].replace("indexed", "unchanged")] += 1
         for name in stored.keys() - listing.files.keys():
             if prefix + name not in self._scope.roots:
-                self._swept.gone[prefix + name] = stored[name][0]
+                self.result.gone[prefix + name] = stored[name][0]
 
     def _why(
         self, path: str, known: _Known | None, size: int, mtime_ns: int, *, named: bool
@@ -156,7 +161,7 @@ class Sweep:
         return "named" if named and state == "indexed" and size <= _REHASH_UP_TO else None
 
     async def _find_vanished_folders(self) -> None:
-        walked = {self._target.folder, *self._swept.folders}
+        walked = {self._target.folder, *self.result.folders}
         other_roots = [r.path for r in self._scope.roots if not within(self._root, r.path)]
         vanished = [
             each
@@ -166,19 +171,19 @@ class Sweep:
             and self._kept.isdisjoint(lineage(each))
             and not any(within(each, root) for root in other_roots)
         ]
-        for start in range(0, len(vanished), _FOLDERS_A_QUERY):
-            stored = await self._store.listing(vanished[start : start + _FOLDERS_A_QUERY])
+        for start in range(0, len(vanished), _FOLDERS_PER_QUERY):
+            stored = await self._store.listing(vanished[start : start + _FOLDERS_PER_QUERY])
             for each, files in stored.items():
-                self._swept.gone |= {os.path.join(each, n): facts[0] for n, facts in files.items()}
+                self.result.gone |= {os.path.join(each, n): facts[0] for n, facts in files.items()}
 
     async def _note_unreadable(self) -> None:
         """A folder that cannot be read is listed among the failures, as a file would be."""
         for path in self._kept:
-            self._swept.gone.pop(path, None)
-        self._swept.passed["failed"] += len(self._unreadable)
+            self.result.gone.pop(path, None)
+        self.result.passed["failed"] += len(self._unreadable)
         stored = await self._store.files([self._target.folder, *self._unreadable])
         if self._target.folder in stored and self._target.folder not in self._kept:
-            self._swept.gone[self._target.folder] = 0
+            self.result.gone[self._target.folder] = 0
         fresh = [
             StoredFile(FileRecord(path, 0, 0, "text", "waiting", reason))
             for path, reason in self._unreadable.items()

@@ -16,28 +16,29 @@ from omnitui.engine.index.watch_trees import TreeWatch
 
 log = logging.getLogger(__name__)
 
-_PULSE_SECONDS = 2.0
+_HEARTBEAT_SECONDS = 2.0
 _PAUSE_SECONDS = 10.0
-"""A longer gap between two pulses means that the process was suspended, or the machine slept."""
+"""A longer gap between two heartbeats means a suspended process, or a machine that slept."""
 
 
 class Watcher:
-    """Calls back on the event loop: with `changed` paths, and with folders to `look_again` at."""
+    """Calls back on the event loop: with `changed` paths, and with folders to `rescan`."""
 
     def __init__(
         self,
         changed: Callable[[Iterable[str]], None],
-        look_again: Callable[[Iterable[str]], None],
+        rescan: Callable[[Iterable[str]], None],
         *,
         recursive: bool = sys.platform != "linux",
     ) -> None:
         self.recursive = recursive
         self._loop = asyncio.get_running_loop()
         self._closed = False
+        self._rescan = rescan
         self._watch = (TreeWatch if recursive else FolderWatch)(
-            functools.partial(self._tell, changed), functools.partial(self._tell, look_again)
+            functools.partial(self._tell, changed), functools.partial(self._tell, rescan)
         )
-        self._pulse(time.time())
+        self._heartbeat(time.time())
 
     @property
     def trouble(self) -> str:
@@ -53,19 +54,24 @@ class Watcher:
         """Stop watching a folder and those below it."""
         self._watch.forget(folder)
 
+    def restart(self, root: str) -> None:
+        """For a root that was replaced: its rescan watches the new folders."""
+        self.forget(root)
+        self._rescan([root])
+
     def close(self) -> None:
         """Blocks for a moment: a native watch must not outlive the interpreter."""
         self._closed = True
         self._watch.close()
 
-    def _pulse(self, last: float) -> None:
+    def _heartbeat(self, last: float) -> None:
         if self._closed:
             return
         now = time.time()  # The monotonic clock stands still while the machine sleeps.
         if now - last > _PAUSE_SECONDS:
             log.info("Nothing ran for %.0f s, so everything is rescanned", now - last)
             self._watch.recover()
-        self._loop.call_later(_PULSE_SECONDS, self._pulse, now)
+        self._loop.call_later(_HEARTBEAT_SECONDS, self._heartbeat, now)
 
     def _tell(self, callback: Callable[[Iterable[str]], None], paths: Collection[str]) -> None:
         if not self._closed:

@@ -33,10 +33,10 @@ class FolderWatch:
     def __init__(
         self,
         changed: Callable[[Collection[str]], None],
-        look_again: Callable[[Collection[str]], None],
+        rescan: Callable[[Collection[str]], None],
     ) -> None:
         self._changed = changed
-        self._look_again = look_again
+        self._rescan = rescan
         self._inotify: Inotify | None = None
         self._refused: set[str] = set()
         self._requests: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
@@ -107,7 +107,7 @@ class FolderWatch:
             elif folder in self._refused:
                 break
         if fresh:
-            self._look_again(fresh)
+            self._rescan(fresh)
 
     def _try(self, folder: str) -> bool:
         """Whether it is now watched. One that is unreadable is tried again at its next sweep."""
@@ -139,4 +139,4 @@ class FolderWatch:
             self._inotify = None
         for folder in folders:
             self._try(folder)
-        self._look_again(folders)
+        self._rescan(folders)

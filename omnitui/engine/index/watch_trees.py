@@ -13,10 +13,10 @@ log = logging.getLogger(__name__)
 _SETTLE_MS = 100
 _LONGEST_BATCH_MS = 1000
 _RESTART_SECONDS = 0.25
-_FLOOD = 2000
+_BURST_EVENTS = 2000
 """FSEvents drops changes under load, and watchfiles discards its notice. So load is the sign."""
 _CALM_SECONDS = 2.0
-_TRICKLE = 50
+_SMALL_BATCH = 50
 """A batch this small is no part of a flood, or a busy log would keep one from ending."""
 
 
@@ -26,10 +26,10 @@ class TreeWatch:
     def __init__(
         self,
         changed: Callable[[Collection[str]], None],
-        look_again: Callable[[Collection[str]], None],
+        rescan: Callable[[Collection[str]], None],
     ) -> None:
         self._changed = changed
-        self._look_again = look_again
+        self._rescan = rescan
         self._trees: dict[str, _Tree] = {}
         self._stopped: list[_Tree] = []
 
@@ -41,7 +41,7 @@ class TreeWatch:
         for folder in folders:
             old = self._trees.get(folder)
             if old is None or not old.is_alive():
-                tree = self._trees[folder] = _Tree(folder, self._changed, self._look_again)
+                tree = self._trees[folder] = _Tree(folder, self._changed, self._rescan)
                 tree.trouble = old.trouble if old else ""
                 tree.start()
 
@@ -52,7 +52,7 @@ class TreeWatch:
             tree.stop.set()
 
     def recover(self) -> None:
-        self._look_again(list(self._trees))
+        self._rescan(list(self._trees))
 
     def close(self) -> None:
         trees = [*self._trees.values(), *self._stopped]
@@ -67,14 +67,14 @@ class _Tree(threading.Thread):
         self,
         folder: str,
         changed: Callable[[Collection[str]], None],
-        look_again: Callable[[Collection[str]], None],
+        rescan: Callable[[Collection[str]], None],
     ) -> None:
         super().__init__(name="watch", daemon=True)
         self.stop = threading.Event()
         self.trouble = ""
         self._folder = folder
         self._changed = changed
-        self._look_again = look_again
+        self._rescan = rescan
         self._listening = False
         self._flood = 0
         self._calm_at = 0.0
@@ -99,9 +99,9 @@ class _Tree(threading.Thread):
     def is_set(self) -> bool:
         """Whether to stop. watchfiles asks at each step, and gives no other sign that it runs."""
         calm = time.monotonic() > self._calm_at
-        if not self._listening or (calm and self._flood >= _FLOOD):
+        if not self._listening or (calm and self._flood >= _BURST_EVENTS):
             self._listening, self.trouble = True, ""
-            self._look_again([self._folder])
+            self._rescan([self._folder])
         if calm:
             self._flood = 0
         return self.stop.is_set()
@@ -121,6 +121,6 @@ class _Tree(threading.Thread):
             ignore_permission_denied=False,  # It would hide every other error too.
         ):
             self._changed({path for _, path in events})
-            if len(events) > _TRICKLE:
+            if len(events) > _SMALL_BATCH:
                 self._flood += len(events)
                 self._calm_at = time.monotonic() + _CALM_SECONDS

@@ -1,1 +1,1 @@
-"""The query language, word search, fusion and the map layout."""
+"""From a query to a page of hits; passages, completions and the map."""

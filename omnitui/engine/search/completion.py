@@ -7,7 +7,7 @@ from collections import Counter
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.errors import BadInput
 
-_MOST = 20
+_MAX_VALUES = 20
 _COUNTS = {
     "ext": """SELECT extensions.name, count FROM extensions JOIN
         (SELECT extension, count(*) AS count FROM files WHERE state != 'skipped' GROUP BY 1)
@@ -32,7 +32,7 @@ class Completer:
         if key == "in":
             return _folders(values, prefix)
         start = _plain(prefix).removeprefix("." if key == "ext" else "")
-        return [value for value, plain in values if f" {start}" in f" {plain}"][:_MOST]
+        return [value for value, plain in values if f" {start}" in f" {plain}"][:_MAX_VALUES]
 
     def _values(self, snapshot: Snapshot, key: str) -> list[tuple[str, str]]:
         """Each value as it is, and as it is compared."""
@@ -68,7 +68,7 @@ def _folders(values: list[tuple[str, str]], prefix: str) -> list[str]:
     else:
         depth = start.count("/") + 1
         found = [v for v, plain in values if "/".join(plain.split("/")[-depth:]).startswith(start)]
-    found = found[:_MOST]
+    found = found[:_MAX_VALUES]
     if prefix.startswith("~"):
         return ["~" + value[len(home) :] for value in found if f"{value}/".startswith(f"{home}/")]
     return found

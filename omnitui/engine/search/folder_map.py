@@ -12,15 +12,15 @@ from omnitui.engine.search.similar import centres
 from omnitui.engine.store.records import FileRecord
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words.analysis import analyse
-from omnitui.kernels import layout
-from omnitui.kernels.layout import Floats, Ints
-from omnitui.kernels.terms import WORD
+from omnitui.kernels import umap
+from omnitui.kernels.text.terms import WORD
+from omnitui.kernels.umap import Floats, Ints
 
-MOST_POINTS = 5000
+MAX_POINTS = 5000
 """More than a terminal has dots to tell apart."""
 _GRAPH_NEIGHBOURS = 14
 _SHOWN_NEIGHBOURS = 8
-_MOST_CLUSTERS = 12
+_MAX_CLUSTERS = 12
 _WORDS = 3
 _WEIGHED_WORDS = 200
 _READ_FILES = 1200
@@ -45,7 +45,7 @@ def sample(snapshot: Snapshot, folder: str, room: int) -> Sample:
     ids = snapshot.mask(Filters(folders=(folder,) if folder else ())).file_ids()
     ids = ids[snapshot.chunk_counts(ids) > 0]
     files = len(ids)
-    most = min(MOST_POINTS, max(500, room // (8 * snapshot.dim + 2048)))
+    most = min(MAX_POINTS, max(500, room // (8 * snapshot.dim + 2048)))
     if files > most:
         # By a hash of the id, so that the sample hardly changes as files come and go.
         draws = ids.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
@@ -69,10 +69,10 @@ def sample(snapshot: Snapshot, folder: str, room: int) -> Sample:
 
 def lay_out(vectors: Floats, *, refined: bool) -> tuple[Floats, Ints]:
     """Points within the unit square, and each one's nearest neighbours in meaning."""
-    neighbours, distances = layout.nearest_neighbours(vectors, _GRAPH_NEIGHBOURS)
-    points = layout.principal_plane(vectors)
+    neighbours, distances = umap.nearest_neighbours(vectors, _GRAPH_NEIGHBOURS)
+    points = umap.principal_plane(vectors)
     if refined:
-        points = layout.refined(points, neighbours, distances)
+        points = umap.refined(points, neighbours, distances)
     middle = (points.min(axis=0) + points.max(axis=0)) / 2
     width = max(float(np.ptp(points, axis=0).max()), 1e-4)
     return ((points - middle) / width + 0.5).clip(0, 1), neighbours
@@ -87,17 +87,17 @@ def draw(taken: Sample, *, refined: bool) -> FolderMap:
         MapPoint(record.path, record.kind, round(x, 5), round(y, 5), tuple(near))
         for record, (x, y), near in zip(taken.records, places.tolist(), shown, strict=True)
     )
-    count = min(_MOST_CLUSTERS, max(1, round(math.sqrt(len(points) / 2))))
-    group = layout.groups(places, count)
+    count = min(_MAX_CLUSTERS, max(1, round(math.sqrt(len(points) / 2))))
+    group = umap.groups(places, count)
     clusters = []
-    for at, words in enumerate(_telling_words(taken, group)):
+    for at, words in enumerate(_distinctive_words(taken, group)):
         x, y = np.median(places[group == at], axis=0).tolist()
         clusters.append(MapCluster(x, y, int((group == at).sum()), words))
     clusters.sort(key=lambda cluster: -cluster.size)
     return FolderMap(taken.folder, points, tuple(clusters), taken.files, refined)
 
 
-def _telling_words(taken: Sample, group: Ints) -> list[tuple[str, ...]]:
+def _distinctive_words(taken: Sample, group: Ints) -> list[tuple[str, ...]]:
     """The words that many files of a cluster hold, and few outside it. None names two clusters."""
     held: list[Counter[int]] = [Counter() for _ in range(group.max() + 1)]
     spelled: Counter[tuple[int, str]] = Counter()

@@ -10,17 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.engine.search.lexical import locate
-from omnitui.engine.search.request import Match
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words.analysis import analyse
 from omnitui.engine.store.words.segment import Segment
-from omnitui.kernels.postings import Ints
-from omnitui.kernels.terms import JOINED, SPELLINGS, STOP
+from omnitui.kernels.text.postings import Ints
+from omnitui.kernels.text.terms import JOINED, SPELLINGS, STOP
 
 _LONGEST_NAME = 255
-_WEIGHED = 20_000
+_MAX_CANDIDATES = 20_000
 """Matches to choose among, newest first, so that `jpg` costs no more than a rare word."""
-_COMPARED = 60
+_MAX_COMPARED = 60
 _FEW = 100
 _NAME_SHAPED = re.compile(r"\.[^\W_]{1,8}$|_|[^\W\d]-?\d|\d-?[^\W\d]|[a-z][A-Z]")
 _PLURAL = re.compile(r"(?<=[a-z]{3})s\b")
@@ -35,24 +34,7 @@ class Closeness(IntEnum):
     NAME = 3
 
 
-_RANK_OFFSET = 5
-_NAME_WEIGHT = {
-    Closeness.BEGINNINGS: 0.6,
-    Closeness.WORDS: 1.01,
-    Closeness.STEM: 2.5,
-    Closeness.NAME: 5.0,
-}
-_NAME_SCORE = {
-    Closeness.BEGINNINGS: 0.35,
-    Closeness.WORDS: 0.5,
-    Closeness.STEM: 0.7,
-    Closeness.NAME: 1.0,
-}
-_SURE_NAMES = 5
-"""So many name matches get at least `_NAME_SCORE`. The rest only take turns with content."""
-
-
-def holding(words: str, segments: Sequence[Segment]) -> Ints:
+def containing(words: str, segments: Sequence[Segment]) -> Ints:
     """The ids, dead ones too, of all files whose names hold every one of `words`."""
     return _matches(unicodedata.normalize("NFC", words), segments, None)[0]
 
@@ -69,7 +51,7 @@ def named(
         text = text.rpartition("/")[2]
     if len(text) > _LONGEST_NAME:
         return []
-    ids, lengths = _matches(text, segments, _WEIGHED)
+    ids, lengths = _matches(text, segments, _MAX_CANDIDATES)
     positions = snapshot.table.positions(ids)
     kept = positions >= 0
     kept[kept] = allowed[positions[kept]]
@@ -77,7 +59,7 @@ def named(
     if not len(ids):
         return []
     common = len(ids) > max(_FEW, int(allowed.sum()) // 10)
-    records = snapshot.records(ids[np.argsort(lengths, kind="stable")[:_COMPARED]])
+    records = snapshot.records(ids[np.argsort(lengths, kind="stable")[:_MAX_COMPARED]])
     names = [unicodedata.normalize("NFC", os.path.basename(r.path)) for r in records.values()]
     (asked, brief), *rest = _words([text, *names, *(os.path.splitext(n)[0] for n in names)])
     found = []
@@ -96,39 +78,14 @@ def named(
     return [(file, Closeness(-closeness)) for closeness, *_, file in sorted(found)]
 
 
-def with_names(matches: list[Match], named: list[tuple[int, Closeness]]) -> list[Match]:
-    """By reciprocal rank, since a name match and a cosine share no unit.
-
-    A file that moves up takes the score of the one that it passes.
-    """
-    if not named:
-        return matches
-    worth = {match.file: 1 / (_RANK_OFFSET + rank) for rank, match in enumerate(matches)}
-    by_file = {match.file: match for match in matches}
-    for rank, (file, closeness) in enumerate(named):
-        worth[file] = worth.get(file, 0) + _NAME_WEIGHT[closeness] / (_RANK_OFFSET + rank)
-        match = by_file.get(file, Match(file, file, 0.0))
-        sure = rank < _SURE_NAMES or closeness == Closeness.NAME
-        least = _NAME_SCORE[closeness] * (1 if sure else _SURE_NAMES / (rank + 1))
-        by_file[file] = Match(file, match.chunk, max(match.score, least), named=True)
-    fused = [by_file[file] for file in sorted(worth, key=lambda file: -worth[file])]
-    passed = 0.0
-    for at in reversed(range(len(fused))):
-        if fused[at].named:
-            fused[at] = fused[at]._replace(score=max(fused[at].score, passed))
-        else:
-            passed = fused[at].score
-    return sorted(fused, key=lambda match: -match.score)
-
-
 def _words(texts: list[str]) -> list[tuple[list[int], bool]]:
-    """The words of each text, and whether only one or two of them are telling."""
+    """The words of each text, and whether only one or two of them are content_words."""
     terms = analyse(texts, SPELLINGS)
     found = []
     for text, first, last in zip(texts, terms.first, terms.first[1:], strict=False):
         roles = terms.role[first:last]
-        telling = int(((roles != JOINED) & (roles != STOP)).sum())
-        brief = telling > 0 and min(telling, len(text.split())) <= 2
+        content_words = int(((roles != JOINED) & (roles != STOP)).sum())
+        brief = content_words > 0 and min(content_words, len(text.split())) <= 2
         found.append((terms.term[first:last][roles != JOINED].tolist(), brief))
     return found
 
@@ -139,25 +96,25 @@ def _matches(text: str, segments: Sequence[Segment], most: int | None) -> tuple[
     found = analyse([_PLURAL.sub("", each) for each in (text, text.lower())], SPELLINGS)
     words, form = found.role != JOINED, found.text
     forms = {tuple(np.unique(found.term[words & (form == each)]).tolist()) for each in (0, 1)}
-    held = [np.empty((2, 0), np.int64)]
+    found_ids = [np.empty((2, 0), np.int64)]
     for terms in filter(None, forms):
-        held += _holders(np.array(terms), segments, most)
-    ids, lengths = np.concatenate(held, axis=1)
+        found_ids += _with_all_terms(np.array(terms), segments, most)
+    ids, lengths = np.concatenate(found_ids, axis=1)
     newest = np.unique(ids, return_index=True)[1][::-1]
     return ids[newest], lengths[newest]
 
 
-def _holders(terms: Ints, segments: Sequence[Segment], most: int | None) -> list[Ints]:
+def _with_all_terms(terms: Ints, segments: Sequence[Segment], most: int | None) -> list[Ints]:
     """For each segment that has names with all the terms: a row of ids over a row of lengths."""
     spans = locate(segments, terms)[1]
-    held: list[Ints] = []
+    found_ids: list[Ints] = []
     for index in np.flatnonzero((spans[..., 1] > spans[..., 0]).all(axis=1))[::-1]:
         segment = segments[index]
         lists = sorted((segment.members[a:b] for a, b in spans[index].tolist()), key=len)
         members = lists[0].clip(max=len(segment.ids) - 1)
         for other in lists[1:]:
             members = members[other.take(other.searchsorted(members), mode="clip") == members]
-        held.append(np.stack([segment.ids[members], segment.lengths[members]]))
-        if most and sum(each.shape[1] for each in held) >= most:
+        found_ids.append(np.stack([segment.ids[members], segment.lengths[members]]))
+        if most and sum(each.shape[1] for each in found_ids) >= most:
             break
-    return held
+    return found_ids

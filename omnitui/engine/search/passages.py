@@ -7,13 +7,15 @@ from itertools import islice
 import numpy as np
 
 from omnitui.engine.results import Filters, Passage
-from omnitui.engine.search.lexical import Wording
-from omnitui.engine.search.ranking import best_chunks
+from omnitui.engine.search.candidates import chunk_signals, context_signals
+from omnitui.engine.search.fusion import rank_chunks
+from omnitui.engine.search.lexical import QueryTerms
 from omnitui.engine.search.request import Match
 from omnitui.engine.search.snippets import Snippet, snippet_at, snippets
 from omnitui.engine.store.filters import Mask
 from omnitui.engine.store.snapshot import Snapshot
-from omnitui.kernels.postings import Floats
+from omnitui.engine.store.table import runs
+from omnitui.kernels.text.postings import Floats
 
 
 def mask_of(snapshot: Snapshot, paths: Sequence[str]) -> Mask:
@@ -25,11 +27,17 @@ def mask_of(snapshot: Snapshot, paths: Sequence[str]) -> Mask:
 
 
 def by_meaning(
-    snapshot: Snapshot, mask: Mask, vector: Floats, wording: Wording, limit: int, size: int
+    snapshot: Snapshot, mask: Mask, vector: Floats, terms: QueryTerms, limit: int, size: int
 ) -> list[Passage]:
-    matches = best_chunks(snapshot, vector, wording, mask, limit)
+    if not (contexts := context_signals(snapshot, vector, terms, mask, limit)):
+        return []
+    files = np.unique(contexts.files)
+    counts = snapshot.chunk_counts(files)
+    ids = runs(files, counts)
+    chunks = chunk_signals(snapshot, vector, terms, ids, *terms.term_freqs(ids))
+    matches = rank_chunks(np.repeat(files, counts), chunks, limit)
     stored = snapshot.passages([match.chunk for match in matches])
-    shown = snippets([stored[match.chunk][:2] for match in matches], wording, size)
+    shown = snippets([stored[match.chunk] for match in matches], terms.weighted, size)
     return _passages(snapshot, list(zip(matches, shown, strict=True)))
 
 

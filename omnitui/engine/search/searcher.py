@@ -7,16 +7,18 @@ import asyncio
 import os
 import time
 import unicodedata
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.engine import budget
+from omnitui.engine.budget import MB
+from omnitui.engine.encoder.base import Vectors
+from omnitui.engine.inference.embedder import Embedder
+from omnitui.engine.query import Query, parse
 from omnitui.engine.results import Filters, FolderMap, Hit, Passage, Results, Sort
 from omnitui.engine.search.completion import Completer
-from omnitui.engine.search.query import Query, parse
 from omnitui.engine.search.request import SAMPLED_CHUNKS, Request
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.store import Store
@@ -26,35 +28,27 @@ from omnitui.printable import short_path
 if TYPE_CHECKING:
     from omnitui.engine.search.folder_map import Sample
 
-Vectors = NDArray[np.float32]
-Embed = Callable[[str], Awaitable[Vectors]]
-
-_LONGEST_QUERY = 8000
+_MAX_QUERY_CHARS = 8000
 
 
 class Searcher:
-    def __init__(self, store: Store, embed_text: Embed, embed_file: Embed) -> None:
+    def __init__(self, store: Store, embedder: Embedder) -> None:
         self._store = store
-        self._embed_text = embed_text
-        self._embed_file = embed_file
+        self._embedder = embedder
         self._completer = Completer()
-        self._map_room = 32 * budget.MB
-
-    def set_shares(self, shares: budget.Shares) -> None:
-        self._map_room = shares.previews
 
     async def warm(self) -> None:
         """Load the word kernels, or on a first run compile them, before a search has to."""
 
         def work(snapshot: Snapshot) -> None:
-            from omnitui.engine.search.lexical import Wording
+            from omnitui.engine.search.lexical import QueryTerms
             from omnitui.engine.search.snippets import snippets
 
             words = self._store.words
-            wording = Wording("ready", snapshot, words.segments(words.passages, snapshot))
-            wording.counts(wording.best(1, snapshot.table.live))
+            terms = QueryTerms("ready", snapshot, words)
+            terms.term_freqs(terms.best(1, snapshot.table.live))
             words.segments(words.names, snapshot)
-            snippets([], wording, 1000)
+            snippets([], terms.weighted, 1000)
 
         await self._store.read(work)
 
@@ -78,7 +72,7 @@ class Searcher:
         parsed = Query(query, Filters()) if literal else parse(query)
         text = _cleaned(parsed.text)
         like_file, like_vectors = await self._like(like) if like else (None, None)
-        vector = await self._embed_text(text) if text and await self._has_vectors() else None
+        vector = await self._embedder.query(text) if text and await self._has_vectors() else None
         request = Request(
             text=text,
             vector=None if vector is None else vector.reshape(-1),
@@ -96,9 +90,9 @@ class Searcher:
         def work(snapshot: Snapshot) -> tuple[list[Hit], bool]:
             if not snapshot.file_count:
                 return [], False
-            from omnitui.engine.search import hits
+            from omnitui.engine.search import pipeline
 
-            return hits.find(snapshot, self._store.words, request)
+            return pipeline.search(snapshot, self._store.words, request)
 
         found, more = await self._store.read(work)
         milliseconds = (time.perf_counter() - started) * 1000
@@ -118,29 +112,30 @@ class Searcher:
             raise BadInput("There is nothing to look for.", "Give some words.")
         if not paths or not await self._has_vectors():
             return []
-        vector = None if exact else (await self._embed_text(text)).reshape(-1)
+        vector = None if exact else (await self._embedder.query(text)).reshape(-1)
 
         def work(snapshot: Snapshot) -> list[Passage]:
             from omnitui.engine.search import passages
-            from omnitui.engine.search.lexical import Wording
+            from omnitui.engine.search.lexical import QueryTerms
 
             mask = passages.mask_of(snapshot, paths)
             if vector is None:
                 return passages.by_phrase(snapshot, mask, text, limit, snippet_chars)
-            words = self._store.words
-            wording = Wording(text, snapshot, words.segments(words.passages, snapshot))
-            return passages.by_meaning(snapshot, mask, vector, wording, limit, snippet_chars)
+            terms = QueryTerms(text, snapshot, self._store.words)
+            return passages.by_meaning(snapshot, mask, vector, terms, limit, snippet_chars)
 
         return await self._store.read(work)
 
     async def complete(self, key: str, prefix: str) -> list[str]:
         return await self._store.read(lambda shot: self._completer.complete(shot, key, prefix))
 
-    async def folder_map(self, folder: str = "", *, refined: bool = False) -> FolderMap:
+    async def folder_map(
+        self, folder: str = "", *, refined: bool = False, room: int = 32 * MB
+    ) -> FolderMap:
         def sample(snapshot: Snapshot) -> "Sample":
             from omnitui.engine.search.folder_map import sample
 
-            return sample(snapshot, folder, self._map_room)
+            return sample(snapshot, folder, room)
 
         taken = await self._store.read(sample)
         from omnitui.engine.search.folder_map import draw
@@ -148,7 +143,7 @@ class Searcher:
         return await asyncio.to_thread(draw, taken, refined=refined)
 
     async def _has_vectors(self) -> bool:
-        return bool(self._store.counts[1] or await self._store.read(lambda s: s.chunk_count))
+        return bool(self._store.counts.chunks or await self._store.read(lambda s: s.chunk_count))
 
     async def _like(self, path: str) -> tuple[int | None, Vectors]:
         """The file's id, if it has one, and its vectors: the stored ones while they are current."""
@@ -174,7 +169,7 @@ class Searcher:
             return file, vectors
         if not await self._has_vectors():
             return file, np.empty((0, 0), np.float32)
-        vectors = await self._embed_file(path)
+        vectors = await self._embedder.query_file(path)
         return file, vectors[_spread(len(vectors))]
 
 
@@ -185,7 +180,7 @@ def _spread(count: int) -> NDArray[np.int64]:
 
 def _cleaned(text: str) -> str:
     """In NFC, as the indexed text is, and without the stray bytes of a name that is not UTF-8."""
-    whole = " ".join(text.replace("\0", " ").split())[:_LONGEST_QUERY]
+    whole = " ".join(text.replace("\0", " ").split())[:_MAX_QUERY_CHARS]
     return unicodedata.normalize("NFC", whole.encode(errors="replace").decode())
 
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from omnitui.engine.locator import locator, place_of
 from omnitui.engine.results import Span
-from omnitui.engine.search.lexical import Wording
+from omnitui.engine.search.lexical import WeightedTerms
+from omnitui.engine.store.catalogue import StoredPassage
 from omnitui.engine.store.words.analysis import analyse, codes_of
-from omnitui.kernels.excerpts import cut_excerpts
-from omnitui.kernels.postings import Floats, Ints
+from omnitui.kernels.text.excerpts import cut_excerpts
+from omnitui.kernels.text.postings import Floats, Ints
 
 _SHORTEST = 3
 """Room for a character between two ellipses."""
@@ -25,31 +26,33 @@ class Snippet(NamedTuple):
 
 
 def snippets(
-    passages: Sequence[tuple[str, str]], wording: Wording | None, size: int
+    passages: Sequence[StoredPassage], terms: WeightedTerms | None, size: int
 ) -> list[Snippet]:
-    """For each (text, locator), a snippet of at most `size` characters."""
-    if wording is None or not len(wording.terms):
+    """For each passage, a snippet of at most `size` characters."""
+    if terms is None or not len(terms.hashes):
         none = np.zeros((0, 3), np.int64), np.zeros(len(passages) + 1, np.int64)
         return _cut(passages, *none, np.zeros(0, np.float32), size)
-    found = analyse([text for text, _ in passages])
-    hits = np.ascontiguousarray(found.term) == wording.terms[:, None]
+    found = analyse([passage.text for passage in passages])
+    hits = np.ascontiguousarray(found.term) == terms.hashes[:, None]
     at = np.flatnonzero(hits.any(axis=0))
     matches = np.stack([found.start[at], found.end[at], hits[:, at].argmax(axis=0)], axis=1)
-    return _cut(passages, matches, at.searchsorted(found.first), wording.weights, size)
+    return _cut(passages, matches, at.searchsorted(found.first), terms.weights, size)
 
 
 def snippet_at(text: str, where: str, span: Span, size: int) -> Snippet:
     """A snippet around one span of `text`."""
     matches, first = np.array([[*span, 0]]), np.array([0, 1])
-    return _cut([(text, where)], matches, first, np.ones(1, np.float32), size)[0]
+    return _cut([StoredPassage(text, where, "text")], matches, first, np.ones(1, np.float32), size)[
+        0
+    ]
 
 
 def _cut(
-    passages: Sequence[tuple[str, str]], matches: Ints, first: Ints, weights: Floats, size: int
+    passages: Sequence[StoredPassage], matches: Ints, first: Ints, weights: Floats, size: int
 ) -> list[Snippet]:
     if size < _SHORTEST:
-        return [Snippet(" ".join(text.split())[:size], (), where) for text, where in passages]
-    codes, bounds = codes_of([text for text, _ in passages])
+        return [Snippet(" ".join(p.text.split())[:size], (), p.locator) for p in passages]
+    codes, bounds = codes_of([passage.text for passage in passages])
     size = min(size, int(np.diff(bounds).max(initial=_SHORTEST)))
     lines = np.zeros((len(passages), size), np.uint32)
     marks = np.zeros((len(passages), size + 2), np.bool_)  # with a margin, so that each mark ends
@@ -66,7 +69,7 @@ def _cut(
     shown = lines.tobytes().decode("utf-32-le", "surrogatepass")
     return [
         Snippet(shown[row * size : row * size + length], tuple(spans[row]), _moved(where, by))
-        for row, ((_, where), length, by) in enumerate(
+        for row, ((_, where, _), length, by) in enumerate(
             zip(passages, lengths.tolist(), skipped.tolist(), strict=True)
         )
     ]

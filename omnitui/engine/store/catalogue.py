@@ -59,7 +59,7 @@ def with_content(db: sqlite3.Connection, content_key: bytes) -> dict[int, FileRe
     return _records(db, "content_key = ? AND state = 'indexed' LIMIT 1", content_key)
 
 
-def troubled(db: sqlite3.Connection, limit: int) -> list[FileRecord]:
+def problem_files(db: sqlite3.Connection, limit: int) -> list[FileRecord]:
     # This condition repeats that of the partial index, which SQLite matches by its text.
     where = "state IN ('failed', 'waiting') OR (state = 'indexed' AND reason != '')"
     return list(_records(db, f"{where} ORDER BY files.id LIMIT ?", limit).values())

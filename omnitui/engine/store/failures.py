@@ -11,7 +11,7 @@ from omnitui.engine.store.database import is_corruption
 from omnitui.engine.store.rowfile import Damaged
 from omnitui.errors import EngineGone, IndexBusy, StorageFailed
 
-MEND = "Start omnitui again, or run `omnitui index`, to mend it."
+REPAIR_HINT = "Start omnitui again, or run `omnitui index`, to mend it."
 _DISK_FAULTS = (
     sqlite3.SQLITE_IOERR,
     sqlite3.SQLITE_CANTOPEN,
@@ -31,7 +31,7 @@ def explained(folder: str, *, owner: bool) -> Iterator[None]:
         if isinstance(error, Damaged) or is_corruption(error):
             if owner:
                 health.break_seal(folder)
-            raise StorageFailed(f"The index is damaged ({error}).", MEND) from error
+            raise StorageFailed(f"The index is damaged ({error}).", REPAIR_HINT) from error
         if code == sqlite3.SQLITE_FULL or getattr(error, "errno", 0) in (
             errno.ENOSPC,
             errno.EDQUOT,

@@ -43,7 +43,7 @@ class Mask:
         return self._table.ids[self.files]
 
 
-class Facts(NamedTuple):
+class FileColumns(NamedTuple):
     """By position in the row table."""
 
     kinds: NDArray[np.uint8]
@@ -65,11 +65,11 @@ class FilterColumns:
     def nbytes(self) -> int:
         return sum(column.nbytes for column in self._columns)
 
-    def facts(self, db: sqlite3.Connection, table: RowTable) -> Facts:
+    def facts(self, db: sqlite3.Connection, table: RowTable) -> FileColumns:
         with self._lock:
             if table.mutations > self._mutations:
                 self._catch_up(db, table)
-            return Facts(*(column[: len(table.ids)] for column in self._columns))
+            return FileColumns(*(column[: len(table.ids)] for column in self._columns))
 
     def _catch_up(self, db: sqlite3.Connection, table: RowTable) -> None:
         known = len(self._columns[0])
@@ -100,7 +100,7 @@ def among(table: RowTable, ids: Ids) -> NDArray[np.bool_]:
 
 
 def passing(
-    db: sqlite3.Connection, table: RowTable, facts: Facts, filters: Filters
+    db: sqlite3.Connection, table: RowTable, facts: FileColumns, filters: Filters
 ) -> NDArray[np.bool_]:
     """By position, whether a file is live and passes all but `filename` and `min_score`."""
     allowed = table.live.copy()
@@ -134,7 +134,7 @@ def _one_of(column: NDArray[Any], values: Ids) -> NDArray[np.bool_]:
 
 
 def _in_folders(
-    db: sqlite3.Connection, table: RowTable, facts: Facts, folders: Iterable[str]
+    db: sqlite3.Connection, table: RowTable, facts: FileColumns, folders: Iterable[str]
 ) -> NDArray[np.bool_]:
     any_case = """SELECT id FROM directories
         WHERE spelling >= ?1 COLLATE NOCASE AND spelling < ?2 COLLATE NOCASE"""
@@ -148,7 +148,7 @@ def _in_folders(
 
 
 def _with_extensions(
-    db: sqlite3.Connection, table: RowTable, facts: Facts, extensions: Iterable[str]
+    db: sqlite3.Connection, table: RowTable, facts: FileColumns, extensions: Iterable[str]
 ) -> NDArray[np.bool_]:
     found = np.zeros(len(table.ids), np.bool_)
     for extension in map(paths.folded, extensions):
@@ -166,7 +166,7 @@ def _with_extensions(
 
 
 def _with_tags(
-    db: sqlite3.Connection, table: RowTable, facts: Facts, tags: Iterable[str]
+    db: sqlite3.Connection, table: RowTable, facts: FileColumns, tags: Iterable[str]
 ) -> NDArray[np.bool_]:
     """`car` finds the tag "sports car", but not "carpet"."""
     codes = []

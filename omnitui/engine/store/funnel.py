@@ -25,7 +25,7 @@ from omnitui.kernels.scan.probe import probe_of
 NARROW_ROWS = 16384
 """A filter that leaves no more rows than this is scanned exactly, which costs no more."""
 _ROWS_PER_WINNER = 16
-_ROWS_PER_LATECOMER = 4
+_ROWS_PER_RUNNER_UP = 4
 
 
 class Best(NamedTuple):
@@ -106,7 +106,7 @@ class Funnel:
         if len(found.files) < wanted:
             # A few large files have filled the shortlist, so make a second one, of files.
             files = selection.highest(selection.file_maxima(coarse, self.starts), 2 * wanted)
-            rows = selection.top_rows_of_files(coarse, self.starts, files, _ROWS_PER_LATECOMER)
+            rows = selection.top_rows_of_files(coarse, self.starts, files, _ROWS_PER_RUNNER_UP)
             found = merged([found, rescored(rows)])
         # A winner is shown by its best passage, which may have just missed the shortlist.
         winners = found.top(count)
@@ -114,7 +114,7 @@ class Funnel:
         return rescored(np.sort(np.concatenate((rows, winners.rows)))).top(count)
 
 
-def rehearse(*, with_replica: bool) -> None:
+def warm_up(*, with_replica: bool) -> None:
     """Search one made-up file, so that the kernels are compiled, or loaded from their cache."""
     first, matrix = np.zeros(1, np.int64), np.zeros((NARROW_ROWS + WORD, 32), np.uint16)
     matrix.flags.writeable = False  # As a mapping is: kernels are compiled for each array type.

@@ -189,7 +189,7 @@ def _checked(folder: str, sealed: Seal) -> sqlite3.Connection:
     return db
 
 
-def mend(writer: Writer, sealed: Seal, notices: list[str]) -> None:
+def repair(writer: Writer, sealed: Seal, notices: list[str]) -> None:
     """Forget whatever cannot be trusted. The next pass indexes those files again."""
     folder, db, state = writer.folder, writer.db, writer.state
     damage = inspect(folder, db, state, sealed)
@@ -204,7 +204,7 @@ def mend(writer: Writer, sealed: Seal, notices: list[str]) -> None:
         with writer.change(durable=True) as changed:
             for file in damage.files:
                 if scalar(db, "SELECT live FROM extents WHERE file = ?", (file,)):
-                    writer.bury(changed, file)
+                    writer.delete(changed, file)
                     lost += 1
             writer.forget_keys(list(damage.files))
         if lost:
@@ -220,7 +220,7 @@ def mend(writer: Writer, sealed: Seal, notices: list[str]) -> None:
         writer.vectors.resize(writer.state.slots)
     if sealed != "whole":
         _drop_bad_cache(writer, notices)
-    writer.sweep()
+    writer.delete_unused_files()
     _delete(folder, SEAL)
 
 

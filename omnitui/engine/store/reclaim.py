@@ -17,7 +17,7 @@ from omnitui.engine.store.table import RowTable
 from omnitui.engine.store.writer import Writer
 
 DEAD_SHARE = 0.2
-LEAST_DEAD = 256
+MIN_DEAD = 256
 _SPARE_DISK = 64 * 10**6
 _SLABS_PER_SYNC = 8
 _KEYS_PER_STEP = 4096
@@ -26,8 +26,8 @@ _KEYS_PER_STEP = 4096
 def is_due(folder: str, state: IndexState) -> bool:
     """Whether enough is dead to be worth a copy of all that lives, and the disk has room for it."""
     files = state.indexed_files + state.troubled_files + state.tombstones
-    many_slots = state.dead_slots >= max(LEAST_DEAD, DEAD_SHARE * state.slots)
-    many_files = state.tombstones >= max(LEAST_DEAD, files // 2, state.slots // 16)
+    many_slots = state.dead_slots >= max(MIN_DEAD, DEAD_SHARE * state.slots)
+    many_files = state.tombstones >= max(MIN_DEAD, files // 2, state.slots // 16)
     needed = state.chunks * state.dim * 2 * 17 // 16 + _SPARE_DISK
     return (many_slots or many_files) and shutil.disk_usage(folder).free > needed
 
@@ -41,7 +41,7 @@ def reclaim(writer: Writer, table: RowTable, exact_limit: int) -> Iterator[None]
         if writer.state.generation != table.generation:  # The index was cleared meanwhile.
             return
     _switch(writer, table, new)
-    writer.sweep()
+    writer.delete_unused_files()
 
 
 def _forget_keys(writer: Writer, table: RowTable) -> Iterator[None]:

@@ -12,7 +12,7 @@ from omnitui.kernels.scan import BLOCK, WORD, blocks_of
 
 SLAB_BYTES = 8 << 20
 """Of vectors, handled at a time by any pass over the file."""
-LEAST_FOLD = 1024
+MIN_FOLD = 1024
 """A smaller delta costs a search little, and any fold dirties a page of every column."""
 CROSSOVER_BYTES_PER_CORE = 16 * 10**6
 """An exact scan of this much takes a core about as long as a whole funnel query."""

@@ -20,7 +20,7 @@ HEADER_BYTES = 16384
 """A page on Apple silicon, so that Metal can share the rows without a copy."""
 _HEADER = struct.Struct("<8sI32s")
 _MAGIC = b"omnitui\x01"
-_LEAST_SLACK = 1 << 20
+_MIN_SLACK = 1 << 20
 _COLD_READS = 4
 """Scattered reads in a row that need no disk, after which the file counts as in memory."""
 
@@ -96,7 +96,7 @@ class RowFile:
         if grows:
             # A hole at the end, so that readers need not map the file again after every write.
             with suppress(OSError):
-                os.ftruncate(self._descriptor, end + max(_LEAST_SLACK, end // 8))
+                os.ftruncate(self._descriptor, end + max(_MIN_SLACK, end // 8))
 
     def write_within(self, row: int, offset: int, data: NDArray[Any]) -> None:
         self._write(HEADER_BYTES + row * self.row_bytes + offset, data.data.cast("B"))

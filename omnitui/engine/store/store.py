@@ -16,12 +16,11 @@ from omnitui.engine.budget import GB, Shares
 from omnitui.engine.store import catalogue, health, replica
 from omnitui.engine.store.database import Connection, limit_page_cache
 from omnitui.engine.store.failures import explained
-from omnitui.engine.store.reading import PAGE_CACHE, StoreReader
+from omnitui.engine.store.maintenance import Maintenance
+from omnitui.engine.store.reader import PAGE_CACHE, StoreReader
 from omnitui.engine.store.records import FileRecord, StoredFile
-from omnitui.engine.store.scanner import OnDevice
 from omnitui.engine.store.state import IndexState
-from omnitui.engine.store.upkeep import Upkeep
-from omnitui.engine.store.words import Words
+from omnitui.engine.store.words import WordIndex
 from omnitui.engine.store.writer import Writer
 from omnitui.errors import EngineGone, IndexBusy, StorageFailed
 
@@ -32,32 +31,26 @@ _log = logging.getLogger(__name__)
 
 
 class Store(StoreReader):
-    def __init__(self, folder: str, read_only: bool, on_device: OnDevice | None) -> None:
-        super().__init__(folder, read_only, on_device)
-        self.words = Words(os.path.join(folder, "words"), self, read_only)
+    def __init__(self, folder: str, read_only: bool) -> None:
+        super().__init__(folder, read_only)
+        self.words = WordIndex(os.path.join(folder, "words"), self)
         self._connection: Connection | None = None
         self._writer: Writer
-        self._upkeep: Upkeep
+        self._maintenance: Maintenance
 
     @classmethod
-    async def open(
-        cls,
-        folder: str | os.PathLike[str],
-        read_only: bool = False,
-        on_device: OnDevice | None = None,
-    ) -> "Store":
+    async def open(cls, folder: str | os.PathLike[str], read_only: bool = False) -> "Store":
         """Mends any damage, and says so in `notices`. Raises `IndexTooNew`.
 
         A read-only store takes no lock, mends nothing, and follows whoever owns the index.
-        Give `on_device` to let a large replica be scanned on the GPU.
         """
-        store = cls(os.fspath(folder), read_only, on_device)
+        store = cls(os.fspath(folder), read_only)
         try:
             if read_only:
                 await store.refresh()
             else:
                 with explained(store.folder, owner=True):
-                    store._connection = await Connection(store._take_over).opened()
+                    store._connection = await Connection(store._open_writer).opened()
             await store.words.open(store.last_id)
         except BaseException:
             await store.close()
@@ -88,10 +81,10 @@ class Store(StoreReader):
             return
         await self._write(lambda: self._writer.put(files))
         try:
-            while self._upkeep.is_pressing():
-                await self._write(self._upkeep.catch_up)
+            while self._maintenance.is_urgent():
+                await self._write(self._maintenance.catch_up)
         except StorageFailed as error:
-            _log.warning("Upkeep is put off: %s", error)  # The files themselves are stored.
+            _log.warning("Maintenance is put off: %s", error)  # The files themselves are stored.
         await self.words.advance(self.last_id)
 
     async def update(self, records: Sequence[FileRecord]) -> None:
@@ -118,40 +111,40 @@ class Store(StoreReader):
 
     async def set_shares(self, shares: Shares) -> None:
         self._page_cache = shares.page_cache
-        await self._readers.set_page_cache(shares.page_cache // 2)
+        await self._connections.set_page_cache(shares.page_cache // 2)
         if not self.read_only:
-            self._upkeep.exact_limit = replica.exact_limit(shares.scan)
-            self._upkeep.page_cache = shares.page_cache // 2
+            self._maintenance.exact_limit = replica.exact_limit(shares.scan)
+            self._maintenance.page_cache = shares.page_cache // 2
             await self._write(lambda: limit_page_cache(self._writer.db, shares.page_cache // 2))
 
-    async def maintain(self, busy: Callable[[], bool]) -> bool:
+    async def maintain(self, busy: Callable[[], bool] = lambda: False) -> bool:
         """Reclaim, fold and compact, whichever is due. True if it stood aside for `busy`."""
         if self.read_only:
             return False
         while not busy():
-            if not await self._write(self._upkeep.step):
+            if not await self._write(self._maintenance.step):
                 return await self.words.maintain(busy)
         return True
 
     async def compact(self) -> None:
         """Reclaim every dead slot, fold the delta and return every free page, due or not."""
-        while await self._write(lambda: self._upkeep.step(forced=True)):
+        while await self._write(lambda: self._maintenance.step(forced=True)):
             pass
         await self.words.maintain(lambda: False)
 
     async def close(self) -> None:
-        await self._readers.close(interrupt=True)
+        await self._connections.close(interrupt=True)
         connection, self._connection = self._connection, None
         if connection:
             try:
-                await connection.run(lambda db: self._hand_over())
+                await connection.run(lambda db: self._close_writer())
             finally:
                 await connection.close()
         self._view.release()
 
     def _forget_catalogue(self) -> None:
         super()._forget_catalogue()
-        self.words = Words(os.path.join(self.folder, "words"), self, self.read_only)
+        self.words = WordIndex(os.path.join(self.folder, "words"), self)
 
     def _remove(self, paths: Sequence[str]) -> int:
         return self._writer.remove(paths)
@@ -164,7 +157,7 @@ class Store(StoreReader):
         with explained(self.folder, owner=True):
             return await self._connection.run(lambda db: work())
 
-    def _take_over(self) -> sqlite3.Connection:
+    def _open_writer(self) -> sqlite3.Connection:
         os.makedirs(self.folder, mode=0o700, exist_ok=True)
         sealed = health.read_seal(self.folder)
         db = health.open_catalogue(self.folder, sealed, self.notices)
@@ -172,16 +165,16 @@ class Store(StoreReader):
             os.chmod(self.folder, 0o700)
             limit_page_cache(db, PAGE_CACHE // 2)
             self._writer = Writer(self.folder, db)
-            health.mend(self._writer, sealed, self.notices)
+            health.repair(self._writer, sealed, self.notices)
         except BaseException:
             db.close()
             raise
-        self._upkeep = Upkeep(self._writer, replica.exact_limit(GB), PAGE_CACHE // 2)
+        self._maintenance = Maintenance(self._writer, replica.exact_limit(GB), PAGE_CACHE // 2)
         return db
 
-    def _hand_over(self) -> None:
+    def _close_writer(self) -> None:
         # On a full disk this leaves no seal, and the next open checks what it would after a crash.
         with suppress(StorageFailed), explained(self.folder, owner=True):
-            self._upkeep.finish()
+            self._maintenance.finish()
             self._writer.db.close()
             health.seal(self.folder)

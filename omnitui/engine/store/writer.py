@@ -81,9 +81,9 @@ class Writer:
         with self.change(fresh, durable=True):
             for table in _CONTENTS.split():
                 self.db.execute(f"DELETE FROM {table}")
-        self.sweep()
+        self.delete_unused_files()
 
-    def sweep(self) -> None:
+    def delete_unused_files(self) -> None:
         """Delete the vector files and replicas that the catalogue does not name."""
         self._vectors = None
         named = (rowfile.vector_name(self.state), rowfile.replica_name(self.state))
@@ -105,7 +105,7 @@ class Writer:
         with self.change() as state:
             for stored, rows in encoded:
                 if (old := catalogue.file_id(self.db, stored.file.path)) is not None:
-                    self.bury(state, old)
+                    self.delete(state, old)
                 self._insert(state, stored, rows)
 
     def update(self, records: Sequence[FileRecord]) -> None:
@@ -132,10 +132,10 @@ class Writer:
         if files:
             with self.change() as state:
                 for file in files:
-                    self.bury(state, file)
+                    self.delete(state, file)
         return len(files)
 
-    def bury(self, state: IndexState, file: int) -> None:
+    def delete(self, state: IndexState, file: int) -> None:
         """Leave a tombstone. The file's slots and chunk keys stay until they are reclaimed."""
         db = self.db
         directory, count, was = db.execute(

@@ -9,31 +9,20 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.kernels.cpu import lanes
+from omnitui.kernels import threads
+from omnitui.kernels.compiler import Matrix, helper, kernel
 from omnitui.kernels.cpu.arrays import aligned, empty, round_up
-from omnitui.kernels.cpu.compiling import helper, kernel
 from omnitui.kernels.cpu.rowwise import LOG2_E
 from omnitui.kernels.cpu.tile import SHORT, SQUARE, tile, transpose
-from omnitui.kernels.cpu.vector import (
-    WIDTH,
-    Matrix,
-    Vector,
-    exp2,
-    larger,
-    load,
-    pair,
-    splat,
-    store,
-    total,
-)
+from omnitui.kernels.cpu.vector import WIDTH, Vector, exp2, larger, load, pair, splat, store, total
 from omnitui.kernels.ops import Floats, Layout
 
 Indexes = NDArray[np.int64]
 
 _HIDDEN = -1e30
-_WORTH_A_LANE = 4_000_000
+_MIN_WORK_PER_THREAD = 4_000_000
 """Scores times the width of a row."""
-_READ_WORTH_A_LANE = 1_000_000
+_MIN_READ_PER_THREAD = 1_000_000
 """Bytes of keys."""
 
 
@@ -61,8 +50,8 @@ def attention(
         task = (q, k, v, layout.starts, layout.lengths, size, causal, bias, out)
         _attend(*task, *operands, *work, panel.view(np.float32).reshape(-1, WIDTH), first, last)
 
-    parts = layout.rows * longest * q.shape[1] // _WORTH_A_LANE
-    lanes.split(attend, len(layout.lengths) * k.shape[1] // size, parts)
+    parts = layout.rows * longest * q.shape[1] // _MIN_WORK_PER_THREAD
+    threads.split(attend, len(layout.lengths) * k.shape[1] // size, parts)
     return out
 
 
@@ -78,7 +67,7 @@ def few_attention(
         _attend_few(q, k, v, starts, lengths, out, scores, first, last)
 
     read = len(q) * longest * k.shape[1] * k.itemsize
-    lanes.split(attend, len(q), min(len(q), read // _READ_WORTH_A_LANE))
+    threads.split(attend, len(q), min(len(q), read // _MIN_READ_PER_THREAD))
     return out
 
 

@@ -12,15 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.kernels.cpu import lanes
+from omnitui.kernels import threads
+from omnitui.kernels.compiler import Matrix, helper, kernel
 from omnitui.kernels.cpu.arrays import aligned, empty, expect, matrix, round_up
-from omnitui.kernels.cpu.compiling import helper, kernel
-from omnitui.kernels.cpu.processor import PROCESSOR
 from omnitui.kernels.cpu.rowwise import gelu, gelu_tanh
 from omnitui.kernels.cpu.tile import TALL, tile
 from omnitui.kernels.cpu.vector import (
     WIDTH,
-    Matrix,
     butterflies,
     larger,
     largest,
@@ -30,6 +28,7 @@ from omnitui.kernels.cpu.vector import (
     store,
 )
 from omnitui.kernels.ops import Floats, Weights, narrow, widen
+from omnitui.kernels.processor import PROCESSOR
 
 _ROTATED = 4 * WIDTH
 _SIGNS = np.random.RandomState(0).choice(np.array([-1, 1], np.float32), (4, WIDTH))
@@ -40,7 +39,7 @@ _MEDIUM = TALL // 3
 _BLOCK_BYTES = 320_000
 """Rows that stay in a core's cache while every panel passes over them."""
 _SLAB_ROWS = 16 * WIDTH
-_WORTH_A_LANE = 60_000_000
+_MIN_WORK_PER_THREAD = 60_000_000
 """Bytes of weights times rows: about a fifth of a millisecond, and waking a thread takes less."""
 _ROWS_PER_READ = 24
 """Reading weights from memory takes as long as multiplying them by this many rows."""
@@ -101,13 +100,13 @@ def linear(x: Floats, dense: Panels, activation: str | None, residual: Floats | 
         span = (top, bottom, first, last)
         _multiply(x, weights, dense.columns, finish, added, out, staged, scratch, steps, span)
 
-    parts = weights.nbytes * (rows + _ROWS_PER_READ) // _WORTH_A_LANE
-    if rows and rows >= 2 * block * lanes.count():
-        lanes.split(lambda top, bottom: multiply(top, bottom, 0, len(weights)), rows, parts, TALL)
+    parts = weights.nbytes * (rows + _ROWS_PER_READ) // _MIN_WORK_PER_THREAD
+    if rows and rows >= 2 * block * threads.count():
+        threads.split(lambda top, bottom: multiply(top, bottom, 0, len(weights)), rows, parts, TALL)
     elif rows:
-        # Each piece stages all the rows anew, so there are no more pieces than lanes.
-        parts = min(parts, lanes.count())
-        lanes.split(lambda first, last: multiply(0, rows, first, last), len(weights), parts)
+        # Each piece stages all the rows anew, so there are no more pieces than threads.
+        parts = min(parts, threads.count())
+        threads.split(lambda first, last: multiply(0, rows, first, last), len(weights), parts)
     return out[:, : dense.outputs]
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.kernels.cpu import attention, lanes, linear, rowwise
+from omnitui.kernels import threads
+from omnitui.kernels.cpu import attention, linear, rowwise
 from omnitui.kernels.cpu.arrays import BUFFERS, empty, expect, matrix
-from omnitui.kernels.cpu.processor import PROCESSOR
 from omnitui.kernels.ops import (
     Activation,
     Backend,
@@ -26,6 +26,7 @@ from omnitui.kernels.ops import (
     narrow,
     widen,
 )
+from omnitui.kernels.processor import PROCESSOR
 
 _NO_BIAS = np.empty((1, 0), np.float32)
 
@@ -58,7 +59,7 @@ class CpuOps:
 
     def __init__(self, precision: Precision, offer: Callable[[], None]) -> None:
         self.precision = precision
-        self.lanes = lanes.count()
+        self.threads = threads.count()
         self._offer = offer
         self._half: type = np.float32 if precision == "fp32" else np.uint16
         self._weight: type = np.int8 if precision == "int8" and PROCESSOR.int8 else self._half
@@ -171,7 +172,7 @@ class CpuOps:
         self._offer()
 
     def map(self, work: Callable[[T], R], items: Sequence[T]) -> list[R]:
-        return lanes.each(work, items)
+        return threads.each(work, items)
 
     def compile(self, forward: Callable[..., Tensor]) -> Callable[..., Tensor]:
         return forward

@@ -5,19 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.kernels.cpu.compiling import helper, kernel
-from omnitui.kernels.cpu.vector import (
-    WIDTH,
-    Matrix,
-    Vector,
-    exp2,
-    head,
-    load,
-    smaller,
-    splat,
-    store,
-    total,
-)
+from omnitui.kernels.compiler import Matrix, helper, kernel
+from omnitui.kernels.cpu.vector import WIDTH, Vector, exp2, head, load, smaller, splat, store, total
 
 LOG2_E = math.log2(math.e)
 _TANH_SLOPE = -2 * math.sqrt(2 / math.pi) * LOG2_E

@@ -11,7 +11,6 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from omnitui.kernels.cpu.processor import PROCESSOR, Processor
 from omnitui.kernels.cpu.vector import (
     F32,
     I8,
@@ -24,6 +23,7 @@ from omnitui.kernels.cpu.vector import (
     repeat,
     to_floats,
 )
+from omnitui.kernels.processor import PROCESSOR, Processor
 
 # As many rows as leave the sums in registers: 24 of AVX-512's 32, 12 of AVX2's 16, 24 of NEON's 32.
 TALL = 12 if PROCESSOR.register == 16 else 6

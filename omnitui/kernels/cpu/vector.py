@@ -15,8 +15,6 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 WIDTH = 32
 
 Vector: TypeAlias = Any
-Matrix: TypeAlias = Any
-"""A 2-D array whose rows are contiguous. uint16 holds bf16."""
 
 I8, I16, I32, F32 = ir.IntType(8), ir.IntType(16), ir.IntType(32), ir.FloatType()
 FLOATS, WORDS = ir.VectorType(F32, WIDTH), ir.VectorType(I32, WIDTH)

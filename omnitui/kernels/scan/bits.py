@@ -15,24 +15,18 @@ from llvmlite import ir
 from numba.core import cgutils
 from numpy.typing import NDArray
 
+from omnitui.kernels.compiler import scan_kernel
+from omnitui.kernels.intrinsics import call_llvm, claim, data_of, emit_prefetch, primitive
 from omnitui.kernels.scan import BLOCK, LINE, WORD
-from omnitui.kernels.scan.jit import (
-    call_llvm,
-    claim,
-    data_of,
-    emit_prefetch,
-    kernel,
-    primitive,
-    spread,
-)
 from omnitui.kernels.scan.probe import GROUP, LEVEL_BITS, Probe, sum_bits
+from omnitui.kernels.threads import spread
 
 TILE = 32
 _LINES = BLOCK // LINE
-_WORDS_A_LINE = LINE // WORD
+_WORDS_PER_LINE = LINE // WORD
 _LINES_AHEAD = 16
 _I16, _I32, _I64 = map(ir.IntType, (16, 32, 64))
-_PLANE = ir.VectorType(_I64, _WORDS_A_LINE)
+_PLANE = ir.VectorType(_I64, _WORDS_PER_LINE)
 """LLVM splits it to fit AVX2 or NEON."""
 
 
@@ -58,7 +52,7 @@ def scan(codes: NDArray[np.uint64], probe: Probe, mask: NDArray[np.uint64]) -> C
     return Coarse(scores, maxima)
 
 
-@kernel
+@scan_kernel
 def _scan(
     codes: NDArray[np.uint64],
     probe: Probe,
@@ -68,9 +62,9 @@ def _scan(
     maxima: NDArray[np.uint16],
     cursor: NDArray[np.int64],
 ) -> None:
-    room = np.empty((_LINES * depth + 1) * _WORDS_A_LINE, np.uint64)
-    aligned = room[-np.int64(room.ctypes.data) % 64 // 8 :][: len(room) - _WORDS_A_LINE]
-    sums = aligned.reshape(_LINES, depth, _WORDS_A_LINE)
+    room = np.empty((_LINES * depth + 1) * _WORDS_PER_LINE, np.uint64)
+    aligned = room[-np.int64(room.ctypes.data) % 64 // 8 :][: len(room) - _WORDS_PER_LINE]
+    sums = aligned.reshape(_LINES, depth, _WORDS_PER_LINE)
     tile_masks = mask.view(np.uint32)
     while True:
         block = claim(cursor, 1)
@@ -89,14 +83,14 @@ def _scan(
             maxima[tile] = _write_tile(sums, place, tile_masks[tile], scores, tile)
 
 
-@kernel
+@scan_kernel
 def _lines_in_use(mask: NDArray[np.uint64]) -> tuple[int, int]:
     first, stop = 0, len(mask)
     while stop and not mask[stop - 1]:
         stop -= 1
     while first < stop and not mask[first]:
         first += 1
-    return first // _WORDS_A_LINE, -(-stop // _WORDS_A_LINE)
+    return first // _WORDS_PER_LINE, -(-stop // _WORDS_PER_LINE)
 
 
 @primitive
@@ -125,7 +119,7 @@ def _add_group(
 
         def query_plane(bit: int) -> Any:
             is_set = builder.trunc(builder.lshr(entry(group, GROUP), _I64(bit)), ir.IntType(1))
-            return builder.select(is_set, _PLANE([-1] * _WORDS_A_LINE), _PLANE(None))
+            return builder.select(is_set, _PLANE([-1] * _WORDS_PER_LINE), _PLANE(None))
 
         own, later = columns(group), [builder.gep(start, [shift]) for start in columns(ahead)]
         *level, negative = map(query_plane, range(LEVEL_BITS + 1))

@@ -3,7 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.kernels.scan.jit import claim, kernel, prefetch, spread
+from omnitui.kernels.compiler import scan_kernel
+from omnitui.kernels.intrinsics import claim, prefetch
+from omnitui.kernels.threads import spread
 
 _ROWS_PER_CLAIM = 128
 _ROWS_AHEAD = 2
@@ -22,7 +24,7 @@ def score_rows(
     return scores
 
 
-@kernel
+@scan_kernel
 def _score_rows(
     matrix: NDArray[np.uint16],
     rows: NDArray[np.int64],

@@ -9,8 +9,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from omnitui.kernels.compiler import scan_kernel
 from omnitui.kernels.scan import WORD, code_width
-from omnitui.kernels.scan.jit import kernel
 
 _SEED = b"omnitui rotation 1"
 _ROUNDS = 3
@@ -41,7 +41,7 @@ def _signs(width: int) -> NDArray[np.float32]:
     return np.where(bits, 1, -1).astype(np.float32).reshape(_ROUNDS, width)
 
 
-@kernel
+@scan_kernel
 def _rotate(columns: NDArray[np.float32], signs: NDArray[np.float32]) -> None:
     """Rotate each column in place.
 
@@ -70,7 +70,7 @@ def _rotate(columns: NDArray[np.float32], signs: NDArray[np.float32]) -> None:
             span *= 2
 
 
-@kernel
+@scan_kernel
 def _encode(
     rows: NDArray[np.uint16], signs: NDArray[np.float32], codes: NDArray[np.uint64]
 ) -> None:

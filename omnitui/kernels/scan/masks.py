@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.kernels.scan.jit import kernel
+from omnitui.kernels.compiler import scan_kernel
 
 
-@kernel
+@scan_kernel
 def row_mask(
     allowed: NDArray[np.bool_], starts: NDArray[np.int64], rows: int
 ) -> NDArray[np.uint64]:
@@ -31,7 +31,7 @@ def row_mask(
     return words
 
 
-@kernel
+@scan_kernel
 def rows_in(mask: NDArray[np.uint64], first_word: int, most: int) -> NDArray[np.int64]:
     """The rows whose bit is set, from word `first_word` on. There are at `most` so many."""
     rows = np.empty(min(most, (len(mask) - first_word) * 64) + 1, np.int64)

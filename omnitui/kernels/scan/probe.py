@@ -7,8 +7,8 @@ their energy. Leaving out the rest halves what a scan reads, and adds a tenth to
 import numpy as np
 from numpy.typing import NDArray
 
+from omnitui.kernels.compiler import scan_kernel
 from omnitui.kernels.scan.hadamard import rotate
-from omnitui.kernels.scan.jit import kernel
 
 GROUP = 15
 """Coordinates of like value that share a level. A count of so many just fills four planes."""
@@ -25,7 +25,7 @@ def probe_of(query: NDArray[np.float32]) -> Probe:
     return _grouped(rotated, rotated.argsort())
 
 
-@kernel
+@scan_kernel
 def _grouped(rotated: NDArray[np.float32], ascending: NDArray[np.int64]) -> Probe:
     """The lowest quarter and the highest."""
     each_side = -(-len(rotated) // (4 * GROUP))

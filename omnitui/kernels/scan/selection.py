@@ -10,11 +10,12 @@ import numpy as np
 from llvmlite import ir
 from numpy.typing import NDArray
 
+from omnitui.kernels.compiler import scan_kernel
+from omnitui.kernels.intrinsics import data_of, prefetch, primitive
 from omnitui.kernels.scan.bits import TILE
-from omnitui.kernels.scan.jit import data_of, kernel, prefetch, primitive
 
 _TILES_AHEAD = 12
-_FILES_WALKED_A_ROW = 16
+_FILES_WALKED_PER_ROW = 16
 """Walking past so many costs about as much as one binary search."""
 
 
@@ -46,7 +47,7 @@ def _lowest_bit(_typing: Any, flags: Any) -> Any:
     return numba.int64(numba.int64), generate
 
 
-@kernel
+@scan_kernel
 def _count_reaching(scores: NDArray[np.uint16], least: int) -> int:
     total, narrow = np.uint32(0), np.uint16(least)
     for i in range(len(scores)):
@@ -54,7 +55,7 @@ def _count_reaching(scores: NDArray[np.uint16], least: int) -> int:
     return int(total)
 
 
-@kernel
+@scan_kernel
 def _cut(scores: NDArray[np.uint16], count: int) -> tuple[int, int]:
     """The `count`-th highest score, and how many that equal it are wanted. Never below 1."""
     top = np.uint16(1)
@@ -72,7 +73,7 @@ def _cut(scores: NDArray[np.uint16], count: int) -> tuple[int, int]:
     return cut, count - above
 
 
-@kernel
+@scan_kernel
 def highest(scores: NDArray[np.uint16], count: int) -> NDArray[np.int64]:
     """Ascending places of the `count` highest scores above 0. Ties go to the earlier place."""
     cut, ties = _cut(scores, count)
@@ -90,7 +91,7 @@ def highest(scores: NDArray[np.uint16], count: int) -> NDArray[np.int64]:
     return places[:found]
 
 
-@kernel
+@scan_kernel
 def top_rows(
     scores: NDArray[np.uint16], maxima: NDArray[np.uint16], count: int
 ) -> NDArray[np.int64]:
@@ -122,14 +123,14 @@ def top_rows(
     return places
 
 
-@kernel
+@scan_kernel
 def _scores_of(
     scores: NDArray[np.uint16], starts: NDArray[np.int64], file: int
 ) -> NDArray[np.uint16]:
     return scores[starts[file] : starts[file + 1] if file + 1 < len(starts) else len(scores)]
 
 
-@kernel
+@scan_kernel
 def file_maxima(scores: NDArray[np.uint16], starts: NDArray[np.int64]) -> NDArray[np.uint16]:
     maxima = np.zeros(len(starts), np.uint16)
     for file in range(len(starts)):
@@ -141,7 +142,7 @@ def file_maxima(scores: NDArray[np.uint16], starts: NDArray[np.int64]) -> NDArra
     return maxima
 
 
-@kernel
+@scan_kernel
 def top_rows_of_files(
     scores: NDArray[np.uint16], starts: NDArray[np.int64], files: NDArray[np.int64], each: int
 ) -> NDArray[np.int64]:
@@ -161,7 +162,7 @@ def top_rows_of_files(
     return rows[:found]
 
 
-@kernel
+@scan_kernel
 def best_per_file(
     rows: NDArray[np.int64], scores: NDArray[np.float32], starts: NDArray[np.int64], bound: float
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float32]]:
@@ -186,11 +187,11 @@ def best_per_file(
     return files[:found], best_rows[:found], best[:found]
 
 
-@kernel
+@scan_kernel
 def _files_of(rows: NDArray[np.int64], starts: NDArray[np.int64]) -> NDArray[np.int64]:
     """For each of the ascending `rows`, the last file that starts at or before it."""
     files = np.zeros(len(rows), np.int64)
-    if len(rows) * _FILES_WALKED_A_ROW >= len(starts):
+    if len(rows) * _FILES_WALKED_PER_ROW >= len(starts):
         file = 0
         for at, row in enumerate(rows):
             while file + 1 < len(starts) and starts[file + 1] <= row:
@@ -208,7 +209,7 @@ def _files_of(rows: NDArray[np.int64], starts: NDArray[np.int64]) -> NDArray[np.
     return files
 
 
-@kernel
+@scan_kernel
 def ranking(scores: NDArray[np.float32], count: int) -> NDArray[np.int64]:
     """The places of the `count` highest scores, highest first. Ties go to the later place."""
     # A heap with the worst at its root. A key is a score's bits, in an order that sorts as the
@@ -227,7 +228,7 @@ def ranking(scores: NDArray[np.float32], count: int) -> NDArray[np.int64]:
     return heap
 
 
-@kernel
+@scan_kernel
 def _replace_root(heap: NDArray[np.int64], size: int, key: np.int64) -> None:
     at = 0
     while 2 * at + 1 < size:

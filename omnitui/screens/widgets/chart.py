@@ -25,7 +25,7 @@ _DOT_BITS = ((0x01, 0x02, 0x04, 0x40), (0x08, 0x10, 0x20, 0x80))
 _BRAILLE = 0x2800
 _FILL = 0.88
 """The share of the pane that the whole map takes."""
-_MOST_ZOOM = 256
+_MAX_ZOOM = 256
 _CELLS_PER_LARGE_DOT = 25
 _LABEL_REACH = 3
 _DIRECTIONS = {"left": (-1, 0), "right": (1, 0), "up": (0, -1), "down": (0, 1)}
@@ -79,7 +79,7 @@ class Chart(Pane, can_focus=True):
 
     def magnify(self, factor: float) -> None:
         """Zoom about the file under the cursor."""
-        scale = min(_MOST_ZOOM, max(1.0, self.scale * factor))
+        scale = min(_MAX_ZOOM, max(1.0, self.scale * factor))
         if scale == 1 or not (point := self.point):
             self.centre = (0.5, 0.5)
         else:

@@ -17,7 +17,7 @@ from omnitui.screens.keys import fixed
 from omnitui.screens.palette import Palette
 from omnitui.screens.shell import Shell
 
-_MOST_OFFERS = 40
+_MAX_OFFERS = 40
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class Field(Input):
         return Text.assemble(("tab ", palette.muted), *labels)
 
     async def _look_up(self) -> None:
-        self._offer((await self.find_offers(self.value[: self.cursor_position]))[:_MOST_OFFERS])
+        self._offer((await self.find_offers(self.value[: self.cursor_position]))[:_MAX_OFFERS])
 
     def _offer(self, offers: Sequence[Offer]) -> None:
         self._taken = None

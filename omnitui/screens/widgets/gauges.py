@@ -90,8 +90,8 @@ class ProgressPane(StatusPane):
                 lines.append(label + _progress(palette, progress, width - 6, style, digits))
         counts = {"added": work.indexed, "current": work.unchanged, "skipped": work.skipped}
         counts |= {"failed": work.failed, "removed": work.removed}
-        tally = dotted(palette, *(f"{n:,}\u00a0{name}" for name, n in counts.items() if n))
-        return lines + wrapped(tally, width)
+        summary = dotted(palette, *(f"{n:,}\u00a0{name}" for name, n in counts.items() if n))
+        return lines + wrapped(summary, width)
 
 
 class ActivityPane(StatusPane):

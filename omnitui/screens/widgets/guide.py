@@ -30,15 +30,15 @@ class Guide(Lines):
     def draw(self, width: int, height: int) -> list[Text]:
         palette, box = self.palette, self._box
         width -= _INDENT + 1
-        tally = search_text.tally(self._finder, self._trail.here, palette)
-        room = width - tally.cell_len - 1
+        summary = search_text.summary(self._finder, self._trail.here, palette)
+        room = width - summary.cell_len - 1
         if box.offers and box.has_focus:
-            lines = [spread(box.offers_line(palette, room), tally, width)]
+            lines = [spread(box.offers_line(palette, room), summary, width)]
         elif problem := box.problem():
             text = Text.styled(shown(problem.message), palette.error)
             lines = wrapped(text.append(f" {shown(problem.mend)}", palette.muted), width)
         else:
-            lines = [spread(search_text.crumbs(self._trail, palette, room), tally, width)]
+            lines = [spread(search_text.crumbs(self._trail, palette, room), summary, width)]
         return [Text(" " * _INDENT) + line for line in lines]
 
     async def _grow(self) -> None:

@@ -9,7 +9,7 @@ from rich.text import Text
 from textual import events
 from textual.message import Message
 
-from omnitui.engine.search import query
+from omnitui.engine import query
 from omnitui.printable import with_tilde
 from omnitui.screens.drawing import path_within, shown
 from omnitui.screens.widgets.field import Field, Offer

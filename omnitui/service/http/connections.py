@@ -12,7 +12,7 @@ MAX_CONNECTIONS = 64
 IDLE_SECONDS = 30
 _GRACE_SECONDS = 1.0
 """In a crowd, a connection has this long to move, so that a burst of callers is answered."""
-_MOST_IN_GRACE = 3 * MAX_CONNECTIONS
+_MAX_IN_GRACE = 3 * MAX_CONNECTIONS
 """macOS gives a process 256 descriptors."""
 _PROGRESS_BYTES = 2**14
 """Less than this is not progress, or a byte now and then would keep a connection for ever."""
@@ -21,7 +21,7 @@ _SWEEP_SECONDS = 0.25
 Ends = tuple[tuple[Any, ...], ...]
 
 
-class Connection:
+class ClientConnection:
     def __init__(self, transport: asyncio.Transport) -> None:
         self.transport = transport
         self.since = time.monotonic()
@@ -59,7 +59,7 @@ class Connection:
 
 class Connections:
     def __init__(self) -> None:
-        self._open: dict[Ends, Connection] = {}
+        self._open: dict[Ends, ClientConnection] = {}
 
     def watching(self, http: Callable[..., asyncio.Protocol]) -> type[asyncio.Protocol]:
         """A protocol that speaks through `http`, and has its connections watched here."""
@@ -71,7 +71,7 @@ class Connections:
 
             def connection_made(self, transport: asyncio.BaseTransport) -> None:
                 self._ends = _ends(*map(transport.get_extra_info, ("peername", "sockname")))
-                self._connection = Connection(cast(asyncio.Transport, transport))
+                self._connection = ClientConnection(cast(asyncio.Transport, transport))
                 self._http.connection_made(transport)
                 connections._admit(self._ends, self._connection)
 
@@ -94,7 +94,7 @@ class Connections:
 
         return Watched
 
-    def of(self, scope: Scope) -> Connection | None:
+    def of(self, scope: Scope) -> ClientConnection | None:
         """The connection that brought a request, unless it has closed."""
         return self._open.get(_ends(scope["client"], scope["server"]))
 
@@ -109,11 +109,11 @@ class Connections:
                     self._drop(ends)
             self._thin_out(MAX_CONNECTIONS, _GRACE_SECONDS)
 
-    def _admit(self, ends: Ends, connection: Connection) -> None:
+    def _admit(self, ends: Ends, connection: ClientConnection) -> None:
         if ends in self._open:  # the client has reset it, and uses the port again
             self._drop(ends)
         self._open[ends] = connection
-        self._thin_out(_MOST_IN_GRACE, 0)
+        self._thin_out(_MAX_IN_GRACE, 0)
 
     def _thin_out(self, most: int, grace: float) -> None:
         """Those that have kept the server waiting longest go first."""

@@ -16,7 +16,7 @@ from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from omnitui.service.http.connections import Connection, Connections
+from omnitui.service.http.connections import ClientConnection, Connections
 from omnitui.service.http.replies import refusal
 
 log = logging.getLogger(__name__)
@@ -108,7 +108,7 @@ class Guard:
             raise _Refused(401, "Send the server's token as `Authorization: Bearer TOKEN`.")
 
     async def _answer(
-        self, connection: Connection, scope: Scope, receive: Receive, send: Send
+        self, connection: ClientConnection, scope: Scope, receive: Receive, send: Send
     ) -> None:
         """A request holds a place or a turn only while it waits for us, never for its client."""
         async with contextlib.AsyncExitStack() as held:
@@ -132,7 +132,7 @@ class Guard:
 
 
 async def _receive_body(
-    headers: Headers, receive: Receive, spool: IO[bytes], connection: Connection
+    headers: Headers, receive: Receive, spool: IO[bytes], connection: ClientConnection
 ) -> None:
     too_large = f"The body is larger than {MAX_BODY_BYTES // 2**20} MB."
     if int(headers.get("content-length", 0)) > MAX_BODY_BYTES:

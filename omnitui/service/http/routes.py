@@ -12,7 +12,7 @@ from starlette.routing import Route
 
 from omnitui import __version__
 from omnitui.engine.api import EngineApi
-from omnitui.service.attach import Attachment
+from omnitui.service.attachment import Attachment
 from omnitui.service.http.replies import json_body, reply
 from omnitui.service.operations import files, search, sources
 from omnitui.service.operations.arguments import Arguments

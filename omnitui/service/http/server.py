@@ -13,14 +13,14 @@ from starlette.responses import Response
 from starlette.routing import Route
 
 from omnitui.errors import OmniError
-from omnitui.service.attach import Attachment
+from omnitui.service.attachment import Attachment
 from omnitui.service.http import address
 from omnitui.service.http.connections import IDLE_SECONDS, Connections
 from omnitui.service.http.embeddings import EmbeddingRoutes
 from omnitui.service.http.guard import Guard
+from omnitui.service.http.mcp_endpoint import McpEndpoint
 from omnitui.service.http.replies import refusal, status_of
 from omnitui.service.http.routes import routes
-from omnitui.service.mcp.endpoint import McpEndpoint
 
 
 async def serve_http(

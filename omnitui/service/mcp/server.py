@@ -10,7 +10,7 @@ from mcp.server.lowlevel import Server
 
 from omnitui import __version__
 from omnitui.errors import BadInput, OmniError
-from omnitui.service.attach import Attachment
+from omnitui.service.attachment import Attachment
 from omnitui.service.mcp.tools import TOOLS, Block, Tool, offered
 from omnitui.service.operations.arguments import escape_bytes
 from omnitui.service.operations.sources import require_permission

@@ -4,10 +4,10 @@ import os
 from dataclasses import dataclass
 
 from omnitui.engine.api import EngineApi
-from omnitui.engine.background import abandonable
 from omnitui.engine.index.scope import Scope
 from omnitui.engine.paths import canonical, within
-from omnitui.engine.roots import Roots
+from omnitui.engine.system.tasks import in_daemon_thread
+from omnitui.engine.userdata.roots import Roots
 from omnitui.service.operations.arguments import unescape_bytes
 
 OUTSIDE = "It is outside the roots."
@@ -33,10 +33,10 @@ async def locate(engine: EngineApi, paths: list[str]) -> list[Located]:
     settings = await engine.current_settings()
 
     def work() -> list[Located]:
-        scope = Scope(settings, Roots(settings.locations.roots_file, [], mend=False))
+        scope = Scope(settings, Roots(settings.locations.roots_file, [], repair=False))
         return [_locate(scope, given) for given in paths]
 
-    return await abandonable(work)
+    return await in_daemon_thread(work)
 
 
 def _locate(scope: Scope, given: str) -> Located:

@@ -10,9 +10,8 @@ from pydantic import Field, WithJsonSchema
 
 from omnitui.engine.api import EngineApi
 from omnitui.engine.paths import within
+from omnitui.engine.query import parse, qualifiers, quote, values
 from omnitui.engine.results import KINDS, Filters, Hit, Sort
-from omnitui.engine.search import values
-from omnitui.engine.search.query import parse, qualifiers, quote
 from omnitui.errors import BadInput, BadQuery
 from omnitui.service.operations.access import OUTSIDE, Located, locate
 from omnitui.service.operations.arguments import Arguments, Paths, Words

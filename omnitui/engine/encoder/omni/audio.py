@@ -10,7 +10,7 @@ from omnitui.engine.encoder.omni.packing import Packing, in_slabs, packs
 from omnitui.engine.encoder.omni.weights import OmniWeights
 from omnitui.kernels.ops import Floats, Layout, Ops, Tensor
 
-LEAST_FRAMES = 3
+MIN_FRAMES = 3
 """Fewer give no row."""
 _EPS = 1e-5
 
@@ -59,7 +59,7 @@ class AudioTower:
         return [log_mel(_tamed(samples), self.sizes.mel_bins) for samples in sounds]
 
     def __call__(self, mels: Sequence[Floats], packing: Packing) -> list[Tensor]:
-        """The rows of each sound, which has at least `LEAST_FRAMES`."""
+        """The rows of each sound, which has at least `MIN_FRAMES`."""
         ops, step = self.ops, self.sizes.chunk_frames
         chunks = [mel[start : start + step] for mel in mels for start in range(0, len(mel), step)]
         passes = packs(chunks, lambda _: step, packing.sound_frames)

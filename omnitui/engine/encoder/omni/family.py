@@ -8,31 +8,31 @@ import numpy as np
 import xxhash
 from numpy.typing import NDArray
 
-from omnitui.engine.budget import Shares, least_cap
+from omnitui.engine.budget import Shares, min_cap
 from omnitui.engine.encoder import hub
 from omnitui.engine.encoder.base import (
+    EncodedMedia,
     EncoderInfo,
+    MediaVector,
     OnDownload,
-    Perceived,
     Role,
-    Sighting,
     Tokens,
     Vectors,
     require_finite,
 )
 from omnitui.engine.encoder.omni import selfcheck, variants
-from omnitui.engine.encoder.omni.labels import MOST_LABELS
-from omnitui.engine.encoder.omni.model import AUDIO, VISION, OmniModel, Reading
+from omnitui.engine.encoder.omni.labels import MAX_LABELS
+from omnitui.engine.encoder.omni.model import AUDIO, VISION, ModelOutput, OmniModel
 from omnitui.engine.encoder.omni.packing import Packing
-from omnitui.engine.encoder.omni.patches import MOST_CLIP_PIXELS, clip_windows, picture_windows
+from omnitui.engine.encoder.omni.patches import MAX_CLIP_PIXELS, clip_windows, picture_windows
 from omnitui.engine.encoder.omni.precision import COMPACT
 from omnitui.engine.encoder.omni.tags import Tagger
 from omnitui.engine.encoder.omni.weights import OmniWeights
-from omnitui.engine.encoder.senses.hearing import Hearing
+from omnitui.engine.encoder.speech.transcriber import Transcriber
 from omnitui.engine.encoder.towers import TEXT
 from omnitui.engine.extract.pieces import Clip, Media, Picture, Recipe, Sound
-from omnitui.engine.footprint import cap_of
 from omnitui.engine.locator import locator
+from omnitui.engine.system.usage import cap_of
 from omnitui.errors import BadCheckpoint, BadInput
 from omnitui.kernels.ops import Ops
 from omnitui.settings import Settings
@@ -46,17 +46,10 @@ _RECIPE = Recipe(
     clip_seconds=240.0,
     clip_frames=32,
     frame_side=1568,
-    clip_pixels=MOST_CLIP_PIXELS,
+    clip_pixels=MAX_CLIP_PIXELS,
 )
 _METHOD = 1
 """Part of the identity: raise it when the same weights would give other vectors."""
-
-
-def repo_of(name: str) -> hub.Repo:
-    variant = variants.VARIANTS[name]
-    return hub.Repo(
-        variant.repo, variants.FILES, revision=variant.revision, licence=variants.LICENCE
-    )
 
 
 def open_weights(folder: Path, name: str) -> OmniWeights:
@@ -70,16 +63,18 @@ def open_weights(folder: Path, name: str) -> OmniWeights:
 
 def open_omni(settings: Settings, name: str, ops: Ops, on_download: OnDownload) -> "OmniEncoder":
     """Reads headers, config and tokenizer. Weights load inside the first gated call."""
-    folder = Path(settings.model_dir or hub.fetch(repo_of(name), on_download))
+    folder = Path(settings.model_dir or hub.fetch(variants.repo_of(name), on_download))
     weights = open_weights(folder, name)
     encoder = OmniEncoder(settings, OmniModel(weights, ops))
-    if ops.backend == "cpu" and cap_of(settings) < least_cap(encoder.info.least_weights):
+    if ops.backend == "cpu" and cap_of(settings) < min_cap(encoder.info.min_weights):
         return OmniEncoder(settings, OmniModel(weights, ops, COMPACT))
     return encoder
 
 
 class OmniEncoder:
     """See `Encoder` for the meaning of each method."""
+
+    checked_parts = tuple(selfcheck.FULL)
 
     def __init__(self, settings: Settings, model: OmniModel) -> None:
         self.model = model
@@ -91,12 +86,14 @@ class OmniEncoder:
         identity = f"{name}-{_METHOD}-{xxhash.xxh3_64_hexdigest(parts.encode())}"
         tags_folder = Path(settings.locations.cache, f"tags-{identity}")
         self.tagger = Tagger(model, tags_folder) if settings.tags else None
-        self._hearing = Hearing(settings, model.ops, self.towers) if settings.media_text else None
+        self._transcriber = (
+            Transcriber(settings, model.ops, self.towers) if settings.media_text else None
+        )
         self._text_calls = 0
         self._check = None if settings.model_dir else selfcheck.FirstUse(model, identity)
 
-        labels = model.vision_ops.dense_bytes(MOST_LABELS * width) if self.tagger else 0
-        speech = self._hearing.size if self._hearing else 0
+        labels = model.vision_ops.dense_bytes(MAX_LABELS * width) if self.tagger else 0
+        speech = self._transcriber.size if self._transcriber else 0
         # What one file needs by turns must fit together, or each of its pieces would load it again.
         others = (model.sizes[VISION] + labels, model.sizes[AUDIO] + speech)
         self.info = EncoderInfo(
@@ -105,16 +102,18 @@ class OmniEncoder:
             dim=width,
             window=min(_WINDOW, model.tokenizer.limit // 2),
             recipe=replace(_RECIPE, ocr=settings.media_text),
-            least_weights=model.sizes[TEXT] + max(others),
+            min_weights=model.sizes[TEXT] + max(others),
             all_weights=model.sizes[TEXT] + sum(others),
+            transcribes=settings.media_text,
+            backend=model.ops.backend,
         )
 
     def set_shares(self, shares: Shares) -> None:
         self.model.packing = Packing.within(shares.activations, self.model.architecture)
         self.model.ops.set_memory(shares.mlx_limit, shares.mlx_cache)
         self.towers.set_limit(shares.weights)
-        if self._hearing:
-            self._hearing.set_shares(shares)
+        if self._transcriber:
+            self._transcriber.set_shares(shares)
 
     def working_bytes(self) -> int:
         return self.model.ops.working_bytes(sum(self.towers.sizes().values()))
@@ -131,22 +130,27 @@ class OmniEncoder:
 
     def embed_tokens(self, inputs: Sequence[Tokens]) -> Vectors:
         self._text_calls += 1
-        vectors = self._trusted().embed(inputs)
+        vectors = self._checked_model().embed(inputs)
         if not np.isfinite(vectors).all():
             raise self.model.weights.refusal("its backbone gives vectors that are not finite")
         return vectors
 
     def fetch(self, media: type[Media], on_download: OnDownload) -> None:
-        if media is Sound and self._hearing:
-            self._hearing.fetch(on_download)
+        if media is Sound and self._transcriber:
+            self._transcriber.fetch(on_download)
 
-    def perceive(self, media: Sequence[Media], role: Role) -> list[Perceived]:
+    def embed_media(self, media: Sequence[Media], role: Role) -> list[EncodedMedia]:
         if sounds := [each for each in media if isinstance(each, Sound)]:
-            return self._hear(sounds, role)
-        return self._see([each for each in media if not isinstance(each, Sound)], role)
+            return self._embed_audio(sounds, role)
+        return self._embed_images([each for each in media if not isinstance(each, Sound)], role)
+
+    def check(self, part: str) -> None:
+        if fault := selfcheck.FULL[part](self.model):
+            mend = "Download the model again, try --backend cpu, or use --model lite."
+            raise BadCheckpoint(f"It fails: {fault}.", mend)
 
     def prepare_step(self) -> bool:
-        self._trusted()
+        self._checked_model()
         return self.tagger is not None and self.tagger.prepare_step()
 
     def refine_tags(self, picture: Picture) -> tuple[str, ...] | None:
@@ -156,40 +160,46 @@ class OmniEncoder:
         before = self._text_calls
         return self.tagger.refine(picture.pixels, give_way=lambda: self._text_calls != before)
 
-    def _see(self, media: Sequence[Picture | Clip], role: Role) -> list[Perceived]:
+    def _embed_images(self, media: Sequence[Picture | Clip], role: Role) -> list[EncodedMedia]:
         ready = role == "document" and self.tagger is not None and self.tagger.ready
         tagged = [ready and not (isinstance(each, Picture) and each.scanned) for each in media]
         windows = [
             clip_windows(each.frames) if isinstance(each, Clip) else picture_windows(each.pixels)
             for each in media
         ]
-        answers = [Perceived()] * len(media)
-        for i, reading in _finite(
-            self._trusted().see(windows, role, keep_rows=any(tagged)), VISION
+        answers = [EncodedMedia()] * len(media)
+        for i, output in _finite(
+            self._checked_model().embed_images(windows, role, keep_rows=any(tagged)), VISION
         ):
             item = media[i]
             place = locator("second", item.start) if isinstance(item, Clip) else item.locator
-            tags = self.tagger.tags(reading) if self.tagger and tagged[i] else ()
-            answers[i] = Perceived((Sighting(reading.vector, place, tags),), tokens=reading.tokens)
+            tags = self.tagger.tags(output) if self.tagger and tagged[i] else ()
+            answers[i] = EncodedMedia(
+                (MediaVector(output.vector, place, tags),), tokens=output.tokens
+            )
         return answers
 
-    def _hear(self, sounds: Sequence[Sound], role: Role) -> list[Perceived]:
-        answers = [Perceived()] * len(sounds)
-        for i, reading in _finite(self._trusted().hear([s.samples for s in sounds], role), AUDIO):
-            sighting = Sighting(reading.vector, locator("second", sounds[i].start))
-            answers[i] = Perceived((sighting,), tokens=reading.tokens)
-        if self._hearing is None:
+    def _embed_audio(self, sounds: Sequence[Sound], role: Role) -> list[EncodedMedia]:
+        answers = [EncodedMedia()] * len(sounds)
+        for i, output in _finite(
+            self._checked_model().embed_audio([s.samples for s in sounds], role), AUDIO
+        ):
+            encoded = MediaVector(output.vector, locator("second", sounds[i].start))
+            answers[i] = EncodedMedia((encoded,), tokens=output.tokens)
+        if self._transcriber is None:
             return answers
-        spoken = self._hearing.transcribe(sounds)
+        spoken = self._transcriber.transcribe(sounds)
         return [replace(a, texts=said.texts) for a, said in zip(answers, spoken, strict=True)]
 
-    def _trusted(self) -> OmniModel:
+    def _checked_model(self) -> OmniModel:
         if self._check:
             self._check.require()
         return self.model
 
 
-def _finite(readings: Iterable[tuple[int, Reading]], tower: str) -> Iterable[tuple[int, Reading]]:
-    for place, reading in readings:
-        require_finite(reading.vector, tower)
-        yield place, reading
+def _finite(
+    outputs: Iterable[tuple[int, ModelOutput]], tower: str
+) -> Iterable[tuple[int, ModelOutput]]:
+    for place, output in outputs:
+        require_finite(output.vector, tower)
+        yield place, output

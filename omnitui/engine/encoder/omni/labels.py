@@ -12,10 +12,10 @@ from omnitui.engine.encoder.omni.model import OmniModel
 from omnitui.kernels.ops import Dense, Floats, narrow, widen
 
 LABELS = "labels"
-MOST_LABELS = 32_000
+MAX_LABELS = 32_000
 """For the memory plan, which is made before the vocabulary has been read through."""
 
-_LABELS_A_STEP = 256
+_LABELS_PER_STEP = 256
 
 
 class LabelMatrix:
@@ -37,7 +37,9 @@ class LabelMatrix:
 
     def grow(self) -> None:
         done = self._sound_rows()
-        inputs = self._model.tokenizer.encode(self.words[done : done + _LABELS_A_STEP], "document")
+        inputs = self._model.tokenizer.encode(
+            self.words[done : done + _LABELS_PER_STEP], "document"
+        )
         vectors = self._model.embed(inputs)
         if not np.isfinite(vectors).all():
             raise self._model.weights.refusal("its backbone gives vectors that are not finite")
@@ -71,9 +73,11 @@ class LabelMatrix:
         count = self._stored_shape()[0]
         if count and not self._verified:
             stored = self._mapped()
-            for start in range(0, count, _LABELS_A_STEP):
+            for start in range(0, count, _LABELS_PER_STEP):
                 with np.errstate(all="ignore"):
-                    lengths = np.linalg.norm(widen(stored[start : start + _LABELS_A_STEP]), axis=1)
+                    lengths = np.linalg.norm(
+                        widen(stored[start : start + _LABELS_PER_STEP]), axis=1
+                    )
                 if not np.allclose(lengths, 1, atol=0.02):
                     return start
         self._verified = True

@@ -9,7 +9,7 @@ from omnitui.engine.budget import MB
 from omnitui.engine.encoder.base import Role, Tokens, Vectors
 from omnitui.engine.encoder.batches import plan
 from omnitui.engine.encoder.mel import HOP
-from omnitui.engine.encoder.omni.audio import LEAST_FRAMES, AudioTower
+from omnitui.engine.encoder.omni.audio import MIN_FRAMES, AudioTower
 from omnitui.engine.encoder.omni.backbone import Backbone
 from omnitui.engine.encoder.omni.packing import Packing, one_ahead, packs
 from omnitui.engine.encoder.omni.patches import Window
@@ -26,7 +26,7 @@ AUDIO = "audio"
 
 
 @dataclass(frozen=True)
-class Reading:
+class ModelOutput:
     """What the backbone made of one piece of media."""
 
     vector: Floats
@@ -78,15 +78,15 @@ class OmniModel:
         def read(batch: Sequence[int]) -> Tensor:
             return backbone.read_text([inputs[i] for i in batch], packing.slab, narrowed=narrowed)
 
-        batches = plan([len(ids) for ids in inputs], packing.tokens // ops.lanes, ops.lanes)
+        batches = plan([len(ids) for ids in inputs], packing.tokens // ops.threads, ops.threads)
         pooled = np.empty((len(inputs), self.architecture.text.width), np.float32)
         for batch, rows in zip(batches, ops.map(read, batches), strict=True):
             pooled[batch] = ops.numpy(rows)
         return _unit(pooled)
 
-    def see(
+    def embed_images(
         self, items: Sequence[Sequence[Window]], role: Role, *, keep_rows: bool = False
-    ) -> Iterator[tuple[int, Reading]]:
+    ) -> Iterator[tuple[int, ModelOutput]]:
         """Each picture or clip with its place in `items`. Those of one size go together."""
         tower, packing = self.vision(), self.packing
         groups = packs(
@@ -104,13 +104,15 @@ class OmniModel:
             rows = self.vision_ops.concat([tower(next(prepared), packing.slab) for _ in its_passes])
             ends = np.cumsum([len(items[i]) * items[i][0].size // 4 for i in group]).tolist()
             features = [rows[start:end] for start, end in zip([0, *ends], ends, strict=False)]
-            readings = self._read(features, self.architecture.around_pictures, role, keep_rows)
-            yield from zip(group, readings, strict=True)
+            outputs = self._read(features, self.architecture.around_pictures, role, keep_rows)
+            yield from zip(group, outputs, strict=True)
 
-    def hear(self, sounds: Sequence[Floats], role: Role) -> Iterator[tuple[int, Reading]]:
+    def embed_audio(
+        self, sounds: Sequence[Floats], role: Role
+    ) -> Iterator[tuple[int, ModelOutput]]:
         """Each sound with its place in `sounds`. One shorter than 30 ms is left out."""
         frames = [len(samples) // HOP for samples in sounds]
-        audible = [i for i, count in enumerate(frames) if count >= LEAST_FRAMES]
+        audible = [i for i, count in enumerate(frames) if count >= MIN_FRAMES]
         if not audible:
             return
         tower, packing = self.audio(), self.packing
@@ -123,19 +125,19 @@ class OmniModel:
         )
         prepared = one_ahead(tower.prepare, [[sounds[i] for i in group] for group in groups])
         for group, mels in zip(groups, prepared, strict=True):
-            readings = self._read(tower(mels, packing), self.architecture.around_sound, role, False)
-            yield from zip(group, readings, strict=True)
+            outputs = self._read(tower(mels, packing), self.architecture.around_sound, role, False)
+            yield from zip(group, outputs, strict=True)
 
     def _read(
         self, features: Sequence[Tensor], pair: Ids, role: Role, keep_rows: bool
-    ) -> list[Reading]:
+    ) -> list[ModelOutput]:
         before, after = self.tokenizer.around(pair, role)
         pooled, rows = self.backbone().read_media(
             features, before, after, self.packing.slab, keep_rows=keep_rows
         )
         around = len(before) + len(after)
         return [
-            Reading(vector, around + features[i].shape[0], rows[i] if keep_rows else None)
+            ModelOutput(vector, around + features[i].shape[0], rows[i] if keep_rows else None)
             for i, vector in enumerate(_unit(self.ops.numpy(pooled)))
         ]
 

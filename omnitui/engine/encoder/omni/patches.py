@@ -10,9 +10,9 @@ from PIL import Image
 from omnitui.engine.encoder.omni.architecture import PATCH
 from omnitui.engine.extract.pieces import Pixels
 
-LEAST_PIXELS = 262_144
-MOST_PICTURE_PIXELS = 1_310_720
-MOST_CLIP_PIXELS = 12_845_056
+MIN_PIXELS = 262_144
+MAX_PICTURE_PIXELS = 1_310_720
+MAX_CLIP_PIXELS = 12_845_056
 _BLOCK = 2 * PATCH
 
 Floats = NDArray[np.float32]
@@ -49,12 +49,12 @@ class Window:
 
 def picture_windows(pixels: Pixels) -> list[Window]:
     height, width = pixels.shape[:2]
-    return [Window((pixels,), _grid(height, width, 1, 1, MOST_PICTURE_PIXELS))]
+    return [Window((pixels,), _grid(height, width, 1, 1, MAX_PICTURE_PIXELS))]
 
 
 def clip_windows(frames: NDArray[np.uint8]) -> list[Window]:
     count, height, width = frames.shape[:3]
-    grid = _grid(height, width, count, count + count % 2, MOST_CLIP_PIXELS)
+    grid = _grid(height, width, count, count + count % 2, MAX_CLIP_PIXELS)
     return [Window(tuple(frames[first : first + 2]), grid) for first in range(0, count, 2)]
 
 
@@ -65,8 +65,8 @@ def _grid(height: int, width: int, frames: int, slots: int, most: int) -> Grid:
     if pixels > most:
         scale = math.sqrt(frames * height * width / most)
         down, across = (max(1, math.floor(side / scale / _BLOCK)) for side in (height, width))
-    elif pixels < LEAST_PIXELS:
-        scale = math.sqrt(LEAST_PIXELS / (frames * height * width))
+    elif pixels < MIN_PIXELS:
+        scale = math.sqrt(MIN_PIXELS / (frames * height * width))
         down, across = (math.ceil(side * scale / _BLOCK) for side in (height, width))
     return 2 * down, 2 * across
 

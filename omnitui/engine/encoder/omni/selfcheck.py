@@ -12,18 +12,12 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw
 
-from omnitui.engine.encoder.base import Role, Vectors
+from omnitui.engine.encoder.base import ANSWERS, Role, Vectors
 from omnitui.engine.encoder.omni.model import OmniModel
 from omnitui.engine.encoder.omni.patches import picture_windows
 from omnitui.engine.extract.pieces import SAMPLE_RATE
 from omnitui.errors import ModelBroken
 
-ANSWERS = {
-    "How do I bake bread?": "Knead flour, water and yeast, then put the loaf in a hot oven.",
-    "Which planets circle the sun?": "Mars, Venus and Jupiter are part of our solar system.",
-    "My puppy keeps barking": "Train a young dog to stay quiet by rewarding calm behaviour.",
-    "When is income tax due?": "File your annual return with the revenue office by April.",
-}
 _DRAWING = "a red circle on a white background"
 _OTHER_PICTURES = (
     "a dog running along a beach",
@@ -68,18 +62,18 @@ def sentences(model: OmniModel) -> str:
 def drawing(model: OmniModel) -> str:
     image = Image.new("RGB", (512, 512), "white")
     ImageDraw.Draw(image).ellipse((96, 96, 416, 416), fill="red")
-    [(_, reading)] = model.see([picture_windows(np.asarray(image))], "document")
-    if not np.isfinite(reading.vector).all():
+    [(_, output)] = model.embed_images([picture_windows(np.asarray(image))], "document")
+    if not np.isfinite(output.vector).all():
         return "its vectors are not finite"
     descriptions = [_DRAWING, *_OTHER_PICTURES]
-    nearest = descriptions[int(np.argmax(_embed(model, descriptions, "query") @ reading.vector))]
+    nearest = descriptions[int(np.argmax(_embed(model, descriptions, "query") @ output.vector))]
     return "" if nearest == _DRAWING else f"{_DRAWING} is taken for {nearest}"
 
 
 def tone(model: OmniModel) -> str:
     samples = 0.5 * np.sin(2 * np.pi * 440 * np.arange(SAMPLE_RATE) / SAMPLE_RATE)
-    [(_, reading)] = model.hear([samples.astype(np.float32)], "document")
-    return "" if np.isfinite(reading.vector).all() else "its vectors are not finite"
+    [(_, output)] = model.embed_audio([samples.astype(np.float32)], "document")
+    return "" if np.isfinite(output.vector).all() else "its vectors are not finite"
 
 
 Checks = dict[str, Callable[[OmniModel], str]]

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from omnitui.engine.encoder.omni.labels import LabelMatrix
-from omnitui.engine.encoder.omni.model import OmniModel, Reading
+from omnitui.engine.encoder.omni.model import ModelOutput, OmniModel
 from omnitui.engine.encoder.omni.patches import picture_windows
 from omnitui.engine.extract.pieces import Pixels
 from omnitui.kernels.ops import Floats
@@ -31,7 +31,7 @@ _SHARES = np.array([0.7, 0.3], np.float32)
 _CROP_SHARE = 1.0
 _SEEDS = 6
 _FROZEN_AT = 64
-_ROWS_A_SLAB = 256
+_ROWS_PER_SLAB = 256
 
 
 class Prior:
@@ -91,9 +91,9 @@ class Tagger:
             self._unwritable = True
         return not self._unwritable
 
-    def tags(self, reading: Reading) -> tuple[str, ...]:
-        """For a reading that kept its rows."""
-        cosines = self._cosines(reading)
+    def tags(self, output: ModelOutput) -> tuple[str, ...]:
+        """For a output that kept its rows."""
+        cosines = self._cosines(output)
         scores = _SHARES @ (cosines - self.prior.means)
         self.prior.learn(cosines)
         return self._choose(scores)
@@ -112,20 +112,24 @@ class Tagger:
         return self._choose(scores)
 
     def _look(self, pixels: Pixels) -> Floats:
-        [(_, reading)] = self._model.see([picture_windows(pixels)], "document", keep_rows=True)
-        return self._cosines(reading)
+        [(_, output)] = self._model.embed_images(
+            [picture_windows(pixels)], "document", keep_rows=True
+        )
+        return self._cosines(output)
 
-    def _cosines(self, reading: Reading) -> Floats:
+    def _cosines(self, output: ModelOutput) -> Floats:
         """2 x labels: with the nearest row, and with the pooled vector."""
         ops, labels = self._model.ops, self.labels.dense()
-        width = len(reading.vector)
+        width = len(output.vector)
         to_unit = ops.norm(np.full(width, width**-0.5, np.float32), None, 1e-12)
-        rows = ops.rms_norm(reading.rows, to_unit)
+        rows = ops.rms_norm(output.rows, to_unit)
         best = []
-        for at in range(0, rows.shape[0], _ROWS_A_SLAB):
-            best.append(ops.linear(rows[at : at + _ROWS_A_SLAB], labels).max(axis=0, keepdims=True))
+        for at in range(0, rows.shape[0], _ROWS_PER_SLAB):
+            best.append(
+                ops.linear(rows[at : at + _ROWS_PER_SLAB], labels).max(axis=0, keepdims=True)
+            )
             ops.offer(best[-1])  # together the slabs outweigh a layer
-        pooled = ops.linear(ops.array(reading.vector[None]), labels)
+        pooled = ops.linear(ops.array(output.vector[None]), labels)
         cosines = ops.numpy(ops.concat([ops.concat(best).max(axis=0, keepdims=True), pooled]))
         # A score that is not finite counts as average: it is neither chosen nor learned from.
         return np.where(np.isfinite(cosines), cosines, self.prior.means)

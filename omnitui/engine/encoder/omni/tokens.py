@@ -16,7 +16,7 @@ from omnitui.engine.encoder.omni.weights import OmniWeights
 
 PREFIXES: dict[Role, str] = {"query": "Query: ", "document": "Document: "}
 
-_MOST_TOKENS = 8192
+_MAX_TOKENS = 8192
 """Small could take four times as many, but not inside an ordinary memory cap."""
 _SURROGATES = re.compile("[\ud800-\udfff]")
 _LABEL = re.compile("Ġ[a-z]{3,}")
@@ -35,7 +35,7 @@ class OmniTokenizer:
         except (OSError, ValueError) as error:
             raise weights.refusal(f"{variants.TOKENIZER} cannot be read ({error})") from None
         self.fingerprint = xxhash.xxh3_64_hexdigest(source)
-        self.limit = min(model.text.context, _MOST_TOKENS)
+        self.limit = min(model.text.context, _MAX_TOKENS)
         self._table_rows = model.text.vocabulary
         self.ending: Ids = tuple(self._tokenizer.encode("").ids) or model.variant.ending
         self.prefixes = {role: tuple(self._ids([text])[0]) for role, text in PREFIXES.items()}

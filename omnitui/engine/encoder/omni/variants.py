@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+from omnitui.engine.encoder import hub
+from omnitui.errors import ModelMismatch
+
 LICENCE = "CC-BY-NC-4.0: non-commercial use only"
 
 CONFIG = "config.json"
@@ -72,3 +75,14 @@ SMALL = Variant(
     document_prefix=(7524, 25, 220),
 )
 VARIANTS = {variant.name: variant for variant in (NANO, SMALL)}
+
+
+def named(name: str) -> Variant:
+    if name not in VARIANTS:
+        raise ModelMismatch(f"This release has no model called {name}.", "Choose one with --model.")
+    return VARIANTS[name]
+
+
+def repo_of(name: str) -> hub.Repo:
+    variant = named(name)
+    return hub.Repo(variant.repo, FILES, revision=variant.revision, licence=LICENCE)

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from omnitui.engine.encoder.checkpoint import Checkpoint, read_json
 from omnitui.engine.encoder.omni import variants
 from omnitui.engine.encoder.omni.architecture import PATCH, Shape, Shapes
+from omnitui.engine.encoder.omni.detect import Misshapen, survey
 from omnitui.engine.encoder.omni.precision import ops_for
-from omnitui.engine.encoder.omni.survey import Misshapen, survey
 from omnitui.errors import BadCheckpoint
 from omnitui.kernels.ops import Dense, Floats, Norm, Ops, Weights, narrow, widen
 
-MEND = "Download it again, name another with --model-dir, or use --model lite."
+REPAIR_HINT = "Download it again, name another with --model-dir, or use --model lite."
 
 _LORA_KEY = re.compile(r"(?:base_model\.model\.)?(.+)\.lora_([AB])(?:\.\w+)?\.weight")
 _MERGED_RELEASE = re.compile(r"omni-(nano|small)-retrieval")
@@ -45,7 +45,9 @@ class OmniWeights:
         return self._file.fingerprint() + (self._adapter.fingerprint() if self._adapter else "")
 
     def refusal(self, fault: str) -> BadCheckpoint:
-        return BadCheckpoint(f"The checkpoint in {self.folder} cannot be used: {fault}.", MEND)
+        return BadCheckpoint(
+            f"The checkpoint in {self.folder} cannot be used: {fault}.", REPAIR_HINT
+        )
 
     def tensor(self, name: str) -> Weights:
         """The file is never changed, so reading a tensor twice cannot merge it twice."""

@@ -12,10 +12,10 @@ from av.container import InputContainer
 from numpy.typing import NDArray
 from PIL import Image
 
-from omnitui.engine.extract.job import Job
+from omnitui.engine.extract.job import ReadJob
 from omnitui.engine.extract.pieces import Clip, Pixels
 
-_LEAST_STEP = 0.5
+_MIN_STEP = 0.5
 _BACKLOG_BYTES = 8_000_000
 _REMEMBERED = 256
 _SAME_BELOW = 0.04
@@ -27,7 +27,7 @@ Timed = tuple[float, av.VideoFrame]
 
 
 def clips(
-    job: Job, container: InputContainer, index: int, duration: float
+    job: ReadJob, container: InputContainer, index: int, duration: float
 ) -> Generator[Clip, None, float]:
     """Returns the time that the video's data reaches."""
     stream, recipe = container.streams[index], job.recipe
@@ -35,7 +35,7 @@ def clips(
     if not stream.codec_context:
         job.leave_out("The pictures are in a codec that cannot be decoded.")
         return 0.0
-    step = max(_LEAST_STEP, min(duration, recipe.clip_seconds) / recipe.clip_frames)
+    step = max(_MIN_STEP, min(duration, recipe.clip_seconds) / recipe.clip_frames)
     count = min(recipe.clip_frames, int(duration / step) + 1)
     side = min(recipe.frame_side, max(stream.width, stream.height) or recipe.frame_side)
     staged = min(recipe.clip_pixels, count * side * side) * 6
@@ -65,7 +65,7 @@ class Sampler:
     is sought, which keeps files with no index and files with one key frame linear in time.
     """
 
-    def __init__(self, job: Job, container: InputContainer, stream: av.VideoStream) -> None:
+    def __init__(self, job: ReadJob, container: InputContainer, stream: av.VideoStream) -> None:
         self._job, self._container, self._stream = job, container, stream
         self._backlog: list[Any] = []
         self.reached = 0.0
@@ -138,7 +138,7 @@ class Sampler:
 
 
 def timed_packets(
-    job: Job, container: InputContainer, stream: av.VideoStream
+    job: ReadJob, container: InputContainer, stream: av.VideoStream
 ) -> Iterator[tuple[Any, float]]:
     """Each packet, with its seconds from the start of the file."""
     time, origin = 0.0, _origin(container)

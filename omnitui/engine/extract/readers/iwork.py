@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import IO, cast
 
-from omnitui.engine.extract.job import Content, Job, damaged
+from omnitui.engine.extract.job import Content, ReadJob, damaged
 from omnitui.engine.extract.pieces import Text
 from omnitui.engine.extract.readers import iwa, iwork_tables, xmltext
 from omnitui.engine.extract.readers.package import Package
@@ -32,7 +32,7 @@ _PLACEHOLDERS = re.compile("[\ufffc\x04\x05\x0e]")
 Objects = dict[int, iwa.Archived]
 
 
-def read(job: Job, package: Package) -> Content:
+def read(job: ReadJob, package: Package) -> Content:
     old = [name for name in package.names if re.fullmatch(r"index\.(xml|apxl)(\.gz)?", name)]
     if "Index/Document.iwa" in package:
         yield from _read_archives(job, package)
@@ -42,7 +42,7 @@ def read(job: Job, package: Package) -> Content:
         raise damaged("its main part is missing")
 
 
-def _read_xml(job: Job, package: Package, name: str) -> Content:
+def _read_xml(job: ReadJob, package: Package, name: str) -> Content:
     with package.open(name) as packed:
         stream = cast(IO[bytes], gzip.GzipFile(fileobj=packed)) if name.endswith("gz") else packed
         is_pages = b"namespaces/sl" in stream.read(4096)
@@ -58,7 +58,7 @@ def _read_xml(job: Job, package: Package, name: str) -> Content:
         yield Text("\n".join([rest, *spare]))
 
 
-def _read_archives(job: Job, package: Package) -> Content:
+def _read_archives(job: ReadJob, package: Package) -> Content:
     found: Objects = {}
     for name in package.names:
         if name.endswith(".iwa") and not _SHARED_PARTS.search(name):

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from omnitui.engine.extract.job import Job
+from omnitui.engine.extract.job import ReadJob
 from omnitui.engine.extract.pieces import Pixels
 from omnitui.errors import Unreadable
 
 GLANCE_SIDE = 448
 OCR_PIXELS = 4_500_000
 """A letter page at a little over 200 dots an inch."""
-_LEAST_SIDE = 12
+_MIN_SIDE = 12
 
 
-def is_likely(job: Job, small: Pixels) -> bool:
+def is_likely(job: ReadJob, small: Pixels) -> bool:
     """Whether a picture, shrunk to about `GLANCE_SIDE`, seems to have words in it."""
     if _is_page_like(small):
         return True
@@ -23,8 +23,8 @@ def is_likely(job: Job, small: Pixels) -> bool:
         return False
 
 
-def read(job: Job, pixels: Pixels) -> str:
-    if min(pixels.shape[:2]) < _LEAST_SIDE or pixels.min() == pixels.max():
+def read(job: ReadJob, pixels: Pixels) -> str:
+    if min(pixels.shape[:2]) < _MIN_SIDE or pixels.min() == pixels.max():
         return ""
     try:
         return job.host.read_words(pixels)
@@ -48,5 +48,5 @@ def _is_page_like(small: Pixels) -> bool:
     return bool(paper.mean() > 0.4 and strokes.sum() > 20)
 
 
-def _note(job: Job, error: Unreadable) -> None:
+def _note(job: ReadJob, error: Unreadable) -> None:
     job.lose("The words in a picture could not be read.", error)

@@ -10,7 +10,7 @@ from email.message import Message
 from typing import Any
 
 from omnitui.engine.extract.decoding import decode
-from omnitui.engine.extract.job import Content, Job
+from omnitui.engine.extract.job import Content, ReadJob
 from omnitui.engine.extract.pieces import Text
 from omnitui.engine.extract.readers.web import visible_text
 
@@ -24,7 +24,7 @@ _ATTACHMENT_NAMES = ("3707", "3704")
 _CODE_PAGE = 0x3FFD
 
 
-def read(job: Job) -> Content:
+def read(job: ReadJob) -> Content:
     data = job.whole(working_copies=6)
     # Apple Mail puts the message's length before it, and a property list after it.
     if length := re.match(rb"(\d+) *\r?\n", data):
@@ -36,7 +36,7 @@ def read(job: Job) -> Content:
     yield Text("\n\n".join(filter(str.strip, _message(job, message))))
 
 
-def read_outlook(job: Job, storage: Any) -> Content:
+def read_outlook(job: ReadJob, storage: Any) -> Content:
     code_page = _code_page(storage)
 
     def value(number: str, folder: str = "") -> str:
@@ -57,12 +57,12 @@ def read_outlook(job: Job, storage: Any) -> Content:
     yield Text("\n\n".join(parts))
 
 
-def _message(job: Job, message: Message) -> Iterator[str]:
+def _message(job: ReadJob, message: Message) -> Iterator[str]:
     yield "\n".join(f"{name}: {_header(message[name])}" for name in _HEADERS if name in message)
     yield from _body(job, message)
 
 
-def _body(job: Job, part: Message) -> Iterator[str]:
+def _body(job: ReadJob, part: Message) -> Iterator[str]:
     kind, payload = part.get_content_type(), part.get_payload()
     children = (
         [each for each in payload if isinstance(each, Message)] if part.is_multipart() else []

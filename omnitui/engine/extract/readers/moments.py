@@ -7,7 +7,7 @@ import av
 import numpy as np
 from av.container import InputContainer
 
-from omnitui.engine.extract.job import Job
+from omnitui.engine.extract.job import ReadJob
 from omnitui.engine.extract.pieces import SAMPLE_RATE, Pixels
 from omnitui.engine.extract.readers import frames, recording, sound
 
@@ -22,7 +22,7 @@ class Moment(NamedTuple):
     tags: str
 
 
-def at(job: Job, second: float | None) -> Moment:
+def at(job: ReadJob, second: float | None) -> Moment:
     """With no time given, a video shows the most detailed of a few frames."""
     with recording.opened(job) as container:
         tags, video = recording.tags(container), recording.moving_picture(container)
@@ -39,7 +39,7 @@ def at(job: Job, second: float | None) -> Moment:
     return Moment(max(pictures, key=lambda each: each[::4, ::4].std(), default=None), (), tags)
 
 
-def _frame(job: Job, second: float) -> Pixels | None:
+def _frame(job: ReadJob, second: float) -> Pixels | None:
     with recording.opened(job) as container:
         stream = recording.moving_picture(container)
         if stream is None or not stream.codec_context:
@@ -53,7 +53,7 @@ def _frame(job: Job, second: float) -> Pixels | None:
         return frames.upright(frame, frames.fitted(frame, stream, job.recipe.picture_side))
 
 
-def _cover(job: Job, container: InputContainer) -> Pixels | None:
+def _cover(job: ReadJob, container: InputContainer) -> Pixels | None:
     for stream in container.streams.video:
         with suppress(av.FFmpegError, StopIteration):
             frame = next(container.decode(stream))
@@ -61,7 +61,7 @@ def _cover(job: Job, container: InputContainer) -> Pixels | None:
     return None
 
 
-def _waveform(job: Job, container: InputContainer, second: float) -> tuple[float, ...]:
+def _waveform(job: ReadJob, container: InputContainer, second: float) -> tuple[float, ...]:
     _seek(container, second)
     wanted, blocks = _WAVEFORM_SECONDS * SAMPLE_RATE, []
     for block in sound.blocks(job, container):

@@ -2,7 +2,7 @@
 
 import io
 
-from omnitui.engine.extract.job import Content, Job, damaged, locked
+from omnitui.engine.extract.job import Content, ReadJob, damaged, locked
 from omnitui.engine.extract.readers import prose, sheets, slides
 from omnitui.engine.extract.readers.package import Package
 from omnitui.engine.extract.routes import route
@@ -11,7 +11,7 @@ from omnitui.errors import Unsupported
 _OPEN_DOCUMENT = "application/vnd.oasis.opendocument."
 
 
-def read_package(job: Job) -> Content:
+def read_package(job: ReadJob) -> Content:
     package = Package(job)
     names = package.names
     if any(name.startswith("word/document") for name in names):
@@ -38,7 +38,7 @@ def read_package(job: Job) -> Content:
         raise Unsupported("The file is an archive, and archives are not opened.")
 
 
-def read_compound(job: Job) -> Content:
+def read_compound(job: ReadJob) -> Content:
     import olefile
 
     # olefile's streams are copies in memory, and it closes a file that it is given.
@@ -65,11 +65,11 @@ def read_compound(job: Job) -> Content:
         raise Unsupported("The file is binary, of no known kind.")
 
 
-def read_rtf(job: Job) -> Content:
+def read_rtf(job: ReadJob) -> Content:
     yield prose.converted(job.whole(working_copies=3), "rtf")
 
 
-def _open_document(job: Job, package: Package) -> Content:
+def _open_document(job: ReadJob, package: Package) -> Content:
     manifest = "META-INF/manifest.xml"
     if manifest in package and b"encryption-data" in package.read(manifest):
         raise locked()

@@ -6,7 +6,7 @@ import zipfile
 from typing import IO
 
 from omnitui.engine.extract import limits
-from omnitui.engine.extract.job import Job, damaged, locked, too_large
+from omnitui.engine.extract.job import ReadJob, damaged, locked, too_large
 from omnitui.printable import size_text
 
 _ENCRYPTED = 0x1
@@ -15,7 +15,7 @@ _ENCRYPTED = 0x1
 class Package:
     """Every part that is opened counts towards the limits, before a byte of it is unpacked."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: ReadJob) -> None:
         self._job = job
         self._parts: dict[str, str | tuple[zipfile.ZipFile, zipfile.ZipInfo]] = {}
         self._admitted: set[str] = set()

@@ -11,7 +11,7 @@ import numpy as np
 import pymupdf
 
 from omnitui.engine.extract import limits
-from omnitui.engine.extract.job import Content, Job, damaged, locked
+from omnitui.engine.extract.job import Content, ReadJob, damaged, locked
 from omnitui.engine.extract.pieces import Picture, Pixels, Text
 from omnitui.engine.extract.readers import lettering
 from omnitui.engine.locator import locator
@@ -33,7 +33,7 @@ _BROKEN_WORD = re.compile(r"(?<=[^\W\d_]{2})[-\xad]\n(?=[a-zß-ÿа-я]{2})")
 _UNMAPPED = re.compile("[\ufffd\ue000-\uf8ff\0-\x08\x0e-\x1f]")
 
 
-def read(job: Job) -> Content:
+def read(job: ReadJob) -> Content:
     with opened(job) as document:
         count = min(document.page_count, limits.PAGES)
         if document.page_count > count:
@@ -72,7 +72,7 @@ def read(job: Job) -> Content:
 
 
 @contextmanager
-def opened(job: Job) -> Iterator[Any]:
+def opened(job: ReadJob) -> Iterator[Any]:
     try:
         document = mupdf.open(job.native_path, filetype="pdf")
     except mupdf.FileDataError:
@@ -97,7 +97,7 @@ def text_layer(page: Page) -> str:
     return _BROKEN_WORD.sub("", text)
 
 
-def render(job: Job, page: Page, side: int, region: Any = None) -> Pixels:
+def render(job: ReadJob, page: Page, side: int, region: Any = None) -> Pixels:
     region = region or page.rect
     # MuPDF scales most pictures down as it decodes them, but unpacks JPEG 2000 whole.
     unpacked = [image[2] * image[3] * 16 for image in page.get_images() if "JPX" in image[8]]
@@ -110,7 +110,7 @@ def render(job: Job, page: Page, side: int, region: Any = None) -> Pixels:
     return pixels[:side, :side].copy()
 
 
-def _pages(job: Job, document: Any, count: int) -> Iterator[tuple[Page, str]]:
+def _pages(job: ReadJob, document: Any, count: int) -> Iterator[tuple[Page, str]]:
     for number in range(count):
         job.host.pulse()
         try:
@@ -156,7 +156,7 @@ def _unread_picture(page: Page) -> Any:
     return region * page.rotation_matrix
 
 
-def _words(job: Job, page: Page, region: Any, known: str, *, certain: bool) -> str:
+def _words(job: ReadJob, page: Page, region: Any, known: str, *, certain: bool) -> str:
     """The lines that OCR finds in a region and the text layer lacks."""
     if not job.recipe.ocr:
         return ""
@@ -173,7 +173,7 @@ def _words(job: Job, page: Page, region: Any, known: str, *, certain: bool) -> s
     return "\n".join(line for line in lines if "".join(line.lower().split()) not in seen)
 
 
-def _photograph(job: Job, page: Page, where: str) -> Content:
+def _photograph(job: ReadJob, page: Page, where: str) -> Content:
     """A page with no words is either blank or a picture."""
     if (pixels := render(job, page, job.recipe.picture_side)).std() > _BLANK_SPREAD:
         yield Picture(pixels, where)
@@ -186,5 +186,5 @@ def _comments(page: Page) -> str:
     return "".join(f"\n{text}" for note in notes if (text := note.info["content"]))
 
 
-def _has_its_end(job: Job) -> bool:
+def _has_its_end(job: ReadJob) -> bool:
     return b"%%EOF" in os.pread(job.file.fileno(), 2048, max(0, job.size - 2048))

@@ -3,14 +3,14 @@
 import numpy as np
 
 from omnitui.engine.extract import limits
-from omnitui.engine.extract.job import Content, Job
+from omnitui.engine.extract.job import Content, ReadJob
 from omnitui.engine.extract.pieces import Picture, Text
 from omnitui.engine.extract.readers import lettering
 from omnitui.engine.extract.readers.pixels import Raster, shrunk
 from omnitui.engine.locator import locator
 
 
-def read(job: Job) -> Content:
+def read(job: ReadJob) -> Content:
     raster = Raster(job)
     job.learn(width=raster.size[0], height=raster.size[1])
     if raster.animated:
@@ -21,7 +21,7 @@ def read(job: Job) -> Content:
         yield from _page(job, raster, page)
 
 
-def _page(job: Job, raster: Raster, page: int) -> Content:
+def _page(job: ReadJob, raster: Raster, page: int) -> Content:
     where = locator("page", page + 1) if raster.pages > 1 else ""
     side = job.recipe.picture_side
     # A JPEG decodes far faster when small, and most have no words: it is cheaper to decode those

@@ -8,7 +8,7 @@ import numpy as np
 from PIL import ExifTags, Image, ImageFile, ImageOps, UnidentifiedImageError
 
 from omnitui.engine.extract import limits
-from omnitui.engine.extract.job import Job, damaged, too_large
+from omnitui.engine.extract.job import ReadJob, damaged, too_large
 from omnitui.printable import size_text
 
 # `limits.PIXELS` takes the place of Pillow's own, lower limit.
@@ -31,7 +31,7 @@ Rows = Callable[[int, int], Image.Image]
 class Raster:
     """An open picture file. Nothing is decoded until `load`."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: ReadJob) -> None:
         if job.size > limits.PICTURE_BYTES:
             raise too_large(size_text(job.size), size_text(limits.PICTURE_BYTES))
         self._job = job

@@ -6,18 +6,18 @@ from typing import Any
 
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.decoding import decode
-from omnitui.engine.extract.job import Content, Job
+from omnitui.engine.extract.job import Content, ReadJob
 from omnitui.engine.extract.pieces import Text
 from omnitui.printable import size_text
 
 _OUTPUT_CHARACTERS = 20_000
 
 
-def read(job: Job) -> Content:
+def read(job: ReadJob) -> Content:
     yield Text(text_of(job))
 
 
-def text_of(job: Job) -> str:
+def text_of(job: ReadJob) -> str:
     size = min(job.size, limits.TEXT_BYTES)
     job.host.reserve(size * 6)
     job.file.seek(0)
@@ -27,7 +27,7 @@ def text_of(job: Job) -> str:
     return text
 
 
-def read_notebook(job: Job) -> Content:
+def read_notebook(job: ReadJob) -> Content:
     """Cells and what they printed, without the JSON and the embedded pictures."""
     notebook = json.loads(decode(job.whole(working_copies=5)))
     sheets = notebook.get("worksheets") or [notebook]
@@ -35,7 +35,7 @@ def read_notebook(job: Job) -> Content:
     yield Text("\n\n".join(part for cell in cells for part in _parts(job, cell) if part.strip()))
 
 
-def _parts(job: Job, cell: dict[str, Any]) -> Iterator[str]:
+def _parts(job: ReadJob, cell: dict[str, Any]) -> Iterator[str]:
     yield "".join(cell.get("source") or cell.get("input") or "")
     for output in cell.get("outputs", ()):
         data = output.get("data", {})

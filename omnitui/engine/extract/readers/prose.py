@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 
 import anydoc
 
-from omnitui.engine.extract.job import Content, Job, damaged, locked
+from omnitui.engine.extract.job import Content, ReadJob, damaged, locked
 from omnitui.engine.extract.pieces import Text
 from omnitui.engine.extract.readers import xmltext
 from omnitui.engine.extract.readers.package import Package
@@ -24,7 +24,7 @@ _STREAMED_ABOVE = 6_000_000
 _TREE_BYTES = 25
 
 
-def read_docx(job: Job, package: Package) -> Content:
+def read_docx(job: ReadJob, package: Package) -> Content:
     body = [name for name in package.names if name.startswith("word/document")][:1]
     extras = [name for name in sorted(package.names) if _MARGINALIA.fullmatch(name)]
     texts = []
@@ -38,7 +38,7 @@ def read_docx(job: Job, package: Package) -> Content:
     yield Text("\n\n".join(filter(None, dict.fromkeys(texts))))
 
 
-def read_odt(job: Job, package: Package) -> Content:
+def read_odt(job: ReadJob, package: Package) -> Content:
     if package.size("content.xml") > _STREAMED_ABOVE:
         parts = xmltext.units(package.open("content.xml"), xmltext.OPEN_DOCUMENT, job.host.pulse)
         yield Text("\n".join(parts))
@@ -46,7 +46,7 @@ def read_odt(job: Job, package: Package) -> Content:
         yield converted(_without_media(job, package), "odt")
 
 
-def read_epub(job: Job, package: Package) -> Content:
+def read_epub(job: ReadJob, package: Package) -> Content:
     # A book with no protection may still list its obfuscated fonts here.
     listing = "META-INF/encryption.xml"
     if listing in package and re.search(rb'URI="[^"]*\.x?html?"', package.read(listing)):
@@ -69,7 +69,7 @@ def converted(data: bytes, kind: anydoc.Format) -> Text:
     return Text("\n\n".join(filter(str.strip, _blocks(blocks))))
 
 
-def _without_media(job: Job, package: Package) -> bytes:
+def _without_media(job: ReadJob, package: Package) -> bytes:
     """The package with its pictures emptied, since anydoc would keep them all in memory."""
     textual = {name for name in package.names if not _MEDIA.search(name)}
     for name in textual:

@@ -9,7 +9,7 @@ from av.container import InputContainer
 from av.stream import Disposition
 
 from omnitui.engine.extract import limits
-from omnitui.engine.extract.job import Content, Job, damaged, too_large
+from omnitui.engine.extract.job import Content, ReadJob, damaged, too_large
 from omnitui.engine.extract.pieces import Text
 from omnitui.engine.extract.readers import frames, sound
 from omnitui.printable import duration_text
@@ -26,7 +26,7 @@ _DEMUXERS = (
 _PROTECTED = ("drms", "drmi", "aavd", "enca", "encv")
 
 
-def read(job: Job) -> Content:
+def read(job: ReadJob) -> Content:
     with opened(job) as container:
         video, audible = moving_picture(container), bool(container.streams.audio)
         index = None if video is None else video.index
@@ -60,7 +60,7 @@ def read(job: Job) -> Content:
 
 
 @contextmanager
-def opened(job: Job) -> Iterator[InputContainer]:
+def opened(job: ReadJob) -> Iterator[InputContainer]:
     job.file.seek(0)
     options = {"format_whitelist": _DEMUXERS, "protocol_whitelist": "none"}
     try:
@@ -89,7 +89,7 @@ def _promised_seconds(container: InputContainer) -> float | None:
     return container.duration / av.time_base
 
 
-def _is_cut_short(job: Job) -> bool:
+def _is_cut_short(job: ReadJob) -> bool:
     """For WAV, AVI and AIFF, FFmpeg reports the length of what is there, so ask the header."""
     head = os.pread(job.file.fileno(), 8, 0)
     stated = int.from_bytes(head[4:], "big" if head.startswith(b"FORM") else "little")
@@ -104,7 +104,7 @@ def _is_protected(stream: av.stream.Stream) -> bool:
         return False
 
 
-def measure(job: Job) -> float:
+def measure(job: ReadJob) -> float:
     """The length of a video that states none, such as one that a browser recorded."""
     with opened(job) as container:
         stream = moving_picture(container)

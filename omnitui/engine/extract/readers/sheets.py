@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
 from omnitui.engine.extract import limits
-from omnitui.engine.extract.job import Content, Job, locked
+from omnitui.engine.extract.job import Content, ReadJob, locked
 from omnitui.engine.extract.pieces import Text
 from omnitui.engine.extract.readers import xmltext
 from omnitui.engine.extract.readers.package import Package
@@ -27,7 +27,7 @@ _ODS = xmltext.Dialect(
 )
 
 
-def read_zipped(job: Job, package: Package) -> Content:
+def read_zipped(job: ReadJob, package: Package) -> Content:
     parts = [name for name in package.names if re.search(r"(xl/|^content).*\.(xml|bin)$", name)]
     for name in parts:
         package.admit(name)
@@ -47,7 +47,7 @@ def read_zipped(job: Job, package: Package) -> Content:
         yield from _texts(job, _whole(io.BytesIO(job.whole(working_copies=2))))
 
 
-def read_xls(job: Job, data: bytes) -> Content:
+def read_xls(job: ReadJob, data: bytes) -> Content:
     job.host.reserve(6 * len(data))
     yield from _texts(job, _whole(io.BytesIO(data)))
 
@@ -92,7 +92,7 @@ def _is_sparse(package: Package, parts: list[str]) -> bool:
     return False
 
 
-def _texts(job: Job, sheets: Iterable[Sheet]) -> Content:
+def _texts(job: ReadJob, sheets: Iterable[Sheet]) -> Content:
     for number, (name, rows) in enumerate(sheets, 1):
         text = io.StringIO()
         for row in rows:

@@ -8,7 +8,7 @@ import posixpath
 from collections.abc import Iterator
 from xml.etree import ElementTree
 
-from omnitui.engine.extract.job import Content, Job
+from omnitui.engine.extract.job import Content, ReadJob
 from omnitui.engine.extract.pieces import Text
 from omnitui.engine.extract.readers import xmltext
 from omnitui.engine.extract.readers.package import Package
@@ -23,7 +23,7 @@ _DIALECT = dataclasses.replace(
 )
 
 
-def read_pptx(job: Job, package: Package) -> Content:
+def read_pptx(job: ReadJob, package: Package) -> Content:
     main = "ppt/presentation.xml"
     targets = {key: target for key, _, target in _related(package, main)}
     listed = ElementTree.fromstring(package.read(main)).iterfind("{*}sldIdLst/{*}sldId")
@@ -39,7 +39,7 @@ def read_pptx(job: Job, package: Package) -> Content:
         yield Text("\n".join(filter(None, map("".join, texts))), locator("slide", number))
 
 
-def read_odp(job: Job, package: Package) -> Content:
+def read_odp(job: ReadJob, package: Package) -> Content:
     texts = xmltext.units(package.open("content.xml"), xmltext.OPEN_DOCUMENT, job.host.pulse)
     for number, text in enumerate(texts, 1):
         yield Text(text, locator("slide", number))

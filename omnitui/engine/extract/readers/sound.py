@@ -9,7 +9,7 @@ from av.stream import Disposition
 from numpy.typing import NDArray
 
 from omnitui.engine.extract import limits
-from omnitui.engine.extract.job import Job
+from omnitui.engine.extract.job import ReadJob
 from omnitui.engine.extract.pieces import SAMPLE_RATE, Sound
 
 Samples = NDArray[np.float32]
@@ -19,7 +19,7 @@ _PAUSE_WITHIN = 5 * SAMPLE_RATE
 _SHORTEST = SAMPLE_RATE // 10
 
 
-def segments(job: Job, container: InputContainer) -> Generator[Sound, None, float]:
+def segments(job: ReadJob, container: InputContainer) -> Generator[Sound, None, float]:
     """Returns the seconds of sound that there were."""
     most = int(job.recipe.sound_seconds * SAMPLE_RATE)
     held: list[Samples] = []
@@ -41,7 +41,7 @@ def segments(job: Job, container: InputContainer) -> Generator[Sound, None, floa
     return (start + count) / SAMPLE_RATE
 
 
-def blocks(job: Job, container: InputContainer) -> Iterator[Samples]:
+def blocks(job: ReadJob, container: InputContainer) -> Iterator[Samples]:
     """Samples from the container's present position on. Damaged packets are passed over."""
     tracks = [stream for stream in container.streams.audio if stream.codec_context]
     if not tracks:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from omnitui.engine.extract.decoding import tidy
-from omnitui.engine.extract.job import Content, Job
+from omnitui.engine.extract.job import Content, ReadJob
 from omnitui.engine.extract.pieces import Text
 from omnitui.engine.extract.readers.plain import text_of
 from omnitui.engine.locator import locator
@@ -17,7 +17,7 @@ _DIALOGUE = re.compile(rf"^Dialogue:[^,\n]*,{_TIME},(?:[^,\n]*,){{7}}(.*)", re.M
 _STYLING = re.compile(r"<[^<>]*>|\{\\[^{}]*\}")
 
 
-def read(job: Job) -> Content:
+def read(job: ReadJob) -> Content:
     text = tidy(text_of(job))
     start, lines = 0, list[str]()
     for second, line in _cues(text):

@@ -10,7 +10,7 @@ from PIL import Image
 
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.decoding import decode
-from omnitui.engine.extract.job import Content, Job, damaged, too_large
+from omnitui.engine.extract.job import Content, ReadJob, damaged, too_large
 from omnitui.engine.extract.pieces import Picture, Text
 from omnitui.engine.extract.readers.pixels import flatten
 from omnitui.printable import size_text
@@ -18,7 +18,7 @@ from omnitui.printable import size_text
 _WORDED = re.compile(r"<((?:\w+:)?(?:text|title|desc|foreignObject))\b[^>]*(?<!/)>(.*?)</\1>", re.S)
 
 
-def read(job: Job) -> Content:
+def read(job: ReadJob) -> Content:
     import pyvips
 
     markup = _markup(job)
@@ -36,7 +36,7 @@ def read(job: Job) -> Content:
     yield Text("\n".join(" ".join(html.unescape(line).split()) for line in lines), "", "metadata")
 
 
-def _markup(job: Job) -> str:
+def _markup(job: ReadJob) -> str:
     data = job.whole(working_copies=12)
     if data.startswith(b"\x1f\x8b"):
         data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.PARSED_BYTES + 1)

@@ -7,7 +7,7 @@ from html.parser import HTMLParser
 from typing import Any
 
 from omnitui.engine.extract.decoding import decode, tidy
-from omnitui.engine.extract.job import Content, Job
+from omnitui.engine.extract.job import Content, ReadJob
 from omnitui.engine.extract.pieces import Text
 
 _UNSEEN = frozenset(["script", "style", "template", "noscript", "svg", "rt", "rp"])
@@ -25,22 +25,22 @@ _SPACES = re.compile(r"[^\S\n]+")
 _BLOCK = 1 << 20
 
 
-def read_html(job: Job) -> Content:
+def read_html(job: ReadJob) -> Content:
     """Text stays on its line of the source, so that a locator opens the editor there."""
     yield Text(_visible(job, decode(job.whole(working_copies=5)), keep_lines=True))
 
 
-def read_archive(job: Job) -> Content:
+def read_archive(job: ReadJob) -> Content:
     archive = plistlib.loads(job.whole(working_copies=3))
     yield Text("\n\n".join(_frames(job, archive)))
 
 
-def visible_text(job: Job, markup: str) -> str:
+def visible_text(job: ReadJob, markup: str) -> str:
     """A line for each paragraph, heading, row and the like."""
     return re.sub(r"\n\n+", "\n", _visible(job, markup, keep_lines=False)).strip()
 
 
-def _frames(job: Job, archive: dict[str, Any]) -> Iterator[str]:
+def _frames(job: ReadJob, archive: dict[str, Any]) -> Iterator[str]:
     main = archive["WebMainResource"]
     mime_type = main.get("WebResourceMIMEType", "text/html")
     if mime_type.startswith("text/") or "html" in mime_type:
@@ -50,7 +50,7 @@ def _frames(job: Job, archive: dict[str, Any]) -> Iterator[str]:
         yield from _frames(job, frame)
 
 
-def _visible(job: Job, markup: str, *, keep_lines: bool) -> str:
+def _visible(job: ReadJob, markup: str, *, keep_lines: bool) -> str:
     # Python's parser gives up on Word's conditional sections, which browsers take for comments.
     markup = tidy(markup).replace("<![", "<!-[")
     parser = _Visible(keep_lines)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 from omnitui.engine.index.ignore import Rules, composed
 
-_MOST_FILES = 32
+_MAX_FILES = 32
 """Includes may go round in a circle."""
 _WANTED = re.compile(r"core\.(excludesfile|ignorecase)|extensions\.\w+|include(if\..*)?\.path")
 _TOKEN = re.compile(
@@ -22,7 +22,7 @@ _ESCAPES = {"n": "\n", "t": "\t", "b": "\b", "\n": ""}
 
 def read_config(git_dir: str, common_dir: str, read: Callable[[str], bytes]) -> dict[str, str]:
     """By key in lower case: the system's, under the user's, under the repository's."""
-    allowance = iter(range(_MOST_FILES))
+    allowance = iter(range(_MAX_FILES))
 
     def entries(path: str) -> Iterator[tuple[str, str]]:
         if next(allowance, None) is None:

@@ -6,10 +6,10 @@ import sys
 from collections.abc import Container
 from dataclasses import dataclass
 
-from omnitui.engine.extract.routes import is_bundle
 from omnitui.engine.index.git.repository import Repository, git_dir_of, top_around
 from omnitui.engine.index.ignore import Rule, RuleFile, composed, parsed
 from omnitui.engine.index.sources import Sources, read_file
+from omnitui.engine.paths import is_bundle
 
 Parts = tuple[str, ...]
 

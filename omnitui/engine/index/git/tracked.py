@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 _LARGEST_INDEX = 128_000_000
 _LONGEST_PATH = 4096
-_MOST_FOLDERS = 500_000
+_MAX_FOLDERS = 500_000
 _STAT_BYTES = 40
 _EXTENDED = 0x40
 
@@ -57,7 +57,7 @@ def _load(reader: IndexReader, path: str, _version: Version) -> Tracked:
             while (name := name.rpartition("/")[0]) not in folders:
                 folders.add(name)
                 hashes.append(hash(name))
-            if len(folders) > _MOST_FOLDERS:
+            if len(folders) > _MAX_FOLDERS:
                 raise ValueError("too many folders")
     except (ValueError, IndexError, struct.error) as error:
         log.info("A git index cannot be read to its end: %s", error)

@@ -9,49 +9,46 @@ Merging, cleaning and repair are all one operation: index a range again from the
 import asyncio
 import logging
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
+from omnitui.engine.store.reader import StoreReader
+from omnitui.engine.store.snapshot import Snapshot
+from omnitui.engine.store.words.field import FieldIndex, Range
 from omnitui.engine.store.words.segment import Segment
-from omnitui.engine.store.words.shelf import Range, Shelf
 from omnitui.errors import StorageFailed
-
-if TYPE_CHECKING:
-    from omnitui.engine.store.snapshot import Snapshot
-    from omnitui.engine.store.store import Store
 
 _log = logging.getLogger(__name__)
 
 
-class Words:
-    def __init__(self, folder: str, store: "Store", read_only: bool) -> None:
+class WordIndex:
+    def __init__(self, folder: str, store: StoreReader) -> None:
         self.notices: list[str] = []
-        self.passages = Shelf(folder, "passages")
-        self.names = Shelf(folder, "names")
-        self._shelves = (self.passages, self.names)
+        self.passages = FieldIndex(folder, "passages")
+        self.names = FieldIndex(folder, "names")
+        self._fields = (self.passages, self.names)
         self._store = store
-        self._read_only = read_only
+        self._read_only = store.read_only
         self._changing = asyncio.Lock()
 
     async def open(self, last_id: int) -> None:
         if self._read_only:
-            for shelf in self._shelves:
-                await asyncio.to_thread(shelf.follow)
-            if not all(shelf.is_complete(last_id) for shelf in self._shelves):
+            for field in self._fields:
+                await asyncio.to_thread(field.follow)
+            if not all(field.is_complete(last_id) for field in self._fields):
                 self.notices.append("Some exact words are not found until `omnitui index` has run.")
-        elif any([await asyncio.to_thread(shelf.open, last_id) for shelf in self._shelves]):
+        elif any([await asyncio.to_thread(field.open, last_id) for field in self._fields]):
             self.notices.append("The word index was damaged, and is rebuilt from the stored text.")
 
-    def segments(self, shelf: Shelf, snapshot: "Snapshot") -> list[Segment]:
+    def segments(self, field: FieldIndex, snapshot: Snapshot) -> list[Segment]:
         """What to search, on a reader's thread."""
         if self._read_only:
-            shelf.follow()
-        return shelf.current(snapshot.db, snapshot.last_id)
+            field.follow()
+        return field.current(snapshot.db, snapshot.last_id)
 
     async def advance(self, last_id: int) -> None:
         """Catch up with the catalogue. Most calls find nothing to do."""
         async with self._changing:
-            for shelf in self._shelves:
-                while (ids := shelf.due(last_id)) and await self._rebuild(shelf, ids):
+            for field in self._fields:
+                while (ids := field.due(last_id)) and await self._rebuild(field, ids):
                     pass
 
     async def maintain(self, busy: Callable[[], bool]) -> bool:
@@ -65,22 +62,22 @@ class Words:
         return False
 
     async def clear(self) -> None:
-        for shelf in self._shelves:
-            await asyncio.to_thread(shelf.clear)
+        for field in self._fields:
+            await asyncio.to_thread(field.clear)
 
-    def _next_work(self, snapshot: "Snapshot") -> tuple[Shelf, Range] | None:
+    def _next_work(self, snapshot: Snapshot) -> tuple[FieldIndex, Range] | None:
         def live_in(segment: Segment) -> int:
-            return segment.census(snapshot.table).texts
+            return segment.stats(snapshot.table).texts
 
         totals = (snapshot.chunk_count, snapshot.file_count)
-        for shelf, live in zip(self._shelves, totals, strict=True):
-            if ids := shelf.due(snapshot.last_id) or shelf.most_worn(live, live_in):
-                return shelf, ids
+        for field, live in zip(self._fields, totals, strict=True):
+            if ids := field.due(snapshot.last_id) or field.most_deleted(live, live_in):
+                return field, ids
         return None
 
-    async def _rebuild(self, shelf: Shelf, ids: Range) -> bool:
+    async def _rebuild(self, field: FieldIndex, ids: Range) -> bool:
         try:
-            await self._store.read(lambda snapshot: shelf.rebuild(snapshot.db, ids))
+            await self._store.read(lambda snapshot: field.rebuild(snapshot.db, ids))
         except StorageFailed as error:
             # The files themselves are safely stored, and the next write tries again.
             _log.warning("Cannot write the word index: %s", error)

@@ -20,19 +20,19 @@ _HEADER = struct.Struct("<8s6qQ")
 """Magic; the id before the range, and its last; ids, terms, postings, words; digest of the rest."""
 _DTYPES = ("<i8", "<u8", "<u2", "<u2", "u1")
 _FULL_POSTINGS = 1 << 22
-_MOST_PAGE_POSTINGS = 1 << 23
+_MAX_PAGE_POSTINGS = 1 << 23
 """Far above what real text gives. It keeps a segment's postings under 2**24."""
 
 CAPACITY = 32_768
 PAGE = 512
-"""Most texts to hand to `Draft.add` at once."""
+"""Most texts to hand to `SegmentBuilder.add` at once."""
 
 
 class DamagedSegment(ValueError):
     """The file is cut short, garbled, or of another format."""
 
 
-class Census(NamedTuple):
+class SegmentStats(NamedTuple):
     """Of the texts of a segment whose files are live."""
 
     texts: int
@@ -58,7 +58,7 @@ class Segment:
         self.through: int = through
         self.buffer = buffer
         self._digest = digest
-        self._counted: tuple[int, object, Census] = (-1, None, Census(0, 0, 0))
+        self._counted: tuple[int, object, SegmentStats] = (-1, None, SegmentStats(0, 0, 0))
         arrays, offset = [], _HEADER.size
         for dtype, size in zip(_DTYPES, sizes, strict=True):
             arrays.append(np.frombuffer(buffer, dtype, size, offset))
@@ -87,9 +87,9 @@ class Segment:
         after, stop = table.ids.searchsorted((self.after, self.through), side="right")
         return slice(max(0, after - 1), stop)
 
-    def census(self, table: RowTable) -> Census:
+    def stats(self, table: RowTable) -> SegmentStats:
         """It is taken again only when a file of this range has come or gone."""
-        stamp, files, census = self._counted
+        stamp, files, stats = self._counted
         if stamp != table.mutations:
             own = self.files_in(table)
             ids = table.ids[own]
@@ -97,9 +97,11 @@ class Segment:
             now = [*ids[:1], *ids[-1:], np.count_nonzero(table.live[own])]
             if now != files:
                 lengths = self.lengths[table.positions(self.ids) >= 0]
-                census = Census(len(lengths), int(np.count_nonzero(lengths)), int(lengths.sum()))
-            self._counted = table.mutations, now, census
-        return census
+                stats = SegmentStats(
+                    len(lengths), int(np.count_nonzero(lengths)), int(lengths.sum())
+                )
+            self._counted = table.mutations, now, stats
+        return stats
 
     @property
     def fullness(self) -> float:
@@ -130,7 +132,7 @@ class Segment:
         return Segment.load(path)
 
 
-class Draft:
+class SegmentBuilder:
     """A segment in the making."""
 
     def __init__(self, after: int) -> None:
@@ -148,7 +150,7 @@ class Draft:
     def add(self, ids: Sequence[int], texts: Sequence[str], *, names: bool) -> None:
         """Names keep their stop words, and every beginning of each word."""
         from omnitui.engine.store.words.analysis import analyse
-        from omnitui.kernels.terms import JOINED, PREFIXES, STEMS, STOP
+        from omnitui.kernels.text.terms import JOINED, PREFIXES, STEMS, STOP
 
         terms = analyse(texts, PREFIXES if names else STEMS)
         text = terms.text
@@ -157,7 +159,7 @@ class Draft:
         keys, times = np.unique(keys, return_counts=True)
         lengths = np.bincount(text[kept & (terms.role != JOINED)], minlength=len(texts))
         keys = keys.astype(np.uint64) << 8 | np.minimum(times, 255).astype(np.uint64)
-        self._keys.append(keys[:_MOST_PAGE_POSTINGS])
+        self._keys.append(keys[:_MAX_PAGE_POSTINGS])
         self._ids.append(np.array(ids, np.int64))
         self._lengths.append(np.minimum(lengths, 0xFFFF).astype(np.uint16))
         self._postings += len(self._keys[-1])

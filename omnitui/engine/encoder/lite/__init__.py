@@ -1,0 +1,1 @@
+"""The lite family: a sentence-transformers model, with ViT for images."""

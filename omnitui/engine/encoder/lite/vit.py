@@ -1,0 +1,86 @@
+"""The Vision Transformer classifier: a picture in, a logit for each label out."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from omnitui.engine.encoder.checkpoint import Checkpoint, read_json
+from omnitui.engine.encoder.layers import EncoderBlock, FeedForward, WeightReader, fine
+from omnitui.engine.extract.pieces import Pixels
+from omnitui.kernels.ops import Floats, Ops, Tensor
+
+
+class Vit:
+    def __init__(self, folder: Path, ops: Ops) -> None:
+        config = read_json(folder / "config.json")
+        model = WeightReader(
+            Checkpoint(folder / "model.safetensors"), ops, config["layer_norm_eps"]
+        )
+        self.ops = ops
+        self.labels = [config["id2label"][str(i)] for i in range(len(config["id2label"]))]
+        self._side: int = config["image_size"]
+        self._patch: int = config["patch_size"]
+
+        embeddings = model.under("vit.embeddings")
+        self._projection = embeddings.convolution("patch_embeddings.projection")
+        # The class token goes through the projection as a blank patch, which yields the bias.
+        positions = embeddings.read("position_embeddings")[0].copy()
+        positions[0] += embeddings.read("cls_token")[0, 0]
+        positions[0] -= embeddings.read("patch_embeddings.projection.bias")
+        self._tokens = len(positions)
+        self._positions = ops.table(positions)
+
+        self._blocks = [
+            _block(model.under(f"vit.encoder.layer.{number}"), config["num_attention_heads"])
+            for number in range(config["num_hidden_layers"])
+        ]
+        self._norm = model.norm("vit.layernorm")
+        self._classifier = fine(ops).dense(
+            model.read("classifier.weight"), model.read("classifier.bias")
+        )
+
+    def logits(self, pictures: Sequence[Pixels], batch: int = 1) -> Floats:
+        """Pictures x tokens x labels. Token 0 is the whole picture, and the rest its patches.
+
+        Each thread of the device takes up to `batch` pictures at a time.
+        """
+        batch = min(batch, -(-len(pictures) // self.ops.threads))
+        batches = [pictures[start : start + batch] for start in range(0, len(pictures), batch)]
+        rows = np.concatenate([self.ops.numpy(x) for x in self.ops.map(self._forward, batches)])
+        return rows.reshape(len(pictures), self._tokens, -1)
+
+    def _forward(self, pictures: Sequence[Pixels]) -> Tensor:
+        ops = self.ops
+        layout = ops.layout([self._tokens] * len(pictures), bucket=False)
+        patches = ops.array(layout.spread([self._patches(each) for each in pictures]))
+        positions = ops.take(self._positions, layout.positions())
+        x = ops.linear(patches, self._projection, residual=positions)
+        for block in self._blocks:
+            x = block(ops, x, layout)
+        return ops.linear(ops.layer_norm(x, self._norm), self._classifier)
+
+    def _patches(self, pixels: Pixels) -> Floats:
+        """Squashed to a square, as in training, and scaled to -1...1, after one blank patch."""
+        from PIL import Image
+
+        side, patch = self._side, self._patch
+        square = np.asarray(Image.fromarray(pixels).resize((side, side), Image.Resampling.BILINEAR))
+        grid = square.reshape(side // patch, patch, side // patch, patch, 3).swapaxes(1, 2)
+        patches = np.zeros((self._tokens, patch * patch * 3), np.float32)
+        patches[1:] = grid.reshape(self._tokens - 1, -1) / np.float32(127.5) - 1
+        return patches
+
+
+def _block(layer: WeightReader, heads: int) -> EncoderBlock:
+    return EncoderBlock(
+        heads,
+        layer.norm("layernorm_before"),
+        layer.under("attention.attention").dense("query", "key", "value"),
+        layer.dense("attention.output.dense"),
+        FeedForward(
+            layer.norm("layernorm_after"),
+            layer.dense("intermediate.dense"),
+            layer.dense("output.dense"),
+        ),
+    )

@@ -1,0 +1,179 @@
+"""Speech becomes passages of text with their times, and other sound becomes nothing."""
+
+import math
+import unicodedata
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from omnitui.engine.budget import MB, Shares
+from omnitui.engine.encoder import hub
+from omnitui.engine.encoder.base import EncodedMedia, OnDownload
+from omnitui.engine.encoder.layers import on_disk, pause
+from omnitui.engine.encoder.speech.decoding import Transcript, Utterance, Vocabulary, decode
+from omnitui.engine.encoder.speech.vad import VoiceDetector
+from omnitui.engine.encoder.speech.whisper import WINDOW, Whisper
+from omnitui.engine.encoder.towers import Towers
+from omnitui.engine.extract.pieces import SAMPLE_RATE, Sound, Text
+from omnitui.engine.locator import locator
+from omnitui.kernels.ops import Floats, Ops
+from omnitui.settings import Settings
+
+_SHAPES = {"tiny": (4, 384), "base": (6, 512), "small": (12, 768)}
+"""Layers and width, so that memory is known before anything is downloaded."""
+_VOCABULARY = 51_865
+_MAX_BATCH = 8
+_LEAD_IN = 2.0
+"""Seconds. Whisper dates any first words to its window's start, so a longer wait is cut off."""
+_MIN_REMAINDER_SECONDS = 2.0
+_FEW_TOKENS = 10
+_PASSAGE_SECONDS = 15.0
+_PAUSE_SECONDS = 4.0
+
+
+def whisper_repo(size: str) -> hub.Repo:
+    files = ("config.json", "generation_config.json", "vocab.json", "model.safetensors")
+    return hub.Repo(f"openai/whisper-{size}", files, licence="Apache-2.0")
+
+
+@dataclass(frozen=True)
+class _Audio:
+    """Sound that is still to be transcribed."""
+
+    item: int
+    samples: Floats
+    start: float
+
+    def after(self, seconds: float) -> "_Audio":
+        samples = self.samples[round(seconds * SAMPLE_RATE) :]
+        return _Audio(self.item, samples, self.start + seconds)
+
+    @property
+    def seconds(self) -> float:
+        return len(self.samples) / SAMPLE_RATE
+
+
+class Transcriber:
+    """It keeps nothing from one `Sound` to the next, so the length of a file costs no memory."""
+
+    def __init__(self, settings: Settings, ops: Ops, towers: Towers) -> None:
+        self._ops = ops.at("int8")
+        self._towers = towers
+        self._repo = whisper_repo(settings.whisper)
+        self._detector = VoiceDetector(lambda: pause(ops))
+        self._batch = 1
+        layers, width = _SHAPES[settings.whisper]
+        dense = self._ops.dense_bytes((28 * layers * width + _VOCABULARY) * width)
+        self.size = dense + 2 * _VOCABULARY * width + 15 * MB
+        self.identity = self._repo.name
+        # Keys and values of 1500 frames and 450 tokens a layer, and the encoder's activations.
+        self._bytes_per_window = 4 * width * (2 * layers * 1950 + 10 * 1500)
+
+    def set_shares(self, shares: Shares) -> None:
+        self._batch = max(1, min(_MAX_BATCH, shares.activations // self._bytes_per_window))
+
+    def fetch(self, on_download: OnDownload) -> None:
+        hub.fetch(self._repo, on_download)
+
+    def transcribe(self, sounds: Sequence[Sound]) -> list[EncodedMedia]:
+        """Gated. Whisper is not even loaded until a voice is heard."""
+        detector = self._detector
+        waiting: deque[_Audio] = deque()
+        for item, sound in enumerate(sounds):
+            samples = np.nan_to_num(sound.samples, posinf=0, neginf=0)
+            waiting.extend(_voiced(_Audio(item, samples, sound.start), detector))
+        found: list[list[Utterance]] = [[] for _ in sounds]
+        tokens = [0] * len(sounds)
+        while waiting:
+            batch = [waiting.popleft() for _ in range(min(len(waiting), self._batch))]
+            model, vocabulary = self._towers.get("speech", self.size, self._load)
+            transcripts = decode(model, vocabulary, [each.samples[:WINDOW] for each in batch])
+            for audio, transcript in zip(batch, transcripts, strict=True):
+                segments, rest = _settle(audio, transcript, detector)
+                found[audio.item] += segments
+                tokens[audio.item] += transcript.tokens
+                waiting.extend(rest)
+        return [
+            EncodedMedia(texts=tuple(passages(segments)), tokens=count)
+            for segments, count in zip(found, tokens, strict=True)
+        ]
+
+    def _load(self) -> tuple[Whisper, Vocabulary]:
+        folder = on_disk(self._repo)
+        return Whisper(folder, self._ops), Vocabulary(folder)
+
+
+def _voiced(audio: _Audio, detector: VoiceDetector) -> list[_Audio]:
+    """The audio from about where someone starts to speak, if anyone does."""
+    while len(audio.samples):
+        onset = detector.onset(audio.samples[:WINDOW])
+        if onset is not None:
+            wait = onset / SAMPLE_RATE
+            return [audio.after(wait) if wait > _LEAD_IN else audio]
+        audio = audio.after(WINDOW / SAMPLE_RATE)
+    return []
+
+
+def _settle(
+    audio: _Audio, transcript: Transcript, detector: VoiceDetector
+) -> tuple[list[Utterance], list[_Audio]]:
+    """The segments to keep, in the file's time, and what must be transcribed again.
+
+    Whisper may stop at its last whole sentence, and expects to be started again from there.
+    """
+    window = min(audio.seconds, WINDOW / SAMPLE_RATE)
+    segments = [each for each in transcript.segments if each.start < window]
+    if not _is_speech(transcript):
+        segments = []
+    # Applause or music after the last words draws a closing phrase from it.
+    while len(segments) > 1 and not _voiced(audio.after(segments[-1].start), detector):
+        segments.pop()
+    reached = max((each.end for each in segments if each.end is not None), default=0)
+    unfinished = bool(segments) and segments[-1].end is None
+    rest = []
+    if reached >= _MIN_REMAINDER_SECONDS and (
+        unfinished or window - reached >= _MIN_REMAINDER_SECONDS
+    ):
+        rest = _voiced(audio.after(reached), detector)
+    if rest:
+        segments = [each for each in segments if each.end is not None]
+    else:
+        rest = _voiced(audio.after(window), detector)
+    return [
+        Utterance(audio.start + each.start, audio.start + (each.end or window), each.text)
+        for each in segments
+    ], rest
+
+
+def _is_speech(transcript: Transcript) -> bool:
+    """Whisper's own doubts, for sound that got past the detector: a sneeze, a cry, a song."""
+    if transcript.tokens < _FEW_TOKENS:
+        # What it invents is mostly a stock phrase, "Thank you.", and it can be sure of the words.
+        return (1 - transcript.no_speech) * math.exp(transcript.confidence) >= 0.4
+    return transcript.confidence >= (-0.8 if transcript.no_speech > 0.5 else -1.4)
+
+
+def passages(segments: Sequence[Utterance]) -> Iterator[Text]:
+    """Join segments into passages long enough to mean something and short enough to point at."""
+    groups: list[list[Utterance]] = []
+    for segment in segments:
+        if any(letter.isalnum() for letter in segment.text):
+            if not groups or _breaks(groups[-1], segment, segments[-1]):
+                groups.append([])
+            groups[-1].append(segment)
+    for group in groups:
+        text = unicodedata.normalize("NFC", "".join(each.text for each in group).strip())
+        yield Text(text, locator("second", group[0].start), "speech")
+
+
+def _breaks(group: Sequence[Utterance], following: Utterance, final: Utterance) -> bool:
+    if following.start - (group[-1].end or following.start) >= _PAUSE_SECONDS:
+        return True
+    remaining = (final.end or final.start) - following.start
+    return (
+        following.start - group[0].start >= _PASSAGE_SECONDS
+        and remaining >= _PASSAGE_SECONDS / 3
+        and group[-1].text.endswith(tuple(".?!。？！"))
+    )

@@ -1,0 +1,133 @@
+"""Cuts text into chunks that fit the model's window, at places that its content decides.
+
+Within the stretch where a chunk may end, the cut goes at the best kind of break there is, and
+among those at the one whose preceding text hashes lowest. An edit therefore moves only the cuts
+near it, and the chunks beyond them keep their vectors.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xxhash
+from numpy.typing import NDArray
+
+from omnitui.engine.extract.pieces import Text
+from omnitui.engine.locator import locator
+
+VERSION = 1
+"""Part of every key. Raise it when the same text would be cut differently."""
+
+TokenStarts = Callable[[str], NDArray[np.int64]]
+
+_SLACK_TOKENS = 4
+"""A chunk's first and last words can take more tokens alone than they did in the text."""
+_CHARACTERS_PER_TOKEN = 12
+_HASHED_CHARACTERS = 48
+_SLAB = 1 << 15
+_BREAKS = (
+    re.compile(r"\n(?:[^\S\n]*\n)+"),
+    re.compile(r"\n"),
+    re.compile(r"[.!?][\"')\]]* +|[。！？]"),
+    re.compile(r"\s+|[，、；]"),
+    re.compile(r"[^\w\s]"),
+)
+_LONG_RUN = re.compile(r"[A-Za-z0-9+/=_-]{40,}")
+_LONGEST_DATA_LINE = 20_000
+_BLANK_LINES = re.compile(r"(?:[^\S\n]*\n)*")
+
+
+@dataclass(frozen=True, slots=True)
+class Chunk:
+    text: str
+    """As in the file, white space included, so that chunks in a row give the text back."""
+    locator: str
+
+
+def cut(piece: Text, window: int, token_starts: TokenStarts) -> tuple[list[Chunk], str]:
+    """The chunks of a piece, and what was left out of them, if anything."""
+    text, left_out = _without_long_data_lines(piece.text)
+    by_line = not piece.locator and piece.origin == "text"
+    chunks: list[Chunk] = []
+    line = 1
+    for start, end in _spans(text, window - _SLACK_TOKENS, token_starts):
+        blank = _BLANK_LINES.match(text, start, end)
+        first = blank.end() if blank and not chunks else start
+        line += text.count("\n", start, first)
+        passage = text[first:end]
+        if _is_encoded_data(passage):
+            left_out = left_out or "Encoded data, such as base64, was left out."
+        elif passage.strip():
+            chunks.append(Chunk(passage, locator("line", line) if by_line else piece.locator))
+        line += passage.count("\n")
+    return chunks, left_out
+
+
+def _spans(text: str, tokens: int, token_starts: TokenStarts) -> Iterator[tuple[int, int]]:
+    starts = _all_token_starts(text, token_starts)
+    characters = tokens * _CHARACTERS_PER_TOKEN
+
+    def at(token: int) -> int:
+        return int(starts[token]) if token < len(starts) else len(text)
+
+    start = 0
+    while start < len(text):
+        first = int(np.searchsorted(starts, start))
+        latest = max(start + 1, min(at(first + tokens), start + characters))
+        if latest < len(text):
+            earliest = min(at(first + tokens * 2 // 5), start + characters * 2 // 5)
+            # A last chunk of a few words would say too little, and match too much.
+            before_tail = at(max(0, len(starts) - tokens // 8))
+            latest = min(latest, before_tail) if before_tail > earliest else latest
+            latest = _best_break(text, earliest, latest)
+        yield start, latest
+        start = latest
+
+
+def _best_break(text: str, earliest: int, latest: int) -> int:
+    def rank(end: int) -> int:
+        before = text[max(0, end - _HASHED_CHARACTERS) : end]
+        return xxhash.xxh3_64_intdigest(before.encode(errors="surrogatepass"))
+
+    for pattern in _BREAKS:
+        if ends := [found.end() for found in pattern.finditer(text, earliest, latest)]:
+            return min(ends, key=rank)
+    return latest
+
+
+def _all_token_starts(text: str, token_starts: TokenStarts) -> NDArray[np.int64]:
+    """In slabs: a tokenizer takes a hundred times the memory of the text that it is given."""
+    found = [np.empty(0, np.int64)]
+    start = 0
+    while start < len(text):
+        end = start + _SLAB
+        if end < len(text) and (space := text.rfind(" ", end - _SLAB // 2, end)) > 0:
+            end = space
+        found.append(token_starts(text[start:end]) + start)
+        start = end
+    return np.concatenate(found)
+
+
+def _without_long_data_lines(text: str) -> tuple[str, str]:
+    """Minified code and data keep their start. Prose on one line, in any script, stays whole."""
+    if len(text) <= _LONGEST_DATA_LINE:
+        return text, ""
+    lines = text.split("\n")
+    left_out = ""
+    for number, line in enumerate(lines):
+        if len(line) > _LONGEST_DATA_LINE and sum(map(line.count, '{}[]():;,"=')) > len(line) / 8:
+            lines[number] = line[:_LONGEST_DATA_LINE]
+            left_out = f"Lines of minified data were read to {_LONGEST_DATA_LINE:,} characters."
+    return "\n".join(lines) if left_out else text, left_out
+
+
+def _is_encoded_data(passage: str) -> bool:
+    def looks_random(run: str) -> bool:
+        # Paths, identifiers and ruled lines are long runs too.
+        separators = sum(map(run.count, "/_-="))
+        return separators < len(run) / 10 and (len(run) > 200 or not run.isalpha())
+
+    encoded = sum(len(run) for run in _LONG_RUN.findall(passage) if looks_random(run))
+    # A lone checksum or key is something that people search for.
+    return encoded > 130 and encoded >= len(passage) / 2

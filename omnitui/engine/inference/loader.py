@@ -1,0 +1,133 @@
+"""Downloads and opens the encoder, or the model to fall back on if that one does not run."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from typing import TypeVar
+
+from omnitui.engine.encoder.base import Encoder
+from omnitui.engine.encoder.choose import family_of, model_name, open_encoder
+from omnitui.engine.extract.pieces import Media
+from omnitui.engine.gate import Gate
+from omnitui.engine.governor import Governor
+from omnitui.engine.status import Download
+from omnitui.engine.store.store import Store
+from omnitui.engine.system.revision import Revision
+from omnitui.engine.system.tasks import in_daemon_thread
+from omnitui.errors import EngineGone, ModelBroken, OmniError
+from omnitui.settings import Settings
+
+T = TypeVar("T")
+log = logging.getLogger(__name__)
+
+
+class ModelLoader:
+    """For an empty index, a model that has a fallback must give a vector before it counts as open.
+
+    If it does not, and nobody named it, `fall_back` opens the other one in its place.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        store: Store,
+        gate: Gate,
+        governor: Governor,
+        revision: Revision,
+        *,
+        fall_back: bool,
+    ) -> None:
+        self.name = model_name(settings, store.encoder.name if store.encoder else None)
+        self.download: Download | None = None
+        self.failure: OmniError | None = None
+        """Why the last try at opening failed."""
+        self.notice = ""
+        """Says that it fell back."""
+        self._fallback = "" if store.counts.chunks else family_of(self.name).fallback
+        self._falls_back = fall_back and settings.model == "auto" and not settings.model_dir
+        self._settings = settings
+        self._gate = gate
+        self._governor = governor
+        self._revision = revision
+        self._loop = asyncio.get_running_loop()
+
+    @property
+    def fallback(self) -> str:
+        """The model to offer, once this one has failed to open."""
+        return self._fallback if self.failure and not self.download else ""
+
+    async def open(self) -> Encoder:
+        if isinstance(self.failure, ModelBroken):  # finding that out again would take long
+            raise ModelBroken(self.failure.message, self.failure.mend)
+        try:
+            encoder = await self._open_or_fall_back()
+        except OmniError as error:
+            self.failure = error
+            raise
+        self.failure = None
+        self._revision.bump()
+        return encoder
+
+    async def is_on_disk(self) -> bool:
+        return bool(await in_daemon_thread(lambda: family_of(self.name).on_disk(self._settings)))
+
+    async def fetch(self, encoder: Encoder, kind: type[Media]) -> None:
+        await self._downloading(lambda: encoder.fetch(kind, self._report))
+
+    async def _open_or_fall_back(self) -> Encoder:
+        try:
+            return await self._open(self.name)
+        except OmniError as error:
+            if isinstance(error, EngineGone) or not (self._fallback and self._falls_back):
+                raise
+            log.warning("%s does not run: %s", self.name, error)
+            cause = error.message
+        # If this fails too, as it does with no network, the first choice stays the one to try.
+        encoder = await self._open(self._fallback)
+        self.notice = (
+            f"Using {self._fallback}, as {self.name} cannot be used. {cause} "
+            f"To try it again: `omnitui index --model {self.name} --rebuild`."
+        )
+        self.name, self._fallback = self._fallback, ""
+        return encoder
+
+    async def _open(self, name: str) -> Encoder:
+        try:
+            encoder = await self._downloading(
+                lambda: open_encoder(self._settings, name, self._gate.offer, self._report)
+            )
+            await self._governor.apply(self._governor.shares.cap, encoder)
+            if self._fallback:
+                await self._gate.run("index", "loading", lambda: _try_out(encoder))
+        except Exception as error:
+            if isinstance(error, OmniError) or not self._fallback:
+                raise
+            log.error("%s did not load", name, exc_info=error)
+            raise ModelBroken(
+                f"{name} did not load: {type(error).__name__}: {str(error).rstrip('.')}.",
+                "Run `omnitui doctor`, or choose another --model or --backend.",
+            ) from None
+        return encoder
+
+    async def _downloading(self, work: Callable[[], T]) -> T:
+        try:
+            return await in_daemon_thread(work)
+        finally:
+            self._show(None)
+
+    def _report(self, download: Download) -> None:
+        self._gate.require_open()  # ends the download when the engine closes
+        self._loop.call_soon_threadsafe(self._show, download)
+
+    def _show(self, download: Download | None) -> None:
+        self.download = download if download and download.done < download.total else None
+        self._revision.bump()
+
+
+def _try_out(encoder: Encoder) -> None:
+    """Gated. The first vector loads the weights, and runs the self-check of a download."""
+    try:
+        encoder.embed_tokens(encoder.tokenize(["ready"], "document"))
+    except Exception:
+        encoder.towers.release_all()
+        raise

@@ -1,0 +1,217 @@
+"""The query language: text to embed, and qualifiers such as `type:image` or `-ext:log`.
+
+Light to import, since the search box uses it on every keystroke.
+"""
+
+import re
+import time
+from dataclasses import dataclass, replace
+
+from omnitui.engine.query import values
+from omnitui.engine.results import KINDS, Filters, Kind, Sort, Span
+from omnitui.errors import BadQuery
+
+KEYS: dict[str, str] = {
+    "type": "Kind of file",
+    "ext": "Extension",
+    "in": "Folder, and all below it",
+    "tag": "Tag of a picture or video",
+    "filename": "Words in the name",
+    "date": "Modified within a period",
+    "after": "Modified on or after",
+    "before": "Modified before",
+    "score": "Lowest score to show",
+    "sort": "Order of the results",
+}
+"""Each qualifier, with a line of help."""
+VALUES: dict[str, tuple[str, ...]] = {
+    "type": KINDS,
+    "date": ("today", "week", "month", "year", "any"),
+    "after": ("yesterday", "week", "month", "year"),
+    "before": ("today", "week", "month", "year"),
+    "score": ("30%", "50%", "70%"),
+    "sort": ("relevance", "name", "date"),
+}
+"""What to offer for the keys whose values do not come from the index."""
+NEGATABLE = ("type", "ext", "in", "tag")
+
+_ALIASES = {key: key for key in KEYS} | {
+    "kind": "type",
+    "extension": "ext",
+    "folder": "in",
+    "path": "in",
+    "tags": "tag",
+    "name": "filename",
+    "file": "filename",
+    "since": "after",
+    "until": "before",
+    "relevance": "score",
+    "min": "score",
+}
+_QUALIFIER = re.compile(
+    rf"""(?<!\S)(?P<minus>-?)(?P<key>(?ai:{"|".join(_ALIASES)})):
+    (?:"(?P<quoted>(?:[^"\\]|\\.?)*)(?:"|\Z)|(?P<bare>\S+))""",
+    re.VERBOSE | re.DOTALL,
+)
+_UNFINISHED = re.compile(rf"(?<!\S)(?P<minus>-?)(?P<key>(?ai:{'|'.join(_ALIASES)})):\Z")
+
+
+@dataclass(frozen=True)
+class Qualifier:
+    key: str
+    """One of `KEYS`, whichever alias was typed."""
+    value: str
+    """With quotes and escapes removed."""
+    negated: bool
+    span: Span
+    value_start: int
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What is wrong with the qualifier at `span`."""
+
+    span: Span
+    message: str
+    mend: str
+
+
+@dataclass(frozen=True)
+class Query:
+    text: str
+    filters: Filters
+    sort: Sort | None = None
+
+
+def parse(box: str, *, now: float | None = None) -> Query:
+    """Read the search box. Raises `BadQuery` for the first qualifier that cannot be used."""
+    query, found = _read(box, time.time() if now is None else now)
+    if found:
+        raise BadQuery(found[0].message, found[0].mend)
+    return query
+
+
+def problems(box: str) -> list[Problem]:
+    """Every bad qualifier, from left to right."""
+    return _read(box, time.time())[1]
+
+
+def qualifiers(box: str) -> list[Qualifier]:
+    """Every qualifier, good or bad, from left to right."""
+    return [
+        Qualifier(
+            key=_ALIASES[match["key"].lower()],
+            value=match["bare"] or re.sub(r"(?s)\\(.?)", r"\1", match["quoted"]),
+            negated=bool(match["minus"]),
+            span=match.span(),
+            value_start=match.end("key") + 1,
+        )
+        for match in _QUALIFIER.finditer(box)
+    ]
+
+
+def qualifier_at(box: str, cursor: int) -> Qualifier | None:
+    """The qualifier being typed, read as far as the cursor. Its value may still be empty."""
+    typed = box[:cursor]
+    found = qualifiers(typed)
+    if found and found[-1].span[1] == len(typed):
+        return found[-1]
+    if match := _UNFINISHED.search(typed):
+        key = _ALIASES[match["key"].lower()]
+        return Qualifier(key, "", bool(match["minus"]), match.span(), match.end())
+    return None
+
+
+def text_of(box: str) -> str:
+    """The words that are not qualifiers."""
+    return " ".join(_QUALIFIER.sub(" ", box).split())
+
+
+def quote(value: str) -> str:
+    """`value` as it must be typed after a colon."""
+    if re.fullmatch(r'[^\s"]+', value):
+        return value
+    return '"' + re.sub(r'(["\\])', r"\\\1", value) + '"'
+
+
+def with_qualifier(box: str, key: str, value: str | None) -> str:
+    """`box` with `key:value` in place of what it had for that key; None just removes that.
+
+    Exclusions stay, unless `key` is itself one, such as `-ext`.
+    """
+    found = qualifiers(box)
+    pieces, end = [], 0
+    for each in found:
+        pieces.append(box[end : each.span[0]].strip())
+        name = "-" * each.negated + each.key
+        if name != key:
+            # Quoting afresh closes an open quote, which would swallow the new qualifier.
+            pieces.append(box[each.span[0] : each.value_start] + quote(each.value))
+        end = each.span[1]
+    pieces.append(box[end:].strip())
+    if value is not None:
+        pieces.append(f"{key}:{quote(value)}")
+    return " ".join(filter(None, pieces))
+
+
+def _read(box: str, now: float) -> tuple[Query, list[Problem]]:
+    query = Query(text_of(box), Filters())
+    found: list[Problem] = []
+    named: dict[bool, set[Kind]] = {False: set(), True: set()}
+    for each in qualifiers(box):
+        try:
+            _check_form(each)
+            if each.key == "type":
+                named[each.negated] |= values.kinds(each.value)
+            elif each.key == "sort":
+                query = replace(query, sort=values.sort(each.value))
+            else:
+                query = replace(query, filters=_narrowed(query.filters, each, now))
+        except BadQuery as error:
+            typed = box[each.span[0] : each.span[1]]
+            found.append(Problem(each.span, f"{typed}: {error.message}", error.mend))
+    if named[False] or named[True]:
+        wanted = (named[False] or set(KINDS)) - named[True]
+        kinds = tuple(kind for kind in KINDS if kind in wanted)
+        query = replace(query, filters=replace(query.filters, kinds=kinds))
+    return query, found
+
+
+def _check_form(qualifier: Qualifier) -> None:
+    if qualifier.negated and qualifier.key not in NEGATABLE:
+        raise BadQuery(
+            f"{qualifier.key} cannot be excluded.", f"A minus works on {', '.join(NEGATABLE)}."
+        )
+    if not qualifier.value.strip():
+        raise BadQuery("the value is empty.", "Type one between the quotes.")
+
+
+def _narrowed(filters: Filters, qualifier: Qualifier, now: float) -> Filters:
+    """The last value of a key wins, but exclusions add up."""
+    value = qualifier.value
+    match qualifier.key, qualifier.negated:
+        case "ext", False:
+            return replace(filters, extensions=values.extensions(value))
+        case "ext", True:
+            excluded = filters.exclude_extensions + values.extensions(value)
+            return replace(filters, exclude_extensions=excluded)
+        case "in", False:
+            return replace(filters, folders=(values.folder(value),))
+        case "in", True:
+            excluded = (*filters.exclude_folders, values.folder(value))
+            return replace(filters, exclude_folders=excluded)
+        case "tag", False:
+            return replace(filters, tags=values.tags(value))
+        case "tag", True:
+            return replace(filters, exclude_tags=filters.exclude_tags + values.tags(value))
+        case "filename", _:
+            return replace(filters, filename=values.name_words(value))
+        case "date", _:
+            start, end = values.period(value, now)
+            return replace(filters, modified_after=start, modified_before=end)
+        case "after", _:
+            return replace(filters, modified_after=values.period(value, now)[0])
+        case "before", _:
+            return replace(filters, modified_before=values.period(value, now)[0])
+        case _:
+            return replace(filters, min_score=values.score(value))

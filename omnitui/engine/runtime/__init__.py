@@ -1,0 +1,1 @@
+"""A running engine: opening and closing, its components, and their background work."""

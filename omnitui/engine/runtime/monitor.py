@@ -1,0 +1,204 @@
+"""Keeps the figures behind `Status`, and has the governor check the memory."""
+
+import asyncio
+import dataclasses
+import logging
+import os
+import time
+from collections import deque
+from collections.abc import Sequence
+
+from omnitui.engine import budget
+from omnitui.engine.results import KINDS
+from omnitui.engine.runtime.components import Components
+from omnitui.engine.runtime.supervisor import Supervisor
+from omnitui.engine.status import Allocator, Memory, Phase, Root, Status
+from omnitui.engine.system.tasks import in_daemon_thread
+from omnitui.engine.userdata.roots import SavedRoot
+from omnitui.errors import OmniError
+from omnitui.printable import short_path
+
+log = logging.getLogger(__name__)
+
+_HISTORY = 120
+_RATE_SECONDS = 5
+_BUSY_TICK_SECONDS = 0.25
+_IDLE_TICK_SECONDS = 2.0
+_ROOT_CHECK_SECONDS = 1.0
+_NOTABLE_SHARE_OF_CAP = 0.02
+
+
+class Monitor:
+    def __init__(self) -> None:
+        self.latencies: deque[float] = deque(maxlen=_HISTORY)
+        self._throughput: deque[float] = deque(maxlen=_HISTORY)
+        self._seconds = 0.0
+        self._counted: dict[str, tuple[int, float, int]] = {}
+        self._checking: asyncio.Future[set[str]] | None = None
+
+    async def tick(self, parts: Components) -> None:
+        """Runs as long as the components do. An idle engine changes nothing that is shown."""
+        second = last = time.monotonic()
+        tokens, shown_bytes, shown_state = parts.runner.tokens, 0, None
+        while True:
+            busy = parts.indexer.moving or parts.gate.active
+            await asyncio.sleep(_BUSY_TICK_SECONDS if busy else _IDLE_TICK_SECONDS)
+            try:
+                await parts.governor.check(parts.runner.encoder, parts.indexer.backlog.size)
+                parts.indexer.apply_limits()
+            except Exception as error:
+                log.warning("Checking the memory failed", exc_info=error)
+            now = time.monotonic()
+            if not busy:
+                second, tokens = now, parts.runner.tokens
+            elif not parts.indexer.held and (running := parts.indexer.backlog.running):
+                self._seconds += now - last
+                parts.indexer.progress.count_seconds(
+                    min(job.route.cost for job in running), now - last
+                )
+                if now - second >= 1:
+                    self._throughput.append((parts.runner.tokens - tokens) / (now - second))
+                    second, tokens = now, parts.runner.tokens
+                    parts.revision.bump()
+            last = now
+            measured = parts.governor.own_bytes + parts.governor.worker_bytes
+            notable = (
+                abs(measured - shown_bytes) > parts.governor.shares.cap * _NOTABLE_SHARE_OF_CAP
+            )
+            state = parts.gate.active, parts.gate.holder, parts.store.rows()
+            if notable or state != shown_state:
+                shown_bytes, shown_state = measured, state
+                parts.revision.bump()
+
+    async def roots(self, parts: Components) -> list[Root]:
+        indexer = parts.indexer
+        saved = list(parts.roots)
+        files = {root.path: await self._files_under(parts, root.path) for root in saved}
+        offline = indexer.availability.offline
+        if not indexer.busy:
+            offline = await self._offline_now(saved, files, offline)
+        return [
+            Root(r.path, r.paused, r.path in offline, files[r.path], indexer.progress.of(r.path))
+            for r in saved
+        ]
+
+    async def status(
+        self, parts: Components, supervisor: Supervisor | None, notices: Sequence[str]
+    ) -> Status:
+        revision = parts.revision.number
+        if not parts.governor.own_bytes or not parts.indexer.busy:
+            await parts.governor.measure()
+        roots = await self.roots(parts)
+        store, runner, indexer = parts.store, parts.runner, parts.indexer
+        progress = indexer.progress
+        error = supervisor.error if supervisor else indexer.failure
+        recent = list(self._throughput)[-_RATE_SECONDS:] if indexer.moving else []
+        files, chunks, failed = store.counts
+        recorded_dim = store.encoder.dim if store.encoder else 0
+        return Status(
+            model=runner.name,
+            backend=parts.backend,
+            roots=tuple(roots),
+            files=files,
+            chunks=chunks,
+            failed=failed,
+            dim=runner.encoder.info.dim if runner.encoder else recorded_dim,
+            phase="error" if error and not parts.loader.download else _phase(parts, supervisor),
+            error=_message(error) if error else "",
+            notices=(*notices, *store.notices, *_notices(parts, supervisor, roots)),
+            download=parts.loader.download,
+            progress=progress.of(),
+            kinds={kind: each for kind in KINDS if (each := progress.of(kind)).total},
+            current=next((job.path for job in indexer.backlog.running), ""),
+            tokens_per_second=sum(recent) / len(recent) if recent else 0.0,
+            seconds_left=None if indexer.held else progress.seconds_left(),
+            work=dataclasses.replace(
+                indexer.work(), seconds=self._seconds, encoder_seconds=parts.gate.index_seconds
+            ),
+            throughput=tuple(self._throughput),
+            latencies=tuple(self.latencies),
+            gate_holder=parts.gate.holder,
+            shaping=parts.gate.active,
+            rows=store.rows(),
+            memory=_memory(parts),
+            owner_pid=os.getpid(),
+            revision=revision,
+            mutations=store.mutations,
+            hold=indexer.power_hold.reason if indexer.held else "",
+            hold_overridden=indexer.power_hold.overridden,
+            fallback=parts.loader.fallback if error else "",
+        )
+
+    async def _offline_now(
+        self, roots: list[SavedRoot], files: dict[str, int], known: set[str]
+    ) -> set[str]:
+        """A dead network drive never answers, so it is asked once and not waited for."""
+        if self._checking is None or self._checking.done():
+            self._checking = asyncio.ensure_future(
+                in_daemon_thread(lambda: {r.path for r in roots if _is_offline(r, files[r.path])})
+            )
+        checking = self._checking
+        await asyncio.wait([checking], timeout=_ROOT_CHECK_SECONDS)
+        return checking.result() if checking.done() else known
+
+    async def _files_under(self, parts: Components, root: str) -> int:
+        """Counting walks the root's rows, so a busy index is counted only now and then."""
+        mutations, when, count = self._counted.get(root, (-1, 0.0, 0))
+        recent = parts.indexer.moving and time.monotonic() - when < 2
+        if mutations != parts.store.mutations and not recent:
+            mutations = parts.store.mutations
+            count = await parts.store.count_under(root)
+            self._counted[root] = mutations, time.monotonic(), count
+        return count
+
+
+def _memory(parts: Components) -> Memory:
+    governor, encoder, stored = parts.governor, parts.runner.encoder, parts.store.memory()
+    shares, backlog = governor.shares, parts.indexer.backlog
+    weights = sum(encoder.towers.sizes().values()) if encoder else 0
+    allocators = [
+        Allocator("weights", weights, shares.weights),
+        Allocator("workers", governor.worker_bytes, shares.decode + shares.workers * budget.WORKER),
+        Allocator("staged", backlog.staged + backlog.size, shares.staged),
+        Allocator("scan", stored.scan + stored.rows, shares.scan),
+        Allocator("page cache", stored.page_cache, shares.page_cache),
+        Allocator("reuse cache", parts.cache.size, shares.reuse_cache),
+    ]
+    if encoder:
+        share = shares.activations + shares.mlx_cache
+        allocators.insert(1, Allocator("activations", encoder.working_bytes(), share))
+    least = budget.min_cap(encoder.info.min_weights if encoder else 0)
+    return Memory(shares.cap, governor.own_bytes + governor.worker_bytes, least, tuple(allocators))
+
+
+def _is_offline(root: SavedRoot, files: int) -> bool:
+    return root.is_away() and (files > 0 or not os.path.isdir(root.path))
+
+
+def _phase(parts: Components, supervisor: Supervisor | None) -> Phase:
+    if parts.loader.download:
+        return "downloading"
+    if parts.indexer.backlog.running or parts.indexer.held:
+        return "indexing"
+    if parts.indexer.busy or (supervisor and (supervisor.pending or supervisor.working)):
+        return "scanning" if parts.runner.encoder else "starting"
+    return "idle"
+
+
+def _message(error: Exception) -> str:
+    return str(error) if isinstance(error, OmniError) else f"{type(error).__name__}: {error}"
+
+
+def _notices(parts: Components, supervisor: Supervisor | None, roots: list[Root]) -> list[str]:
+    absent = [root.path for root in roots if root.offline]
+    for root in roots:
+        if not root.offline:
+            absent += sorted(parts.indexer.availability.drives_away.get(root.path, ()))
+    notices = [f"{short_path(p)} is missing or empty. Its files stay in the index." for p in absent]
+    if supervisor and supervisor.watcher.trouble:
+        notices.append(f"{supervisor.watcher.trouble} Changes are found by a rescan each minute.")
+    if parts.loader.notice:
+        notices.append(parts.loader.notice)
+    if parts.governor.shedding:
+        notices.append("Memory is near the cap, so indexing is slower.")
+    return notices

@@ -1,0 +1,1 @@
+"""What the engine asks of the operating system: threads, memory, power and the disk."""

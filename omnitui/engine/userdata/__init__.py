@@ -1,0 +1,1 @@
+"""What the user chose, which outlasts the index: settings, roots and history."""

@@ -1,0 +1,1 @@
+"""The kernels of word search: terms, stems, postings and snippets."""
