@@ -23,6 +23,7 @@ from omnitui.engine.results import (
     Results,
     Sort,
 )
+from omnitui.engine.runtime import admin
 from omnitui.engine.runtime.components import Components
 from omnitui.engine.runtime.runtime import Runtime
 from omnitui.engine.status import IgnoreEffect, IndexReport, PathStatus, Root, Status
@@ -228,7 +229,7 @@ class Engine:
 
     async def retry(self, paths: Sequence[str] | None = None) -> None:
         parts = await self._runtime.ready(to_write=True)
-        marked = await parts.indexer.mark_for_retry(paths and list(map(canonical, paths)))
+        marked = await admin.mark_for_retry(parts, paths and list(map(canonical, paths)))
         if not self._runtime.resume() and (supervisor := self._runtime.supervisor):
             supervisor.rescan_paths(marked)
 
@@ -236,11 +237,11 @@ class Engine:
         """Bring every root up to date. `rebuild` first empties the index."""
         parts = await self._runtime.ready(to_write=True)
         started, gate = time.perf_counter(), parts.gate
-        parts.indexer.forget_failures()
+        admin.forget_failures(parts)
         with parts.indexer.in_foreground():
             try:
                 if rebuild:
-                    await parts.indexer.clear()
+                    await admin.clear_index(parts)
                 held = gate.index_seconds
                 await parts.indexer.reload_edited_rules()
                 counts = await parts.indexer.sweep()
@@ -259,7 +260,7 @@ class Engine:
         return report
 
     async def override_hold(self, *, overridden: bool = True) -> None:
-        """Index in spite of `Status.hold`, until its cause ends; or heed it again."""
+        """Index in spite of `Status.hold`, until its cause ends; or restore it."""
         parts = await self._runtime.ready(to_write=True)
         parts.indexer.power_hold.override(overridden)
         parts.indexer.admit()
@@ -276,7 +277,10 @@ class Engine:
     async def remove_root(self, path: str) -> None:
         """Forget a root and its files. Those that another root covers stay."""
         parts = await self._runtime.ready(to_write=True)
-        await parts.indexer.remove_root(parts.roots.named(os.fspath(path)).path)
+        folder = parts.roots.named(os.fspath(path)).path
+        await admin.remove_root(parts, folder)
+        if self._runtime.supervisor:
+            self._runtime.supervisor.watcher.forget(folder)
         self._runtime.rescan()
 
     async def pause_root(self, path: str, *, paused: bool = True) -> None:
@@ -332,4 +336,4 @@ class Engine:
         )
         await parts.indexer.reload_rules(folder)
         self._runtime.rescan()
-        await parts.indexer.remove_excluded(folder)
+        await admin.remove_excluded(parts, folder)

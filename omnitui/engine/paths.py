@@ -63,8 +63,8 @@ def _spelled_on_disk(path: str) -> str:
         return path
     stored = os.fsdecode(answer.partition(b"\0")[0])
     # With hard links or firmlinks the answer can be another name altogether.
-    return stored if _folded(stored) == _folded(path) else path
+    return stored if casefolded(stored) == casefolded(path) else path
 
 
-def _folded(path: str) -> str:
+def casefolded(path: str) -> str:
     return unicodedata.normalize("NFC", path).casefold()

@@ -53,7 +53,7 @@ class Hit:
     duration: float | None = None
     content_key: str = ""
     duplicates: tuple[str, ...] = ()
-    """Paths stacked under this one."""
+    """Paths grouped under this one."""
     duplicate_kind: Literal["", "exact", "near"] = ""
     weak: bool = False
     """Far enough below the best hits to be folded away."""

@@ -93,7 +93,7 @@ class Status:
     dim: int = 0
     phase: Phase = "starting"
     error: str = ""
-    """What stopped indexing, and the mend, when the phase is `error`."""
+    """What stopped indexing, and the fix, when the phase is `error`."""
     notices: tuple[str, ...] = ()
     download: Download | None = None
     progress: Progress = Progress()

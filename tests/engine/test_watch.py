@@ -141,10 +141,10 @@ async def test_a_folder_that_was_refused_is_watched_once_it_can_be(folder, monke
         refuse(patch, "add", code, folder / "trips")
         opened, heard, again = await listening([folder, folder / "trips"], recursive=False)
     with opened as watcher:
-        assert bool(watcher.trouble) == (code == errno.ENOSPC)
+        assert bool(watcher.problem) == (code == errno.ENOSPC)
         watcher.follow([str(folder), str(folder / "trips")])
         assert await until(lambda: again) == [str(folder / "trips")]
-        assert not watcher.trouble
+        assert not watcher.problem
         write(folder, {"trips/new.txt": "penguins"})
         await until(lambda: str(folder / "trips/new.txt") in heard)
 
@@ -173,9 +173,9 @@ async def test_a_tree_that_cannot_be_watched_is_told_and_tried_again(folder, mon
         with monkeypatch.context() as patch:
             patch.setattr("watchfiles.watch", refusing)
             watcher.follow([str(folder)])
-            await until(lambda: watcher.trouble, 10)
+            await until(lambda: watcher.problem, 10)
         await until(lambda: watcher.follow([str(folder)]) or again, 10)
-        assert not watcher.trouble
+        assert not watcher.problem
 
 
 LISTENER = """

@@ -7,8 +7,8 @@ import xxhash
 
 from omnitui.engine.results import Filters
 from omnitui.engine.store.records import ChunkRecord, FileRecord, StoredFile
-from omnitui.engine.store.rowfile import from_bf16, to_bf16
 from omnitui.engine.store.store import Store
+from omnitui.kernels.ops import narrow, widen
 from omnitui.kernels.scan import BLOCK, WORD, blocks_of
 from omnitui.kernels.scan.hadamard import encode
 from omnitui.kernels.scan.probe import probe_of
@@ -19,7 +19,7 @@ DIM = 64
 def unit_vectors(seed, count, dim=DIM):
     """Already rounded to bf16, so that a store gives them back unchanged."""
     vectors = np.random.default_rng(seed).standard_normal((count, dim), np.float32)
-    return from_bf16(to_bf16(vectors / np.linalg.norm(vectors, axis=1, keepdims=True)))
+    return widen(narrow(vectors / np.linalg.norm(vectors, axis=1, keepdims=True)))
 
 
 def with_vectors(path, vectors, **facts):

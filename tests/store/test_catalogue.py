@@ -11,9 +11,9 @@ import pytest
 
 from omnitui.engine.budget import GB, divide
 from omnitui.engine.store.records import ChunkRecord, FileRecord, StoredFile
-from omnitui.engine.store.rowfile import from_bf16, to_bf16
 from omnitui.engine.store.store import Store
 from omnitui.errors import BadInput, EngineGone, IndexBusy, ModelMismatch
+from omnitui.kernels.ops import narrow, widen
 from tests.store.support import (
     DIM,
     assert_holds,
@@ -139,7 +139,7 @@ async def test_a_vector_that_is_not_finite_is_never_stored_or_searched_for(store
 
 def test_bf16_rounds_to_nearest_even():
     values = np.array([1 + 2**-8, 1 + 3 * 2**-8, 1 + 2**-8 + 2**-20, -1 - 2**-9], np.float32)
-    assert from_bf16(to_bf16(values)).tolist() == [1, 1 + 2**-6, 1 + 2**-7, -1]
+    assert widen(narrow(values)).tolist() == [1, 1 + 2**-6, 1 + 2**-7, -1]
 
 
 async def test_another_encoder_is_refused_until_the_index_is_cleared(store):

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from omnitui.engine.store import replica
-from omnitui.engine.store.rowfile import from_bf16, to_bf16
+from omnitui.kernels.ops import narrow, widen
 from omnitui.kernels.scan import BLOCK, WORD, bits, hadamard, masks, selection
 from omnitui.kernels.scan.exact import score_rows
 from omnitui.kernels.scan.probe import probe_of
@@ -39,7 +39,7 @@ def test_the_rotation_is_orthogonal_and_spreads_every_coordinate(dim):
 @pytest.mark.parametrize("dim", [33, 384])
 def test_a_code_is_the_signs_of_the_rotated_row(dim):
     vectors = unit_vectors(0, 2 * WORD, dim)
-    signs = unpacked(hadamard.encode(frozen(to_bf16(vectors))).T).T
+    signs = unpacked(hadamard.encode(frozen(narrow(vectors))).T).T
     rotated = hadamard.rotate(vectors)
     assert np.array_equal(signs[np.abs(rotated) > 1e-6], rotated[np.abs(rotated) > 1e-6] > 0)
 
@@ -84,9 +84,9 @@ def test_scans_may_run_at_once():
 
 @pytest.mark.parametrize(("dim", "rows"), [(1, 5), (33, 200), (768, 3000), (64, 0)])
 def test_exact_scores_equal_numpy(dim, rows):
-    matrix, queries = to_bf16(unit_vectors(0, 3000, dim)), unit_vectors(1, 2, dim)
+    matrix, queries = narrow(unit_vectors(0, 3000, dim)), unit_vectors(1, 2, dim)
     chosen = np.random.default_rng(0).permutation(3000)[:rows]
-    wanted = (from_bf16(matrix[chosen]) @ queries.T).max(axis=1)
+    wanted = (widen(matrix[chosen]) @ queries.T).max(axis=1)
     assert np.allclose(score_rows(frozen(matrix), chosen, queries), wanted, atol=1e-6)
 
 

@@ -11,7 +11,7 @@ import pytest
 from omnitui.engine.budget import GB, divide
 from omnitui.engine.results import Filters
 from omnitui.engine.store import funnel, maintenance, rowfile
-from omnitui.engine.store.rowfile import to_bf16
+from omnitui.kernels.ops import narrow
 from omnitui.kernels.scan import BLOCK
 from omnitui.kernels.scan.hadamard import encode
 from tests.store.support import (
@@ -101,7 +101,6 @@ async def test_a_snapshot_answers_by_id(store):
         assert snapshot.chunk_counts([1, 3, 4]).tolist() == [0, 0, 4]
         assert np.allclose(snapshot.score_chunks(QUERY, [1, 3, 5]), [-np.inf, -np.inf, scores[1]])
         assert np.array_equal(snapshot.vectors([7, 1]), [vectors_of(kept)[3], np.zeros(DIM)])
-        assert snapshot.best_chunks(QUERY, [1, 3, 4, 4]).chunks.tolist() == [4 + scores.argmax()]
         assert snapshot.mask(only=[1, 4]).file_ids().tolist() == [4]
         assert {id: p.text for id, p in snapshot.passages([1, 5]).items()} == {5: "text 1"}
 
@@ -136,7 +135,7 @@ async def test_folds_fill_one_block_of_the_replica_and_go_on_in_the_next(folder)
     (folder / "seal.json").unlink()  # So that the checksum is checked.
     store = await opened(folder)
     codes = await store.read(lambda snapshot: snapshot.funnel.codes)
-    wanted = encode(frozen(to_bf16(vectors)))
+    wanted = encode(frozen(narrow(vectors)))
     assert np.array_equal(np.hstack(codes).T[: len(wanted)], wanted) and not store.notices
     await store.close()
 

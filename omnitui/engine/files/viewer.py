@@ -60,7 +60,7 @@ class Viewer:
             shown = dataclasses.replace(shown, note=disk.explain(error))
         if passage and not shown.text:
             around = chunks[max(0, index - _NEIGHBOURS) : index + _NEIGHBOURS + 1]
-            text = _joined(around)[0]
+            text, _ = _joined(around)
             span = text.index(passage), text.index(passage) + len(passage)
             shown = dataclasses.replace(shown, text=text, first_line=None, passage=span)
         return shown
@@ -78,7 +78,7 @@ class Viewer:
         if offset > len(text):
             raise BadInput(f"The text ends at offset {len(text)}.")
         end = offset + max_chars
-        start, here = max((each for each in starts if each[0] <= offset), default=(0, ""))
+        start, here = max(((at, where) for at, where in starts if at <= offset), default=(0, ""))
         if (place := place_of(here)) and place.unit == "line":
             here = locator_of("line", place.number + text.count("\n", start, offset))
         return Excerpt(path, text[offset:end], here, offset, end if end < len(text) else None)
@@ -128,11 +128,9 @@ def _offset_of(locator: str, text: str, starts: list[tuple[int, str]]) -> int:
     if unit == "page":
         offset = next((start for start, number in places if number >= wanted.number), len(text))
     elif unit == "second":
-        offset = min(
-            places, key=lambda each: (each[1] > wanted.number, abs(each[1] - wanted.number))
-        )[0]
+        *_, offset = min((n > wanted.number, abs(n - wanted.number), at) for at, n in places)
     else:
-        offset, line = max((each for each in places if each[1] < wanted.number), default=places[0])
+        offset, line = max(((at, n) for at, n in places if n < wanted.number), default=places[0])
         while line < wanted.number and offset < len(text):
             offset, line = text.find("\n", offset) + 1 or len(text), line + 1
     if offset >= len(text):

@@ -1,4 +1,4 @@
-"""Which roots are within reach, and which have gone, come back or been replaced."""
+"""Which roots have gone, come back or been replaced, and keeping those within reach watched."""
 
 import asyncio
 import os
@@ -59,6 +59,11 @@ class RootAvailability:
         if self.drives_away.get(root.path, set()) - away:
             self._watch_again(root.path)  # What was watched there was the bare mount point.
         self.drives_away[root.path] = away
+
+    def watch(self, folders: Iterable[str]) -> None:
+        """Those that a sweep has walked, for a watcher that needs each one."""
+        if self.watcher and not self.watcher.recursive:
+            self.watcher.follow(folders)
 
     def _watch_again(self, root: str) -> None:
         if self.watcher:

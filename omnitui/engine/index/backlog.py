@@ -99,7 +99,8 @@ class Backlog:
                 yield job
 
     def finish(self, job: IndexJob) -> None:
-        self._count(job.route.cost, self._running.pop(job.path)[1], -1)
+        _, staged = self._running.pop(job.path)
+        self._count(job.route.cost, staged, -1)
         self._forget_size(job)
         if again := self._again.pop(job.path, None):
             self._waiting[again.route.cost][again.path] = again

@@ -1,28 +1,32 @@
 """Commits files as they finish, as many to a transaction as arrived during the last one."""
 
 import asyncio
+from typing import NamedTuple
 
 from omnitui.engine.store.records import FileRecord, StoredFile
 from omnitui.engine.store.store import Store
 from omnitui.errors import OmniError
-
-_Entry = tuple[StoredFile | FileRecord, asyncio.Future[None]]
 
 _GATHER_SECONDS = 0.002
 """Files that shared a batch finish within moments of each other."""
 _CHUNKS_PER_TRANSACTION = 2048
 
 
+class _Write(NamedTuple):
+    entry: StoredFile | FileRecord
+    committed: asyncio.Future[None]
+
+
 class CommitQueue:
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._waiting: list[_Entry] = []
+        self._waiting: list[_Write] = []
         self._task: asyncio.Task[None] | None = None
 
     async def write(self, entry: StoredFile | FileRecord) -> None:
         """Returns once it is committed. A bare record leaves the file's chunks as they are."""
         committed = asyncio.get_running_loop().create_future()
-        self._waiting.append((entry, committed))
+        self._waiting.append(_Write(entry, committed))
         if self._task is None or self._task.done():
             self._task = asyncio.create_task(self._drain())
         await committed
@@ -36,13 +40,13 @@ class CommitQueue:
             await asyncio.sleep(_GATHER_SECONDS)
             count = chunks = 0
             while count < len(self._waiting) and chunks < _CHUNKS_PER_TRANSACTION:
-                entry = self._waiting[count][0]
+                entry = self._waiting[count].entry
                 chunks += 1 + (len(entry.chunks) if isinstance(entry, StoredFile) else 0)
                 count += 1
             batch, self._waiting = self._waiting[:count], self._waiting[count:]
-            await self._commit([each for each in batch if not each[1].cancelled()])
+            await self._commit([each for each in batch if not each.committed.cancelled()])
 
-    async def _commit(self, batch: list[_Entry]) -> None:
+    async def _commit(self, batch: list[_Write]) -> None:
         failure = None
         try:
             if files := [entry for entry, _ in batch if isinstance(entry, StoredFile)]:

@@ -18,11 +18,9 @@ from omnitui.engine.index.backlog import Backlog, IndexJob
 from omnitui.engine.index.ingest import Ingest
 from omnitui.engine.index.power_hold import PowerHold
 from omnitui.engine.index.progress import ProgressTracker
-from omnitui.engine.index.prune import excluded_files
 from omnitui.engine.index.retries import Retries
 from omnitui.engine.index.scope import Scope, read_rules
 from omnitui.engine.index.sweep import Sweep, SweepResult, Target
-from omnitui.engine.index.watch import Watcher
 from omnitui.engine.inference.guard import ModelGuard
 from omnitui.engine.inference.runner import EncodingStats, ModelRunner
 from omnitui.engine.paths import lineage, within
@@ -74,7 +72,6 @@ class Indexer:
         self._guard = guard
         self._governor = governor
         self._revision = revision
-        self._watcher: Watcher | None = None
         self._walkers: Executor = ThreadPoolExecutor(crawl.WALKERS, "crawl")
         self.availability = RootAvailability(scope.roots, store, self._walkers)
         self._tasks = Tasks()
@@ -111,9 +108,6 @@ class Indexer:
         finally:
             self.power_hold.waiting_callers -= 1
             self.admit()
-
-    def use_watcher(self, watcher: Watcher) -> None:
-        self._watcher = self.availability.watcher = watcher
 
     async def sweep(self, targets: Sequence[Target] | None = None) -> PassCounts:
         """Queue what differs, named files first, and remove what is gone. None is every root."""
@@ -164,52 +158,6 @@ class Indexer:
         for start in range(0, len(paths), _REMOVALS_PER_TRANSACTION):
             batch = paths[start : start + _REMOVALS_PER_TRANSACTION]
             self.progress.count_removed(await self._store.remove(batch))
-
-    async def remove_root(self, folder: str) -> None:
-        roots = self.scope.roots
-        roots.change(folder, paused=True)  # ends its sweep; and after a crash it is still listed
-        async with self.sweep_lock:
-            await self.withdraw(folder)
-            others = [root.path for root in roots if root.path != folder]
-            if not any(within(other, folder) or within(folder, other) for other in others):
-                await self._store.remove_under(folder)
-            roots.remove(folder)
-            await self.remove_excluded(folder)
-        if self._watcher:
-            self._watcher.forget(folder)
-
-    async def mark_for_retry(self, paths: Sequence[str] | None) -> list[str]:
-        """Of these files, or of all, those that failed or were read in part."""
-        if paths is None:
-            records = await self._store.problem_files()
-        else:
-            records = list((await self._store.files(paths)).values())
-        again = [each for each in records if each.state != "indexed" or each.reason]
-        self.forget_failures()
-        await self._store.update([dataclasses.replace(each, state="waiting") for each in again])
-        return [each.path for each in again]
-
-    async def remove_excluded(self, folder: str) -> None:
-        await self.remove((await excluded_files(self._store, self.scope, folder)).dropped)
-        self._revision.bump()
-
-    async def clear(self) -> None:
-        if self._store.counts.chunks:
-            # The old vectors go only once the new model has shown that it runs.
-            await self._runner.embed_now("ready")
-        async with self.sweep_lock, self._guard.clearing:
-            await self.withdraw()
-            await self._guard.clear_index()
-            self._ingest.cache.clear()
-
-    def forget_failures(self) -> None:
-        """Someone asks for another try, so nothing is put off any longer."""
-        self._runner.forget_failures()
-        self.retries.clear()
-
-    def apply_limits(self) -> None:
-        self._ingest.cache.trim()
-        self.admit()
 
     async def reload_rules(self, folder: str = "/") -> None:
         """Apply the rules as they now stand, and drop the work that was queued under the old."""
@@ -264,11 +212,9 @@ class Indexer:
             self._recheck_missing(targets)
             for target in targets:
                 root, heard = self.scope.roots.owner(target.folder), target.names is not None
-                if (
-                    root
-                    and not root.paused
-                    and await self.availability.is_online(root.path, heard=heard)
-                ):
+                if root is None or root.paused:
+                    continue
+                if await self.availability.is_online(root.path, heard=heard):
                     swept = await self._sweep(target, root)
                     # A drive that went during the crawl made every folder look empty.
                     if swept.gone and await self.availability.is_online(root.path, heard=heard):
@@ -311,8 +257,7 @@ class Indexer:
             self._pending_keys[root.path] = settled, retried
             self._passed[root.path] = swept.passed
         await self.availability.note_mounts(self.scope, root, swept.mounts)
-        if self._watcher and not self._watcher.recursive:
-            self._watcher.follow(swept.folders)
+        self.availability.watch(swept.folders)
         return swept
 
     async def _run(self, job: IndexJob, encoder: Encoder) -> None:

@@ -73,7 +73,7 @@ class Ingest:
         self._store = store
         self._runner = runner
         self._extractor = extractor
-        self.cache = cache
+        self._cache = cache
         self._in_flight: dict[bytes, asyncio.Event] = {}
 
     def _recipe(self, encoder: Encoder) -> Recipe:
@@ -184,7 +184,7 @@ class Ingest:
     ) -> ChunkBuilder:
         last = await self._store.load(job.path) if previous and previous.chunk_count else None
         known = {chunk.key: chunk.vector for chunk in last.chunks} if last else {}
-        return ChunkBuilder(self._runner, encoder, stats, cache=self.cache, previous=known)
+        return ChunkBuilder(self._runner, encoder, stats, cache=self._cache, previous=known)
 
     def _stored(
         self, job: IndexJob, stamp: disk.Stamp, key: bytes, builder: ChunkBuilder

@@ -25,8 +25,8 @@ class PowerHold:
     @property
     def reason(self) -> str:
         """Why it holds, or empty."""
-        heeded = () if self.waiting_callers else self._conditions - self._overridden
-        return next((text for name, text in _REASONS.items() if name in heeded), "")
+        active = () if self.waiting_callers else self._conditions - self._overridden
+        return next((text for name, text in _REASONS.items() if name in active), "")
 
     @property
     def overridden(self) -> bool:

@@ -76,7 +76,7 @@ class Scope:
         parts, git = (*position.parts, composed(name)), position.git
         if git and (git.files or git.ignored_by):
             git = git.child(position.parts, parts[-1])
-            if git.ignored_by and self._own_verdict(position, name, True) is not None:
+            if git.ignored_by and self._user_rules_say(position, name, True) is not None:
                 git = git.chosen(parts)
         folder = os.path.join(position.folder, name)
         return Position(folder, parts, position.root_depth, position.omniignores, git)
@@ -87,8 +87,8 @@ class Scope:
             return "It is omnitui's own data."
         if is_folder and name.lower().endswith(_MAC_PACKAGES):
             return "It is part of a macOS bundle."
-        if (verdict := self._own_verdict(position, name, is_folder)) is not None:
-            return verdict
+        if (why := self._user_rules_say(position, name, is_folder)) is not None:
+            return why
         if position.git and position.git.files:
             return position.git.reason(position.folder, position.parts, name, is_folder)
         return ""
@@ -131,16 +131,18 @@ class Scope:
             return position
         return self.excludes(self.enter(position), name, os.path.isdir(path))
 
-    def _own_verdict(self, position: Position, name: str, is_folder: bool) -> str | None:
+    def _user_rules_say(self, position: Position, name: str, is_folder: bool) -> str | None:
         """By the user's rules: why it is left out, nothing if it is brought back, or None."""
         key, parts = composed(name), position.parts
         for file in position.omniignores:
             rules = file.match(key, is_folder, parts)
             if rules and (found := self._first_in_force(rules, position, name)):
-                return file.reason(*found) if found[0].excludes else ""
+                rule, because = found
+                return file.reason(rule, because) if rule.excludes else ""
         rules = self._central.match(key, is_folder, parts, parts[position.root_depth :])
         if rules and (found := self._first_in_force(rules, position, name)):
-            return reason(found[0], "the ignore rules", found[1]) if found[0].excludes else ""
+            rule, because = found
+            return reason(rule, "the ignore rules", because) if rule.excludes else ""
         return None
 
     def _first_in_force(
@@ -177,7 +179,7 @@ def read_rules(path: str) -> str:
         return DEFAULT_RULES
     except OSError as error:
         raise BadInput(
-            f"Cannot read {short_path(path)}: {error.strerror}.", "Mend or delete that file."
+            f"Cannot read {short_path(path)}: {error.strerror}.", "Fix or delete that file."
         ) from None
 
 

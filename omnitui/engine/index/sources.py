@@ -26,7 +26,7 @@ class Sources:
         self._outdated: set[str] = set()
 
     def consult(self, path: str, folder: str, read: Callable[[str], T]) -> T:
-        """`read(path)`, on which the verdicts in `folder` and below it will rest."""
+        """`read(path)`, on which the decisions in `folder` and below it will rest."""
         before = _settled_version(path)
         value = read(path)
         seen = self._seen.setdefault(folder, {})

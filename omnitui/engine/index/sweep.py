@@ -25,7 +25,6 @@ _Stored = Mapping[str, _Known]
 
 _REHASH_UP_TO = 8_000_000
 """Two saves within one tick of the clock can leave size and time alike."""
-_FOLDERS_PER_QUERY = 500
 
 
 @dataclass(frozen=True)
@@ -139,18 +138,19 @@ class Sweep:
                 urgent = named and self._target.saved and why != "retry" and way.cost < AUDIO
                 yield IndexJob(prefix + name, size, way, self._root, why, urgent=urgent)
             elif not self._progress.has_counted(prefix + name):
-                passed[stored[name][2].replace("indexed", "unchanged")] += 1
+                _, _, state = stored[name]
+                passed[state.replace("indexed", "unchanged")] += 1
         for name in stored.keys() - listing.files.keys():
             if prefix + name not in self._scope.roots:
-                self.result.gone[prefix + name] = stored[name][0]
+                self.result.gone[prefix + name], _, _ = stored[name]
 
     def _why(
         self, path: str, known: _Known | None, size: int, mtime_ns: int, *, named: bool
     ) -> Why | None:
         if known is None:
             return "new"
-        state = known[2]
-        if known[:2] != (size, storable_time(mtime_ns)):
+        stored_size, stored_mtime_ns, state = known
+        if (stored_size, stored_mtime_ns) != (size, storable_time(mtime_ns)):
             return "changed"
         if state == "waiting" and self._retries.is_postponed(path):
             return None
@@ -171,10 +171,9 @@ class Sweep:
             and self._kept.isdisjoint(lineage(each))
             and not any(within(each, root) for root in other_roots)
         ]
-        for start in range(0, len(vanished), _FOLDERS_PER_QUERY):
-            stored = await self._store.listing(vanished[start : start + _FOLDERS_PER_QUERY])
+        async for stored in self._store.listings(vanished):
             for each, files in stored.items():
-                self.result.gone |= {os.path.join(each, n): facts[0] for n, facts in files.items()}
+                self.result.gone |= {os.path.join(each, n): s for n, (s, _, _) in files.items()}
 
     async def _note_unreadable(self) -> None:
         """A folder that cannot be read is listed among the failures, as a file would be."""

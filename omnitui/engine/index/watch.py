@@ -9,10 +9,10 @@ import functools
 import logging
 import sys
 import time
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
 
 from omnitui.engine.index.watch_folders import FolderWatch
-from omnitui.engine.index.watch_trees import TreeWatch
+from omnitui.engine.index.watch_trees import Notify, TreeWatch
 
 log = logging.getLogger(__name__)
 
@@ -25,11 +25,7 @@ class Watcher:
     """Calls back on the event loop: with `changed` paths, and with folders to `rescan`."""
 
     def __init__(
-        self,
-        changed: Callable[[Iterable[str]], None],
-        rescan: Callable[[Iterable[str]], None],
-        *,
-        recursive: bool = sys.platform != "linux",
+        self, changed: Notify, rescan: Notify, *, recursive: bool = sys.platform != "linux"
     ) -> None:
         self.recursive = recursive
         self._loop = asyncio.get_running_loop()
@@ -41,9 +37,9 @@ class Watcher:
         self._heartbeat(time.time())
 
     @property
-    def trouble(self) -> str:
+    def problem(self) -> str:
         """Why some folders are not watched."""
-        return self._watch.trouble
+        return self._watch.problem
 
     def follow(self, folders: Iterable[str]) -> None:
         """Watch these too. Each is looked at again once watched, so that nothing slips between."""
@@ -73,6 +69,6 @@ class Watcher:
             self._watch.recover()
         self._loop.call_later(_HEARTBEAT_SECONDS, self._heartbeat, now)
 
-    def _tell(self, callback: Callable[[Iterable[str]], None], paths: Collection[str]) -> None:
+    def _tell(self, callback: Notify, paths: Collection[str]) -> None:
         if not self._closed:
             self._loop.call_soon_threadsafe(callback, paths)

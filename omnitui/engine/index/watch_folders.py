@@ -11,15 +11,15 @@ import select
 import socket
 import threading
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from contextlib import suppress
 
 from omnitui.engine.index.inotify import EventsLost, Inotify
+from omnitui.engine.index.watch_trees import SETTLE_MS, Notify
 from omnitui.engine.paths import within
 
 log = logging.getLogger(__name__)
 
-_SETTLE_MS = 100
 _LONGEST_BATCH_SECONDS = 1.0
 _TOO_MANY = (
     "The system will not watch this many folders."
@@ -30,54 +30,50 @@ _TOO_MANY = (
 class FolderWatch:
     """One thread makes every call to the kernel, since a dead mount can block any of them."""
 
-    def __init__(
-        self,
-        changed: Callable[[Collection[str]], None],
-        rescan: Callable[[Collection[str]], None],
-    ) -> None:
+    def __init__(self, changed: Notify, rescan: Notify) -> None:
         self._changed = changed
         self._rescan = rescan
         self._inotify: Inotify | None = None
         self._refused: set[str] = set()
         self._requests: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
-        self._bell, self._ear = socket.socketpair()
-        self._bell.setblocking(False)
+        self._wake_writer, self._wake_reader = socket.socketpair()
+        self._wake_writer.setblocking(False)
         self._closed = False
         self._thread = threading.Thread(target=self._listen, name="watch", daemon=True)
         self._thread.start()
 
     @property
-    def trouble(self) -> str:
+    def problem(self) -> str:
         return _TOO_MANY if self._refused else ""
 
     def follow(self, folders: list[str]) -> None:
-        self._ask(functools.partial(self._add, folders))
+        self._request(functools.partial(self._add, folders))
 
     def forget(self, folder: str) -> None:
-        self._ask(functools.partial(self._remove, folder))
+        self._request(functools.partial(self._remove, folder))
 
     def recover(self) -> None:
-        self._ask(self._start_over)
+        self._request(self._start_over)
 
     def close(self) -> None:
         self._closed = True
-        self._bell.close()
+        self._wake_writer.close()
         self._thread.join(0.5)
 
-    def _ask(self, request: Callable[[], None]) -> None:
+    def _request(self, request: Callable[[], None]) -> None:
         self._requests.put(request)
-        with suppress(OSError):  # It is ringing already, or closed.
-            self._bell.send(b"!")
+        with suppress(OSError):  # A wake-up is pending already, or it is closed.
+            self._wake_writer.send(b"!")
 
     def _listen(self) -> None:
         paths: set[str] = set()
         due = 0.0
         while not self._closed:
             poll = select.poll()
-            poll.register(self._ear, select.POLLIN)
+            poll.register(self._wake_reader, select.POLLIN)
             if self._inotify:
                 poll.register(self._inotify.descriptor, select.POLLIN)
-            ready = dict(poll.poll(_SETTLE_MS if paths else None))
+            ready = dict(poll.poll(SETTLE_MS if paths else None))
             if not paths:
                 due = time.monotonic() + _LONGEST_BATCH_SECONDS
             if self._inotify and self._inotify.descriptor in ready:
@@ -86,14 +82,14 @@ class FolderWatch:
                 except EventsLost:
                     log.info("The system dropped some changes, so everything is rescanned")
                     self._start_over()
-            if self._ear.fileno() in ready:
-                self._ear.recv(4096)
+            if self._wake_reader.fileno() in ready:
+                self._wake_reader.recv(4096)
                 while not self._requests.empty():
                     self._requests.get()()
             if paths and (not ready or time.monotonic() > due):
                 self._changed(paths)
                 paths = set()
-        self._ear.close()
+        self._wake_reader.close()
         if self._inotify:
             self._inotify.close()
 

@@ -10,39 +10,37 @@ from omnitui.engine.paths import within
 
 log = logging.getLogger(__name__)
 
-_SETTLE_MS = 100
+Notify = Callable[[Collection[str]], None]
+
+SETTLE_MS = 100
 _LONGEST_BATCH_MS = 1000
 _RESTART_SECONDS = 0.25
 _BURST_EVENTS = 2000
 """FSEvents drops changes under load, and watchfiles discards its notice. So load is the sign."""
-_CALM_SECONDS = 2.0
+_QUIET_SECONDS = 2.0
 _SMALL_BATCH = 50
-"""A batch this small is no part of a flood, or a busy log would keep one from ending."""
+"""A batch this small is no part of a burst, or a busy log would keep one from ending."""
 
 
 class TreeWatch:
     """A thread for each tree."""
 
-    def __init__(
-        self,
-        changed: Callable[[Collection[str]], None],
-        rescan: Callable[[Collection[str]], None],
-    ) -> None:
+    def __init__(self, changed: Notify, rescan: Notify) -> None:
         self._changed = changed
         self._rescan = rescan
         self._trees: dict[str, _Tree] = {}
         self._stopped: list[_Tree] = []
 
     @property
-    def trouble(self) -> str:
-        return next((tree.trouble for tree in self._trees.values() if tree.trouble), "")
+    def problem(self) -> str:
+        return next((tree.problem for tree in self._trees.values() if tree.problem), "")
 
     def follow(self, folders: list[str]) -> None:
         for folder in folders:
             old = self._trees.get(folder)
             if old is None or not old.is_alive():
                 tree = self._trees[folder] = _Tree(folder, self._changed, self._rescan)
-                tree.trouble = old.trouble if old else ""
+                tree.problem = old.problem if old else ""
                 tree.start()
 
     def forget(self, folder: str) -> None:
@@ -63,21 +61,16 @@ class TreeWatch:
 
 
 class _Tree(threading.Thread):
-    def __init__(
-        self,
-        folder: str,
-        changed: Callable[[Collection[str]], None],
-        rescan: Callable[[Collection[str]], None],
-    ) -> None:
+    def __init__(self, folder: str, changed: Notify, rescan: Notify) -> None:
         super().__init__(name="watch", daemon=True)
         self.stop = threading.Event()
-        self.trouble = ""
+        self.problem = ""
         self._folder = folder
         self._changed = changed
         self._rescan = rescan
         self._listening = False
-        self._flood = 0
-        self._calm_at = 0.0
+        self._burst = 0
+        self._quiet_at = 0.0
 
     def run(self) -> None:
         while not self.stop.is_set():
@@ -86,9 +79,9 @@ class _Tree(threading.Thread):
                 self._listen()
             except (OSError, RuntimeError) as error:
                 if not self._listening and not isinstance(error, FileNotFoundError):
-                    if not self.trouble:
+                    if not self.problem:
                         log.warning("Cannot watch a root: %s", error)
-                    self.trouble = "The system will not watch one of the roots."
+                    self.problem = "The system will not watch one of the roots."
                     return
                 if not os.path.isdir(self._folder):
                     return
@@ -98,12 +91,12 @@ class _Tree(threading.Thread):
 
     def is_set(self) -> bool:
         """Whether to stop. watchfiles asks at each step, and gives no other sign that it runs."""
-        calm = time.monotonic() > self._calm_at
-        if not self._listening or (calm and self._flood >= _BURST_EVENTS):
-            self._listening, self.trouble = True, ""
+        quiet = time.monotonic() > self._quiet_at
+        if not self._listening or (quiet and self._burst >= _BURST_EVENTS):
+            self._listening, self.problem = True, ""
             self._rescan([self._folder])
-        if calm:
-            self._flood = 0
+        if quiet:
+            self._burst = 0
         return self.stop.is_set()
 
     def _listen(self) -> None:
@@ -113,7 +106,7 @@ class _Tree(threading.Thread):
             self._folder,
             watch_filter=None,
             debounce=_LONGEST_BATCH_MS,
-            step=_SETTLE_MS,
+            step=SETTLE_MS,
             stop_event=self,
             rust_timeout=0,  # A timeout would clear an event that came at that moment.
             debug=False,
@@ -122,5 +115,5 @@ class _Tree(threading.Thread):
         ):
             self._changed({path for _, path in events})
             if len(events) > _SMALL_BATCH:
-                self._flood += len(events)
-                self._calm_at = time.monotonic() + _CALM_SECONDS
+                self._burst += len(events)
+                self._quiet_at = time.monotonic() + _QUIET_SECONDS

@@ -36,7 +36,8 @@ class Embedder:
 
     async def query(self, text: str) -> Vectors:
         await self._guard.encoder()
-        return (await self._runner.embed_now(text))[0]
+        vector, _ = await self._runner.embed_now(text)
+        return vector
 
     async def query_file(self, path: str) -> Vectors:
         await self._guard.encoder()

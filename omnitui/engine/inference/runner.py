@@ -141,7 +141,9 @@ class ModelRunner:
     def forget_failures(self) -> None:
         """Also the downloads that went well: a file may have been damaged since."""
         self.loader.failure = None
-        self._fetches = {kind: each for kind, each in self._fetches.items() if not each[1].done()}
+        self._fetches = {
+            k: (at, task) for k, (at, task) in self._fetches.items() if not task.done()
+        }
 
     async def close(self) -> None:
         await self._tasks.cancel()

@@ -145,7 +145,7 @@ def with_qualifier(box: str, key: str, value: str | None) -> str:
         pieces.append(box[end : each.span[0]].strip())
         name = "-" * each.negated + each.key
         if name != key:
-            # Quoting afresh closes an open quote, which would swallow the new qualifier.
+            # Quoting again closes an open quote, which would swallow the new qualifier.
             pieces.append(box[each.span[0] : each.value_start] + quote(each.value))
         end = each.span[1]
     pieces.append(box[end:].strip())

@@ -45,7 +45,8 @@ class Monitor:
             await asyncio.sleep(_BUSY_TICK_SECONDS if busy else _IDLE_TICK_SECONDS)
             try:
                 await parts.governor.check(parts.runner.encoder, parts.indexer.backlog.size)
-                parts.indexer.apply_limits()
+                parts.cache.trim()
+                parts.indexer.admit()
             except Exception as error:
                 log.warning("Checking the memory failed", exc_info=error)
             now = time.monotonic()
@@ -195,8 +196,8 @@ def _notices(parts: Components, supervisor: Supervisor | None, roots: list[Root]
         if not root.offline:
             absent += sorted(parts.indexer.availability.drives_away.get(root.path, ()))
     notices = [f"{short_path(p)} is missing or empty. Its files stay in the index." for p in absent]
-    if supervisor and supervisor.watcher.trouble:
-        notices.append(f"{supervisor.watcher.trouble} Changes are found by a rescan each minute.")
+    if supervisor and supervisor.watcher.problem:
+        notices.append(f"{supervisor.watcher.problem} Changes are found by a rescan each minute.")
     if parts.loader.notice:
         notices.append(parts.loader.notice)
     if parts.governor.shedding:

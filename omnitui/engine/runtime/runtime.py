@@ -7,9 +7,9 @@ import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from omnitui.engine import budget
 from omnitui.engine.encoder.choose import family_of, model_name
 from omnitui.engine.inference.guard import mismatch
+from omnitui.engine.runtime import admin
 from omnitui.engine.runtime.components import Components
 from omnitui.engine.runtime.lock import OwnerLock
 from omnitui.engine.runtime.monitor import Monitor
@@ -22,7 +22,7 @@ from omnitui.engine.system.usage import cap_of
 from omnitui.engine.userdata.history import History
 from omnitui.engine.userdata.roots import Roots
 from omnitui.engine.userdata.settings import LiveSettings
-from omnitui.errors import BadInput, CapTooSmall, EngineGone, IndexBusy, OmniError
+from omnitui.errors import BadInput, EngineGone, IndexBusy
 from omnitui.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -118,7 +118,7 @@ class Runtime:
                     raise mismatch(parts.runner.name, model_name(new, parts.runner.name))
                 parts = await self._replace(new, clear_index=clears)
             elif "memory" in differing:
-                await _change_cap(parts, cap_of(new))
+                await admin.change_cap(parts, cap_of(new))
             self.settings.current = new
             parts.gate.shaping = new.shaping
             if self.supervisor and "hold_for" in differing:
@@ -157,9 +157,9 @@ class Runtime:
         try:
             await self._stop()
             parts = await self._build(chosen)
-            await _change_cap(parts, cap_of(chosen))
+            await admin.change_cap(parts, cap_of(chosen))
             if clear_index:
-                await parts.indexer.clear()
+                await admin.clear_index(parts)
         except BaseException:
             await self._stop()
             if not self._closing:
@@ -191,23 +191,6 @@ class Runtime:
             await self._resources.aclose()
         finally:
             self.revision.bump()
-
-
-async def _change_cap(parts: Components, cap: int) -> None:
-    """Raises `CapTooSmall`, and then keeps the old cap."""
-    before = parts.governor.shares.cap
-    await parts.governor.apply(cap, parts.runner.encoder)
-    try:
-        if not parts.runner.encoder and await parts.loader.is_on_disk():
-            await parts.runner.ready()
-        elif not parts.runner.encoder:
-            budget.divide(cap)  # refuses what no model could run under
-    except CapTooSmall:
-        await parts.governor.apply(before, None)
-        raise
-    except OmniError as error:
-        log.info("The model cannot be opened: %s", error)  # Its first use will say so.
-    parts.indexer.apply_limits()
 
 
 async def _shut_down(

@@ -40,7 +40,7 @@ class Supervisor:
         self._error: Exception | None = None
         self._last_rescan = time.monotonic()
         self._warmed = False
-        self._indexer.use_watcher(self.watcher)
+        self._indexer.availability.watcher = self.watcher
         self._tasks.start(self._follow())
         self._tasks.start(self._poll())
 
@@ -155,7 +155,7 @@ class Supervisor:
     def _rescan_seconds(self) -> float:
         if self.error:
             return _RETRY_SECONDS
-        return _UNWATCHED_RESCAN_SECONDS if self.watcher.trouble else _RESCAN_SECONDS
+        return _UNWATCHED_RESCAN_SECONDS if self.watcher.problem else _RESCAN_SECONDS
 
     async def _check_drives(self) -> None:
         """No watcher hears a drive come back, or a root being replaced."""

@@ -1,9 +1,9 @@
 """Values for a qualifier that is being typed, commonest first."""
 
 import os
-import unicodedata
 from collections import Counter
 
+from omnitui.engine.paths import casefolded
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.errors import BadInput
 
@@ -31,7 +31,7 @@ class Completer:
         values = self._values(snapshot, key)
         if key == "in":
             return _folders(values, prefix)
-        start = _plain(prefix).removeprefix("." if key == "ext" else "")
+        start = casefolded(prefix).removeprefix("." if key == "ext" else "")
         return [value for value, plain in values if f" {start}" in f" {plain}"][:_MAX_VALUES]
 
     def _values(self, snapshot: Snapshot, key: str) -> list[tuple[str, str]]:
@@ -54,7 +54,7 @@ class Completer:
             for parent in [p for f, n in counts.items() if counts[p := os.path.dirname(f)] == n]:
                 counts[parent] = 0
         ordered = sorted(counts, key=lambda value: (-counts[value], value))
-        values = [(value, _plain(value)) for value in ordered]
+        values = [(value, casefolded(value)) for value in ordered]
         self._counted[key] = snapshot.mutations, snapshot.file_count, values
         return values
 
@@ -62,7 +62,7 @@ class Completer:
 def _folders(values: list[tuple[str, str]], prefix: str) -> list[str]:
     """Those whose path starts with `prefix`, or for a bare word, whose name does."""
     home = os.path.expanduser("~").rstrip("/")
-    start = _plain(os.path.expanduser(prefix))
+    start = casefolded(os.path.expanduser(prefix))
     if start.startswith("/"):
         found = [value for value, plain in values if plain.startswith(start)]
     else:
@@ -72,7 +72,3 @@ def _folders(values: list[tuple[str, str]], prefix: str) -> list[str]:
     if prefix.startswith("~"):
         return ["~" + value[len(home) :] for value in found if f"{value}/".startswith(f"{home}/")]
     return found
-
-
-def _plain(text: str) -> str:
-    return unicodedata.normalize("NFC", text).casefold()

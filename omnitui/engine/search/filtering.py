@@ -1,12 +1,12 @@
 """Which files a search may return: its qualifiers and its caller's filters, together."""
 
 import os
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from omnitui.engine.paths import casefolded
 from omnitui.engine.results import Filters
 from omnitui.engine.search import names
 from omnitui.engine.store.filters import Mask
@@ -54,18 +54,14 @@ def _is_indexed(snapshot: Snapshot, folder: str) -> bool:
 
 
 def _called(snapshot: Snapshot, name: str) -> list[str]:
-    wanted = _plain(name).split("/")
+    wanted = casefolded(name).split("/")
     found = []
     # SQLite can fold the case of ASCII alone.
     likely = "SELECT path FROM directories WHERE instr(lower(spelling), ?)"
     for (path,) in snapshot.db.execute(likely, (f"/{name.lower()}/" if name.isascii() else "/",)):
         directory = os.fsdecode(path)
-        plain = _plain(directory)
+        plain = casefolded(directory)
         if (at := plain.find(f"/{'/'.join(wanted)}/")) >= 0:
             depth = plain.count("/", 0, at + 1) + len(wanted)
             found.append("/".join(directory.split("/")[:depth]))
     return found
-
-
-def _plain(text: str) -> str:
-    return unicodedata.normalize("NFC", text).casefold()

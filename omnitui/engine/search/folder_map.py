@@ -1,4 +1,4 @@
-"""A folder in two dimensions: a point a file, and clusters named by their telling words."""
+"""A folder in two dimensions: a point a file, and clusters named by their distinctive words."""
 
 import math
 import os

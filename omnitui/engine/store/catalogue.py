@@ -10,8 +10,8 @@ from omnitui.engine.store import paths
 from omnitui.engine.store.database import Ids, json_list, scalar
 from omnitui.engine.store.records import FileRecord, Origin, State
 
-Listing = dict[str, tuple[int, int, State]]
-"""Size, mtime_ns and state, by name."""
+Listings = dict[str, dict[str, tuple[int, int, State]]]
+"""Size, mtime_ns and state, by folder and name. Plain tuples, since a rescan makes millions."""
 
 _FILES = "files JOIN directories ON directories.id = files.directory"
 _AT_PATH = "directories.path = ? AND files.name = ?"
@@ -81,13 +81,13 @@ def directories(db: sqlite3.Connection, under: str) -> list[str]:
     return [paths.directory_path(key) for (key,) in rows]
 
 
-def listing(db: sqlite3.Connection, folders: Sequence[str]) -> dict[str, Listing]:
+def listing(db: sqlite3.Connection, folders: Sequence[str]) -> Listings:
     """Every one of `folders` is in the answer, though it hold nothing."""
     # One row a folder, not one a file: this is most of the cost of an unchanged rescan.
     query = f"""SELECT CAST(group_concat(name, '/') AS BLOB),
         '[' || group_concat(size) || ']', '[' || group_concat(mtime_ns) || ']', group_concat(state)
         FROM {_FILES} WHERE directories.path = ?"""
-    found: dict[str, Listing] = {}
+    found: Listings = {}
     for folder in folders:
         names, sizes, times, states = db.execute(query, (paths.directory_key(folder),)).fetchone()
         if names is None:

@@ -71,7 +71,7 @@ def connect_writer(folder: str) -> sqlite3.Connection:
         db.execute("PRAGMA secure_delete = FAST")
         db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = NORMAL")
-        db.execute("PRAGMA fullfsync = ON")  # Only a Mac heeds it, and needs it.
+        db.execute("PRAGMA fullfsync = ON")  # Only a Mac honours it, and needs it.
         db.execute(f"PRAGMA journal_size_limit = {_WAL_BYTES_KEPT}")
     except sqlite3.Error:
         db.close()

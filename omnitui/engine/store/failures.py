@@ -1,4 +1,4 @@
-"""Turns what SQLite and the disk raise into errors that name the cause and the mend."""
+"""Turns what SQLite and the disk raise into errors that name the cause and the fix."""
 
 import errno
 import os
@@ -11,7 +11,7 @@ from omnitui.engine.store.database import is_corruption
 from omnitui.engine.store.rowfile import Damaged
 from omnitui.errors import EngineGone, IndexBusy, StorageFailed
 
-REPAIR_HINT = "Start omnitui again, or run `omnitui index`, to mend it."
+REPAIR_HINT = "Start omnitui again, or run `omnitui index`, to repair it."
 _DISK_FAULTS = (
     sqlite3.SQLITE_IOERR,
     sqlite3.SQLITE_CANTOPEN,

@@ -24,7 +24,7 @@ from omnitui.kernels.scan.probe import probe_of
 
 NARROW_ROWS = 16384
 """A filter that leaves no more rows than this is scanned exactly, which costs no more."""
-_ROWS_PER_WINNER = 16
+_ROWS_PER_TOP_FILE = 16
 _ROWS_PER_RUNNER_UP = 4
 
 
@@ -108,10 +108,10 @@ class Funnel:
             files = selection.highest(selection.file_maxima(coarse, self.starts), 2 * wanted)
             rows = selection.top_rows_of_files(coarse, self.starts, files, _ROWS_PER_RUNNER_UP)
             found = merged([found, rescored(rows)])
-        # A winner is shown by its best passage, which may have just missed the shortlist.
-        winners = found.top(count)
-        rows = selection.top_rows_of_files(coarse, self.starts, winners.files, _ROWS_PER_WINNER)
-        return rescored(np.sort(np.concatenate((rows, winners.rows)))).top(count)
+        # A top file is shown by its best passage, which may have just missed the shortlist.
+        top = found.top(count)
+        rows = selection.top_rows_of_files(coarse, self.starts, top.files, _ROWS_PER_TOP_FILE)
+        return rescored(np.sort(np.concatenate((rows, top.rows)))).top(count)
 
 
 def warm_up(*, with_replica: bool) -> None:

@@ -1,4 +1,4 @@
-"""Finding damage when an index is opened, and mending it.
+"""Finding damage when an index is opened, and repairing it.
 
 A clean close leaves a seal: the size and time of each file. While it holds, an open reads next to
 nothing. With no seal the last owner crashed, which can harm only what was written last. A broken

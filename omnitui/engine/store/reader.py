@@ -3,7 +3,7 @@
 import asyncio
 import os
 import sqlite3
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import closing, suppress
 from typing import NamedTuple, TypeVar
 
@@ -28,6 +28,7 @@ T = TypeVar("T")
 
 PAGE_CACHE = 16 * 10**6
 """Until the cap's share is known."""
+_FOLDERS_PER_QUERY = 500
 
 
 class EncoderId(NamedTuple):
@@ -148,8 +149,13 @@ class StoreReader:
         """Those that hold files, `under` included."""
         return await self._query(lambda db: catalogue.directories(db, under))
 
-    async def listing(self, directories: Sequence[str]) -> dict[str, catalogue.Listing]:
+    async def listing(self, directories: Sequence[str]) -> catalogue.Listings:
         return await self._query(lambda db: catalogue.listing(db, directories))
+
+    async def listings(self, directories: Sequence[str]) -> AsyncIterator[catalogue.Listings]:
+        """As `listing`, for any number of folders."""
+        for start in range(0, len(directories), _FOLDERS_PER_QUERY):
+            yield await self.listing(directories[start : start + _FOLDERS_PER_QUERY])
 
     async def problem_files(self, limit: int = -1) -> list[FileRecord]:
         """Files that failed, that wait, or that are indexed only in part. By default, all."""
@@ -222,7 +228,7 @@ class StoreReader:
         self._view = View(self.folder, self.scanner)
 
     def _examine(self) -> tuple[bool, str]:
-        """Whether the catalogue can be read, and what damage only an owner can mend."""
+        """Whether the catalogue can be read, and what damage only an owner can repair."""
         try:
             if not health.stored_format(self.folder):
                 return False, ""

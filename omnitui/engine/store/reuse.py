@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from omnitui.engine.store.database import integer_columns, json_list, scalar
 from omnitui.engine.store.records import ChunkRecord, FileRecord, StoredFile
-from omnitui.engine.store.rowfile import RowFile, checksums, from_bf16, read_vectors
+from omnitui.engine.store.rowfile import RowFile, checksums, read_vectors
+from omnitui.kernels.ops import widen
 
 
 def stored_file(
@@ -33,7 +34,7 @@ def stored_file(
         record,
         tuple(
             ChunkRecord(key, text, locator, origin, vector)
-            for (_, key, text, locator, origin), vector in zip(chunks, from_bf16(rows), strict=True)
+            for (_, key, text, locator, origin), vector in zip(chunks, widen(rows), strict=True)
         ),
     )
 
@@ -56,5 +57,5 @@ def vectors_for(
     for key, slot, checksum in zip(*(column.tolist() for column in columns), strict=True):
         row = read_vectors(vectors, slot, 1)
         if next(checksums(row)) == checksum:
-            found[key] = from_bf16(row)[0]
+            found[key] = widen(row)[0]
     return found

@@ -33,16 +33,6 @@ def new_token() -> str:
     return os.urandom(8).hex()
 
 
-def to_bf16(vectors: NDArray[np.float32]) -> NDArray[np.uint16]:
-    """Rounds to the nearest, ties to even."""
-    bits = np.ascontiguousarray(vectors, np.float32).view(np.uint32)
-    return ((bits + (0x7FFF + (bits >> 16 & 1))) >> 16).astype(np.uint16)
-
-
-def from_bf16(rows: NDArray[np.uint16]) -> NDArray[np.float32]:
-    return (rows.astype(np.uint32) << 16).view(np.float32)
-
-
 def checksums(rows: NDArray[np.uint16]) -> Iterator[int]:
     return map(zlib.crc32, rows)
 

@@ -13,11 +13,12 @@ from omnitui.engine.store import catalogue
 from omnitui.engine.store.database import Ids
 from omnitui.engine.store.filters import FilterColumns, Mask, among, passing
 from omnitui.engine.store.records import FileRecord
-from omnitui.engine.store.rowfile import RowFile, from_bf16
+from omnitui.engine.store.rowfile import RowFile
 from omnitui.engine.store.scanner import Scanner
 from omnitui.engine.store.state import IndexState
-from omnitui.engine.store.table import RowTable, runs
+from omnitui.engine.store.table import RowTable
 from omnitui.errors import BadInput, ModelMismatch
+from omnitui.kernels.ops import widen
 
 if TYPE_CHECKING:
     from omnitui.engine.store.funnel import Best, Funnel
@@ -103,17 +104,6 @@ class Snapshot:
             return _NOTHING
         return self._ranked(self.funnel.nearest(self._queries(query), k, mask or self.mask()))
 
-    def best_chunks(self, query: NDArray[np.float32], file_ids: Ids) -> Ranked:
-        """These files, by an exact scan of them. Those with no chunks are left out."""
-        at = np.unique(self.table.positions(file_ids))
-        at = at[at >= 0]
-        counts = self.table.counts[at]
-        if not counts.any():
-            return _NOTHING
-        rows = runs(self.table.slots[at], counts)
-        best = self.funnel.best_of(self.funnel.scattered, rows, self._queries(query))
-        return self._ranked(best.top(len(at)))
-
     def score_chunks(self, query: NDArray[np.float32], chunk_ids: Ids) -> NDArray[np.float32]:
         """Exact scores, with -inf for a chunk that is gone."""
         from omnitui.kernels.scan.exact import score_rows
@@ -131,7 +121,7 @@ class Snapshot:
         rows = self.table.rows_of(chunk_ids)
         vectors = np.zeros((len(rows), self.dim), np.float32)
         if (held := rows >= 0).any():
-            vectors[held] = from_bf16(self._matrix(scattered=True)[rows[held]])
+            vectors[held] = widen(self._matrix(scattered=True)[rows[held]])
         return vectors
 
     def files_of(self, chunk_ids: Ids) -> NDArray[np.int64]:

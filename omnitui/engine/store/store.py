@@ -40,9 +40,9 @@ class Store(StoreReader):
 
     @classmethod
     async def open(cls, folder: str | os.PathLike[str], read_only: bool = False) -> "Store":
-        """Mends any damage, and says so in `notices`. Raises `IndexTooNew`.
+        """Repairs any damage, and says so in `notices`. Raises `IndexTooNew`.
 
-        A read-only store takes no lock, mends nothing, and follows whoever owns the index.
+        A read-only store takes no lock, repairs nothing, and follows whoever owns the index.
         """
         store = cls(os.fspath(folder), read_only)
         try:

@@ -20,6 +20,7 @@ from omnitui.engine.store.database import Ids, insert_rows, json_list, scalar, s
 from omnitui.engine.store.records import FileRecord, StoredFile
 from omnitui.engine.store.state import IndexState
 from omnitui.errors import ModelMismatch
+from omnitui.kernels.ops import narrow
 
 _CONTENTS = "directories extensions files tags tagged extents chunks passages"
 _FACTS = """size, mtime_ns, kind, state, reason, content_key, tags, tags_refined,
@@ -176,7 +177,7 @@ class Writer:
         if not np.abs(vectors).max() < 3e38:
             reason = "The model gave a vector that is not finite."
             return StoredFile(replace(stored.file, state="waiting", reason=reason)), none
-        return stored, rowfile.to_bf16(vectors)
+        return stored, narrow(vectors)
 
     def _insert(self, state: IndexState, stored: StoredFile, rows: NDArray[np.uint16]) -> None:
         db, record, file = self.db, stored.file, state.next_id

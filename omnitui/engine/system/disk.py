@@ -67,7 +67,7 @@ def digest(path: str, stop: threading.Event) -> bytes:
 
 
 def explain(error: OSError) -> str:
-    """The cause and the mend."""
+    """The cause and the fix."""
     if error.errno == errno.EDEADLK:
         return EVICTED
     if error.errno == errno.EPERM and sys.platform == "darwin":

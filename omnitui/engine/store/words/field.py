@@ -93,7 +93,7 @@ class FieldIndex:
             self._tail, self._tail_segment = SegmentBuilder(0), None
 
     def due(self, last_id: int) -> Range | None:
-        """The ids to index afresh next: a gap, a long tail, or a run of small segments."""
+        """The ids to index next: a gap, a long tail, or a run of small segments."""
         covered = 0
         for segment in self.segments:
             if segment.after > covered:
@@ -114,8 +114,8 @@ class FieldIndex:
         """Once a fifth of all entries are of deleted files, the segment with most of them."""
         if 5 * live_in_all >= 4 * sum(len(segment.ids) for segment in self.segments):
             return None
-        worn = max(self.segments, key=lambda segment: len(segment.ids) - live_in(segment))
-        return (worn.after, worn.through) if live_in(worn) < len(worn.ids) else None
+        worst = max(self.segments, key=lambda segment: len(segment.ids) - live_in(segment))
+        return (worst.after, worst.through) if live_in(worst) < len(worst.ids) else None
 
     def rebuild(self, db: sqlite3.Connection, ids: Range) -> None:
         """Index `ids` from the catalogue, or as many as one segment holds."""

@@ -36,7 +36,7 @@ class SegmentStats(NamedTuple):
     """Of the texts of a segment whose files are live."""
 
     texts: int
-    worded: int
+    nonempty: int
     """Those that hold a word. Pictures and sounds hold none."""
     words: int
 
