@@ -37,6 +37,13 @@ def test_every_setting_method_and_benchmark_is_documented():
     assert [name for name in NAMES if f"bench {name}" not in page("benchmarks.md")] == []
 
 
+def test_the_architecture_names_modules_that_exist():
+    named = re.findall(r"`(\w+/[\w/]*(?:\.py)?)`", (PROJECT / "ARCHITECTURE.md").read_text("utf-8"))
+    bases = [PROJECT / each for each in (".", "omnitui", "omnitui/engine", "omnitui/kernels")]
+    assert len(named) > 50
+    assert [name for name in named if not any((base / name).exists() for base in bases)] == []
+
+
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere(path):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", path.read_text(encoding="utf-8"))
