@@ -13,7 +13,7 @@ from omnitui import Engine
 from omnitui.bench import corpus, inside
 from omnitui.bench.harness import Bench, Figures, PeerMissing, milliseconds
 from omnitui.engine.search.folder_map import lay_out
-from omnitui.kernels.umap import Floats
+from omnitui.kernels.ops import Floats
 
 _NEIGHBOURS = 10
 

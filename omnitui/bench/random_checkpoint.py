@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from omnitui.engine.encoder.omni import variants
 from omnitui.engine.encoder.omni.architecture import (
@@ -27,6 +26,7 @@ from omnitui.engine.encoder.omni.architecture import (
     VisionSizes,
 )
 from omnitui.engine.encoder.omni.variants import NANO, VARIANTS, Variant
+from omnitui.kernels.ops import Floats
 
 _SLAB = 1 << 20
 _WORDS = r"(?i:'s|'t|'re|'ve|'m|'ll|'d)|[^\r\n\p{L}\p{N}]?\p{L}+|\p{N}{1,3}"
@@ -103,7 +103,7 @@ def two_layers(name: str, width: int) -> Architecture:
 def write_bf16(
     path: Path,
     shapes: Mapping[str, Shape],
-    values: Callable[[str, Shape], Iterable[NDArray[np.float32]]],
+    values: Callable[[str, Shape], Iterable[Floats]],
     metadata: Mapping[str, str] | None = None,
 ) -> None:
     """Write a safetensors file. `values` gives each tensor in as many slabs as it likes."""
@@ -121,7 +121,7 @@ def write_bf16(
                 file.write((slab.ravel().view(np.uint32) >> 16).astype("<u2").tobytes())
 
 
-def _random(name: str, shape: Shape, seed: int) -> Iterator[NDArray[np.float32]]:
+def _random(name: str, shape: Shape, seed: int) -> Iterator[Floats]:
     """Uniform values at a scale that keeps every layer's share of the output noticeable.
 
     Biases and norm weights are random too: the usual zeros and ones would hide mistakes.

@@ -18,7 +18,6 @@ from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from omnitui import Engine
 from omnitui.bench import corpus, inside
@@ -28,8 +27,7 @@ from omnitui.engine import budget
 from omnitui.engine.store.funnel import shortlist_size
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.store import Store
-
-Floats = NDArray[np.float32]
+from omnitui.kernels.ops import Floats
 
 _CHARACTERS = 100
 _PART = 10_000

@@ -52,6 +52,7 @@ from omnitui.engine.store.table import RowTable
 from omnitui.engine.system import usage
 from omnitui.kernels.compiler import scan_kernel
 from omnitui.kernels.intrinsics import claim, prefetch
+from omnitui.kernels.ops import Floats, Ints
 from omnitui.kernels.scan import WORD
 from omnitui.kernels.threads import SCAN_THREADS, spread
 
@@ -133,7 +134,7 @@ def _read(codes: NDArray[np.uint64], rows: int) -> None:
 
 
 @scan_kernel
-def _add_up(words: NDArray[np.uint32], cursor: NDArray[np.int64]) -> np.uint32:
+def _add_up(words: NDArray[np.uint32], cursor: Ints) -> np.uint32:
     """With the prefetching that the scan has: without it, reading is slower than scanning."""
     totals = np.zeros(_LANES, np.uint32)
     while True:
@@ -151,7 +152,7 @@ def _ladder(snapshot: Snapshot, count: int) -> Figures:
     random, figures, table = np.random.default_rng(2), {}, snapshot.table
 
     def typical(search: Callable[..., object], mask: Mask) -> float:
-        queries: Sequence[NDArray[np.float32]] = list(unit_vectors(random, count))
+        queries: Sequence[Floats] = list(unit_vectors(random, count))
         return median(milliseconds(partial(search, query[None], FILES, mask)) for query in queries)
 
     for rows in (rows for rows in _LADDER if rows <= snapshot.chunk_count):

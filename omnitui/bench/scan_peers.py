@@ -9,16 +9,14 @@ from itertools import product
 from statistics import median
 
 import numpy as np
-from numpy.typing import NDArray
 
 from omnitui.bench.harness import Ask, Bench, Figures, PeerMissing, milliseconds
 from omnitui.bench.seeded_store import unit_vectors
 from omnitui.engine.results import Filters
 from omnitui.engine.store.funnel import Funnel
 from omnitui.engine.store.store import Store
+from omnitui.kernels.ops import Floats, Ints
 from omnitui.kernels.threads import SCAN_THREADS
-
-Floats = NDArray[np.float32]
 
 FILES = 60
 _QUERIES_PER_TURN = 10
@@ -70,7 +68,7 @@ async def compare(bench: Bench, store: Store, count: int) -> Figures:
     return figures
 
 
-def _exact(matrix: Floats, starts: NDArray[np.int64], query: Floats) -> NDArray[np.int64]:
+def _exact(matrix: Floats, starts: Ints, query: Floats) -> Ints:
     best = np.maximum.reduceat(matrix @ query, starts)
     top = np.argpartition(-best, min(FILES, len(best) - 1))[:FILES]
     return top[np.argsort(-best[top])]

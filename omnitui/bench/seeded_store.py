@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from omnitui.engine.results import KINDS
 from omnitui.engine.store.records import ChunkRecord, FileRecord, StoredFile
 from omnitui.engine.store.store import Store
 from omnitui.errors import StorageFailed
+from omnitui.kernels.ops import Floats
 from omnitui.printable import size_text
 
 DIM = 768
@@ -24,7 +24,7 @@ _FILES_PER_WRITE = 1000
 _BYTES_PER_ROW = DIM * 2 + DIM // 8 + 150
 
 
-def unit_vectors(random: np.random.Generator, count: int) -> NDArray[np.float32]:
+def unit_vectors(random: np.random.Generator, count: int) -> Floats:
     noise = np.frombuffer(random.bytes(count * DIM), np.int8).reshape(count, DIM)
     return _unit((noise + np.float32(0.5)) / np.sqrt(np.arange(DIM, dtype=np.float32) + 16))
 
@@ -34,7 +34,7 @@ def path_of(number: int) -> str:
     return f"{folder}/file{number}.{EXTENSIONS[number % len(EXTENSIONS)]}"
 
 
-def seeded_file(number: int, vectors: NDArray[np.float32]) -> StoredFile:
+def seeded_file(number: int, vectors: Floats) -> StoredFile:
     modified = number * 7919 % 1000 * DAY * 10**9
     record = FileRecord(path_of(number), 1, modified, KINDS[number % len(KINDS)])
     chunks = (ChunkRecord(number * 16 + at, "", "", "text", row) for at, row in enumerate(vectors))
@@ -65,6 +65,6 @@ def _batches(rows: int) -> Iterator[list[StoredFile]]:
         rows, first = rows - len(vectors), first + len(ends)
 
 
-def _unit(vectors: NDArray[np.float32]) -> NDArray[np.float32]:
+def _unit(vectors: Floats) -> Floats:
     vectors /= np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None]
     return vectors

@@ -20,6 +20,8 @@ Tensor: TypeAlias = Any
 Dense: TypeAlias = Any
 """The weight and bias of a linear layer, in the form that the back end multiplies by."""
 Floats = NDArray[np.float32]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 Weights = NDArray[np.float32] | NDArray[np.uint16]
 """Values from a checkpoint. NumPy has no bf16, so uint16 stands for its bits."""
 
@@ -51,12 +53,12 @@ class Layout:
     Rows of padding hold finite junk, which never reaches a real row.
     """
 
-    lengths: NDArray[np.int64]
-    starts: NDArray[np.int64]
+    lengths: Ints
+    starts: Ints
     rows: int
 
     @property
-    def last_rows(self) -> NDArray[np.int64]:
+    def last_rows(self) -> Ints:
         return self.starts + self.lengths - 1
 
     def spread(self, sequences: Sequence[ArrayLike], fill: float = 0) -> NDArray[Any]:
@@ -67,7 +69,7 @@ class Layout:
             spread[start : start + len(part)] = part
         return spread
 
-    def positions(self) -> NDArray[np.int64]:
+    def positions(self) -> Ints:
         """Each row's place in its sequence, and 0 in the padding."""
         return self.spread([np.arange(length) for length in self.lengths])
 

@@ -14,9 +14,9 @@ from typing import TypeVar
 
 import numpy as np
 import psutil
-from numpy.typing import NDArray
 
 from omnitui import cores
+from omnitui.kernels.ops import Ints
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -90,7 +90,7 @@ def split(work: Callable[[int, int], None], size: int, parts: int, multiple: int
     each(lambda start: work(start, min(size, start + step)), range(0, size, step))
 
 
-def spread(work: Callable[[NDArray[np.int64]], object], size: int) -> None:
+def spread(work: Callable[[Ints], object], size: int) -> None:
     """Run `work(cursor)` on as many threads as `size` bytes of reading deserve.
 
     The threads `claim` pieces from the shared cursor inside the kernel, so none takes the GIL

@@ -1,12 +1,9 @@
 """Lays unit vectors out in two dimensions: by PCA, and then as UMAP does (McInnes et al. 2018)."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from omnitui.kernels.compiler import kernel
-
-Floats = NDArray[np.float32]
-Ints = NDArray[np.int64]
+from omnitui.kernels.ops import Floats, Ints
 
 _BLOCK = 256
 _EPOCHS = 400

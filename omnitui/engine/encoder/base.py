@@ -5,17 +5,16 @@ from dataclasses import dataclass
 from typing import Literal, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from omnitui.engine.budget import Shares
 from omnitui.engine.encoder.towers import Towers
 from omnitui.engine.extract.pieces import Media, Picture, Recipe, Text
 from omnitui.engine.status import Download
 from omnitui.errors import TransientFault
-from omnitui.kernels.ops import Backend
+from omnitui.kernels.ops import Backend, Floats, Ints
 
 Role = Literal["query", "document"]
-Vectors = NDArray[np.float32]
+Vectors = Floats
 """Finite unit rows."""
 Tokens = Sequence[int]
 OnDownload = Callable[[Download], None]
@@ -64,7 +63,7 @@ class EncodedMedia:
     tokens: int = 0
 
 
-def require_finite(output: NDArray[np.float32], tower: str) -> None:
+def require_finite(output: Floats, tower: str) -> None:
     """Pixels and samples are bounded, so the fault is the device's or the weights'."""
     if not np.isfinite(output).all():
         raise TransientFault(
@@ -90,7 +89,7 @@ class Encoder(Protocol):
     def working_bytes(self) -> int:
         """What the back end holds beside the weights: buffers in use or cached. Any thread."""
 
-    def token_starts(self, text: str) -> NDArray[np.int64]:
+    def token_starts(self, text: str) -> Ints:
         """The character at which each token starts, for the chunker. Any thread."""
 
     def tokenize(self, texts: Sequence[str], role: Role) -> list[Tokens]:

@@ -4,16 +4,16 @@ from functools import cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from omnitui.engine.extract.pieces import SAMPLE_RATE
+from omnitui.kernels.ops import Floats
 
 HOP = 160
 _WINDOW = 400
 _FRAMES_PER_SLAB = 2000
 
 
-def log_mel(samples: NDArray[np.float32], bins: int = 80) -> NDArray[np.float32]:
+def log_mel(samples: Floats, bins: int = 80) -> Floats:
     """Frames x bins, one frame for each whole `HOP` of samples. Nothing is padded to 30 s."""
     count = len(samples) // HOP
     energy = np.empty((count, bins), np.float32)
@@ -33,7 +33,7 @@ def log_mel(samples: NDArray[np.float32], bins: int = 80) -> NDArray[np.float32]
 
 
 @cache
-def _filters(bins: int) -> NDArray[np.float32]:
+def _filters(bins: int) -> Floats:
     """Triangles of equal area on Slaney's scale, which is linear below 1 kHz (15 mel)."""
     top = 15 + 27 * np.log(SAMPLE_RATE / 2 / 1000) / np.log(6.4)
     mels = np.linspace(0, top, bins + 2)

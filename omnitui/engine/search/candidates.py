@@ -11,7 +11,7 @@ from omnitui.engine.search.request import Match, Request
 from omnitui.engine.store.filters import Mask
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words import WordIndex
-from omnitui.kernels.text.postings import Floats, Ints
+from omnitui.kernels.ops import Floats, Ints
 
 _CONTEXT = np.arange(3)
 """Words are counted in a chunk and its neighbours, since a cut falls anywhere in an argument."""

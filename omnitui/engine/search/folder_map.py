@@ -13,8 +13,8 @@ from omnitui.engine.store.records import FileRecord
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words.analysis import analyse
 from omnitui.kernels import umap
+from omnitui.kernels.ops import Floats, Ints
 from omnitui.kernels.text.terms import WORD
-from omnitui.kernels.umap import Floats, Ints
 
 MAX_POINTS = 5000
 """More than a terminal has dots to tell apart."""

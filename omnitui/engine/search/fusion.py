@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from omnitui.engine.search.names import Closeness
 from omnitui.engine.search.request import Match
-from omnitui.kernels.text.postings import Floats, Ints
+from omnitui.kernels.ops import Floats, Ints
 
 WORD_WEIGHT = 0.3
 _VERBATIM_WEIGHT = 0.5

@@ -17,8 +17,9 @@ from omnitui.engine.store.table import runs
 from omnitui.engine.store.words import WordIndex
 from omnitui.engine.store.words.analysis import Terms, analyse
 from omnitui.engine.store.words.segment import CAPACITY, Segment
+from omnitui.kernels.ops import Floats, Ints
 from omnitui.kernels.text import postings
-from omnitui.kernels.text.postings import K1, N_IDS, B, Floats, Ints
+from omnitui.kernels.text.postings import K1, N_IDS, B
 from omnitui.kernels.text.terms import CHARACTER, JOINED, STOP, WORD
 
 WALKED_POSTINGS = 100_000

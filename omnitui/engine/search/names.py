@@ -13,7 +13,7 @@ from omnitui.engine.search.lexical import locate
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words.analysis import analyse
 from omnitui.engine.store.words.segment import Segment
-from omnitui.kernels.text.postings import Ints
+from omnitui.kernels.ops import Ints
 from omnitui.kernels.text.terms import JOINED, SPELLINGS, STOP
 
 _LONGEST_NAME = 255

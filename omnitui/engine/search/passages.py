@@ -15,7 +15,7 @@ from omnitui.engine.search.snippets import Snippet, snippet_at, snippets
 from omnitui.engine.store.filters import Mask
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.table import runs
-from omnitui.kernels.text.postings import Floats
+from omnitui.kernels.ops import Floats
 
 
 def mask_of(snapshot: Snapshot, paths: Sequence[str]) -> Mask:

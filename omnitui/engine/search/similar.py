@@ -5,7 +5,7 @@ import numpy as np
 from omnitui.engine.search.request import SAMPLED_CHUNKS, Match
 from omnitui.engine.store.filters import Mask
 from omnitui.engine.store.snapshot import Snapshot
-from omnitui.kernels.text.postings import Floats, Ints
+from omnitui.kernels.ops import Floats, Ints
 
 
 def unit(vectors: Floats) -> Floats:

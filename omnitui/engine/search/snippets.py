@@ -10,8 +10,8 @@ from omnitui.engine.results import Span
 from omnitui.engine.search.lexical import WeightedTerms
 from omnitui.engine.store.catalogue import StoredPassage
 from omnitui.engine.store.words.analysis import analyse, codes_of
+from omnitui.kernels.ops import Floats, Ints
 from omnitui.kernels.text.excerpts import cut_excerpts
-from omnitui.kernels.text.postings import Floats, Ints
 
 _SHORTEST = 3
 """Room for a character between two ellipses."""

@@ -7,7 +7,6 @@ the keys and both products run on the same tile as the linear layers.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from omnitui.kernels import threads
 from omnitui.kernels.compiler import Matrix, helper, kernel
@@ -15,9 +14,7 @@ from omnitui.kernels.cpu.arrays import aligned, empty, round_up
 from omnitui.kernels.cpu.rowwise import LOG2_E
 from omnitui.kernels.cpu.tile import SHORT, SQUARE, tile, transpose
 from omnitui.kernels.cpu.vector import WIDTH, Vector, exp2, larger, load, pair, splat, store, total
-from omnitui.kernels.ops import Floats, Layout
-
-Indexes = NDArray[np.int64]
+from omnitui.kernels.ops import Floats, Ints, Layout
 
 _HIDDEN = -1e30
 _MIN_WORK_PER_THREAD = 4_000_000
@@ -56,7 +53,7 @@ def attention(
 
 
 def few_attention(
-    q: Floats, k: Matrix, v: Matrix, starts: Indexes, lengths: Indexes, heads: int
+    q: Floats, k: Matrix, v: Matrix, starts: Ints, lengths: Ints, heads: int
 ) -> Floats:
     """For a few queries, each with its own run of keys: they would leave a tile nearly empty."""
     out = np.zeros(q.shape, np.float32)
@@ -106,8 +103,8 @@ def _attend(
     q: Matrix,
     k: Matrix,
     v: Matrix,
-    starts: Indexes,
-    lengths: Indexes,
+    starts: Ints,
+    lengths: Ints,
     size: int,
     causal: bool,
     bias: Matrix,
@@ -198,8 +195,8 @@ def _attend_few(
     q: Matrix,
     k: Matrix,
     v: Matrix,
-    starts: Indexes,
-    lengths: Indexes,
+    starts: Ints,
+    lengths: Ints,
     out: Matrix,
     scores: Matrix,
     first: int,

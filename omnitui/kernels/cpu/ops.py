@@ -16,6 +16,7 @@ from omnitui.kernels.ops import (
     Activation,
     Backend,
     Floats,
+    Ints,
     Layout,
     Norm,
     Precision,
@@ -197,7 +198,7 @@ def _normalise(x: Floats, norm: Norm, centre: bool) -> Floats:
     return out
 
 
-def _rotate(x: Floats, cos: Floats, sin: Floats, angles: NDArray[np.int64]) -> Floats:
+def _rotate(x: Floats, cos: Floats, sin: Floats, angles: Ints) -> Floats:
     expect(angles.shape, len(x))
     _check_divides(2 * cos.shape[1], x.shape[1])
     out = empty(*x.shape)

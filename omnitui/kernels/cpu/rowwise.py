@@ -2,11 +2,9 @@
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
 from omnitui.kernels.compiler import Matrix, helper, kernel
 from omnitui.kernels.cpu.vector import WIDTH, Vector, exp2, head, load, smaller, splat, store, total
+from omnitui.kernels.ops import Ints
 
 LOG2_E = math.log2(math.e)
 _TANH_SLOPE = -2 * math.sqrt(2 / math.pi) * LOG2_E
@@ -67,7 +65,7 @@ def normalise(
 
 
 @kernel
-def rotate(x: Matrix, cos: Matrix, sin: Matrix, angles: NDArray[np.int64], out: Matrix) -> None:
+def rotate(x: Matrix, cos: Matrix, sin: Matrix, angles: Ints, out: Matrix) -> None:
     """`angles` names each row's row of `cos` and `sin`."""
     half = cos.shape[1]
     for row in range(x.shape[0]):

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from omnitui.kernels.compiler import scan_kernel
 from omnitui.kernels.intrinsics import call_llvm, claim, data_of, emit_prefetch, primitive
+from omnitui.kernels.ops import Ints
 from omnitui.kernels.scan import BLOCK, LINE, WORD
 from omnitui.kernels.scan.probe import GROUP, LEVEL_BITS, Probe, sum_bits
 from omnitui.kernels.threads import spread
@@ -60,7 +61,7 @@ def _scan(
     mask: NDArray[np.uint64],
     scores: NDArray[np.uint16],
     maxima: NDArray[np.uint16],
-    cursor: NDArray[np.int64],
+    cursor: Ints,
 ) -> None:
     room = np.empty((_LINES * depth + 1) * _WORDS_PER_LINE, np.uint64)
     aligned = room[-np.int64(room.ctypes.data) % 64 // 8 :][: len(room) - _WORDS_PER_LINE]

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from omnitui.kernels.compiler import scan_kernel
 from omnitui.kernels.intrinsics import claim, prefetch
+from omnitui.kernels.ops import Floats, Ints
 from omnitui.kernels.threads import spread
 
 _ROWS_PER_CLAIM = 128
@@ -12,9 +13,7 @@ _ROWS_AHEAD = 2
 _CACHE_LINE = 32  # bf16 elements
 
 
-def score_rows(
-    matrix: NDArray[np.uint16], rows: NDArray[np.int64], queries: NDArray[np.float32]
-) -> NDArray[np.float32]:
+def score_rows(matrix: NDArray[np.uint16], rows: Ints, queries: Floats) -> Floats:
     """For each of `rows`, its largest inner product with any of `queries` (n, dim)."""
     scores = np.empty(len(rows), np.float32)
     spread(
@@ -27,10 +26,10 @@ def score_rows(
 @scan_kernel
 def _score_rows(
     matrix: NDArray[np.uint16],
-    rows: NDArray[np.int64],
-    queries: NDArray[np.float32],
-    scores: NDArray[np.float32],
-    cursor: NDArray[np.int64],
+    rows: Ints,
+    queries: Floats,
+    scores: Floats,
+    cursor: Ints,
 ) -> None:
     dim = matrix.shape[1]
     while True:

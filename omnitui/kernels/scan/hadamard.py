@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.kernels.compiler import scan_kernel
+from omnitui.kernels.ops import Floats
 from omnitui.kernels.scan import WORD, code_width
 
 _SEED = b"omnitui rotation 1"
 _ROUNDS = 3
 
 
-def rotate(vectors: NDArray[np.float32]) -> NDArray[np.float32]:
+def rotate(vectors: Floats) -> Floats:
     """(n, dim) to (n, width), keeping every inner product."""
     signs = _signs(code_width(vectors.shape[1]))
     columns = np.zeros((signs.shape[1], len(vectors)), np.float32)
@@ -34,7 +35,7 @@ def encode(rows: NDArray[np.uint16]) -> NDArray[np.uint64]:
 
 
 @cache
-def _signs(width: int) -> NDArray[np.float32]:
+def _signs(width: int) -> Floats:
     # From a hash, since NumPy does not promise that its generators stay the same.
     stream = hashlib.shake_128(_SEED).digest(_ROUNDS * width // 8)
     bits = np.unpackbits(np.frombuffer(stream, np.uint8), bitorder="little")
@@ -42,7 +43,7 @@ def _signs(width: int) -> NDArray[np.float32]:
 
 
 @scan_kernel
-def _rotate(columns: NDArray[np.float32], signs: NDArray[np.float32]) -> None:
+def _rotate(columns: Floats, signs: Floats) -> None:
     """Rotate each column in place.
 
     A Hadamard matrix needs a power of two, and 384 and 768 are none. So each round flips signs and
@@ -71,9 +72,7 @@ def _rotate(columns: NDArray[np.float32], signs: NDArray[np.float32]) -> None:
 
 
 @scan_kernel
-def _encode(
-    rows: NDArray[np.uint16], signs: NDArray[np.float32], codes: NDArray[np.uint64]
-) -> None:
+def _encode(rows: NDArray[np.uint16], signs: Floats, codes: NDArray[np.uint64]) -> None:
     columns = np.empty((signs.shape[1], WORD), np.float32)
     raw = columns.view(np.uint32)
     for run in range(len(codes)):

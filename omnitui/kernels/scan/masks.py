@@ -4,12 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.kernels.compiler import scan_kernel
+from omnitui.kernels.ops import Flags, Ints
 
 
 @scan_kernel
-def row_mask(
-    allowed: NDArray[np.bool_], starts: NDArray[np.int64], rows: int
-) -> NDArray[np.uint64]:
+def row_mask(allowed: Flags, starts: Ints, rows: int) -> NDArray[np.uint64]:
     """The rows of the allowed files. A file ends where the next starts, and the last at `rows`."""
     # Mark where the answer flips, then fill between the marks: no branch depends on the filter.
     words = np.zeros(rows // 64 + 1, np.uint64)
@@ -32,7 +31,7 @@ def row_mask(
 
 
 @scan_kernel
-def rows_in(mask: NDArray[np.uint64], first_word: int, most: int) -> NDArray[np.int64]:
+def rows_in(mask: NDArray[np.uint64], first_word: int, most: int) -> Ints:
     """The rows whose bit is set, from word `first_word` on. There are at `most` so many."""
     rows = np.empty(min(most, (len(mask) - first_word) * 64) + 1, np.int64)
     found = 0

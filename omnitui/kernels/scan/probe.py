@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.kernels.compiler import scan_kernel
+from omnitui.kernels.ops import Floats, Ints
 from omnitui.kernels.scan.hadamard import rotate
 
 GROUP = 15
@@ -20,13 +21,13 @@ Probe = NDArray[np.uint32]
 """A row a group: the numbers of its coordinates, and then its four bits."""
 
 
-def probe_of(query: NDArray[np.float32]) -> Probe:
+def probe_of(query: Floats) -> Probe:
     rotated = rotate(query[None]).reshape(-1)
     return _grouped(rotated, rotated.argsort())
 
 
 @scan_kernel
-def _grouped(rotated: NDArray[np.float32], ascending: NDArray[np.int64]) -> Probe:
+def _grouped(rotated: Floats, ascending: Ints) -> Probe:
     """The lowest quarter and the highest."""
     each_side = -(-len(rotated) // (4 * GROUP))
     probe = np.empty((2 * each_side, GROUP + 1), np.uint32)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from omnitui.kernels.compiler import scan_kernel
 from omnitui.kernels.intrinsics import data_of, prefetch, primitive
+from omnitui.kernels.ops import Floats, Ints
 from omnitui.kernels.scan.bits import TILE
 
 _TILES_AHEAD = 12
@@ -74,7 +75,7 @@ def _cut(scores: NDArray[np.uint16], count: int) -> tuple[int, int]:
 
 
 @scan_kernel
-def highest(scores: NDArray[np.uint16], count: int) -> NDArray[np.int64]:
+def highest(scores: NDArray[np.uint16], count: int) -> Ints:
     """Ascending places of the `count` highest scores above 0. Ties go to the earlier place."""
     cut, ties = _cut(scores, count)
     places = np.empty(min(count, len(scores)), np.int64)
@@ -92,9 +93,7 @@ def highest(scores: NDArray[np.uint16], count: int) -> NDArray[np.int64]:
 
 
 @scan_kernel
-def top_rows(
-    scores: NDArray[np.uint16], maxima: NDArray[np.uint16], count: int
-) -> NDArray[np.int64]:
+def top_rows(scores: NDArray[np.uint16], maxima: NDArray[np.uint16], count: int) -> Ints:
     """The same as `highest(scores, count)`, reading only the `count` best tiles.
 
     Those tiles hold `count` rows that beat every row of the other tiles, so no other row can win.
@@ -124,14 +123,12 @@ def top_rows(
 
 
 @scan_kernel
-def _scores_of(
-    scores: NDArray[np.uint16], starts: NDArray[np.int64], file: int
-) -> NDArray[np.uint16]:
+def _scores_of(scores: NDArray[np.uint16], starts: Ints, file: int) -> NDArray[np.uint16]:
     return scores[starts[file] : starts[file + 1] if file + 1 < len(starts) else len(scores)]
 
 
 @scan_kernel
-def file_maxima(scores: NDArray[np.uint16], starts: NDArray[np.int64]) -> NDArray[np.uint16]:
+def file_maxima(scores: NDArray[np.uint16], starts: Ints) -> NDArray[np.uint16]:
     maxima = np.zeros(len(starts), np.uint16)
     for file in range(len(starts)):
         end = starts[file + 1] if file + 1 < len(starts) else len(scores)
@@ -143,9 +140,7 @@ def file_maxima(scores: NDArray[np.uint16], starts: NDArray[np.int64]) -> NDArra
 
 
 @scan_kernel
-def top_rows_of_files(
-    scores: NDArray[np.uint16], starts: NDArray[np.int64], files: NDArray[np.int64], each: int
-) -> NDArray[np.int64]:
+def top_rows_of_files(scores: NDArray[np.uint16], starts: Ints, files: Ints, each: int) -> Ints:
     """The `each` best rows of every one of `files`."""
     rows = np.empty(len(files) * each, np.int64)
     found = 0
@@ -164,8 +159,8 @@ def top_rows_of_files(
 
 @scan_kernel
 def best_per_file(
-    rows: NDArray[np.int64], scores: NDArray[np.float32], starts: NDArray[np.int64], bound: float
-) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float32]]:
+    rows: Ints, scores: Floats, starts: Ints, bound: float
+) -> tuple[Ints, Ints, Floats]:
     """Each file among ascending `rows`, with its first best row and that row's score.
 
     A row below `bound` cannot win, and is dropped before its file is looked up. One that equals
@@ -188,7 +183,7 @@ def best_per_file(
 
 
 @scan_kernel
-def _files_of(rows: NDArray[np.int64], starts: NDArray[np.int64]) -> NDArray[np.int64]:
+def _files_of(rows: Ints, starts: Ints) -> Ints:
     """For each of the ascending `rows`, the last file that starts at or before it."""
     files = np.zeros(len(rows), np.int64)
     if len(rows) * _FILES_WALKED_PER_ROW >= len(starts):
@@ -210,7 +205,7 @@ def _files_of(rows: NDArray[np.int64], starts: NDArray[np.int64]) -> NDArray[np.
 
 
 @scan_kernel
-def ranking(scores: NDArray[np.float32], count: int) -> NDArray[np.int64]:
+def ranking(scores: Floats, count: int) -> Ints:
     """The places of the `count` highest scores, highest first. Ties go to the later place."""
     # A heap with the worst at its root. A key is a score's bits, in an order that sorts as the
     # scores do, above its place.
@@ -229,7 +224,7 @@ def ranking(scores: NDArray[np.float32], count: int) -> NDArray[np.int64]:
 
 
 @scan_kernel
-def _replace_root(heap: NDArray[np.int64], size: int, key: np.int64) -> None:
+def _replace_root(heap: Ints, size: int, key: np.int64) -> None:
     at = 0
     while 2 * at + 1 < size:
         child = 2 * at + 1

@@ -4,10 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.kernels.compiler import helper, kernel
+from omnitui.kernels.ops import Flags, Floats, Ints
 
 Codes = NDArray[np.uint32]
-Flags = NDArray[np.bool_]
-Ints = NDArray[np.int64]
 
 # Columns of `matches`.
 START, END, TERM = range(3)
@@ -28,7 +27,7 @@ def _is_space(code: int) -> bool:
 
 
 @helper
-def _richest(matches: Ints, weights: NDArray[np.float32], held: Ints, reach: int) -> int:
+def _richest(matches: Ints, weights: Floats, held: Ints, reach: int) -> int:
     """Where the stretch starts that holds the greatest weight of distinct terms."""
     held[:] = 0
     best = weight = 0.0
@@ -88,7 +87,7 @@ def cut_excerpts(
     bounds: Ints,
     matches: Ints,
     first: Ints,
-    weights: NDArray[np.float32],
+    weights: Floats,
     held: Ints,
     marked: Flags,
     lines: Codes,

@@ -11,13 +11,9 @@ from typing import Any
 import numpy as np
 from numba import types
 from numba.extending import intrinsic
-from numpy.typing import NDArray
 
 from omnitui.kernels.compiler import helper, kernel
-
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float32]
-Flags = NDArray[np.bool_]
+from omnitui.kernels.ops import Flags, Floats, Ints
 
 # Columns of `segments`.
 IDS, DICTIONARY, LENGTHS, MEMBERS, FREQS, N_IDS, N_TERMS, N_POSTINGS = range(8)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.kernels.compiler import helper
+from omnitui.kernels.ops import Ints
 
 Letters = NDArray[np.uint32]
 
@@ -14,7 +15,7 @@ def _packed(letters: str) -> int:
     return int.from_bytes(letters.encode(), "big")
 
 
-def _rules(text: str) -> NDArray[np.int64]:
+def _rules(text: str) -> Ints:
     """Rows of (suffix, its length, replacement, its length), a letter a byte, longest first."""
     pairs = sorted((rule.partition(">")[::2] for rule in text.split()), key=lambda p: -len(p[0]))
     return np.array([(_packed(old), len(old), _packed(new), len(new)) for old, new in pairs])
@@ -64,7 +65,7 @@ def _ends_short(word: Letters, size: int) -> bool:
 
 
 @helper
-def _rewrite(word: Letters, size: int, rules: NDArray[np.int64], least_measure: int) -> int:
+def _rewrite(word: Letters, size: int, rules: Ints, least_measure: int) -> int:
     """Apply the longest rule that fits, if enough of a stem is left. Returns the new size."""
     ending = 0
     for at in range(max(0, size - 7), size):

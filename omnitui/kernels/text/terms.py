@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.kernels.compiler import helper, kernel
+from omnitui.kernels.ops import Ints
 from omnitui.kernels.text.stemmer import stem
-
-Ints = NDArray[np.int64]
 
 # Classes of character. A JOINER binds `INV-2022` into a pair; a MARK, such as an accent, is unseen.
 UNKNOWN, SPACE, JOINER, UNDERSCORE, UNSPACED, SYMBOL, MARK, LOWER, UPPER, DIGIT = range(10)

@@ -4,12 +4,12 @@ import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from tokenizers import Tokenizer, models
 
 from omnitui.engine.encoder.base import Role, Tokens
 from omnitui.engine.encoder.lite.sentence_model import SentenceModel
 from omnitui.errors import BadCheckpoint
+from omnitui.kernels.ops import Ints
 
 # ASCII punctuation, CJK punctuation and ideographs: BERT makes a word of each.
 _ALONE = r"!-/:-@\[-`{-~\u3000-\u303f\u3400-\u9fff\uf900-\ufaff\U00020000-\U0002ffff"
@@ -66,7 +66,7 @@ class SentenceTokenizer:
             inputs.append(ids)
         return inputs
 
-    def token_starts(self, text: str) -> NDArray[np.int64]:
+    def token_starts(self, text: str) -> Ints:
         """The library gives no offsets, so tokens are counted by word and spread evenly in it.
 
         The count is exact for WordPiece, and errs on the high side for other tokenizers.
@@ -76,7 +76,7 @@ class SentenceTokenizer:
         counts = np.fromiter(map(self._counts.__getitem__, parts), np.int64, len(parts))
         part = np.arange(len(parts)).repeat(counts)
         within = np.arange(len(part)) - (counts.cumsum() - counts)[part]
-        starts: NDArray[np.int64] = (sizes.cumsum() - sizes)[part]
+        starts: Ints = (sizes.cumsum() - sizes)[part]
         starts += within * sizes[part] // counts[part]
         return starts
 

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from omnitui.engine.encoder.mel import log_mel
 from omnitui.engine.encoder.omni.packing import Packing, in_slabs, packs
 from omnitui.engine.encoder.omni.weights import OmniWeights
-from omnitui.kernels.ops import Floats, Layout, Ops, Tensor
+from omnitui.kernels.ops import Floats, Ints, Layout, Ops, Tensor
 
 MIN_FRAMES = 3
 """Fewer give no row."""
@@ -97,9 +96,9 @@ class AudioTower:
         return ops.linear(ops.take(x, every_other), self.conv2, "gelu")
 
 
-def _taps(start: int, length: int) -> NDArray[np.int64]:
+def _taps(start: int, length: int) -> Ints:
     """Each frame of a chunk between its neighbours. Beyond the chunk's ends lie zeros: row -1."""
-    taps: NDArray[np.int64] = start + np.arange(length)[:, None] + np.array([-1, 0, 1])
+    taps: Ints = start + np.arange(length)[:, None] + np.array([-1, 0, 1])
     taps[0, 0] = taps[-1, 2] = -1
     return taps
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import xxhash
-from numpy.typing import NDArray
 
 from omnitui.engine.budget import Shares, min_cap
 from omnitui.engine.encoder import hub
@@ -34,7 +33,7 @@ from omnitui.engine.extract.pieces import Clip, Media, Picture, Recipe, Sound
 from omnitui.engine.locator import locator
 from omnitui.engine.system.usage import cap_of
 from omnitui.errors import BadCheckpoint, BadInput
-from omnitui.kernels.ops import Ops
+from omnitui.kernels.ops import Ints, Ops
 from omnitui.settings import Settings
 
 _WINDOW = 512
@@ -118,7 +117,7 @@ class OmniEncoder:
     def working_bytes(self) -> int:
         return self.model.ops.working_bytes(sum(self.towers.sizes().values()))
 
-    def token_starts(self, text: str) -> NDArray[np.int64]:
+    def token_starts(self, text: str) -> Ints:
         return self.model.tokenizer.starts(text)
 
     def tokenize(self, texts: Sequence[str], role: Role) -> list[Tokens]:

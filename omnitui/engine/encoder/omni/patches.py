@@ -9,13 +9,13 @@ from PIL import Image
 
 from omnitui.engine.encoder.omni.architecture import PATCH
 from omnitui.engine.extract.pieces import Pixels
+from omnitui.kernels.ops import Floats, Ints
 
 MIN_PIXELS = 262_144
 MAX_PICTURE_PIXELS = 1_310_720
 MAX_CLIP_PIXELS = 12_845_056
 _BLOCK = 2 * PATCH
 
-Floats = NDArray[np.float32]
 Grid = tuple[int, int]
 """Patches down and across."""
 
@@ -71,7 +71,7 @@ def _grid(height: int, width: int, frames: int, slots: int, most: int) -> Grid:
     return 2 * down, 2 * across
 
 
-def coordinates(grid: Grid) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def coordinates(grid: Grid) -> tuple[Ints, Ints]:
     """The row and the column of each patch, in the order of `Window.patches`."""
     block_row, block_column, row, column = np.indices((grid[0] // 2, grid[1] // 2, 2, 2))
     return (2 * block_row + row).ravel(), (2 * block_column + column).ravel()

@@ -13,6 +13,7 @@ from omnitui.engine.encoder.base import Role, Tokens
 from omnitui.engine.encoder.omni import variants
 from omnitui.engine.encoder.omni.variants import Ids
 from omnitui.engine.encoder.omni.weights import OmniWeights
+from omnitui.kernels.ops import Ints
 
 PREFIXES: dict[Role, str] = {"query": "Query: ", "document": "Document: "}
 
@@ -58,7 +59,7 @@ class OmniTokenizer:
         """What comes before and after the rows of a tower."""
         return self.prefixes[role] + pair[:1], pair[1:] + self.ending
 
-    def starts(self, text: str) -> NDArray[np.int64]:
+    def starts(self, text: str) -> Ints:
         """The character in which each token starts. A byte-level token spells out its bytes."""
         if not text:
             return np.zeros(0, np.int64)

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from omnitui.engine.encoder.checkpoint import Checkpoint, read_json
 from omnitui.engine.encoder.layers import EncoderBlock, FeedForward, WeightReader, split
 from omnitui.engine.encoder.mel import log_mel
 from omnitui.engine.extract.pieces import SAMPLE_RATE
-from omnitui.kernels.ops import Cache, Floats, Ops, Tensor
+from omnitui.kernels.ops import Cache, Floats, Ints, Ops, Tensor
 
 WINDOW = 30 * SAMPLE_RATE
 """Samples that the encoder takes. Shorter sound is padded with silence."""
@@ -77,7 +76,7 @@ class Whisper:
             ops.offer(keys_values)
         return state
 
-    def step(self, state: DecoderState, tokens: NDArray[np.int64]) -> Floats:
+    def step(self, state: DecoderState, tokens: Ints) -> Floats:
         """Add `tokens`, sequences x count, and give each sequence's logits for the next one."""
         ops = self.ops
         sequences, count = tokens.shape
@@ -139,7 +138,7 @@ def _feed_forward(layer: WeightReader) -> FeedForward:
     return FeedForward(layer.norm("final_layer_norm"), layer.dense("fc1"), layer.dense("fc2"))
 
 
-def _taps(frames: int, stride: int) -> NDArray[np.int64]:
+def _taps(frames: int, stride: int) -> Ints:
     """The three rows under each place of a convolution, and -1 past either end."""
     taps = np.arange(0, frames, stride)[:, None] + np.arange(-1, 2)
     return np.where(taps < frames, taps, -1)

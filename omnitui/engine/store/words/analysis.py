@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from omnitui.kernels.ops import Ints
 from omnitui.kernels.text import terms as kernel
-from omnitui.kernels.text.terms import Ints
 
 _STOP_WORDS = """a about after again all also am an and any are as at be because been before being
 between both but by can could did do does doing during each for from further had has have having he
