@@ -3,9 +3,10 @@
 import gzip
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from omnitui import Engine
@@ -50,7 +51,7 @@ class Collection:
         return Collection(documents, kept, self.judgements)
 
     def write(self, folder: Path) -> dict[str, str]:
-        """A file a document, under a name that says nothing. Returns each path's document."""
+        """One file per document, under a name that says nothing. Returns each path's document."""
         folder.mkdir(parents=True, exist_ok=True)
         written = {}
         for number, (document, text) in enumerate(self.documents.items()):
@@ -61,11 +62,16 @@ class Collection:
 
     async def ndcg_at_10(self, engine: Engine, written: Mapping[str, str]) -> float:
         """The mean over the queries. Other files in the index count as not relevant."""
-        total = 0.0
-        for query, text in self.queries.items():
+        rankings = []
+        for text in self.queries.values():
             hits = (await engine.search(text, limit=_DEPTH, literal=True)).hits
-            total += ndcg([written.get(hit.path, "") for hit in hits], self.judgements[query])
-        return total / len(self.queries)
+            rankings.append([written.get(hit.path, "") for hit in hits])
+        return self.mean_ndcg(rankings)
+
+    def mean_ndcg(self, rankings: Iterable[Sequence[str]]) -> float:
+        """From the ranked documents of each query, in order."""
+        pairs = zip(self.queries, rankings, strict=True)
+        return fmean(ndcg(ranked, self.judgements[query]) for query, ranked in pairs)
 
 
 def ndcg(ranked: Sequence[str], grades: Mapping[str, int]) -> float:

@@ -1,6 +1,6 @@
 """Kills an engine 100 times, at random moments of indexing, editing and compaction.
 
-After each kill the index is reopened and caught up, then held against a fresh index of the same
+After each kill the index is reopened and caught up, then compared with a fresh index of the same
 folder. `mismatches` counts those in which any chunk's text, locator or vector differs, or the
 files that answer any of ten queries. `largest_score_difference` is between those answers.
 `repairs` counts reopenings that found damage, and `orphans` workers that outlived a kill by two
@@ -50,15 +50,17 @@ def _kill(settings: Settings, folder: Path, seed: int, generator: random.Random)
     wanted = _PHASES[seed % len(_PHASES)]
     with subject.start(__name__, settings, folder, seed + 1) as victim:
         assert victim.stdout is not None
-        starts: list[tuple[str, float]] = []
-        while [phase for phase, _ in starts].count(wanted) < 2:
+        phases: list[str] = []
+        starts: list[float] = []
+        while phases.count(wanted) < 2:
             if not (line := victim.stdout.readline()):
                 raise OmniError("The engine ended before it could be killed.")
-            starts.append((line.strip(), time.perf_counter()))
-            if len(starts) == len(_PHASES):
+            phases.append(line.strip())
+            starts.append(time.perf_counter())
+            if len(phases) == len(_PHASES):
                 workers = psutil.Process(victim.pid).children(recursive=True)
-        first = [phase for phase, _ in starts].index(wanted)
-        time.sleep(generator.random() * min(0.5, starts[first + 1][1] - starts[first][1]))
+        first = phases.index(wanted)
+        time.sleep(generator.random() * min(0.5, starts[first + 1] - starts[first]))
         victim.kill()
         phase = [wanted, *victim.stdout.read().split()][-1]
     deadline = time.monotonic() + 2
@@ -117,11 +119,11 @@ async def _work_until_killed(folder: Path, seed: int) -> None:
                 workspace.edit()
             await engine.index()
             print("editing", flush=True)
-            passing = asyncio.create_task(engine.index())
+            indexing = asyncio.create_task(engine.index())
             for _ in range(8):
                 workspace.edit()
                 await asyncio.sleep(0.01)
-            await passing
+            await indexing
             print("compaction", flush=True)
             await inside.store_of(engine).compact()
 

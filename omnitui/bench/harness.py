@@ -6,13 +6,16 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from omnitui.errors import BadInput, OmniError
+from omnitui.kernels.ops import Floats
 from omnitui.settings import Settings
 
 Figures = dict[str, float]
@@ -40,6 +43,14 @@ class Bench:
         """Something the reader of the figures must know. It holds no path, name or query."""
         self.notes.append(text)
         print(text, file=sys.stderr)
+
+    @contextmanager
+    def if_peer_installed(self) -> Iterator[None]:
+        """A peer that is missing ends the block, with a note."""
+        try:
+            yield
+        except PeerMissing as missing:
+            self.note(str(missing))
 
     def need_data(self, what: str) -> Path:
         if self.data is None or not self.data.is_dir():
@@ -101,6 +112,18 @@ def peer_python() -> str:
     return os.environ.get("OMNITUI_PEER_PYTHON") or fallback
 
 
+def environment(settings: Settings) -> dict[str, str]:
+    """The variables under which another process loads these settings."""
+    fields = vars(settings).items()
+    return {f"OMNITUI_{name.upper()}": value for name, value in fields if isinstance(value, str)}
+
+
+def min_cosine(left: Floats, right: Floats) -> float:
+    """Of the pair of rows that agree the least."""
+    lengths = np.linalg.norm(left, axis=1) * np.linalg.norm(right, axis=1)
+    return float(((left * right).sum(axis=1) / lengths).min())
+
+
 def percentile(samples: Sequence[float], rank: float) -> float:
     """Nearest rank, so that every figure is a sample that was measured."""
     return sorted(samples)[max(0, math.ceil(rank / 100 * len(samples)) - 1)]
@@ -109,4 +132,10 @@ def percentile(samples: Sequence[float], rank: float) -> float:
 def milliseconds(work: Callable[[], object]) -> float:
     started = time.perf_counter()
     work()
+    return (time.perf_counter() - started) * 1000
+
+
+async def awaited_milliseconds(work: Awaitable[object]) -> float:
+    started = time.perf_counter()
+    await work
     return (time.perf_counter() - started) * 1000

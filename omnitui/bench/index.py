@@ -21,8 +21,8 @@ import numpy as np
 
 from omnitui import Engine
 from omnitui.bench import corpus
-from omnitui.bench.beir import Collection, ndcg
-from omnitui.bench.harness import Bench, Figures, PeerMissing
+from omnitui.bench.beir import Collection
+from omnitui.bench.harness import Bench, Figures, min_cosine
 from omnitui.engine.encoder import hub
 from omnitui.engine.encoder.base import Vectors
 from omnitui.engine.encoder.lite import sentence_model
@@ -62,23 +62,23 @@ def run(bench: Bench) -> Figures:
     # A chunk that occurs twice is encoded once here, so the peers get it once too.
     distinct = list(dict.fromkeys(ours.chunks))
     request = {"model": str(sentence_model.on_disk(settings)), "texts": distinct}
-    try:
-        seconds, vectors, queries = _reference(bench, request, collection)
+    with bench.if_peer_installed():
+        asked = list(collection.queries.values())
+        answer, encoded = _peer(bench, "sentence_transformers_fp32", request | {"queries": asked})
+        vectors, queries = np.split(encoded, [len(distinct)])
         row_of = {text: row for row, text in enumerate(distinct)}
         stored = vectors[[row_of[text] for text in ours.chunks]]
-        figures["speedup_vs_sentence_transformers"] = seconds / report.seconds
-        figures["least_cosine"] = _least_cosine(ours.vectors, stored)
+        figures["speedup_vs_sentence_transformers"] = answer["seconds"] / report.seconds
+        figures["least_cosine"] = min_cosine(ours.vectors, stored)
         reference = _ndcg(collection, ours.documents, stored, queries)
         figures["retrieval_loss"] = reference - figures["ndcg_at_10"]
         if settings.model_dir or settings.text_model != Settings.text_model:
             bench.note("No comparison with ONNX Runtime, which has only the default model.")
             return figures
-        onnx = str(hub.fetch(_ONNX, lambda _: None) / _ONNX_FILE)
+        onnx = str(hub.fetch(_ONNX) / _ONNX_FILE)
         answer, quantised = _peer(bench, "onnx_int8", request | {"onnx": onnx})
         figures["speedup_vs_onnx_int8"] = answer["seconds"] / report.seconds
-        figures["onnx_int8_least_cosine"] = _least_cosine(quantised, vectors)
-    except PeerMissing as missing:
-        bench.note(str(missing))
+        figures["onnx_int8_least_cosine"] = min_cosine(quantised, vectors)
     return figures
 
 
@@ -126,27 +126,13 @@ async def _index(settings: Settings, collection: Collection, folder: Path) -> _P
     )
 
 
-def _reference(
-    bench: Bench, request: dict[str, Any], collection: Collection
-) -> tuple[float, Vectors, Vectors]:
-    queries = list(collection.queries.values())
-    answer, vectors = _peer(bench, "sentence_transformers_fp32", request | {"queries": queries})
-    return answer["seconds"], vectors[: -len(queries)], vectors[-len(queries) :]
-
-
 def _peer(bench: Bench, script: str, request: dict[str, Any]) -> tuple[dict[str, Any], Vectors]:
     path = bench.scratch / f"{script}.npy"
     return bench.peer(script, request | {"vectors": str(path)}), np.load(path)
 
 
-def _least_cosine(left: Vectors, right: Vectors) -> float:
-    lengths = np.linalg.norm(left, axis=1) * np.linalg.norm(right, axis=1)
-    return float(((left * right).sum(axis=1) / lengths).min())
-
-
 def _ndcg(collection: Collection, documents: list[str], chunks: Vectors, queries: Vectors) -> float:
-    total = 0.0
-    for query, vector in zip(collection.queries, queries, strict=True):
-        ranked = dict.fromkeys(documents[row] for row in np.argsort(-(chunks @ vector)))
-        total += ndcg(list(ranked), collection.judgements[query])
-    return total / len(queries)
+    def ranked(query: Vectors) -> list[str]:
+        return list(dict.fromkeys(documents[row] for row in np.argsort(-(chunks @ query))))
+
+    return collection.mean_ndcg(map(ranked, queries))

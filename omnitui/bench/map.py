@@ -11,7 +11,7 @@ import numpy as np
 
 from omnitui import Engine
 from omnitui.bench import corpus, inside
-from omnitui.bench.harness import Bench, Figures, PeerMissing, milliseconds
+from omnitui.bench.harness import Bench, Figures, milliseconds
 from omnitui.engine.search.folder_map import lay_out
 from omnitui.kernels.ops import Floats
 
@@ -37,18 +37,16 @@ def run(bench: Bench) -> Figures:
         return figures
     given, made = bench.scratch / "vectors.npy", bench.scratch / "points.npy"
     np.save(given, vectors)
-    try:
+    with bench.if_peer_installed():
         seconds = bench.peer("umap_learn", {"vectors": str(given), "points": str(made)})["seconds"]
-    except PeerMissing as missing:
-        bench.note(str(missing))
-        return figures
-    theirs = trustworthiness(vectors, np.load(made))
-    return figures | {
-        "umap_trustworthiness": theirs,
-        "trustworthiness_gap": theirs - figures["trustworthiness"],
-        "umap_seconds": seconds,
-        "speedup_vs_umap": seconds / figures["seconds"],
-    }
+        theirs = trustworthiness(vectors, np.load(made))
+        figures |= {
+            "umap_trustworthiness": theirs,
+            "trustworthiness_gap": theirs - figures["trustworthiness"],
+            "umap_seconds": seconds,
+            "speedup_vs_umap": seconds / figures["seconds"],
+        }
+    return figures
 
 
 def trustworthiness(vectors: Floats, points: Floats) -> float:

@@ -23,6 +23,7 @@ from omnitui.bench import media_towers
 from omnitui.bench.beir import Collection
 from omnitui.bench.harness import Bench, Figures
 from omnitui.engine.api import EngineApi
+from omnitui.engine.encoder.choose import family_of
 from omnitui.engine.engine import Engine
 from omnitui.errors import BadInput
 
@@ -115,7 +116,7 @@ async def _search_quality(bench: Bench, data: Path, tables: dict[str, Rows]) -> 
         mixed = await cranfield.ndcg_at_10(engine, written)
         sounds = [str(root / "sounds" / row["file"]) for row in tables["sounds"]]
         statuses = await engine.path_status(sounds)
-        if (await engine.status()).model == "lite":
+        if not family_of((await engine.status()).model).embeds_sound:
             figures["sounds_wordless"] = sum(not s.chunk_count for s in statuses) / len(sounds)
     return figures | {
         "ndcg_alone": alone,

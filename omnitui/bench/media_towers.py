@@ -11,10 +11,11 @@ import av
 import numpy as np
 from PIL import Image
 
-from omnitui.bench.harness import Bench, Figures, PeerMissing
+from omnitui.bench.harness import Bench, Figures, min_cosine
 from omnitui.engine.budget import GB, divide
 from omnitui.engine.encoder import hub
-from omnitui.engine.encoder.lite.images import LARGEST_BATCH, VIT
+from omnitui.engine.encoder.choose import backend_name
+from omnitui.engine.encoder.lite.images import MAX_BATCH, VIT
 from omnitui.engine.encoder.lite.vit import Vit
 from omnitui.engine.encoder.speech.transcriber import Transcriber
 from omnitui.engine.encoder.towers import Towers
@@ -24,8 +25,6 @@ from omnitui.kernels.ops import Floats, Ops
 
 
 def compare(bench: Bench, photos: Sequence[Path], clips: Sequence[Path]) -> Figures:
-    from omnitui.engine.encoder.choose import backend_name
-
     pictures = [np.asarray(Image.open(path).convert("RGB")) for path in photos]
     sounds = [read_sound(path) for path in clips]
     ops = open_ops(backend_name(bench.settings))
@@ -35,29 +34,25 @@ def compare(bench: Bench, photos: Sequence[Path], clips: Sequence[Path]) -> Figu
         "pictures_per_second": len(pictures) / vit_seconds,
         "speech_over_real_time": sum(map(len, sounds)) / SAMPLE_RATE / whisper_seconds,
     }
-    try:
+    with bench.if_peer_installed():
         peer = ask_transformers(bench, pictures, sounds)
-    except PeerMissing as missing:
-        bench.note(str(missing))
-        return figures
-    theirs = np.array(peer["logits"])
-    lengths = np.linalg.norm(logits, axis=1) * np.linalg.norm(theirs, axis=1)
-    return figures | {
-        "vit_speedup": peer["vit_seconds"] / vit_seconds,
-        "vit_least_cosine": ((logits * theirs).sum(axis=1) / lengths).min(),
-        "vit_same_label": (logits.argmax(axis=1) == theirs.argmax(axis=1)).mean(),
-        "whisper_speedup": peer["whisper_seconds"] / whisper_seconds,
-        "whisper_same_words": same_words(
-            " ".join(texts), " ".join(each["text"] for each in peer["transcripts"])
-        ),
-    }
+        theirs = np.array(peer["logits"])
+        their_text = " ".join(each["text"] for each in peer["transcripts"])
+        figures |= {
+            "vit_speedup": peer["vit_seconds"] / vit_seconds,
+            "vit_least_cosine": min_cosine(logits, theirs),
+            "vit_same_label": (logits.argmax(axis=1) == theirs.argmax(axis=1)).mean(),
+            "whisper_speedup": peer["whisper_seconds"] / whisper_seconds,
+            "whisper_same_words": same_words(" ".join(texts), their_text),
+        }
+    return figures
 
 
 def ask_transformers(
     bench: Bench, pictures: Sequence[Pixels], sounds: Sequence[Floats]
 ) -> dict[str, Any]:
     request = {
-        "vit": str(hub.fetch(VIT, lambda _: None)),
+        "vit": str(hub.fetch(VIT)),
         "whisper": f"openai/whisper-{bench.settings.whisper}",
         "pictures": str(bench.scratch / "pictures.npz"),
         "sounds": str(bench.scratch / "sounds.npz"),
@@ -82,8 +77,8 @@ def same_words(one: str, other: str) -> float:
 
 
 def _classify(ops: Ops, pictures: Sequence[Pixels]) -> tuple[Floats, float]:
-    vit = Vit(hub.fetch(VIT, lambda _: None), ops.at("int8"))
-    batch = LARGEST_BATCH[ops.backend]
+    vit = Vit(hub.fetch(VIT), ops.at("int8"))
+    batch = MAX_BATCH[ops.backend]
     vit.logits(pictures[:8], batch)
     started = time.perf_counter()
     return vit.logits(pictures, batch)[:, 0], time.perf_counter() - started
@@ -96,6 +91,6 @@ def _transcribe(bench: Bench, ops: Ops, sounds: Sequence[Floats]) -> tuple[list[
     items = [Sound(samples, 0.0) for samples in sounds]
     transcriber.transcribe(items[:2])
     started = time.perf_counter()
-    heard = transcriber.transcribe(items)
+    encoded = transcriber.transcribe(items)
     seconds = time.perf_counter() - started
-    return [" ".join(text.text for text in each.texts) for each in heard], seconds
+    return [" ".join(text.text for text in each.texts) for each in encoded], seconds

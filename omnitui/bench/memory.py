@@ -20,6 +20,8 @@ from omnitui import Engine, Settings
 from omnitui.bench import corpus, inside, samples, subject
 from omnitui.bench.harness import Bench, Figures
 from omnitui.bench.random_checkpoint import write_checkpoint
+from omnitui.engine.encoder.omni.variants import VARIANTS
+from omnitui.engine.search.similar import unit
 from omnitui.engine.store.records import ChunkRecord, FileRecord, StoredFile
 from omnitui.engine.system import usage
 from omnitui.errors import OmniError
@@ -35,20 +37,21 @@ def run(bench: Bench) -> Figures:
     if not samples.has_voice():
         bench.note(samples.NO_VOICE)
     family = bench.settings.model.replace("small", "nano")
-    cases = [case for case in _CASES if family in ("auto", case[0])]
+    cases = [(model, cap) for model, cap in _CASES if family in ("auto", model)]
     tenths = 0.1 if bench.quick else 10
     long = _write_inputs(bench.scratch / "long", tenths, bench.quick)
     figures = {}
     for model, cap in cases[:1] if bench.quick else cases:
         settings = bench.settings.changed({"model": model, "memory": cap, "model_dir": ""})
-        if model != "lite":
+        if model in VARIANTS:
             weights = write_checkpoint(bench.scratch / model, model, full_size=not bench.quick)
             settings = settings.changed({"model_dir": weights})
         in_pass, overall = _peaks(bench, settings, long, replica=not bench.quick)
         figures[f"{model}_{cap}_peak_over_cap"] = overall / parse_size(cap)
         if (model, cap) == _CASES[0] and not bench.quick:
             short = _write_inputs(bench.scratch / "short", 1, bench.quick)
-            figures["long_over_short"] = in_pass / _peaks(bench, settings, short, replica=False)[0]
+            in_short_pass, _ = _peaks(bench, settings, short, replica=False)
+            figures["long_over_short"] = in_pass / in_short_pass
     worst = max(value for name, value in figures.items() if name.endswith("peak_over_cap"))
     return {"peak_over_cap": worst, **figures}
 
@@ -102,8 +105,7 @@ async def _outgrow_the_exact_scan(engine: Engine) -> None:
     generator = np.random.default_rng(0)
     rows = status.memory.cap // 4 // (2 * status.dim) * 11 // 10
     for batch in range(rows // 2000 + 1):
-        vectors = generator.standard_normal((20, 100, status.dim), np.float32)
-        vectors /= np.linalg.norm(vectors, axis=2, keepdims=True)
+        vectors = unit(generator.standard_normal((20, 100, status.dim), np.float32))
         await store.put([_filler(batch * 20 + n, each) for n, each in enumerate(vectors)])
     while await store.maintain():
         pass

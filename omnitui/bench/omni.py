@@ -24,12 +24,12 @@ from pathlib import Path
 import numpy as np
 
 from omnitui.bench import corpus
-from omnitui.bench.harness import Bench, Figures, PeerMissing, milliseconds
+from omnitui.bench.harness import Bench, Figures, milliseconds
 from omnitui.bench.random_checkpoint import write_checkpoint
 from omnitui.engine import budget
 from omnitui.engine.encoder import hub
 from omnitui.engine.encoder.base import Tokens
-from omnitui.engine.encoder.choose import backend_name
+from omnitui.engine.encoder.choose import OmniFamily, backend_name, family_of
 from omnitui.engine.encoder.omni.family import OmniEncoder, open_weights
 from omnitui.engine.encoder.omni.model import AUDIO, VISION, OmniModel
 from omnitui.engine.encoder.omni.patches import picture_windows
@@ -61,7 +61,7 @@ def run(bench: Bench) -> Figures:
 
 def _weights(bench: Bench) -> OmniWeights:
     settings = bench.settings
-    if settings.model_dir and settings.model != "lite":
+    if settings.model_dir and isinstance(family_of(settings.model), OmniFamily):
         return OmniWeights(Path(settings.model_dir))
     name = settings.model if settings.model in VARIANTS else NANO.name
     if not bench.quick and (folder := hub.cached(repo_of(name))):
@@ -117,15 +117,11 @@ def _text(bench: Bench, model: OmniModel) -> Figures:
         "text_tokens_per_second": sum(map(len, inputs)) / seconds,
         "narrowing_gain": 1 - narrowed,
     }
-    try:
+    with bench.if_peer_installed():
         theirs = bench.peer("omni_transformers", _request(model, inputs, rounds))
-    except PeerMissing as missing:
-        bench.note(str(missing))
-        return figures
-    return figures | {
-        "speedup_vs_transformers": theirs["seconds"] / seconds,
-        "cosine_to_transformers": float((vectors * theirs["vectors"]).sum(axis=1).min()),
-    }
+        figures["speedup_vs_transformers"] = theirs["seconds"] / seconds
+        figures["cosine_to_transformers"] = float((vectors * theirs["vectors"]).sum(axis=1).min())
+    return figures
 
 
 def _request(model: OmniModel, inputs: Sequence[Tokens], rounds: int) -> dict[str, object]:
@@ -150,19 +146,19 @@ def _media(bench: Bench, encoder: OmniEncoder) -> Figures:
     times = []
 
     def untagged() -> None:
-        reading = encoder.model.embed_images([picture_windows(photo)], "document")
-        times.append(milliseconds(lambda: list(reading)))
+        outputs = encoder.model.embed_images([picture_windows(photo)], "document")
+        times.append(milliseconds(lambda: list(outputs)))
 
     tagged = _paired(
         partial(encoder.embed_media, [Picture(photo)], "document"), untagged, pairs=pairs
     )
     encoder.embed_media([Sound(noise[:SAMPLE_RATE], 0)], "document")
-    hearing = milliseconds(lambda: encoder.embed_media([Sound(noise, 0)], "document"))
+    audio_ms = milliseconds(lambda: encoder.embed_media([Sound(noise, 0)], "document"))
     return {
         "image_ms": min(times),
         "tagging_overhead": tagged - 1,
         "tag_preparation_seconds": preparation / 1000,
-        "audio_times_real_time": 1000 * seconds / hearing,
+        "audio_times_real_time": 1000 * seconds / audio_ms,
     }
 
 

@@ -12,15 +12,13 @@ and snippets; and as one encode and one scan for 60 files. `ratio_to_dense` is t
 import asyncio
 import random
 import re
-import time
 from collections import Counter
-from collections.abc import Awaitable
 
 import numpy as np
 
 from omnitui import Engine
 from omnitui.bench import corpus, inside
-from omnitui.bench.harness import Bench, Figures, percentile
+from omnitui.bench.harness import Bench, Figures, awaited_milliseconds, percentile
 from omnitui.engine.search.similar import unit
 from omnitui.engine.store.records import ChunkRecord, FileRecord, StoredFile
 
@@ -85,25 +83,20 @@ async def compare(engine: Engine, pool: list[str], count: int) -> Figures:
         for number, text in enumerate(queries):
             turns = [(whole, engine.search(text, limit=_HITS)), (alone, dense(text))]
             for times, work in turns[:: 1 if number % 2 else -1]:
-                times.append(await _milliseconds(work))
+                times.append(await awaited_milliseconds(work))
         return whole[_WARM_UP:], alone[_WARM_UP:]
 
     whole, alone = await timed(corpus.queries(count + _WARM_UP))
     counted = Counter(re.findall(r"[a-z]{3,}", " ".join(pool).lower()))
     commonest = [word for word, _ in counted.most_common(40)]
     draw = random.Random(0).sample
-    common = await timed([" ".join(draw(commonest, 5)) for _ in range(count // 2 + _WARM_UP)])
+    common = [" ".join(draw(commonest, 5)) for _ in range(count // 2 + _WARM_UP)]
+    common_whole, common_alone = await timed(common)
     return {
         "query_p50_ms": percentile(whole, 50),
         "query_p95_ms": percentile(whole, 95),
         "dense_p50_ms": percentile(alone, 50),
         "dense_p95_ms": percentile(alone, 95),
         "ratio_to_dense": percentile(whole, 95) / percentile(alone, 95),
-        "common_ratio": percentile(common[0], 95) / percentile(common[1], 95),
+        "common_ratio": percentile(common_whole, 95) / percentile(common_alone, 95),
     }
-
-
-async def _milliseconds(work: Awaitable[object]) -> float:
-    started = time.perf_counter()
-    await work
-    return (time.perf_counter() - started) * 1000

@@ -236,7 +236,8 @@ def _vocabulary(variant: Variant, labels: int) -> tuple[list[str], list[tuple[st
     merges += itertools.islice(itertools.chain(threes, fours), labels)
     tokens += ["".join(merge) for merge in merges]
     tokens += [f"<spare{i}>" for i in range(len(tokens), variant.document_prefix[0])]
-    known = {"Ġa": 264, "Query": variant.query_prefix[0], "Document": variant.document_prefix[0]}
+    query, document = variant.query_prefix[0], variant.document_prefix[0]
+    known = {"Ġa": variants.LETTER_A, "Query": query, "Document": document}
     tokens.remove("Ġa")
     for token, place in known.items():
         tokens.insert(place, token)

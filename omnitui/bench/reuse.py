@@ -27,9 +27,8 @@ def run(bench: Bench) -> Figures:
             lines = path.read_text(encoding="utf-8").splitlines(keepends=True)
             lines.insert(int(len(lines) * place), f"Remark {number}: this line was added later.\n")
             path.write_text("".join(lines), encoding="utf-8")
-        figures[f"{name}_saved"] = 1 - _tokens(bench, folder, name) / _tokens(
-            bench, folder, f"{name}-fresh"
-        )
+        edited, fresh = _tokens(bench, folder, name), _tokens(bench, folder, f"{name}-fresh")
+        figures[f"{name}_saved"] = 1 - edited / fresh
     for path in paths:
         os.utime(path)
     figures["touch_tokens"] = _tokens(bench, folder, name)

@@ -58,7 +58,7 @@ from omnitui.kernels.threads import SCAN_THREADS, spread
 
 _MAX_ROWS_FOR_PEERS = 2_000_000
 _LANES = 64
-_LADDER = (31_250, 62_500, 125_000, 250_000, 500_000, 1_000_000)
+_CROSSOVER_ROWS = (31_250, 62_500, 125_000, 250_000, 500_000, 1_000_000)
 _FILTERS: tuple[Callable[[int], Filters], ...] = (
     lambda n: Filters(kinds=tuple(kind for kind in KINDS if kind != KINDS[n % len(KINDS)])),
     lambda n: Filters(extensions=(EXTENSIONS[n % len(EXTENSIONS)],)),
@@ -83,7 +83,7 @@ async def _measure(bench: Bench, folder: Path, rows: int) -> Figures:
         count = 3 if bench.quick else 100
         figures = {"rows": float(rows)} | await _own_times(store, count)
         if store.rows().scan == "replica":
-            figures |= await store.read(partial(_ladder, count=max(3, count // 5)))
+            figures |= await store.read(partial(_crossovers, count=max(3, count // 5)))
         if rows <= _MAX_ROWS_FOR_PEERS:
             figures |= await scan_peers.compare(bench, store, count)
         return figures
@@ -148,18 +148,18 @@ def _add_up(words: NDArray[np.uint32], cursor: Ints) -> np.uint32:
                 totals[lane] ^= words[np.uint64(first + lane)]
 
 
-def _ladder(snapshot: Snapshot, count: int) -> Figures:
+def _crossovers(snapshot: Snapshot, count: int) -> Figures:
     random, figures, table = np.random.default_rng(2), {}, snapshot.table
 
     def typical(search: Callable[..., object], mask: Mask) -> float:
         queries: Sequence[Floats] = list(unit_vectors(random, count))
         return median(milliseconds(partial(search, query[None], FILES, mask)) for query in queries)
 
-    for rows in (rows for rows in _LADDER if rows <= snapshot.chunk_count):
+    for rows in (rows for rows in _CROSSOVER_ROWS if rows <= snapshot.chunk_count):
         files = int(np.searchsorted(table.slots, rows))
-        columns = (table.ids[:files], table.slots[:files], table.counts[:files])
-        mask = Mask(RowTable("", 0, *columns, table.live[:files]), table.live[:files])
-        funnel = replace(snapshot.funnel, starts=columns[1], base=min(rows, snapshot.funnel.base))
+        starts, live = table.slots[:files], table.live[:files]
+        mask = Mask(RowTable("", 0, table.ids[:files], starts, table.counts[:files], live), live)
+        funnel = replace(snapshot.funnel, starts=starts, base=min(rows, snapshot.funnel.base))
         exact = typical(replace(funnel, codes=None).nearest, mask)
         figures[f"crossover_{rows}"] = exact / typical(funnel.nearest, mask)
     return figures
@@ -176,12 +176,12 @@ def _reopen(folder: Path) -> Figures:
         seconds = time.perf_counter() - started
         for query in queries[1:]:
             await timed_query(store, query)
-        grown, held = usage.measure([os.getpid()]) - before, store.memory()
+        grown, sizes = usage.measure([os.getpid()]) - before, store.memory()
         await store.close()
         return {
             "reopen_seconds": seconds,
-            "resident_mb": (grown + held.scan) / 1e6,
-            "resident_ratio": (grown + held.scan) / (held.scan + held.rows),
+            "resident_mb": (grown + sizes.scan) / 1e6,
+            "resident_ratio": (grown + sizes.scan) / (sizes.scan + sizes.rows),
         }
 
     return asyncio.run(measure()) | asyncio.run(_from_disk(folder))

@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import time
 from collections import defaultdict
 from functools import partial
 from itertools import product
@@ -10,12 +9,12 @@ from statistics import median
 
 import numpy as np
 
-from omnitui.bench.harness import Ask, Bench, Figures, PeerMissing, milliseconds
+from omnitui.bench.harness import Ask, Bench, Figures, awaited_milliseconds, milliseconds
 from omnitui.bench.seeded_store import unit_vectors
 from omnitui.engine.results import Filters
 from omnitui.engine.store.funnel import Funnel
 from omnitui.engine.store.store import Store
-from omnitui.kernels.ops import Floats, Ints
+from omnitui.kernels.ops import Floats, Ints, widen
 from omnitui.kernels.threads import SCAN_THREADS
 
 FILES = 60
@@ -25,9 +24,8 @@ _SETTLE_SECONDS = 0.15
 
 
 async def timed_query(store: Store, query: Floats, filters: Filters | None = None) -> float:
-    started = time.perf_counter()
-    await store.read(lambda snapshot: snapshot.nearest(query, FILES, snapshot.mask(filters)))
-    return (time.perf_counter() - started) * 1000
+    work = store.read(lambda snapshot: snapshot.nearest(query, FILES, snapshot.mask(filters)))
+    return await awaited_milliseconds(work)
 
 
 async def compare(bench: Bench, store: Store, count: int) -> Figures:
@@ -36,7 +34,7 @@ async def compare(bench: Bench, store: Store, count: int) -> Figures:
     ours = await store.read(
         lambda s: [s.table.positions(s.nearest(q, FILES).files) for q in queries]
     )
-    matrix = np.left_shift(funnel.in_order, 16, dtype=np.uint32).view(np.float32)
+    matrix = widen(funnel.in_order)
     truth = [_exact(matrix, funnel.starts, query)[:10].tolist() for query in queries]
     hits = sum(len(set(found[:10]) & set(true)) for found, true in zip(ours, truth, strict=True))
     figures = {"recall_at_10": hits / sum(map(len, truth))}
@@ -81,11 +79,10 @@ def _prepare_faiss(
     np.save(bench.scratch / "starts.npy", funnel.starts)
     np.save(bench.scratch / "queries.npy", queries)
     request = {"folder": str(bench.scratch), "files": FILES, "threads": SCAN_THREADS}
-    try:
+    figures = {}
+    with bench.if_peer_installed():
         answer = ask(request | {"truth": truth, "recall": recall})
-    except PeerMissing as missing:
-        bench.note(str(missing))
-        return {}
-    os.sync()  # Or those arrays would be written out during the timing.
-    bench.note(f"faiss refined {answer['refined']:,} rows.")
-    return {"faiss_recall_at_10": answer["recall"]}
+        os.sync()  # Or those arrays would be written out during the timing.
+        bench.note(f"faiss refined {answer['refined']:,} rows.")
+        figures["faiss_recall_at_10"] = answer["recall"]
+    return figures

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from omnitui.engine.results import KINDS
+from omnitui.engine.search.similar import unit
 from omnitui.engine.store.records import ChunkRecord, FileRecord, StoredFile
 from omnitui.engine.store.store import Store
 from omnitui.errors import StorageFailed
@@ -26,7 +27,7 @@ _BYTES_PER_ROW = DIM * 2 + DIM // 8 + 150
 
 def unit_vectors(random: np.random.Generator, count: int) -> Floats:
     noise = np.frombuffer(random.bytes(count * DIM), np.int8).reshape(count, DIM)
-    return _unit((noise + np.float32(0.5)) / np.sqrt(np.arange(DIM, dtype=np.float32) + 16))
+    return unit((noise + np.float32(0.5)) / np.sqrt(np.arange(DIM, dtype=np.float32) + 16))
 
 
 def path_of(number: int) -> str:
@@ -60,11 +61,6 @@ def _batches(rows: int) -> Iterator[list[StoredFile]]:
     while rows:
         ends = np.unique(np.minimum(rows, random.integers(1, 16, _FILES_PER_WRITE).cumsum()))
         shared = unit_vectors(random, len(ends)).repeat(np.diff(ends, prepend=0), axis=0)
-        vectors = _unit(shared + unit_vectors(random, len(shared)))
+        vectors = unit(shared + unit_vectors(random, len(shared)))
         yield [seeded_file(n, own) for n, own in enumerate(np.split(vectors, ends[:-1]), first)]
         rows, first = rows - len(vectors), first + len(ends)
-
-
-def _unit(vectors: Floats) -> Floats:
-    vectors /= np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None]
-    return vectors

@@ -30,23 +30,21 @@ from typing import Any
 import psutil
 
 from omnitui.bench import corpus
-from omnitui.bench.harness import Bench, Figures, milliseconds, percentile
+from omnitui.bench.harness import Bench, Figures, environment, milliseconds, percentile
 from omnitui.engine.system.usage import measure
 from omnitui.errors import OmniError
 from omnitui.service import wire
 from omnitui.service.blocking import BlockingRemote
 
 _CLIENTS = 32
-_FACES = ("http_search", "http_embed", "mcp", "socket")
+_APIS = ("http_search", "http_embed", "mcp", "socket")
 _BACKLOG_FILES = 150
 _SAMPLE_SECONDS = 0.05
 
 
 class _Server:
     def __init__(self, bench: Bench) -> None:
-        chosen = {k: v for k, v in vars(bench.settings).items() if isinstance(v, str) and v}
-        self.environment = os.environ | {f"OMNITUI_{k.upper()}": v for k, v in chosen.items()}
-        self.environment["OMNITUI_LAN"] = "false"
+        self.environment = os.environ | environment(bench.settings) | {"OMNITUI_LAN": "false"}
         script = Path(sys.executable).with_name("omnitui")
         self.command = [str(script)] if script.exists() else [sys.executable, "-m", "omnitui"]
         self.process = subprocess.Popen(
@@ -105,11 +103,8 @@ def run(bench: Bench) -> Figures:
 
 def _command_line(server: _Server, queries: list[str]) -> Figures:
     def timed(*command: str) -> float:
-        return milliseconds(
-            lambda: subprocess.run(
-                command, env=server.environment, stdout=subprocess.DEVNULL, check=True
-            )
-        )
+        run = functools.partial(subprocess.run, command, env=server.environment, check=True)
+        return milliseconds(lambda: run(stdout=subprocess.DEVNULL))
 
     turns = [
         (timed(sys.executable, "-c", "pass"), timed(*server.command, "search", query))
@@ -123,8 +118,8 @@ def _load(
     bench: Bench, server: _Server, owner: BlockingRemote, library: _Library, queries: list[str]
 ) -> Figures:
     seconds, backlog = (1, 5) if bench.quick else (60, _BACKLOG_FILES)
-    for face in _FACES:
-        with _asker(server, face) as ask:
+    for api in _APIS:
+        with _asker(server, api) as ask:
             ask(queries[0])
     before = owner.call("status")
     library.grow(backlog)
@@ -134,8 +129,8 @@ def _load(
         try:
             peak = pool.submit(_peak_memory, server.process.pid, stop)
             clients = [
-                pool.submit(_client, server, face, random.Random(number), queries, stop)
-                for number, face in zip(range(_CLIENTS), itertools.cycle(_FACES))
+                pool.submit(_client, server, api, random.Random(number), queries, stop)
+                for number, api in zip(range(_CLIENTS), itertools.cycle(_APIS))
             ]
             started = time.monotonic()
             while not stop.wait(0.5) and time.monotonic() - started < seconds:
@@ -145,17 +140,17 @@ def _load(
             elapsed, after = time.monotonic() - started, owner.call("status")
         finally:
             stop.set()
-    times: dict[str, list[float]] = {face: [] for face in _FACES}
+    times: dict[str, list[float]] = {api: [] for api in _APIS}
     errors = 0
-    for face, client in zip(itertools.cycle(_FACES), clients):
+    for api, client in zip(itertools.cycle(_APIS), clients):
         answered, failed = client.result()
-        times[face] += answered
+        times[api] += answered
         errors += failed
     requests = sum(map(len, times.values())) + errors
     figures: Figures = {"clients": _CLIENTS, "requests": requests, "errors": errors}
     figures["requests_per_second"] = requests / elapsed
-    for face, samples in times.items():
-        figures |= {f"{face}_p{rank}_ms": percentile(samples, rank) for rank in (50, 99) if samples}
+    for api, samples in times.items():
+        figures |= {f"{api}_p{rank}_ms": percentile(samples, rank) for rank in (50, 99) if samples}
     return figures | {
         "peak_over_cap": peak.result() / after["memory"]["cap"],
         "indexing_share": statistics.fmean(busy or [0]),
@@ -164,13 +159,13 @@ def _load(
 
 
 def _client(
-    server: _Server, face: str, generator: random.Random, queries: list[str], stop: threading.Event
+    server: _Server, api: str, generator: random.Random, queries: list[str], stop: threading.Event
 ) -> tuple[list[float], int]:
     """The milliseconds of each answer, and the count of errors."""
     times, errors = [], 0
     while not stop.is_set():
         try:
-            with _asker(server, face) as ask:
+            with _asker(server, api) as ask:
                 while not stop.is_set():
                     query, started = generator.choice(queries), time.perf_counter()
                     if not ask(query):
@@ -183,24 +178,24 @@ def _client(
 
 
 @contextlib.contextmanager
-def _asker(server: _Server, face: str) -> Iterator[Callable[[str], Any]]:
-    if face == "socket":
+def _asker(server: _Server, api: str) -> Iterator[Callable[[str], Any]]:
+    if api == "socket":
         with contextlib.closing(server.attach()) as remote:
             yield lambda query: remote.call("search", query=query, limit=20)["hits"]
     else:
         connection = http.client.HTTPConnection("127.0.0.1", server.address["port"], timeout=60)
         with contextlib.closing(connection):
-            yield functools.partial(_ask_over_http, connection, face)
+            yield functools.partial(_ask_over_http, connection, api)
 
 
-def _ask_over_http(connection: http.client.HTTPConnection, face: str, query: str) -> Any:
+def _ask_over_http(connection: http.client.HTTPConnection, api: str, query: str) -> Any:
     def post(route: str, **body: Any) -> Any:
         connection.request("POST", route, json.dumps(body).encode())
         return json.load(connection.getresponse())
 
-    if face == "http_search":
+    if api == "http_search":
         return post("/v1/search", query=query)["results"]
-    if face == "http_embed":
+    if api == "http_embed":
         return post("/v1/embeddings", input=[query] * 4)["data"]
     call = {"name": "search", "arguments": {"query": query}}
     answer = post("/mcp", jsonrpc="2.0", id=1, method="tools/call", params=call)

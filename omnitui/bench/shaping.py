@@ -109,9 +109,9 @@ async def _under_load(
 
 
 async def _rate(
-    engine: Engine, indexing: asyncio.Task[Any], step: Callable[[], Awaitable[None]], least: int
+    engine: Engine, indexing: asyncio.Task[Any], step: Callable[[], Awaitable[None]], min_steps: int
 ) -> float:
-    """Tokens a second during at least so many steps.
+    """Tokens per second during at least `min_steps` steps.
 
     Tokens are counted a batch at a time, so the clock starts and stops as a batch ends.
     """
@@ -127,7 +127,7 @@ async def _rate(
     try:
         while not metering.done():
             await step()
-            if (steps := steps + 1) >= least:
+            if (steps := steps + 1) >= min_steps:
                 enough.set()
         return metering.result()
     finally:

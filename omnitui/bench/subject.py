@@ -1,23 +1,21 @@
 """An engine in a process of its own, so that a benchmark can measure it or kill it from outside."""
 
-import dataclasses
 import os
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from omnitui.bench.harness import environment
 from omnitui.settings import Settings
 
 
 @contextmanager
 def start(module: str, settings: Settings, *arguments: object) -> Iterator[subprocess.Popen[str]]:
     """Runs a benchmark's module, whose `Settings.load()` then gives `settings`."""
-    fields = dataclasses.asdict(settings).items()
-    variables = {f"OMNITUI_{name.upper()}": value for name, value in fields if type(value) is str}
     with subprocess.Popen(
         [sys.executable, "-m", module, *map(str, arguments)],
-        env=os.environ | variables,
+        env=os.environ | environment(settings),
         stdout=subprocess.PIPE,
         text=True,
     ) as process:

@@ -6,12 +6,11 @@ one image and saving one edit each time a whole pass. A p99 is given from 100 sa
 """
 
 import asyncio
-import time
 from collections.abc import Awaitable, Callable
 
 from omnitui import Engine, Filters
 from omnitui.bench import corpus, samples
-from omnitui.bench.harness import Bench, Figures, percentile
+from omnitui.bench.harness import Bench, Figures, awaited_milliseconds, percentile
 from omnitui.bench.shaping import typed_search
 from omnitui.engine.system.tasks import cancel_all
 
@@ -87,7 +86,5 @@ async def _timed(
     taken = []
     for number in range(count + 1):
         prepare(number)
-        started = time.perf_counter()
-        await task(number)
-        taken.append((time.perf_counter() - started) * 1000)
+        taken.append(await awaited_milliseconds(task(number)))
     return taken[1:]

@@ -10,7 +10,6 @@
 """
 
 import contextlib
-import dataclasses
 import fcntl
 import os
 import pty
@@ -29,7 +28,7 @@ from pathlib import Path
 import psutil
 
 from omnitui.bench import corpus
-from omnitui.bench.harness import Bench, Figures, percentile
+from omnitui.bench.harness import Bench, Figures, environment, percentile
 from omnitui.errors import OmniError
 
 _EMPTY_APP = [sys.executable, "-c", "from textual.app import App; App().run()"]
@@ -38,7 +37,7 @@ _PLACEHOLDER = b"what you are looking for"
 _UP_TO_DATE = b"Up to date"
 _STYLE = re.compile(rb"\x1b\[[\d;]*m")
 _CLEAR_BOX = b"\x15"
-_PATIENCE_SECONDS = 600
+_TIMEOUT_SECONDS = 600
 
 
 class Terminal:
@@ -48,17 +47,12 @@ class Terminal:
         self._ours, theirs = pty.openpty()
         fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("HHHH", 45, 160, 0, 0))
         inherited = os.environ.keys() - {"COLUMNS", "LINES", "NO_COLOR", "TMUX"}
-        environment = {name: os.environ[name] for name in inherited} | variables
-        environment |= {"TERM": "xterm-256color", "COLORTERM": "truecolor"}
+        env = {name: os.environ[name] for name in inherited} | variables
+        env |= {"TERM": "xterm-256color", "COLORTERM": "truecolor"}
         self.output = bytearray()
         self.started = time.perf_counter()
         self.process = subprocess.Popen(
-            command,
-            stdin=theirs,
-            stdout=theirs,
-            stderr=theirs,
-            env=environment,
-            process_group=0,
+            command, stdin=theirs, stdout=theirs, stderr=theirs, env=env, process_group=0
         )
         os.close(theirs)
 
@@ -74,7 +68,7 @@ class Terminal:
 
     def wait_for(self, text: bytes, since: int = 0) -> float:
         """The time at which `text` has been written, after the first `since` bytes."""
-        end = time.perf_counter() + _PATIENCE_SECONDS
+        end = time.perf_counter() + _TIMEOUT_SECONDS
         while text not in _STYLE.sub(b"", self.output[since:]):
             if not self._read(end - time.perf_counter()):
                 raise OmniError(f"The app never showed {text.decode()!r}.")
@@ -115,11 +109,7 @@ def run(bench: Bench) -> Figures:
     root = bench.scratch / "files"
     corpus.write_documents(root, 5 if bench.quick else 100, 2000)
     command = [sys.executable, "-m", "omnitui", str(root)]
-    variables = {
-        f"OMNITUI_{name.upper()}": value
-        for name, value in dataclasses.asdict(bench.settings).items()
-        if isinstance(value, str) and value
-    }
+    variables = environment(bench.settings)
     ours, empty = [], []
     for _ in range(starts):
         ours.append(_first_frame(command, variables, _PLACEHOLDER))
@@ -168,7 +158,7 @@ def _first_frame(command: Sequence[str], variables: dict[str, str], sign: bytes)
 
 def _echoes(app: Terminal, count: int, seed: int) -> list[float]:
     """Milliseconds for each of at least `count` letters. The last query stays in the box."""
-    chance = random.Random(seed)
+    generator = random.Random(seed)
     samples: list[float] = []
     for query in corpus.queries(count, seed):
         if len(samples) >= count:
@@ -177,7 +167,9 @@ def _echoes(app: Terminal, count: int, seed: int) -> list[float]:
         typed = query.encode()[: 4 * count]
         for end in range(1, len(typed) + 1):
             between_words = typed[end - 1 : end] == b" "
-            app.listen(chance.uniform(0.2, 0.3) if between_words else chance.uniform(0.03, 0.08))
+            app.listen(
+                generator.uniform(0.2, 0.3) if between_words else generator.uniform(0.03, 0.08)
+            )
             mark, sent = len(app.output), time.perf_counter()
             app.send(typed[end - 1 : end])
             # The box starts in the fourth column.
@@ -194,9 +186,9 @@ def _wait_until_still(app: Terminal) -> None:
 
 def _write_backlog(folder: Path, count: int) -> Path:
     """Minutes of work: passages in orders that never recur, so that no chunk is reused."""
-    chance, passages = random.Random(0), corpus.passages(2000, 150)
+    generator, passages = random.Random(0), corpus.passages(2000, 150)
     folder.mkdir()
     for number in range(count):
-        text = "\n".join(chance.sample(passages, 60))
+        text = "\n".join(generator.sample(passages, 60))
         (folder / f"notes-{number:04}.txt").write_text(text, encoding="utf-8")
     return folder

@@ -73,9 +73,9 @@ class _Cache:
         sequences, _, capacity, head_dim = self.keys.shape
         end = self.length + keys.shape[0] // sequences
         if end > capacity:
-            raise ValueError(f"The cache holds {capacity} rows a sequence, not {end}.")
-        for held, new in ((self.keys, keys), (self.values, values)):
-            held[:, :, self.length : end] = _split_heads(new, sequences, head_dim)
+            raise ValueError(f"The cache holds {capacity} rows per sequence, not {end}.")
+        for cached, new in ((self.keys, keys), (self.values, values)):
+            cached[:, :, self.length : end] = _split_heads(new, sequences, head_dim)
         self.length = end
 
     def keep(self, sequences: Sequence[int]) -> None:

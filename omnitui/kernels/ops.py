@@ -1,6 +1,6 @@
 """The tensor operations that every tower is written over, once, for MLX and for the CPU.
 
-Activations are 2-D, a row a token, and a `Layout` says which rows make up each sequence. Beyond
+Activations are 2-D, a row per token, and a `Layout` says which rows make up each sequence. Beyond
 these operations a tower may use only what NumPy and MLX share: `+`, `-`, `*`, `.shape`,
 `.reshape` and slices. No operation changes its arguments.
 """
@@ -78,7 +78,7 @@ class Cache(Protocol):
     """The keys and values of some sequences that are decoded in step."""
 
     length: int
-    """Rows held of each sequence. Lowering it forgets the latest ones."""
+    """Cached rows of each sequence. Lowering it forgets the latest ones."""
 
     def append(self, keys: Tensor, values: Tensor) -> None:
         """Add equally many rows to each sequence: all those of the first, then the second's..."""
@@ -173,7 +173,7 @@ class Ops(Protocol):
         """
 
     def tail_attention(self, q: Tensor, k: Tensor, v: Tensor, layout: Layout, heads: int) -> Tensor:
-        """The same for `q` of one row a sequence, which sees all of that sequence."""
+        """The same for `q` of one row per sequence, which sees all of that sequence."""
 
     def cache(self, sequences: int, capacity: int, heads: int, head_dim: int) -> Cache: ...
 
@@ -181,7 +181,7 @@ class Ops(Protocol):
         """Rows of `q` are ordered as for `append`. If `causal`, they are the latest appended."""
 
     def mean(self, x: Tensor, layout: Layout) -> Tensor:
-        """A row a sequence."""
+        """One row per sequence."""
 
     # Scheduling.
 
@@ -202,7 +202,7 @@ class Ops(Protocol):
     def compile(self, forward: Callable[..., Tensor]) -> Callable[..., Tensor]:
         """Fuse `forward(layout, *arguments)`, whose arguments are tensors or NumPy row indexes.
 
-        MLX traces it once a padded shape, so it may hand `layout` only to these operations, and
+        MLX traces it once per padded shape, so it may hand `layout` only to these operations, and
         must not read it or call `numpy`; `offer` does nothing inside. The CPU runs it as it is.
         """
 

@@ -109,5 +109,5 @@ def spread(work: Callable[[Ints], object], size: int) -> None:
 
 @functools.cache
 def _pool() -> ThreadPoolExecutor:
-    # Twice the cores: an index job's helpers may be held at the gate while a query needs its own.
+    # Twice the cores: an index job's helpers may wait at the gate while a query needs its own.
     return ThreadPoolExecutor(2 * count(), thread_name_prefix="kernel")

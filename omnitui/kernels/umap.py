@@ -7,7 +7,7 @@ from omnitui.kernels.ops import Floats, Ints
 
 _BLOCK = 256
 _EPOCHS = 400
-_REPELLED = 8
+_NEGATIVE_SAMPLES = 8
 """Random points pushed away for each pull along an edge."""
 _WIDTH = 10.0
 
@@ -42,7 +42,7 @@ def refined(plane: Floats, neighbours: Ints, distances: Floats) -> Floats:
     points = plane * (_WIDTH / max(float(np.ptp(plane)), 1e-9))
     points = (points + generator.normal(0, 1e-3, plane.shape)).astype(np.float32)
     heads, tails, weights = _edges(neighbours, distances)
-    _settle(points, heads, tails, weights, np.zeros_like(weights))
+    _optimise(points, heads, tails, weights, np.zeros_like(weights))
     return points
 
 
@@ -97,7 +97,7 @@ def _keep_highest(block: Floats, start: int, found: Ints, cosines: Floats) -> No
 
 
 @kernel
-def _settle(points: Floats, heads: Ints, tails: Ints, weights: Floats, owed: Floats) -> None:
+def _optimise(points: Floats, heads: Ints, tails: Ints, weights: Floats, owed: Floats) -> None:
     """Likeness on the plane is 1 / (1 + d^2), whose gradients need no powers.
 
     An edge pulls in that share of the epochs which its weight gives; `owed` keeps the remainders.
@@ -118,7 +118,7 @@ def _settle(points: Floats, heads: Ints, tails: Ints, weights: Floats, owed: Flo
             points[tail, 0] += pull * across
             points[tail, 1] += pull * down
             step_x, step_y = -pull * across, -pull * down
-            for _ in range(_REPELLED):
+            for _ in range(_NEGATIVE_SAMPLES):
                 state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
                 other = (state >> np.uint64(32)) * size >> np.uint64(32)
                 across, down = x - points[other, 0], y - points[other, 1]

@@ -23,7 +23,7 @@ class Alone:
     def reserve(self, size):
         pass
 
-    def pulse(self):
+    def heartbeat(self):
         pass
 
 

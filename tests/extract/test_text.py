@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from omnitui.engine.extract import limits
-from omnitui.engine.extract.decoding import decode, looks_like_text, tidy
+from omnitui.engine.extract.decoding import clean_text, decode, looks_like_text
 from omnitui.engine.extract.pieces import Facts, Text
 from omnitui.engine.extract.routes import route
 from omnitui.engine.paths import is_bundle
@@ -67,8 +67,8 @@ def test_unicode_survives(text, encoding):
 
 @given(st.binary(max_size=300))
 def test_any_bytes_give_clean_text(data):
-    text = tidy(decode(data))
-    assert tidy(text) == text
+    text = clean_text(decode(data))
+    assert clean_text(text) == text
     assert not {unicodedata.category(char) for char in text if char not in "\n\t"} & {"Cc", "Cs"}
 
 

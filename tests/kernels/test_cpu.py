@@ -143,7 +143,7 @@ def test_lanes_work_at_once_in_the_context_of_their_caller(monkeypatch):
     assert threads.available() == 2
 
 
-def test_a_failure_in_any_lane_reaches_the_caller(monkeypatch):
+def test_a_failure_in_any_thread_reaches_the_caller(monkeypatch):
     monkeypatch.setattr(threads, "count", lambda: 2)
     caller, both = threading.current_thread(), threading.Barrier(2, timeout=60)
 
@@ -161,7 +161,7 @@ def test_a_buffer_is_reused_only_once_its_last_view_is_gone():
     view[:] = 1
     arrays.empty(3001, 1000)[:] = 2
     assert view.max() == 1
-    held = arrays.BUFFERS.held_bytes()
+    before = arrays.BUFFERS.total_bytes()
     del view
     arrays.BUFFERS.clear()
-    assert arrays.BUFFERS.held_bytes() <= held - 3001 * 1000 * 4
+    assert arrays.BUFFERS.total_bytes() <= before - 3001 * 1000 * 4

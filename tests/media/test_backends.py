@@ -40,7 +40,7 @@ def test_whisper_on_mlx_through_steps_and_a_finished_sequence(tmp_path):
 
     def steps(ops):
         model = Whisper(folder, ops)
-        state = model.listen([made.speech("budget"), made.speech("mercado")], 8)
+        state = model.encode([made.speech("budget"), made.speech("mercado")], 8)
         both = model.step(state, np.array([[50258, 50259, 50359], [50258, 50262, 50359]]))
         state.keep([1])
         return np.concatenate([both, model.step(state, np.array([[50364]]))])

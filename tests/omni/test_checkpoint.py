@@ -9,7 +9,7 @@ import pytest
 
 from omnitui.bench.random_checkpoint import released, write_checkpoint
 from omnitui.engine.encoder.omni import variants
-from omnitui.engine.encoder.omni.detect import survey
+from omnitui.engine.encoder.omni.detect import detect_architecture
 from omnitui.engine.encoder.omni.family import open_weights
 from omnitui.engine.encoder.omni.weights import OmniWeights
 from omnitui.errors import BadCheckpoint, BadInput
@@ -40,7 +40,7 @@ def test_the_layout_has_the_counts_of_the_released_files(name, tensors, paramete
 
 @pytest.mark.parametrize("name", NAMES)
 def test_an_empty_config_falls_back_on_the_size_that_the_width_indicates(name):
-    assert survey(released(name).shapes(), {}) == released(name)
+    assert detect_architecture(released(name).shapes(), {}) == released(name)
 
 
 @pytest.mark.parametrize(
@@ -52,14 +52,14 @@ def test_an_empty_config_falls_back_on_the_size_that_the_width_indicates(name):
     ],
 )
 def test_theta_may_be_flat_or_nested_and_nano_stays_bidirectional(block):
-    text = survey(released("omni-nano").shapes(), {"text_config": block}).text
+    text = detect_architecture(released("omni-nano").shapes(), {"text_config": block}).text
     assert (text.rope_theta, text.causal) == (5000, False)
 
 
 def test_shapes_beat_the_config_and_nano_takes_no_vision_tokens():
     config = {"text_config": {"vocab_size": 128_256, "intermediate_size": 8}}
     config |= {"vision_start_token_id": 151_652, "vision_end_token_id": 151_653}
-    assert survey(released("omni-nano").shapes(), config) == released("omni-nano")
+    assert detect_architecture(released("omni-nano").shapes(), config) == released("omni-nano")
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ class EncoderInfo:
     """Differs between two encoders whose vectors cannot be mixed. The index records it."""
     dim: int
     window: int
-    """Most tokens of text in one chunk, with prefix and special tokens already allowed for."""
+    """The most tokens of text in a chunk, with prefix and special tokens already allowed for."""
     recipe: Recipe
     min_weights: int
     """Resident bytes of the text tower and the largest other one."""
@@ -87,7 +87,7 @@ class Encoder(Protocol):
         """Gated. Size batches, caches and resident towers to the cap."""
 
     def working_bytes(self) -> int:
-        """What the back end holds beside the weights: buffers in use or cached. Any thread."""
+        """What the back end uses beside the weights: buffers in use or cached. Any thread."""
 
     def token_starts(self, text: str) -> Ints:
         """The character at which each token starts, for the chunker. Any thread."""
@@ -99,13 +99,13 @@ class Encoder(Protocol):
         """Tokens to hand to `embed_tokens` in one job of the gate."""
 
     def embed_tokens(self, inputs: Sequence[Tokens]) -> Vectors:
-        """Gated. One vector an input, in order."""
+        """Gated. One vector per input, in order."""
 
     def fetch(self, media: type[Media], on_download: OnDownload) -> None:
         """Download what this type of media needs, or raise `ModelUnavailable`. Not gated."""
 
     def embed_media(self, media: Sequence[Media], role: Role) -> list[EncodedMedia]:
-        """Gated. One answer an item, in order. The items are of one type, and it is fetched."""
+        """Gated. One answer per item, in order. The items are of one type, and it is fetched."""
 
     def check(self, part: str) -> None:
         """Gated. Raises `BadCheckpoint` if that part gives wrong vectors."""

@@ -16,7 +16,7 @@ from omnitui.errors import BadCheckpoint
 from omnitui.kernels.ops import Floats, Weights, narrow, widen
 
 _DTYPES = {"BF16": "<u2", "F16": "<f2", "F32": "<f4"}
-_LONGEST_HEADER = 100_000_000  # the format's own limit
+_MAX_HEADER_BYTES = 100_000_000  # the format's own limit
 _SAMPLE_BYTES = 1024
 _SLAB_VALUES = 1 << 20
 
@@ -41,7 +41,7 @@ class Checkpoint:
             with open(path, "rb") as file:
                 size = os.fstat(file.fileno()).st_size
                 length = int.from_bytes(file.read(8), "little")
-                if not 0 < length <= min(size - 8, _LONGEST_HEADER):
+                if not 0 < length <= min(size - 8, _MAX_HEADER_BYTES):
                     raise self._bad("is truncated, or is not a safetensors file")
                 header = json.loads(file.read(length))
             self.metadata: dict[str, str] = dict(header.pop("__metadata__", None) or {})
@@ -122,7 +122,7 @@ class Checkpoint:
         return values if entry.dtype == "BF16" else values.astype(np.float32, copy=False)
 
     def _bad(self, fault: str) -> BadCheckpoint:
-        return BadCheckpoint(f"The checkpoint {self.path} {fault}.", mend_for(self.path))
+        return BadCheckpoint(f"The checkpoint {self.path} {fault}.", fix_for(self.path))
 
 
 def read_json(path: str | Path, kind: type = dict) -> Any:
@@ -131,15 +131,15 @@ def read_json(path: str | Path, kind: type = dict) -> Any:
         with open(path, "rb") as file:
             content = json.load(file)
     except OSError as error:
-        raise BadCheckpoint(f"Cannot read {path}: {error.strerror}.", mend_for(path)) from None
+        raise BadCheckpoint(f"Cannot read {path}: {error.strerror}.", fix_for(path)) from None
     except ValueError as error:
-        raise BadCheckpoint(f"{path} is not valid JSON: {error}.", mend_for(path)) from None
+        raise BadCheckpoint(f"{path} is not valid JSON: {error}.", fix_for(path)) from None
     if not isinstance(content, kind):
-        raise BadCheckpoint(f"{path} does not hold what a model keeps there.", mend_for(path))
+        raise BadCheckpoint(f"{path} does not hold what a model keeps there.", fix_for(path))
     return content
 
 
-def mend_for(path: str | Path) -> str:
+def fix_for(path: str | Path) -> str:
     """What to do about a model's file that is damaged."""
     if is_downloaded(path):
         return "Delete it and let it download again, or name another with --model-dir."

@@ -53,6 +53,8 @@ class LiteFamily:
     weight_settings = frozenset({"model_dir", "text_model"})
     """A change to any of these needs a new index."""
     refines_tags = False
+    embeds_sound = False
+    """Whether sound with no speech in it gets a vector."""
 
     def open(self, settings: Settings, ops: Ops, on_download: OnDownload) -> Encoder:
         from omnitui.engine.encoder.lite.family import LiteEncoder
@@ -78,6 +80,7 @@ class OmniFamily:
     fallback = "lite"
     weight_settings = frozenset({"model_dir"})
     refines_tags = True
+    embeds_sound = True
 
     def __init__(self, name: str) -> None:
         self._name = name

@@ -1,6 +1,6 @@
 """Getting a model's files into the Hugging Face cache, and keeping to one revision of them.
 
-The transfer is ours, because that of the hub's client starts a file afresh in each run and cannot
+The transfer is ours, because that of the hub's client restarts a file in each run and cannot
 report progress over a whole model.
 """
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _SPARE_BYTES = 100 * 10**6
 _REPORT_SECONDS = 0.1
 _MAIN = "main"
-_HELD = "omnitui"
+_IN_USE = "omnitui"
 """Our own ref, to the commit in use. Any tool may move `main`; none moves or prunes this one."""
 _WEIGHTS = "model.safetensors"
 
@@ -77,14 +77,14 @@ def cached(repo: Repo) -> Path | None:
     folder = _present(repo, cache)
     if folder is None:
         return None
-    _hold(cache, folder.name)
+    _mark_in_use(cache, folder.name)
     return None if _faulty(repo, cache, folder) else folder
 
 
-def fetch(repo: Repo, on_download: OnDownload) -> Path:
+def fetch(repo: Repo, on_download: OnDownload = lambda _: None) -> Path:
     """The folder that holds the files, downloading what is missing or damaged.
 
-    `on_download` hears the size and licence before the first byte, and may raise to stop. What
+    `on_download` gets the size and licence before the first byte, and may raise to stop. What
     has arrived is kept for the next attempt.
     """
     if folder := cached(repo):
@@ -97,7 +97,7 @@ def fetch(repo: Repo, on_download: OnDownload) -> Path:
             message = f"{short_path(str(lost[0]))} is damaged. {error.message}"
             raise ModelUnavailable(message, error.mend) from None
         raise
-    _hold(cache, folder.name)
+    _mark_in_use(cache, folder.name)
     if repo.revision == _MAIN and not cache.ref(_MAIN):
         with contextlib.suppress(OSError):
             cache.set_ref(_MAIN, folder.name)  # so that other tools find it offline
@@ -124,12 +124,12 @@ def _wanted(repo: Repo, cache: RepoCache) -> str:
     """The commit to download, or nothing if whichever `main` names will do."""
     if repo.revision != _MAIN:
         return repo.revision
-    return cache.ref(_HELD) or (PINS[repo.name].commit if repo.name in PINS else "")
+    return cache.ref(_IN_USE) or (PINS[repo.name].commit if repo.name in PINS else "")
 
 
 def _present(repo: Repo, cache: RepoCache) -> Path | None:
     commits = [_wanted(repo, cache)]
-    if repo.revision == _MAIN and not cache.ref(_HELD):
+    if repo.revision == _MAIN and not cache.ref(_IN_USE):
         # An index may have been built with a snapshot that is older than our ref.
         commits += [cache.ref(_MAIN), *cache.commits()]
     folders = map(cache.snapshot, filter(None, commits))
@@ -142,13 +142,13 @@ def _is_named(path: Path) -> bool:
 
 def _faulty(repo: Repo, cache: RepoCache, folder: Path) -> list[str]:
     names = (*(name for name in repo.optional if _is_named(folder / name)), *repo.files)
-    return [name for name in names if not cache.is_sound(folder / name)]
+    return [name for name in names if not cache.is_intact(folder / name)]
 
 
-def _hold(cache: RepoCache, commit: str) -> None:
-    if cache.ref(_HELD) != commit:
+def _mark_in_use(cache: RepoCache, commit: str) -> None:
+    if cache.ref(_IN_USE) != commit:
         with contextlib.suppress(OSError):  # the cache may be read-only
-            cache.set_ref(_HELD, commit)
+            cache.set_ref(_IN_USE, commit)
 
 
 def _download(repo: Repo, cache: RepoCache, commit: str, on_download: OnDownload) -> Path:
@@ -159,12 +159,12 @@ def _download(repo: Repo, cache: RepoCache, commit: str, on_download: OnDownload
     folder = cache.snapshot(remotes[0].commit)
     try:
         cache.blobs.mkdir(parents=True, exist_ok=True)
-        lacking = [each for each in remotes if not cache.is_sound(folder / each.name)]
+        lacking = [each for each in remotes if not cache.is_intact(folder / each.name)]
         _transfer(repo, cache, client, lacking, on_download)
     except OSError as error:
         raise client.unavailable(
             f"{short_path(str(cache.folder))} cannot be written: {error.strerror}",
-            "Mend that, or set HF_HOME to another folder.",
+            "Fix that, or set HF_HOME to another folder.",
         ) from None
     return folder
 
@@ -198,11 +198,11 @@ def _listing(repo: Repo, cache: RepoCache, client: "HubClient", commit: str) -> 
 
 
 def _withdrawn(repo: Repo, cache: RepoCache, commit: str) -> ModelUnavailable:
-    mend = "Check HF_ENDPOINT, or choose another model."
+    fix = "Check HF_ENDPOINT, or choose another model."
     if commit not in (repo.revision, *(pin.commit for pin in PINS.values())):
         folder = short_path(str(cache.folder))
-        mend = f"To take other weights, delete {folder} and run `omnitui index --rebuild`."
-    return ModelUnavailable(f"The hub no longer has revision {commit[:7]} of {repo.name}.", mend)
+        fix = f"To take other weights, delete {folder} and run `omnitui index --rebuild`."
+    return ModelUnavailable(f"The hub no longer has revision {commit[:7]} of {repo.name}.", fix)
 
 
 def _transfer(
@@ -212,7 +212,7 @@ def _transfer(
     remotes: list["RemoteFile"],
     on_download: OnDownload,
 ) -> None:
-    done = {each.name: min(each.size, cache.bytes_held(each.etag)) for each in remotes}
+    done = {each.name: min(each.size, cache.bytes_on_disk(each.etag)) for each in remotes}
     total = sum(each.size for each in remotes)
     _check_space(repo, cache.blobs, total - sum(done.values()))
     reported = 0.0

@@ -45,18 +45,18 @@ class RepoCache:
     def set_ref(self, name: str, commit: str) -> None:
         self._write(self.folder / "refs" / name, commit)
 
-    def is_sound(self, path: Path) -> bool:
-        """Whether a snapshot's file is there and not damaged. A blob is hashed once a change."""
+    def is_intact(self, path: Path) -> bool:
+        """Whether a snapshot's file is there and not damaged. A blob is hashed once per change."""
         if not path.is_file():
             return False
-        # A copy has no hash to be held to, and a cache that is read-only could not be mended.
+        # A copy has no hash to check against, and a cache that is read-only could not be repaired.
         if not path.is_symlink() or not os.access(self.folder, os.W_OK):
             return True
         etag = path.readlink().name
         return not _HASH.fullmatch(etag) or self._is_verified(path, etag)
 
-    def bytes_held(self, etag: str) -> int:
-        """Of a blob that is to be linked. It is read afresh, as a link is deleted for a reason."""
+    def bytes_on_disk(self, etag: str) -> int:
+        """Of a blob that is to be linked. It is hashed again, as a link is deleted for a reason."""
         blob = self.blobs / etag
         self._verdict(etag).unlink(missing_ok=True)
         if self._is_verified(blob, etag):
@@ -89,9 +89,9 @@ class RepoCache:
 
     def link(self, path: Path, etag: str) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft = self._draft()
-        draft.symlink_to(os.path.relpath(self.blobs / etag, path.parent))
-        draft.replace(path)
+        temporary = self._temporary()
+        temporary.symlink_to(os.path.relpath(self.blobs / etag, path.parent))
+        temporary.replace(path)
 
     def _is_verified(self, path: Path, etag: str) -> bool:
         try:
@@ -112,11 +112,11 @@ class RepoCache:
 
     def _write(self, path: Path, text: str) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft = self._draft()
-        draft.write_text(text)
-        draft.replace(path)
+        temporary = self._temporary()
+        temporary.write_text(text)
+        temporary.replace(path)
 
-    def _draft(self) -> Path:
+    def _temporary(self) -> Path:
         """Out of the folders that other tools list."""
         (self.folder / ".omnitui").mkdir(exist_ok=True)
         return self.folder / ".omnitui" / f"draft-{os.urandom(4).hex()}"

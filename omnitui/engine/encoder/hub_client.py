@@ -1,4 +1,4 @@
-"""Talking to the hub: its token, its passing faults, and what to say of those that stay."""
+"""Talking to the hub: its token, retries of transient faults, and messages for the others."""
 
 import logging
 import os
@@ -24,10 +24,10 @@ log = logging.getLogger(__name__)
 _PAUSES = (1.0, 2.0, 4.0, 8.0, 15.0, 30.0)
 _PAUSES_UNANSWERED = 3
 """A hub that has not answered at all most likely means no network, which is better told soon."""
-_LONGEST_PAUSE = 60.0
+_MAX_PAUSE = 60.0
 _OUTAGE_SECONDS = 300.0
-"""After giving up, so long is every fault final: a thousand photos must not each wait a minute."""
-_PASSING = (408, 429, 500, 502, 503, 504)
+"""No retries for this long after giving up: a thousand photos must not each wait a minute."""
+_TRANSIENT = (408, 429, 500, 502, 503, 504)
 _DENIED = (400, 401, 403)
 _PROXY_VARIABLES = ("HTTPS_PROXY", "HTTP_PROXY", "ALL_PROXY")
 _RESUMES = "the download resumes where it stopped."
@@ -97,7 +97,7 @@ class HubClient:
         return self._retrying(ask)
 
     def receive(self, remote: RemoteFile, file: BinaryIO, report: Callable[[int], None]) -> None:
-        """Append what `file` lacks. `report` hears its size, also in pauses, and may raise."""
+        """Append what `file` lacks. `report` gets its size, also in pauses, and may raise."""
 
         def advance() -> None:
             before = file.tell()
@@ -113,8 +113,8 @@ class HubClient:
         while file.tell() < remote.size:
             self._retrying(advance, lambda: report(file.tell()))
 
-    def unavailable(self, cause: str, mend: str) -> ModelUnavailable:
-        return ModelUnavailable(f"Cannot download {self._repo}: {cause}.", mend)
+    def unavailable(self, cause: str, fix: str) -> ModelUnavailable:
+        return ModelUnavailable(f"Cannot download {self._repo}: {cause}.", fix)
 
     def _stream(self, remote: RemoteFile, file: BinaryIO, report: Callable[[int], None]) -> None:
         headers = build_hf_headers(token=self._token or False) | {"Accept-Encoding": "identity"}
@@ -144,10 +144,10 @@ class HubClient:
                 if response is not None and response.status_code in _DENIED and self._token:
                     self._drop_token()
                     continue
-                if not _may_pass(error) or time.monotonic() < _outage_until:
+                if not _is_transient(error) or time.monotonic() < _outage_until:
                     raise self._explain(error) from None
                 pauses = _PAUSES if self._answered else _PAUSES[:_PAUSES_UNANSWERED]
-                if failures >= len(pauses) or _asked_pause(response) > _LONGEST_PAUSE:
+                if failures >= len(pauses) or _asked_pause(response) > _MAX_PAUSE:
                     _outage_until = time.monotonic() + _OUTAGE_SECONDS
                     raise self._explain(error) from None
                 pause = max(pauses[failures], _asked_pause(response))
@@ -195,7 +195,7 @@ class HubClient:
                 "Renew HF_TOKEN or run `hf auth login`, and check the model's name.",
             )
         cause = f"the hub answers {status} {httpx2.codes.get_reason_phrase(status)}".strip()
-        if status not in _PASSING:
+        if status not in _TRANSIENT:
             return self.unavailable(cause, "Check HF_ENDPOINT, and that this network allows it.")
         when = f"in {pause:.0f} seconds" if (pause := _asked_pause(response)) else "later"
         return self.unavailable(cause, f"Try again {when}; {_RESUMES}")
@@ -229,13 +229,13 @@ def _error_code(response: httpx2.Response) -> str:
     return response.headers.get("X-Error-Code") or ""
 
 
-def _may_pass(error: Exception) -> bool:
+def _is_transient(error: Exception) -> bool:
     if (response := _response_of(error)) is not None:
-        return response.status_code in _PASSING
+        return response.status_code in _TRANSIENT
     if isinstance(error, httpx2.ProxyError):  # its own gateway's fault, or a SOCKS reply's
         return str(error).startswith(("502", "503", "504", "Proxy Server could not connect"))
-    passing = httpx2.TimeoutException | httpx2.NetworkError | httpx2.RemoteProtocolError
-    return isinstance(error, passing) and not _is_untrusted(error)
+    transient = httpx2.TimeoutException | httpx2.NetworkError | httpx2.RemoteProtocolError
+    return isinstance(error, transient) and not _is_untrusted(error)
 
 
 def _is_untrusted(error: Exception) -> bool:

@@ -1,4 +1,4 @@
-"""What ViT and Whisper have in common: reading their layers, and the pre-norm encoder block."""
+"""What the media towers share: reading their layers, and the pre-norm encoder block."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,7 +31,7 @@ class WeightReader:
 
     def dense(self, *names: str) -> Dense:
         """One layer, or several side by side so that they cost one product."""
-        pause(self.ops)  # loading is gated too, and takes longer than a forward pass
+        offer_gate(self.ops)  # loading is gated too, and takes longer than a forward pass
         weights = [self.read(f"{name}.weight") for name in names]
         biases = [
             self.read(f"{name}.bias")
@@ -47,7 +47,9 @@ class WeightReader:
         It sees raw signal, where 8 bits lose too much.
         """
         weight = np.moveaxis(self.read(f"{name}.weight"), 1, -1)
-        return fine(self.ops).dense(weight.reshape(len(weight), -1), self.read(f"{name}.bias"))
+        return without_int8(self.ops).dense(
+            weight.reshape(len(weight), -1), self.read(f"{name}.bias")
+        )
 
 
 def on_disk(repo: hub.Repo) -> Path:
@@ -57,12 +59,12 @@ def on_disk(repo: hub.Repo) -> Path:
     raise ModelUnavailable(f"{repo.name} is not on disk.", "It downloads at the next try.")
 
 
-def pause(ops: Ops) -> None:
+def offer_gate(ops: Ops) -> None:
     """Offer the gate in the midst of work that makes no tensors."""
     ops.offer(ops.array(np.zeros((1, 1))))
 
 
-def fine(ops: Ops) -> Ops:
+def without_int8(ops: Ops) -> Ops:
     """The same device, with at least 16 bits to a weight."""
     return ops.at("mixed") if ops.precision == "int8" else ops
 
@@ -92,10 +94,12 @@ class EncoderBlock:
     out: Dense
     feed_forward: FeedForward
 
-    def __call__(self, ops: Ops, x: Tensor, layout: Layout) -> Tensor:
+    def attend(self, ops: Ops, x: Tensor, layout: Layout) -> Tensor:
         q, k, v = split(ops.linear(ops.layer_norm(x, self.norm), self.qkv), 3)
-        attended = ops.attention(q, k, v, layout, self.heads)
-        x = ops.linear(attended, self.out, residual=x)
+        return ops.linear(ops.attention(q, k, v, layout, self.heads), self.out, residual=x)
+
+    def __call__(self, ops: Ops, x: Tensor, layout: Layout) -> Tensor:
+        x = self.attend(ops, x, layout)
         ops.offer(x)
         x = self.feed_forward(ops, x)
         ops.offer(x)

@@ -21,7 +21,7 @@ class _Resident:
 
 
 class Towers:
-    """Hold a tower only for the length of a job, or releasing it frees nothing."""
+    """Keep a tower only for the length of a job, or releasing it frees nothing."""
 
     def __init__(self, after_release: Callable[[], None] = lambda: None) -> None:
         self._after_release = after_release

@@ -52,7 +52,7 @@ def decode(data: bytes, declared: str | None = None) -> str:
     return _lenient(data, guess(data))
 
 
-def tidy(text: str) -> str:
+def clean_text(text: str) -> str:
     """NFC with `\\n` line ends, and no control characters but tabs. Lines keep their numbers."""
     text = _CONTROL.sub(" ", _UNSEEN.sub("", _LINE_END.sub("\n", text)))
     return unicodedata.normalize("NFC", text)
@@ -60,7 +60,7 @@ def tidy(text: str) -> str:
 
 def opening(head: bytes) -> str:
     """The start of a text, well enough decoded to recognise markup in it."""
-    return tidy(head.decode(_marked(head) or _wide(head) or "latin-1", "replace"))
+    return clean_text(head.decode(_marked(head) or _wide(head) or "latin-1", "replace"))
 
 
 def has_control_bytes(head: bytes) -> bool:
@@ -100,13 +100,13 @@ def _wide(sample: bytes) -> str | None:
     """UTF-16 or UTF-32 with no mark, known by the zero bytes in its spaces and line ends."""
     if b"\0" not in sample:
         return None
-    best, most = None, 0
+    best, max_narrow = None, 0
     for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
         text = _lenient(sample, encoding)
         narrow = len(text.encode("ascii", "ignore")) - text.count("\0")
         spaced = narrow * 2 > len(text) or any(space in text for space in " \n\r")
-        if narrow > most and spaced and _is_clean(text):
-            best, most = encoding, narrow
+        if narrow > max_narrow and spaced and _is_clean(text):
+            best, max_narrow = encoding, narrow
     return best
 
 

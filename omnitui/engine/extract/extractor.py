@@ -19,7 +19,7 @@ from omnitui.engine.results import Preview
 from omnitui.errors import EngineGone, TransientFault, Unreadable
 
 _OCR_PEAK = 260 * MB
-_OCR_GLANCE_PEAK = 130 * MB
+_OCR_DETECT_PEAK = 130 * MB
 _GRACE_SECONDS = 2.0
 
 Queue = int | str
@@ -43,7 +43,7 @@ class Extractor:
         heavy = max(3, (allowance - _OCR_PEAK) // (2 * WORKER))
         concurrency: dict[Queue, int] = {
             PLAIN: min(2, shares.workers),
-            # Two at least, so that a long scan does not hold up every other document.
+            # Two at least, so that a long scan does not delay every other document.
             DOCUMENT: max(2, shares.workers),
             PICTURE: shares.workers,
             AUDIO: max(1, shares.workers // 2),
@@ -85,7 +85,7 @@ class Extractor:
         A file that cannot be shown gives a preview whose note says why.
         """
         request = wire.Show(os.path.abspath(path), locator, max_edge, passage)
-        # A cursor on the move cancels many previews, and a worker is dear to restart: a preview
+        # A cursor on the move cancels many previews, and a worker is slow to restart: a preview
         # that has begun gets a moment to finish.
         queue = self._queues["viewer"]
         await queue.acquire()
@@ -100,7 +100,7 @@ class Extractor:
             raise
 
     async def picture(self, path: str, recipe: Recipe) -> Picture:
-        """A still, a document's first page, or the most telling frame of a video."""
+        """A still, a document's first page, or the most detailed frame of a video."""
         request = wire.Still(os.path.abspath(path), recipe)
         return cast(Picture, await self._one(PICTURE, "reader", request))
 
@@ -169,7 +169,7 @@ class Extractor:
 
     async def _begin(self, worker: Worker, request: wire.Request) -> wire.Batch:
         if isinstance(request, wire.Ocr):
-            peak = _OCR_GLANCE_PEAK if request.glance else _OCR_PEAK
+            peak = _OCR_DETECT_PEAK if request.detect_only else _OCR_PEAK
             await self._pool.reserve(worker, max(0, peak - worker.memory()))
         return await self._next_batch(worker, request)
 

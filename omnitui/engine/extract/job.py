@@ -19,11 +19,11 @@ class Host(Protocol):
     def reserve(self, size: int) -> None:
         """Wait until this many more bytes fit. Raises `Unreadable` if they never can."""
 
-    def pulse(self) -> None:
+    def heartbeat(self) -> None:
         """Report progress that gave no piece, so that the work is not taken for a hang."""
 
     def has_words(self, pixels: Pixels) -> bool:
-        """A quick look for lettering in a small picture."""
+        """Text detection alone, on a thumbnail."""
 
     def read_words(self, pixels: Pixels) -> str:
         """Full OCR."""

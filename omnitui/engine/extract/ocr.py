@@ -1,6 +1,6 @@
 """Reads the words in a picture with RapidOCR's models. Only the OCR worker imports this.
 
-RapidOCR's own pipeline runs its detector on the whole page, which takes 250 bytes a pixel. Here
+RapidOCR's own pipeline runs its detector on the whole page, which takes 250 bytes per pixel. Here
 the detector sees one tile at a time, so that the peak is the same for any page. The models are
 opened by path, which leaves RapidOCR no occasion to download anything.
 """
@@ -30,17 +30,17 @@ _TILE_SIDE = 1280
 _MARGIN = 32
 _DETECT_PIXELS = 1_250_000
 _MIN_DETECT_PIXELS = 200_000
-_GLANCE_PIXELS = 130_000
+_DETECT_ONLY_PIXELS = 130_000
 _LEGIBLE = 0.6
 _LINE_HEIGHT = 48
-_WIDEST_LINE = 60
+_MAX_LINE_ASPECT = 60
 """Width over height. The recogniser's memory grows with it."""
 
 
-def answer(request: Ocr, pulse: Callable[[], None]) -> bool | str:
+def answer(request: Ocr, heartbeat: Callable[[], None]) -> bool | str:
     try:
-        page = OcrPage(_models(), request.pixels, pulse)
-        if request.glance:
+        page = OcrPage(_models(), request.pixels, heartbeat)
+        if request.detect_only:
             return page.has_words()
         text = page.read()
     except Exception as error:  # noqa: BLE001 - it is given only pixels, so no file is to blame
@@ -63,7 +63,7 @@ class Models:
         alphabet = self._recogniser.get_modelmeta().custom_metadata_map["character"]
         self._spell = CTCLabelDecode(character=alphabet.splitlines())
 
-    def lettering(self, tile: Pixels) -> NDArray[np.float32]:
+    def text_map(self, tile: Pixels) -> NDArray[np.float32]:
         """For each pixel, the chance that it lies in a line of text."""
         return np.asarray(_run(self._detector, tile)[0, 0])
 
@@ -108,12 +108,12 @@ def _resized(pixels: Pixels, size: tuple[int, int]) -> Pixels:
 
 
 class OcrPage:
-    def __init__(self, models: Models, pixels: Pixels, pulse: Callable[[], None]) -> None:
-        self._models, self._pixels, self._pulse = models, pixels, pulse
+    def __init__(self, models: Models, pixels: Pixels, heartbeat: Callable[[], None]) -> None:
+        self._models, self._pixels, self._heartbeat = models, pixels, heartbeat
 
     def has_words(self) -> bool:
         """Textures fool the detector, so a few lines are shown to the recogniser as well."""
-        boxes = self._detect(_GLANCE_PIXELS)
+        boxes = self._detect(_DETECT_ONLY_PIXELS)
         if len(boxes) >= 6:
             return True
         lines = (self._recognise(box) for box in _longest(boxes, 3))
@@ -142,11 +142,11 @@ class OcrPage:
         for columns, kept_columns in _spans(size[0], _TILE_SIDE):
             tallest = _TILE_PIXELS // (columns.stop - columns.start) // 32 * 32
             for rows, kept_rows in _spans(size[1], tallest):
-                self._pulse()
+                self._heartbeat()
                 tile = scaled[rows, columns]
                 if int(tile.max()) - int(tile.min()) > 16:
                     kept = kept_rows, kept_columns
-                    chances[rows, columns][kept] = self._models.lettering(tile)[kept]
+                    chances[rows, columns][kept] = self._models.text_map(tile)[kept]
         return self._models.boxes(chances, self._pixels.shape)
 
     def _turn_upright(self, boxes: Boxes) -> Boxes:
@@ -155,32 +155,33 @@ class OcrPage:
             return boxes
         widths, heights = np.ptp(boxes, axis=1).T
         sideways = heights[heights > 2 * widths].sum() > widths[widths > 2 * heights].sum()
-        original, best = self._pixels, (-1.0, self._pixels, boxes)
+        original, best_score, best = self._pixels, -1.0, (self._pixels, boxes)
         for turns in (1, 3) if sideways else (0, 2):
             self._pixels = np.ascontiguousarray(np.rot90(original, turns))
             turned = _turned(boxes, original.shape, turns)
             score = float(np.mean([self._recognise(box)[1] for box in _longest(turned, 3)]))
-            if score > best[0] + 0.03:
-                best = score, self._pixels, turned
+            if score > best_score + 0.03:
+                best_score, best = score, (self._pixels, turned)
             if score > 0.97:
                 break
-        _, self._pixels, boxes = best
+        self._pixels, boxes = best
         return boxes
 
     def _recognise(self, box: NDArray[np.float32]) -> tuple[str, float]:
         from rapidocr.utils.process_img import get_rotate_crop_image
 
-        self._pulse()
+        self._heartbeat()
         line = get_rotate_crop_image(self._pixels, box.copy())
-        parts = np.array_split(line, -(-line.shape[1] // (_WIDEST_LINE * len(line))), axis=1)
+        parts = np.array_split(line, -(-line.shape[1] // (_MAX_LINE_ASPECT * len(line))), axis=1)
         texts, scores = zip(*map(self._models.recognise, parts), strict=True)
         return "".join(texts), float(np.mean(scores))
 
 
-def _spans(length: int, most: int) -> Iterator[tuple[slice, slice]]:
+def _spans(length: int, max_span: int) -> Iterator[tuple[slice, slice]]:
     """Overlapping stretches that cover `length`, each with the part of it that is trusted."""
-    count = 1 if length <= most else math.ceil((length - 2 * _MARGIN) / (most - 2 * _MARGIN))
-    step = math.ceil((length - 2 * _MARGIN) / count / 32) * 32
+    inner = length - 2 * _MARGIN
+    count = 1 if length <= max_span else math.ceil(inner / (max_span - 2 * _MARGIN))
+    step = math.ceil(inner / count / 32) * 32
     for number in range(count):
         start = number * step
         stop = length if number == count - 1 else min(length, start + step + 2 * _MARGIN)

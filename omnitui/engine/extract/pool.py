@@ -1,4 +1,4 @@
-"""The worker processes: started on demand, reused, and held together to one memory allowance."""
+"""The worker processes: started on demand, reused, and sharing one memory allowance."""
 
 import asyncio
 import time
@@ -73,7 +73,7 @@ class WorkerPool:
     async def close(self) -> None:
         self.closed = True
         for worker in self._busy:
-            worker.kill("dismissed")
+            worker.kill("shutdown")
             self._dying.append(worker)
         await self.release_idle(0)
         if self._watchdog:

@@ -8,7 +8,7 @@ from contextlib import closing
 import numpy as np
 
 from omnitui.engine.extract import reading, sniff
-from omnitui.engine.extract.decoding import tidy
+from omnitui.engine.extract.decoding import clean_text
 from omnitui.engine.extract.job import Host, ReadJob
 from omnitui.engine.extract.pieces import Picture, Pixels, Recipe, Text
 from omnitui.engine.extract.wire import Show, Still
@@ -18,12 +18,12 @@ from omnitui.errors import Unsupported
 
 _LINES_BEFORE, _LINES_AFTER = 60, 240
 _CHARACTERS_BEFORE, _CHARACTERS_AFTER = 6_000, 24_000
-_LARGEST_EDGE = 4096
+_MAX_EDGE = 4096
 
 
 def show(request: Show, host: Host) -> Preview:
     """A `max_edge` of 0 asks for no picture."""
-    edge, place = min(request.max_edge, _LARGEST_EDGE), place_of(request.locator)
+    edge, place = min(request.max_edge, _MAX_EDGE), place_of(request.locator)
     recipe = Recipe(picture_side=max(1, edge), ocr=False)
     with reading.opened(request.path, recipe, host) as (job, found):
         preview, pixels, text = Preview(request.path, found.kinds[0]), None, ""
@@ -41,7 +41,7 @@ def show(request: Show, host: Host) -> Preview:
             text = _text_at(job, found, request.locator, place)
 
         line = place.number if place and place.unit == "line" else 1
-        first_line, text, passage = window(tidy(text), line, request.passage)
+        first_line, text, passage = window(clean_text(text), line, request.passage)
         if found == sniff.HTML:
             # Its lines are those of the source, with gaps where the markup was.
             text = re.sub(r"\n\s*\n", "\n\n", text).strip()
@@ -82,7 +82,7 @@ def window(text: str, line: int, passage: str) -> tuple[int, str, Span | None]:
             break
         at = following
     if span := _find(text, passage, at):
-        at = span[0]
+        at, end = span
     floor = max(0, at - _CHARACTERS_BEFORE)
     above = text[floor:at].split("\n")
     if floor and len(above) > 1:
@@ -90,7 +90,7 @@ def window(text: str, line: int, passage: str) -> tuple[int, str, Span | None]:
     start = at - len("\n".join(above[-_LINES_BEFORE - 1 :]))
     below = "\n".join(text[at : at + _CHARACTERS_AFTER].split("\n")[:_LINES_AFTER])
     shown = text[start:at] + below
-    marked = (span[0] - start, min(span[1] - start, len(shown))) if span else None
+    marked = (at - start, min(end - start, len(shown))) if span else None
     return text.count("\n", 0, start) + 1, shown, marked
 
 

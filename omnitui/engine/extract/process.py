@@ -17,7 +17,7 @@ from omnitui.engine.system import usage
 
 WorkerRole = Literal["reader", "viewer", "ocr"]
 """Only an `ocr` worker loads OpenCV, which clashes with PyAV on macOS."""
-KillReason = Literal["stalled", "too big", "dismissed"]
+KillReason = Literal["stalled", "too big", "shutdown"]
 
 # Someone is waiting for what a viewer makes.
 _NICENESS: dict[WorkerRole, int] = {"reader": 10, "ocr": 10, "viewer": 2}
@@ -45,11 +45,11 @@ class Worker:
         """Why the pool killed it, if it did."""
         self.idle_since = time.monotonic()
         self.reserved = 0
-        """Bytes that it has leave to grow to, until it next speaks."""
+        """Bytes that it may grow to, until its next message."""
         self.retrying = False
         """On a second try, which is stopped only if it overruns the allowance by itself."""
         self._awaited = False
-        self._cpu_when_heard: float | None = None
+        self._cpu_at_last_message: float | None = None
         self._cpu = 0.0
         self._blocked = 0.0
 
@@ -72,7 +72,7 @@ class Worker:
     async def exchange(self, *outgoing: object) -> Any:
         """Send any messages, and wait for the next one. Only this wait can time out."""
         loop = asyncio.get_running_loop()
-        self._awaited, self._cpu_when_heard, self._blocked = True, None, 0.0
+        self._awaited, self._cpu_at_last_message, self._blocked = True, None, 0.0
         try:
             for message in outgoing:
                 for part in wire.frame(message):
@@ -101,9 +101,9 @@ class Worker:
         return int(info.rss - info.shared)
 
     def stalled_for(self, tick: float) -> float:
-        """Seconds spent spinning or blocked since it last spoke. Call it once a `tick`.
+        """Seconds spent spinning or blocked since its last message. Call it once per `tick`.
 
-        The clock on the wall is no guide: a busy or sleeping machine is not the file's fault.
+        Wall-clock time is no guide: a busy or sleeping machine is not the file's fault.
         """
         if not self._awaited:
             return 0.0
@@ -111,11 +111,11 @@ class Worker:
             cpu = sum(self._probe.cpu_times()[:2])
         except psutil.Error:
             return 0.0
-        if self._cpu_when_heard is None:
-            self._cpu_when_heard = cpu
+        if self._cpu_at_last_message is None:
+            self._cpu_at_last_message = cpu
         self._blocked = self._blocked + tick if cpu == self._cpu else 0.0
         self._cpu = cpu
-        return max(cpu - self._cpu_when_heard, self._blocked)
+        return max(cpu - self._cpu_at_last_message, self._blocked)
 
     def kill(self, killed_for: KillReason) -> None:
         """Whoever waits in `exchange` wakes at once, even if the process is stuck in a read."""
@@ -129,7 +129,7 @@ class Worker:
 
     def discard(self) -> None:
         """Kill it and close its sockets. Nobody may be waiting in `exchange`."""
-        self.kill("dismissed")
+        self.kill("shutdown")
         self._channel.close()
         self._lifeline.close()
 

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from typing import BinaryIO
 
 from omnitui.engine.extract import limits, sniff
-from omnitui.engine.extract.decoding import tidy
+from omnitui.engine.extract.decoding import clean_text
 from omnitui.engine.extract.job import Content, Host, ReadJob, damaged, library_fault, out_of_memory
 from omnitui.engine.extract.pieces import Piece, Recipe, Text
 from omnitui.engine.extract.routes import VIDEO, route
@@ -35,14 +35,14 @@ def read(path: str, recipe: Recipe, host: Host, cost: int = VIDEO) -> Iterator[P
 
 
 def content(job: ReadJob, found: sniff.Format) -> Content:
-    """The reader's pieces, tidied and held to the limit. Damage part-way keeps what came first."""
+    """The reader's pieces, cleaned and cut at the limit. Damage part-way keeps what came first."""
     reader = pkgutil.resolve_name(f"{_READERS}.{found.reader}")
     room, given = limits.CHARACTERS, False
     try:
         with _explained():
             for piece in reader(job):
                 if isinstance(piece, Text):
-                    text = tidy(piece.text)
+                    text = clean_text(piece.text)
                     piece = dataclasses.replace(piece, text=text[:room])
                     room -= len(text)
                 if not isinstance(piece, Text) or piece.text.strip():
@@ -52,7 +52,7 @@ def content(job: ReadJob, found: sniff.Format) -> Content:
                 if room < 0:
                     job.leave_out(f"Only the first {limits.CHARACTERS:,} characters are indexed.")
                     break
-                job.host.pulse()
+                job.host.heartbeat()
     except Unreadable as error:
         if not given:
             raise

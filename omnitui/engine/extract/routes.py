@@ -39,7 +39,7 @@ EXTENSIONS: dict[Route, str] = {
     Route("audio", "audio", AUDIO): "mp3 wav m4a m4b aac flac ogg oga opus aiff aif aifc caf wma",
     Route("video", "video", VIDEO): "mp4 mov m4v avi mkv webm mpg mpeg wmv flv 3gp 3g2 ogv m2ts",
 }
-_ROUTES = {name: way for way, names in EXTENSIONS.items() for name in names.split()}
+_ROUTES = {name: each for each, names in EXTENSIONS.items() for name in names.split()}
 
 
 def route(path: str) -> Route:

@@ -80,7 +80,7 @@ def reader_versions() -> list[tuple[str, int]]:
     return sorted({(each.reader, each.version) for each in formats})
 
 
-def identify(head: bytes, way: Route) -> Format:
+def identify(head: bytes, route: Route) -> Format:
     """The format of a file that starts with `head`. Raises if it has none that can be read."""
     if _PDF.match(head.lstrip(b"\xef\xbb\xbf \r\n")):
         return PDF
@@ -91,26 +91,26 @@ def identify(head: bytes, way: Route) -> Format:
             if signature.match(head):
                 return found
     if looks_like_text(head):
-        return _kind_of_text(head, way)
-    if _PDF.search(head, 0, 1024) and way.name == "document":
+        return _kind_of_text(head, route)
+    if _PDF.search(head, 0, 1024) and route.name == "document":
         return PDF
-    if way.name == "image" and head.startswith(b"\x1f\x8b"):
+    if route.name == "image" and head.startswith(b"\x1f\x8b"):
         return SVG
-    if way.kind in ("audio", "video"):
+    if route.kind in ("audio", "video"):
         # FFmpeg finds streams that start after junk.
-        return SOUND if way.kind == "audio" else MOVIE
-    if way.name in _EXPECTED:
-        raise damaged(f"it does not start like {_EXPECTED[way.name]}")
+        return SOUND if route.kind == "audio" else MOVIE
+    if route.name in _EXPECTED:
+        raise damaged(f"it does not start like {_EXPECTED[route.name]}")
     raise Unsupported("The file is binary, of no known kind.")
 
 
-def _kind_of_text(head: bytes, way: Route) -> Format:
-    if way.name in _BY_ROUTE:
-        return _BY_ROUTE[way.name]
-    if way.name == "text":
+def _kind_of_text(head: bytes, route: Route) -> Format:
+    if route.name in _BY_ROUTE:
+        return _BY_ROUTE[route.name]
+    if route.name == "text":
         # Source code that holds markup is still source code.
         return TEXT
     start = opening(head)
-    if way.name == "document" and _PDF.search(head, 0, 1024):
+    if route.name == "document" and _PDF.search(head, 0, 1024):
         return PDF
     return next((found for signature, found in _MARKUP if signature.match(start)), TEXT)

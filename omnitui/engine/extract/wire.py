@@ -22,7 +22,7 @@ class Read:
     path: str
     recipe: Recipe
     cost: int
-    """The dearest file that this turn may be spent on. A dearer one is `Rerouted`."""
+    """The highest cost that this turn may be spent on. A costlier file is `Rerouted`."""
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,8 @@ class Ocr:
     """Asked by a reader, and passed on to the OCR worker."""
 
     pixels: Pixels
-    glance: bool
-    """Only say whether there is lettering."""
+    detect_only: bool
+    """Only say whether there is text."""
 
 
 @dataclass(frozen=True)

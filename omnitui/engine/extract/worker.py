@@ -33,14 +33,14 @@ class Link:
         self._incoming = channel.makefile("rb")
         self._items: list[Any] = []
         self._characters = 0
-        self._spoke = 0.0
+        self._last_sent = 0.0
         self._grew = False
         self._modules = 0
 
     def serve(self) -> None:
         while True:
             request = wire.receive(self._incoming)
-            self._spoke = time.monotonic()
+            self._last_sent = time.monotonic()
             try:
                 for item in self._answer(request):
                     self._put(item)
@@ -59,15 +59,15 @@ class Link:
             self._grew = True
             self._ask(wire.Reserve(size))
 
-    def pulse(self) -> None:
-        if time.monotonic() - self._spoke > _HEARTBEAT_SECONDS:
+    def heartbeat(self) -> None:
+        if time.monotonic() - self._last_sent > _HEARTBEAT_SECONDS:
             self._flush()
 
     def has_words(self, pixels: Pixels) -> bool:
-        return bool(self._ask(wire.Ocr(pixels, glance=True)))
+        return bool(self._ask(wire.Ocr(pixels, detect_only=True)))
 
     def read_words(self, pixels: Pixels) -> str:
-        return str(self._ask(wire.Ocr(pixels, glance=False)))
+        return str(self._ask(wire.Ocr(pixels, detect_only=False)))
 
     def _answer(self, request: wire.Request) -> Iterator[object]:
         if isinstance(request, wire.Read):
@@ -75,7 +75,7 @@ class Link:
         elif isinstance(request, wire.Ocr):
             from omnitui.engine.extract import ocr
 
-            yield ocr.answer(request, self.pulse)
+            yield ocr.answer(request, self.heartbeat)
         else:
             from omnitui.engine.extract import previews
 
@@ -85,11 +85,11 @@ class Link:
                 yield previews.still(request, self)
 
     def _put(self, item: object) -> None:
-        """Text is held back a little, so that a small file is answered in one message."""
+        """Text is buffered a little, so that a small file is answered in one message."""
         self._items.append(item)
         if isinstance(item, Text) and self._characters < _BATCH_CHARACTERS:
             self._characters += len(item.text)
-            self.pulse()
+            self.heartbeat()
         elif not isinstance(item, Facts):
             self._flush()
 
@@ -113,7 +113,7 @@ class Link:
             return_freed_memory()
         for part in wire.frame(message):
             self._channel.sendall(part)
-        self._spoke = time.monotonic()
+        self._last_sent = time.monotonic()
 
 
 def _die_with_parent(lifeline: socket.socket) -> None:

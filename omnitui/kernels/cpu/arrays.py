@@ -36,7 +36,7 @@ class _Buffers:
         self._lent[id(watcher)] = watcher, buffer
         return array
 
-    def held_bytes(self) -> int:
+    def total_bytes(self) -> int:
         return self._free_bytes() + sum(len(buffer) for _, buffer in self._lent.copy().values())
 
     def clear(self) -> None:

@@ -1,6 +1,6 @@
 """Fused attention over packed sequences, which never holds more than 32 queries' scores.
 
-Scores are computed transposed, a lane a query, so that softmax is plain vector arithmetic down
+Scores are computed transposed, a lane per query, so that softmax is plain vector arithmetic down
 the keys and both products run on the same tile as the linear layers.
 """
 
@@ -16,7 +16,7 @@ from omnitui.kernels.cpu.tile import SHORT, SQUARE, tile, transpose
 from omnitui.kernels.cpu.vector import WIDTH, Vector, exp2, larger, load, pair, splat, store, total
 from omnitui.kernels.ops import Floats, Ints, Layout
 
-_HIDDEN = -1e30
+_MASKED = -1e30
 _MIN_WORK_PER_THREAD = 4_000_000
 """Scores times the width of a row."""
 _MIN_READ_PER_THREAD = 1_000_000
@@ -77,7 +77,7 @@ def _bias(by_distance: Floats | None, causal: bool, reach: int) -> Floats:
         middle = by_distance.shape[1] // 2
         bias = by_distance.take(np.arange(-reach, reach) + middle, axis=1, mode="clip") * LOG2_E
     if causal:
-        bias[:, :reach] = _HIDDEN
+        bias[:, :reach] = _MASKED
     return bias
 
 
@@ -165,8 +165,8 @@ def _attend(
                     more = load(bias, head % bias.shape[0], bias.shape[1] // 2 + top - key, WIDTH)
                     store(scores, key, 0, WIDTH, load(scores, key, 0, WIDTH) + more)
             if seen % 2:
-                store(scores, seen, 0, WIDTH, splat(_HIDDEN))
-            peak = splat(_HIDDEN)
+                store(scores, seen, 0, WIDTH, splat(_MASKED))
+            peak = splat(_MASKED)
             for key in range(0, seen, 2):
                 both = load(scores, key, 0, WIDTH), load(scores, key + 1, 0, WIDTH)
                 peak = larger(peak, larger(both[0], both[1]))
@@ -218,7 +218,7 @@ def _attend_few(
                         sums += part * load(q, row, head * size + at, size - at)
                     scores[head, key] = total(sums) * scale
         for head in range(heads):
-            peak = np.float32(_HIDDEN)
+            peak = np.float32(_MASKED)
             for key in range(length):
                 peak = max(peak, scores[head, key])
             for key in range(0, length, WIDTH):
@@ -234,7 +234,5 @@ def _attend_few(
                 for head in range(key_head * group, (key_head + 1) * group):
                     for at in range(0, size, WIDTH):
                         part = load(v, start + key, key_head * size + at, size - at)
-                        held = load(out, row, head * size + at, size - at)
-                        store(
-                            out, row, head * size + at, size - at, held + part * scores[head, key]
-                        )
+                        acc = load(out, row, head * size + at, size - at)
+                        store(out, row, head * size + at, size - at, acc + part * scores[head, key])

@@ -1,6 +1,6 @@
 """Linear layers: weights packed once into panels, and products in fp32, bf16 or int8.
 
-Before int8 rounding, each block of 128 inputs is turned by a Hadamard rotation, and the weights by
+Before int8 rounding, each block of 128 inputs is rotated by a Hadamard matrix, and the weights by
 the same one. The product is unchanged, but a transformer's few huge activations are spread over
 the block and no longer set the step size for the rest of the row. Every row has its own scale, so
 its result does not depend on the other rows.
@@ -33,7 +33,10 @@ from omnitui.kernels.processor import PROCESSOR
 _ROTATED = 4 * WIDTH
 _SIGNS = np.random.RandomState(0).choice(np.array([-1, 1], np.float32), (4, WIDTH))
 """Flipped first, or the rotation would gather a row's mean into one value."""
-_ACTIVATIONS = {None: 0, "gelu": 1, "gelu_tanh": 2}
+_IDENTITY, _GELU, _GELU_TANH = range(3)
+_ACTIVATIONS = {None: _IDENTITY, "gelu": _GELU, "gelu_tanh": _GELU_TANH}
+# Rows of `Panels.columns`.
+_BIAS, _SCALE, _OFFSET_SUM = range(3)
 _LIMIT, _OFFSET = PROCESSOR.int8_limit, PROCESSOR.int8_offset
 _MEDIUM = TALL // 3
 _BLOCK_BYTES = 320_000
@@ -48,7 +51,7 @@ _ROWS_PER_READ = 24
 @dataclass(frozen=True)
 class Panels:
     weights: NDArray[Any]
-    """A row a panel."""
+    """One row per panel."""
     columns: Floats
     """For each output: its bias and, for int8, its scale and what the input's offset adds."""
     inputs: int
@@ -62,15 +65,15 @@ def pack(weight: Weights, bias: Weights | None, dtype: type) -> Panels:
     panels = aligned(round_up(outputs, WIDTH) // WIDTH, depth * WIDTH, dtype)
     columns = np.zeros((3, len(panels) * WIDTH), np.float32)
     if bias is not None:
-        columns[0, :outputs] = widen(bias)
+        columns[_BIAS, :outputs] = widen(bias)
     for start in range(0, outputs, _SLAB_ROWS):
         part = weight[start : start + _SLAB_ROWS]
         slab: NDArray[Any] = np.zeros((round_up(len(part), WIDTH), depth), dtype)
         if dtype == np.int8:
-            scales = columns[1, start : start + len(part)]
+            scales = columns[_SCALE, start : start + len(part)]
             _quantise(matrix(widen(part)), slab, scales, empty(1, depth), 127, 0)
             scales /= _ROTATED  # each of the two rotations lengthens a block by its square root
-            columns[2, start : start + len(slab)] = slab.sum(1, np.int32) * _OFFSET
+            columns[_OFFSET_SUM, start : start + len(slab)] = slab.sum(1, np.int32) * _OFFSET
         else:
             slab[: len(part), :inputs] = narrow(part) if dtype == np.uint16 else widen(part)
         step = f"u{group * slab.itemsize}"
@@ -167,7 +170,7 @@ def _multiply(
     steps: int,
     span: tuple[int, int, int, int],
 ) -> None:
-    """`span` is a range of rows and one of panels. `scratch` holds a turned row, then scales."""
+    """`span` is a range of rows and one of panels. `scratch` holds a rotated row, then scales."""
     top, bottom, first, last = span
     quantised = weights.itemsize == 1
     for start in range(top, bottom, staged.shape[0]):
@@ -196,12 +199,12 @@ def _multiply(
                 for row in range(start + done, start + done + height):
                     y = load(out, row, at, WIDTH)
                     if quantised:
-                        scale = load(columns, 1, at, WIDTH) * scratch[1, row - start]
-                        y = (y - load(columns, 2, at, WIDTH)) * scale
-                    y += load(columns, 0, at, WIDTH)
-                    if activation == 1:
+                        scale = load(columns, _SCALE, at, WIDTH) * scratch[1, row - start]
+                        y = (y - load(columns, _OFFSET_SUM, at, WIDTH)) * scale
+                    y += load(columns, _BIAS, at, WIDTH)
+                    if activation == _GELU:
                         y = gelu(y)
-                    elif activation == 2:
+                    elif activation == _GELU_TANH:
                         y = gelu_tanh(y)
                     if residual.shape[1]:
                         y += load(residual, row, at, residual.shape[1] - at)

@@ -43,10 +43,10 @@ class _Cache:
         sequences, capacity, width = self.keys.shape
         end = self.length + len(keys) // sequences
         if end > capacity:
-            raise ValueError(f"The cache holds {capacity} rows a sequence, not {end}.")
-        for held, new in ((self.keys, keys), (self.values, values)):
-            stored = narrow(new) if held.dtype == np.uint16 else new
-            held[:, self.length : end] = stored.reshape(sequences, -1, width)
+            raise ValueError(f"The cache holds {capacity} rows per sequence, not {end}.")
+        for cached, new in ((self.keys, keys), (self.values, values)):
+            stored = narrow(new) if cached.dtype == np.uint16 else new
+            cached[:, self.length : end] = stored.reshape(sequences, -1, width)
         self.length = end
 
     def keep(self, sequences: Sequence[int]) -> None:
@@ -183,7 +183,7 @@ class CpuOps:
         BUFFERS.clear()
 
     def working_bytes(self, weights: int) -> int:
-        return BUFFERS.held_bytes()
+        return BUFFERS.total_bytes()
 
     def release(self) -> None:
         BUFFERS.clear()

@@ -11,18 +11,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from omnitui.kernels.cpu.vector import (
-    F32,
-    I8,
-    I16,
-    I32,
-    WIDTH,
-    address,
-    call,
-    pick,
-    repeat,
-    to_floats,
-)
+from omnitui.kernels.cpu.vector import F32, I8, I16, I32, WIDTH, address, pick, repeat, to_floats
+from omnitui.kernels.intrinsics import call_llvm
 from omnitui.kernels.processor import PROCESSOR, Processor
 
 # As many rows as leave the sums in registers: 24 of AVX-512's 32, 12 of AVX2's 16, 24 of NEON's 32.
@@ -62,19 +52,21 @@ def _multiply_add(
 
     if element == I16 and processor.bf16:
         name = "llvm.x86.avx512bf16.dpbf16ps.512"
-        return call(builder, name, sums.type, sums, *viewed(_BFloat(), 2))
+        return call_llvm(builder, name, sums.type, sums, *viewed(_BFloat(), 2))
     if element != I8:
-        return call(builder, f"llvm.fmuladd.v{lanes}f32", sums.type, *viewed(F32, 1), sums)
+        return call_llvm(builder, f"llvm.fmuladd.v{lanes}f32", sums.type, *viewed(F32, 1), sums)
     if processor.int8 == "sdot":
-        return call(builder, "llvm.aarch64.neon.sdot.v4i32.v16i8", sums.type, sums, *viewed(I8, 4))
+        return call_llvm(
+            builder, "llvm.aarch64.neon.sdot.v4i32.v16i8", sums.type, sums, *viewed(I8, 4)
+        )
     if processor.int8 == "vnni":
         name = f"llvm.x86.avx512.vpdpbusd.{lanes * 32}"
-        return call(builder, name, sums.type, sums, *viewed(I8, 4))
+        return call_llvm(builder, name, sums.type, sums, *viewed(I8, 4))
     shorts = ir.VectorType(I16, lanes * 2)
     multiply, add_pairs = _MADDUBS[lanes]
-    products = call(builder, multiply, shorts, *viewed(I8, 4))
+    products = call_llvm(builder, multiply, shorts, *viewed(I8, 4))
     ones = shorts([1] * shorts.count)
-    return builder.add(sums, call(builder, add_pairs, sums.type, products, ones))
+    return builder.add(sums, call_llvm(builder, add_pairs, sums.type, products, ones))
 
 
 def _require(function: Any, features: str) -> None:
@@ -119,7 +111,7 @@ def emit_tile(
     def prefetch(pointer: Any, start: int, size: int) -> None:
         for offset in range(start, start + size, 64):
             line = at(pointer, offset, I8)
-            call(builder, "llvm.prefetch.p0", ir.VoidType(), line, I32(0), I32(3), I32(1))
+            call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), line, I32(0), I32(3), I32(1))
 
     for output in outputs:  # rows lie far apart, where the processor would not look ahead
         prefetch(output, 0, WIDTH * 4)
@@ -131,14 +123,14 @@ def emit_tile(
             prefetch(step, _PREFETCH_BYTES + first * column_bytes, columns * column_bytes)
             parts = [builder.load(at(step, s * column_bytes, stored), align=1) for s in starts]
             parts = [to_floats(builder, part) for part in parts] if widened else parts
-            for row, held in zip(rows, sums, strict=True):
+            for row, slots in zip(rows, sums, strict=True):
                 word = builder.load(at(row, builder.mul(loop.index, stride), I32), align=1)
                 word = repeat(builder, word, lanes)
-                for part, slot in zip(parts, held, strict=True):
+                for part, slot in zip(parts, slots, strict=True):
                     old = builder.load(slot)
                     builder.store(_multiply_add(builder, processor, element, old, word, part), slot)
-        for output, held in zip(outputs, sums, strict=True):
-            for start, slot in zip(starts, held, strict=True):
+        for output, slots in zip(outputs, sums, strict=True):
+            for start, slot in zip(starts, slots, strict=True):
                 value = builder.load(slot)
                 value = builder.sitofp(value, floats) if element == I8 else value
                 builder.store(value, at(output, start * 4, floats), align=4)

@@ -12,6 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from omnitui.kernels.intrinsics import call_llvm
+
 WIDTH = 32
 
 Vector: TypeAlias = Any
@@ -38,12 +40,6 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
 register_model(VectorType)(_VectorModel)
 VECTOR = VectorType()
 _BINARY = ((VectorType, VectorType), (VectorType, types.Number), (types.Number, VectorType))
-
-
-def call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
-    """Call one of LLVM's intrinsic functions."""
-    shape = ir.FunctionType(result, [each.type for each in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
 
 
 def pick(builder: Any, first: Any, lanes: Any, second: Any = None) -> Any:
@@ -143,7 +139,7 @@ def smaller(builder: Any, left: Any, right: Any) -> Any:
 
 @_operation
 def magnitude(builder: Any, vector: Any) -> Any:
-    return call(builder, f"llvm.fabs.v{WIDTH}f32", FLOATS, vector)
+    return call_llvm(builder, f"llvm.fabs.v{WIDTH}f32", FLOATS, vector)
 
 
 @_operation
@@ -155,15 +151,15 @@ def head(builder: Any, vector: Any, count: Any) -> Any:
 
 @_reduction
 def total(builder: Any, vector: Any) -> Any:
-    return _fold(builder, vector, builder.fadd)
+    return _reduce(builder, vector, builder.fadd)
 
 
 @_reduction
 def largest(builder: Any, vector: Any) -> Any:
-    return _fold(builder, vector, lambda left, right: larger(builder, left, right))
+    return _reduce(builder, vector, lambda left, right: larger(builder, left, right))
 
 
-def _fold(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
+def _reduce(builder: Any, vector: Any, combine: Callable[[Any, Any], Any]) -> Any:
     while (half := vector.type.count // 2) >= 1:
         halves = (pick(builder, vector, range(start, start + half)) for start in (0, half))
         vector = combine(*halves)
@@ -190,7 +186,7 @@ def butterflies(builder: Any, vector: Any) -> Any:
     for bit in (1 << stage for stage in range(WIDTH.bit_length() - 1)):
         signs = FLOATS([-1.0 if lane & bit else 1.0 for lane in range(WIDTH)])
         partners = pick(builder, vector, (lane ^ bit for lane in range(WIDTH)))
-        vector = call(builder, f"llvm.fmuladd.v{WIDTH}f32", FLOATS, vector, signs, partners)
+        vector = call_llvm(builder, f"llvm.fmuladd.v{WIDTH}f32", FLOATS, vector, signs, partners)
     return vector
 
 
@@ -234,7 +230,7 @@ def _load(_: Any, matrix: Any, row: Any, column: Any, count: Any) -> Any:
                 builder.store(builder.load(start, align=1), result)
             with otherwise:
                 name = f"llvm.masked.load.{_suffix(stored)}"
-                part = call(builder, name, stored, start, I32(1), wanted, stored(None))
+                part = call_llvm(builder, name, stored, start, I32(1), wanted, stored(None))
                 builder.store(part, result)
         loaded = builder.load(result)
         return loaded if stored == FLOATS else to_floats(builder, loaded)
@@ -258,7 +254,7 @@ def _store(_: Any, matrix: Any, row: Any, column: Any, count: Any, vector: Any) 
                 builder.store(value, start, align=1)
             with otherwise:
                 name = f"llvm.masked.store.{_suffix(stored)}"
-                call(builder, name, ir.VoidType(), value, start, I32(1), wanted)
+                call_llvm(builder, name, ir.VoidType(), value, start, I32(1), wanted)
 
     return types.none(matrix, types.intp, types.intp, types.intp, VECTOR), emit
 

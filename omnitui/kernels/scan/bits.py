@@ -33,7 +33,7 @@ _PLANE = ir.VectorType(_I64, _WORDS_PER_LINE)
 
 class Coarse(NamedTuple):
     scores: NDArray[np.uint16]
-    """One a row. 0 for a row outside the mask."""
+    """One per row. 0 for a row outside the mask."""
     maxima: NDArray[np.uint16]
     """The best score in each tile of rows."""
 

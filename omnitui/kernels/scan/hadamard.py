@@ -27,7 +27,7 @@ def rotate(vectors: Floats) -> Floats:
 
 
 def encode(rows: NDArray[np.uint16]) -> NDArray[np.uint64]:
-    """bf16 rows to (rows // WORD, width): a word a coordinate, its bits set for positive signs."""
+    """bf16 rows to (rows // WORD, width): a word per coordinate, with 1 for a positive sign."""
     signs = _signs(code_width(rows.shape[1]))
     codes = np.empty((len(rows) // WORD, signs.shape[1]), np.uint64)
     _encode(rows, signs, codes)

@@ -1,4 +1,4 @@
-"""Row masks: one bit a row, 64 rows a word, lowest bit first."""
+"""Row masks: one bit per row, 64 rows per word, lowest bit first."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,9 +31,9 @@ def row_mask(allowed: Flags, starts: Ints, rows: int) -> NDArray[np.uint64]:
 
 
 @scan_kernel
-def rows_in(mask: NDArray[np.uint64], first_word: int, most: int) -> Ints:
-    """The rows whose bit is set, from word `first_word` on. There are at `most` so many."""
-    rows = np.empty(min(most, (len(mask) - first_word) * 64) + 1, np.int64)
+def rows_in(mask: NDArray[np.uint64], first_word: int, max_rows: int) -> Ints:
+    """The rows whose bit is set, from word `first_word` on. There are `max_rows` at most."""
+    rows = np.empty(min(max_rows, (len(mask) - first_word) * 64) + 1, np.int64)
     found = 0
     for at in range(first_word, len(mask)):
         word = mask[at]

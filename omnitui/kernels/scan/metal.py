@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from omnitui.kernels.scan import BLOCK, WORD, bits
 from omnitui.kernels.scan.probe import Probe, probe_of, sum_bits
 
-# One thread a tile of 32 rows, with its sums bit-sliced as on the CPU. Neighbouring threads load
+# One thread per tile of 32 rows, with its sums bit-sliced as on the CPU. Neighbouring threads load
 # neighbouring words. Inputs are only indexed, never cast: MLX puts a short one in another address
 # space.
 SOURCE = """

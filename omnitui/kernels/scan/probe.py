@@ -1,4 +1,4 @@
-"""A query as the one-bit scan takes it: its larger half, at four bits a coordinate.
+"""A query as the one-bit scan takes it: its larger half, at four bits per coordinate.
 
 After the rotation a query's coordinates are close to Gaussian, and the larger half holds 93% of
 their energy. Leaving out the rest halves what a scan reads, and adds a tenth to its error.
@@ -18,7 +18,7 @@ LEVEL_BITS = 3
 TOP_LEVEL = 2**LEVEL_BITS - 1
 
 Probe = NDArray[np.uint32]
-"""A row a group: the numbers of its coordinates, and then its four bits."""
+"""One row per group: the numbers of its coordinates, and then its four bits."""
 
 
 def probe_of(query: Floats) -> Probe:

@@ -21,8 +21,8 @@ _FILES_WALKED_PER_ROW = 16
 
 
 @primitive
-def _reaching_in_tile(_typing: Any, scores: Any, tile: Any, least: Any) -> Any:
-    """A bit for each score of the tile that is at least `least`."""
+def _reaching_in_tile(_typing: Any, scores: Any, tile: Any, min_score: Any) -> Any:
+    """A bit for each score of the tile that is at least `min_score`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lanes = ir.VectorType(ir.IntType(16), TILE)
@@ -30,9 +30,9 @@ def _reaching_in_tile(_typing: Any, scores: Any, tile: Any, least: Any) -> Any:
             data_of(context, builder, signature, arguments, 0), lanes.as_pointer()
         )
         first = builder.insert_element(lanes(None), arguments[2], ir.IntType(32)(0))
-        least = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), TILE)(None))
+        min_score = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), TILE)(None))
         own = builder.load(builder.gep(tiles, [arguments[1]]), align=2)
-        flags = builder.bitcast(builder.icmp_unsigned(">=", own, least), ir.IntType(TILE))
+        flags = builder.bitcast(builder.icmp_unsigned(">=", own, min_score), ir.IntType(TILE))
         return builder.zext(flags, ir.IntType(64))
 
     return numba.int64(scores, numba.int64, numba.uint16), generate
@@ -49,8 +49,8 @@ def _lowest_bit(_typing: Any, flags: Any) -> Any:
 
 
 @scan_kernel
-def _count_reaching(scores: NDArray[np.uint16], least: int) -> int:
-    total, narrow = np.uint32(0), np.uint16(least)
+def _count_reaching(scores: NDArray[np.uint16], min_score: int) -> int:
+    total, narrow = np.uint32(0), np.uint16(min_score)
     for i in range(len(scores)):
         total = np.uint32(total + (scores[i] >= narrow))
     return int(total)

@@ -14,7 +14,7 @@ START, END, TERM = range(3)
 _ELLIPSIS, _NEWLINE, _SPACE = map(ord, "…\n ")
 _LEAD = 30
 """Characters shown before the first mark, since a narrow screen shows only a line's start."""
-_LONGEST_WORD = 16
+_MAX_WORD_LENGTH = 16
 
 
 @helper
@@ -27,22 +27,22 @@ def _is_space(code: int) -> bool:
 
 
 @helper
-def _richest(matches: Ints, weights: Floats, held: Ints, reach: int) -> int:
+def _best_window(matches: Ints, weights: Floats, term_freqs: Ints, reach: int) -> int:
     """Where the stretch starts that holds the greatest weight of distinct terms."""
-    held[:] = 0
+    term_freqs[:] = 0
     best = weight = 0.0
     best_start = first = 0
     for last in range(len(matches)):
         term = matches[last, TERM]
-        weight += 0 if held[term] else weights[term]
-        held[term] += 1
+        weight += 0 if term_freqs[term] else weights[term]
+        term_freqs[term] += 1
         while first < last:
             oldest = matches[first, TERM]
-            if held[oldest] == 1:
+            if term_freqs[oldest] == 1:
                 if matches[last, END] - matches[first, START] <= reach:
                     break
                 weight -= weights[oldest]
-            held[oldest] -= 1
+            term_freqs[oldest] -= 1
             first += 1
         if weight > best + 1e-4:
             best, best_start = weight, matches[first, START]
@@ -88,7 +88,7 @@ def cut_excerpts(
     matches: Ints,
     first: Ints,
     weights: Floats,
-    held: Ints,
+    term_freqs: Ints,
     marked: Flags,
     lines: Codes,
     marks: Flags,
@@ -98,8 +98,8 @@ def cut_excerpts(
     """Fill a row of `lines` and `marks` for each text, with its length and the lines `skipped`.
 
     Text `i` is `codes[bounds[i]:bounds[i + 1]]`, and has `matches[first[i]:first[i + 1]]`, in order
-    of their ends. `held` has an item a term, and `marked`, which starts false, one a code.
-    The rows are at least three long.
+    of their ends. `term_freqs` has an item per term, and `marked`, which starts false, one per
+    code. The rows are at least three long.
     """
     size = lines.shape[1]
     lead = min(_LEAD, size // 4)
@@ -111,14 +111,15 @@ def cut_excerpts(
         length = _copy(text, flags, 0, line, mark)
         start = 0
         if length < 0:
-            start = _start_before(text, _richest(own, weights, held, size - lead - 2), lead)
+            window = _best_window(own, weights, term_freqs, size - lead - 2)
+            start = _start_before(text, window, lead)
         if start:
             line[0], mark[0] = _ELLIPSIS, False
             length = _copy(text, flags, start, line[1:], mark[1:])
             length += length >= 0
         if length < 0:
             length = size - 1
-            for at in range(size - 1, max(size // 2, size - _LONGEST_WORD), -1):
+            for at in range(size - 1, max(size // 2, size - _MAX_WORD_LENGTH), -1):
                 if line[at] == _SPACE:
                     length = at
                     break

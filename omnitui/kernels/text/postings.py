@@ -1,6 +1,6 @@
 """Reads the posting lists of many segments in one call.
 
-`segments` has a row a segment, in order of id: the addresses and sizes of its arrays, which the
+`segments` has a row per segment, in order of id: the addresses and sizes of its arrays, which the
 caller keeps alive. `spans[segment, term]` is the start and end of that term's postings there.
 Files come as three arrays by position: first id (ascending), chunk count, and whether allowed.
 Whatever a damaged segment holds, no read leaves its arrays.
@@ -17,6 +17,8 @@ from omnitui.kernels.ops import Flags, Floats, Ints
 
 # Columns of `segments`.
 IDS, DICTIONARY, LENGTHS, MEMBERS, FREQS, N_IDS, N_TERMS, N_POSTINGS = range(8)
+# Columns of `spans`.
+_START, _END = range(2)
 START_BITS = 24
 """A dictionary entry is a term above the start of its postings."""
 K1, B = 1.2, 0.75
@@ -32,6 +34,13 @@ def _items(_: Any, address: Any, item: Any) -> Any:
         return builder.inttoptr(arguments[0], context.get_value_type(pointer))
 
     return pointer(address, item), emit
+
+
+@helper
+def _arrays(segment: Ints) -> tuple[Any, Any, Any, Any]:
+    """Its ids, lengths, members and term frequencies."""
+    ids, lengths = _items(segment[IDS], np.int64), _items(segment[LENGTHS], np.uint16)
+    return ids, lengths, _items(segment[MEMBERS], np.uint16), _items(segment[FREQS], np.uint8)
 
 
 @helper
@@ -68,8 +77,8 @@ def locate(segments: Ints, terms: Ints, spans: Ints) -> None:
             at = _first_at_least(dictionary, 0, size, key)
             if at < size and dictionary[at] & ~low_bits == key:
                 end = np.int64(dictionary[at + 1] & low_bits) if at + 1 < size else postings
-                spans[index, column, 1] = end = min(end, postings)
-                spans[index, column, 0] = min(end, np.int64(dictionary[at] & low_bits))
+                spans[index, column, _END] = end = min(end, postings)
+                spans[index, column, _START] = min(end, np.int64(dictionary[at] & low_bits))
 
 
 @kernel
@@ -80,18 +89,17 @@ def count_live(
     for term in range(len(totals)):
         file = -1
         for index in range(len(segments)):
-            segment = segments[index]
-            ids = _items(segment[IDS], np.int64)
-            members = _items(segment[MEMBERS], np.uint16)
-            for at in range(spans[index, term, 0], spans[index, term, 1]):
-                chunk = ids[min(members[at], segment[N_IDS] - 1)]
+            size = segments[index, N_IDS]
+            ids, _, members, _ = _arrays(segments[index])
+            for at in range(spans[index, term, _START], spans[index, term, _END]):
+                chunk = ids[min(members[at], size - 1)]
                 file = _file_of(files, file, chunk)
                 if file >= 0 and live[file] and chunk < files[file] + counts[file]:
                     totals[term] += 1
 
 
 @helper
-def _replace_least(scores: Floats, chunks: Ints, score: np.float32, chunk: int) -> None:
+def _replace_min(scores: Floats, chunks: Ints, score: np.float32, chunk: int) -> None:
     at = 0
     while 2 * at + 1 < len(scores):
         child = 2 * at + 1
@@ -123,18 +131,14 @@ def best_of_files(
     `scores` is a heap. It starts as zeros, as do `sums`, which has an item for each member of the
     largest segment, and `peaks`, which has the highest of each sixteen.
     """
-    file = held_file = held_chunk = -1
-    held = np.float32(0)
+    file = best_file = best_chunk = -1
+    best = np.float32(0)
     fixed, by_length = np.float32(K1 * (1 - B)), np.float32(K1 * B / mean_length)
     for index in range(len(segments)):
-        segment = segments[index]
-        size = segment[N_IDS]
-        ids = _items(segment[IDS], np.int64)
-        lengths = _items(segment[LENGTHS], np.uint16)
-        members = _items(segment[MEMBERS], np.uint16)
-        freqs = _items(segment[FREQS], np.uint8)
+        size = segments[index, N_IDS]
+        ids, lengths, members, freqs = _arrays(segments[index])
         for term, weight in enumerate(weights):
-            for at in range(spans[index, term, 0], spans[index, term, 1]):
+            for at in range(spans[index, term, _START], spans[index, term, _END]):
                 member, freq = min(members[at], size - 1), np.float32(freqs[at])
                 sums[member] += weight * freq / (freq + fixed + by_length * lengths[member])
                 peaks[member >> 4] = max(peaks[member >> 4], sums[member])
@@ -151,15 +155,15 @@ def best_of_files(
                 if file < 0 or not allowed[file] or chunk >= files[file] + counts[file]:
                     continue
                 # A file's chunks are neighbours, so its best is known once another file begins.
-                if file != held_file and held > scores[0]:
-                    _replace_least(scores, chunks, held, held_chunk)
-                if file != held_file or score > held:
-                    held, held_chunk, held_file = score, chunk, file
+                if file != best_file and best > scores[0]:
+                    _replace_min(scores, chunks, best, best_chunk)
+                if file != best_file or score > best:
+                    best, best_chunk, best_file = score, chunk, file
         for term in range(len(weights)):
-            for at in range(spans[index, term, 0], spans[index, term, 1]):
+            for at in range(spans[index, term, _START], spans[index, term, _END]):
                 sums[min(members[at], size - 1)] = 0
-    if held > scores[0]:
-        _replace_least(scores, chunks, held, held_chunk)
+    if best > scores[0]:
+        _replace_min(scores, chunks, best, best_chunk)
 
 
 @kernel
@@ -167,19 +171,15 @@ def look_up(segments: Ints, spans: Ints, chunks: Ints, term_freqs: Floats, lengt
     """For each of the ascending `chunks`: each term's frequency, and its `length` in words."""
     row = 0
     for index in range(len(segments)):
-        segment = segments[index]
-        size = segment[N_IDS]
-        ids = _items(segment[IDS], np.int64)
-        lengths = _items(segment[LENGTHS], np.uint16)
-        members = _items(segment[MEMBERS], np.uint16)
-        freqs = _items(segment[FREQS], np.uint8)
+        size = segments[index, N_IDS]
+        ids, lengths, members, freqs = _arrays(segments[index])
         while size and row < len(chunks) and chunks[row] <= ids[size - 1]:
             member = _first_at_least(ids, 0, size, chunks[row])
             if member < size and ids[member] == chunks[row]:
                 length[row] = lengths[member]
                 for term in range(spans.shape[1]):
-                    end = spans[index, term, 1]
-                    at = _first_at_least(members, spans[index, term, 0], end, member)
+                    end = spans[index, term, _END]
+                    at = _first_at_least(members, spans[index, term, _START], end, member)
                     if at < end and members[at] == member:
                         term_freqs[row, term] = freqs[at]
             row += 1

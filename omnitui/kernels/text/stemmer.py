@@ -16,11 +16,12 @@ def _packed(letters: str) -> int:
 
 
 def _rules(text: str) -> Ints:
-    """Rows of (suffix, its length, replacement, its length), a letter a byte, longest first."""
+    """Rows of (suffix, its length, replacement, its length), a byte per letter, longest first."""
     pairs = sorted((rule.partition(">")[::2] for rule in text.split()), key=lambda p: -len(p[0]))
     return np.array([(_packed(old), len(old), _packed(new), len(new)) for old, new in pairs])
 
 
+_OLD, _OLD_SIZE, _NEW, _NEW_SIZE = range(4)
 _PLURALS = _rules("sses>ss ies>i ss>ss s")
 _RESTORED = _rules("at>ate bl>ble iz>ize")
 _DOUBLE_SUFFIXES = _rules(
@@ -65,16 +66,16 @@ def _ends_short(word: Letters, size: int) -> bool:
 
 
 @helper
-def _rewrite(word: Letters, size: int, rules: Ints, least_measure: int) -> int:
+def _rewrite(word: Letters, size: int, rules: Ints, min_measure: int) -> int:
     """Apply the longest rule that fits, if enough of a stem is left. Returns the new size."""
     ending = 0
     for at in range(max(0, size - 7), size):
         ending = ending << 8 | int(word[at])
     for rule in range(len(rules)):
-        old_size, new, new_size = rules[rule, 1], rules[rule, 2], rules[rule, 3]
-        if old_size < size and ending & ((1 << 8 * old_size) - 1) == rules[rule, 0]:
+        old_size, new, new_size = rules[rule, _OLD_SIZE], rules[rule, _NEW], rules[rule, _NEW_SIZE]
+        if old_size < size and ending & ((1 << 8 * old_size) - 1) == rules[rule, _OLD]:
             base = int(size - old_size)
-            if _measure(word, base) < least_measure:
+            if _measure(word, base) < min_measure:
                 return size
             for at in range(new_size):
                 word[base + at] = new >> 8 * (new_size - 1 - at) & 0xFF

@@ -25,7 +25,7 @@ LONGEST = 48
 """Characters of a word that count."""
 STEM_CACHE = 1 << 18
 _HASH_BITS = 40
-_LETTER_A, _LETTER_S, _LETTER_Z = b"asz"
+_LETTER_A, _LETTER_S, _LETTER_Z, _NEWLINE = b"asz\n"
 
 
 @helper
@@ -93,7 +93,7 @@ def cut_terms(
     scratch: NDArray[np.uint32],
     spans: Ints,
 ) -> None:
-    """Fill `found` with a row a term, and `first` with each text's first row.
+    """Fill `found` with a row per term, and `first` with each text's first row.
 
     Text `i` is `codes[bounds[i]:bounds[i + 1]]`. `folds` packs up to three folded characters
     for each code. `stops` is a table of the stop words' hashes. `stems`, of `STEM_CACHE` items,
@@ -113,7 +113,7 @@ def cut_terms(
             if kind < UNSPACED or kind == MARK:
                 if kind != UNDERSCORE and kind != MARK:
                     # Lines of unspaced scripts wrap in the middle of a word.
-                    wraps = last_class == UNSPACED and codes[at] == 10
+                    wraps = last_class == UNSPACED and codes[at] == _NEWLINE
                     joined &= at == last_end and (wraps or (kind == JOINER and last_class > MARK))
                     run_words = 0
                 at += 1

@@ -1,4 +1,4 @@
-"""Lite's text tower: BERT, and its kin that differ only in names and positions."""
+"""Lite's text tower: BERT, and the variants that differ only in names and positions."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from omnitui.engine.encoder.checkpoint import Checkpoint
+from omnitui.engine.encoder.layers import split
 from omnitui.errors import BadCheckpoint
 from omnitui.kernels.ops import Activation, Dense, Floats, Layout, Norm, Ops, Tensor
 
@@ -56,7 +57,7 @@ class BertShape:
             self.layers = int(config.get("num_hidden_layers") or config["n_layers"])
             self.heads = int(config.get("num_attention_heads") or config["n_heads"])
             self.eps = float(config.get("layer_norm_eps", 1e-12))
-            # RoBERTa and its heirs count positions on from the padding token's id.
+            # RoBERTa and its variants count positions on from the padding token's id.
             from_zero = self.kind in ("bert", "distilbert")
             self.first_position = 0 if from_zero else int(config.get("pad_token_id", 1)) + 1
         except (KeyError, TypeError, ValueError) as error:
@@ -68,7 +69,8 @@ class BertShape:
         self.activation = _ACTIVATIONS[activation]
         positions, _ = checkpoint.shape(self.prefix + _POSITIONS, (None, self.width))
         self.longest = positions - self.first_position
-        self.inner, _ = checkpoint.shape(f"{self.modules(0)[5]}.weight", (None, self.width))
+        *_, up, _down, _norm = self.modules(0)
+        self.inner, _ = checkpoint.shape(f"{up}.weight", (None, self.width))
         square, row = (self.width, self.width), (self.width,)
         shapes = (*[square] * 4, row, (self.inner, self.width), (self.width, self.inner), row)
         for layer in range(self.layers):
@@ -119,13 +121,12 @@ class Bert:
 
     def forward(self, layout: Layout, ids: Tensor, positions: Tensor) -> Tensor:
         """A row for each token."""
-        ops, width = self._ops, self._shape.width
+        ops = self._ops
         x = ops.take(self._words, ids) + ops.take(self._positions, positions)
         x = ops.layer_norm(x, self._embedding_norm)
         for layer in self._layers:
             ops.offer(x)
-            qkv = ops.linear(x, layer.qkv)
-            q, k, v = qkv[:, :width], qkv[:, width : 2 * width], qkv[:, 2 * width :]
+            q, k, v = split(ops.linear(x, layer.qkv), 3)
             mixed = ops.attention(
                 q, k, v, layout, self._shape.heads, distance_bias=self._distance_bias
             )
@@ -157,7 +158,7 @@ class Bert:
 
 
 def _by_distance(buckets: Floats, longest: int) -> Floats:
-    """MPNet's 16 buckets each way: one a token up to 8 apart, then two an octave."""
+    """MPNet's 16 buckets each way: one per token up to 8 apart, then two per octave."""
     behind = np.arange(1 - longest, longest)
     apart = np.abs(behind)
     far = np.minimum(15, 2 + np.log2(np.maximum(apart, 1) ** 2).astype(np.int64))

@@ -16,7 +16,7 @@ from omnitui.engine.encoder.base import (
     Tokens,
     Vectors,
 )
-from omnitui.engine.encoder.checkpoint import Checkpoint, mend_for
+from omnitui.engine.encoder.checkpoint import Checkpoint, fix_for
 from omnitui.engine.encoder.lite import sentence_model
 from omnitui.engine.encoder.lite.bert import Bert, BertShape
 from omnitui.engine.encoder.lite.images import VIT, ImageEncoder
@@ -110,7 +110,7 @@ class LiteEncoder:
         if not (np.isfinite(lengths) & (lengths > 0)).all():
             raise BadCheckpoint(
                 f"model.safetensors in {self._model.folder} gives zero or infinite vectors.",
-                mend_for(self._model.folder / "model.safetensors"),
+                fix_for(self._model.folder / "model.safetensors"),
             )
         vectors /= lengths
         return vectors
@@ -124,7 +124,7 @@ class LiteEncoder:
         return self._images.embed([item for item in media if not isinstance(item, Sound)])
 
     def refine_tags(self, picture: Picture) -> tuple[str, ...]:
-        """The first look already takes in every patch, so there is no closer one."""
+        """The first pass already classifies every patch, so crops would add nothing."""
         ((_, tags),) = self._images.classify([picture.pixels])
         return tags
 

@@ -26,7 +26,7 @@ VIT = hub.Repo(
 _PARAMETERS = 88_000_000
 _TOKENS_PER_PICTURE = 197
 _BYTES_PER_PICTURE = 8 * MB
-LARGEST_BATCH = {"cpu": 2, "mlx": 8}
+MAX_BATCH = {"cpu": 2, "mlx": 8}
 """A core does best on what fits its cache; a GPU wants more at once."""
 _MIN_PICTURES_PER_STEP = 16
 
@@ -45,7 +45,7 @@ class ImageEncoder:
 
     def set_shares(self, shares: Shares) -> None:
         fitting = shares.activations // (_BYTES_PER_PICTURE * self._ops.threads)
-        self._batch = max(1, min(fitting, LARGEST_BATCH[self._ops.backend]))
+        self._batch = max(1, min(fitting, MAX_BATCH[self._ops.backend]))
 
     def fetch(self, on_download: OnDownload) -> None:
         hub.fetch(VIT, on_download)
@@ -67,7 +67,7 @@ class ImageEncoder:
         vit = self._towers.get("vision", self.size, self._load)
         if self._space is None:
             self._space = LabelSpace(vit.labels, EVERYDAY_WORDS, self._embed_texts)
-        # A picture's logits are nearly a megabyte, so only some are held at a time.
+        # A picture's logits are nearly a megabyte, so only some are kept at a time.
         step = max(_MIN_PICTURES_PER_STEP, self._batch * self._ops.threads)
         results = []
         for start in range(0, len(pictures), step):

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from omnitui.engine.encoder.checkpoint import Checkpoint, read_json
-from omnitui.engine.encoder.layers import EncoderBlock, FeedForward, WeightReader, fine
+from omnitui.engine.encoder.layers import EncoderBlock, FeedForward, WeightReader, without_int8
 from omnitui.engine.extract.pieces import Pixels
 from omnitui.kernels.ops import Floats, Ops, Tensor
 
@@ -36,7 +36,7 @@ class Vit:
             for number in range(config["num_hidden_layers"])
         ]
         self._norm = model.norm("vit.layernorm")
-        self._classifier = fine(ops).dense(
+        self._classifier = without_int8(ops).dense(
             model.read("classifier.weight"), model.read("classifier.bias")
         )
 

@@ -1,9 +1,11 @@
 """The audio tower and its projector (Qwen2.5-Omni's): mel frames in, 25 rows a second out."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
+from omnitui.engine.encoder.layers import EncoderBlock, FeedForward
 from omnitui.engine.encoder.mel import log_mel
 from omnitui.engine.encoder.omni.packing import Packing, in_slabs, packs
 from omnitui.engine.encoder.omni.weights import OmniWeights
@@ -14,26 +16,18 @@ MIN_FRAMES = 3
 _EPS = 1e-5
 
 
-class _Layer:
-    def __init__(self, weights: OmniWeights, ops: Ops, name: str) -> None:
-        self.ops = ops
-        self.heads = weights.architecture.audio.heads
-        self.self_attn_layer_norm = weights.norm(ops, f"{name}.self_attn_layer_norm", _EPS)
-        self.qkv_proj = weights.dense(ops, *(f"{name}.self_attn.{each}_proj" for each in "qkv"))
-        self.out_proj = weights.dense(ops, f"{name}.self_attn.out_proj")
-        self.final_layer_norm = weights.norm(ops, f"{name}.final_layer_norm", _EPS)
-        self.fc1 = weights.dense(ops, f"{name}.fc1")
-        self.fc2 = weights.dense(ops, f"{name}.fc2")
-
-    def attend(self, x: Tensor, layout: Layout) -> Tensor:
-        ops, width = self.ops, x.shape[1]
-        qkv = ops.linear(ops.layer_norm(x, self.self_attn_layer_norm), self.qkv_proj)
-        q, k, v = qkv[:, :width], qkv[:, width : 2 * width], qkv[:, 2 * width :]
-        return ops.linear(ops.attention(q, k, v, layout, self.heads), self.out_proj, residual=x)
-
-    def feed_forward(self, x: Tensor) -> Tensor:
-        inner = self.ops.linear(self.ops.layer_norm(x, self.final_layer_norm), self.fc1, "gelu")
-        return self.ops.linear(inner, self.fc2, residual=x)
+def _layer(weights: OmniWeights, ops: Ops, name: str) -> EncoderBlock:
+    return EncoderBlock(
+        weights.architecture.audio.heads,
+        weights.norm(ops, f"{name}.self_attn_layer_norm", _EPS),
+        weights.dense(ops, *(f"{name}.self_attn.{each}_proj" for each in "qkv")),
+        weights.dense(ops, f"{name}.self_attn.out_proj"),
+        FeedForward(
+            weights.norm(ops, f"{name}.final_layer_norm", _EPS),
+            weights.dense(ops, f"{name}.fc1"),
+            weights.dense(ops, f"{name}.fc2"),
+        ),
+    )
 
 
 class AudioTower:
@@ -50,12 +44,12 @@ class AudioTower:
         self.positions = ops.array(_sinusoids(sizes.chunk_frames // 2, sizes.width))
         self.layers = []
         for i in range(sizes.layers):
-            self.layers.append(_Layer(weights, ops, f"audio_tower.layers.{i}"))
+            self.layers.append(_layer(weights, ops, f"audio_tower.layers.{i}"))
             ops.offer(self.positions)
 
     def prepare(self, sounds: Sequence[Floats]) -> list[Floats]:
         """The host's part of the work, for any thread."""
-        return [log_mel(_tamed(samples), self.sizes.mel_bins) for samples in sounds]
+        return [log_mel(_bounded(samples), self.sizes.mel_bins) for samples in sounds]
 
     def __call__(self, mels: Sequence[Floats], packing: Packing) -> list[Tensor]:
         """The rows of each sound, which has at least `MIN_FRAMES`."""
@@ -80,7 +74,7 @@ class AudioTower:
         layout = ops.layout([(len(chunk) + 1) // 2 for chunk in chunks], bucket=False)
         x = self._convolve(chunks, layout) + ops.take(self.positions, layout.positions())
         for layer in self.layers:
-            x = in_slabs(ops, layer.attend(x, layout), slab, layer.feed_forward)
+            x = in_slabs(ops, layer.attend(ops, x, layout), slab, partial(layer.feed_forward, ops))
             ops.offer(x)
         real = layout.spread([np.ones(length, bool) for length in layout.lengths])
         return ops.take(x, np.flatnonzero(real))
@@ -109,7 +103,7 @@ def _sinusoids(count: int, width: int) -> Floats:
     return np.hstack([np.sin(angles), np.cos(angles)]).astype(np.float32)
 
 
-def _tamed(samples: Floats) -> Floats:
+def _bounded(samples: Floats) -> Floats:
     finite = np.nan_to_num(samples, nan=0, posinf=0, neginf=0)
     finite /= max(1.0, float(np.abs(finite).max()))
     return finite

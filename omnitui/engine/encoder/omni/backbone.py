@@ -14,7 +14,7 @@ from omnitui.engine.encoder.omni.variants import Ids
 from omnitui.engine.encoder.omni.weights import OmniWeights
 from omnitui.kernels.ops import Layout, Ops, Tensor
 
-_LONGEST_COMPILED = 64
+_MAX_COMPILED_TOKENS = 64
 """Each padded length is traced and kept, so only the lengths of typed queries are."""
 
 
@@ -61,7 +61,7 @@ class Backbone:
     def __init__(self, weights: OmniWeights, ops: Ops) -> None:
         self.ops = ops
         sizes = weights.architecture.text
-        # The table goes first: its passing second copy then fits in the room the layers will take.
+        # The table goes first: its brief second copy then fits in the room the layers will take.
         self.embed_tokens = ops.table(weights.tensor("language_model.embed_tokens.weight"))
         # The merge is many small products, and on a busy machine BLAS threads wait for each other.
         with threadpool_limits(1, "blas"):
@@ -75,7 +75,7 @@ class Backbone:
         """The last row of each input."""
         layout = self.ops.layout([len(ids) for ids in inputs])
         ids = layout.spread(inputs)
-        if self.ops.backend == "mlx" and len(inputs) == 1 and layout.rows <= _LONGEST_COMPILED:
+        if self.ops.backend == "mlx" and len(inputs) == 1 and layout.rows <= _MAX_COMPILED_TOKENS:
             return self._compiled_query(layout, ids, layout.last_rows)
         rows = self._forward(self.ops.take(self.embed_tokens, ids), layout, slab, narrowed)
         return rows if narrowed else self.ops.take(rows, layout.last_rows)
@@ -108,7 +108,7 @@ class Backbone:
 
     def _query(self, layout: Layout, ids: Tensor, last_rows: Tensor) -> Tensor:
         x = self.ops.take(self.embed_tokens, ids)
-        return self.ops.take(self._forward(x, layout, _LONGEST_COMPILED, False), last_rows)
+        return self.ops.take(self._forward(x, layout, _MAX_COMPILED_TOKENS, False), last_rows)
 
     def _forward(self, x: Tensor, layout: Layout, slab: int, narrowed: bool) -> Tensor:
         """Nothing mixes rows after the last attention, so `narrowed` drops the unpooled there."""

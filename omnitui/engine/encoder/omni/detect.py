@@ -21,12 +21,12 @@ _LAYER = "language_model.layers.0"
 _TOWER_HEAD_DIM = 64
 
 
-class Misshapen(Exception):
+class BadShape(Exception):
     """Says which tensor or setting is wrong. The caller knows in which folder."""
 
 
-def survey(shapes: Mapping[str, Shape], config: Mapping[str, Any]) -> Architecture:
-    """Raises `Misshapen` unless every tensor is there, in the shape that the others call for."""
+def detect_architecture(shapes: Mapping[str, Shape], config: Mapping[str, Any]) -> Architecture:
+    """Raises `BadShape` unless every tensor is there, in the shape that the others call for."""
     variant = variant_of(shapes)
     top = _Block(shapes, config)
     architecture = Architecture(
@@ -40,7 +40,7 @@ def survey(shapes: Mapping[str, Shape], config: Mapping[str, Any]) -> Architectu
     )
     for name, shape in architecture.shapes().items():
         if top.shape(name) != shape:
-            raise Misshapen(f"{name} has shape {list(shapes[name])}, not {list(shape)}")
+            raise BadShape(f"{name} has shape {list(shapes[name])}, not {list(shape)}")
     return architecture
 
 
@@ -69,7 +69,7 @@ class _Block:
         if value is None:
             return fallback
         if not isinstance(value, int | float) or not 0 < value < math.inf:
-            raise Misshapen(f"config.json gives {key} as {value!r}, not a positive number")
+            raise BadShape(f"config.json gives {key} as {value!r}, not a positive number")
         return float(value)
 
     def count(self, key: str, fallback: int) -> int:
@@ -81,9 +81,9 @@ class _Block:
 
     def shape(self, name: str) -> Shape:
         if name not in self.shapes:
-            raise Misshapen(f"{name} is missing")
+            raise BadShape(f"{name} is missing")
         if not self.shapes[name] or 0 in self.shapes[name]:
-            raise Misshapen(f"{name} has shape {list(self.shapes[name])}")
+            raise BadShape(f"{name} has shape {list(self.shapes[name])}")
         return self.shapes[name]
 
     def size(self, key: str, *witnesses: tuple[str, int]) -> int:
@@ -104,7 +104,7 @@ class _Block:
     def heads(self, key: str, width: int) -> int:
         heads = self.count(key, max(1, width // _TOWER_HEAD_DIM))
         if width % (4 * heads):
-            raise Misshapen(f"a width of {width} does not divide into {key} = {heads}")
+            raise BadShape(f"a width of {width} does not divide into {key} = {heads}")
         return heads
 
 
@@ -127,7 +127,7 @@ def _text(block: _Block, variant: Variant) -> TextSizes:
     heads = head_count("num_attention_heads", queries, q)
     kv_heads = head_count("num_key_value_heads", k, v)
     if heads % kv_heads or head_dim % 2:
-        raise Misshapen(f"{attention} has {heads} heads of {head_dim} over {kv_heads} key heads")
+        raise BadShape(f"{attention} has {heads} heads of {head_dim} over {kv_heads} key heads")
     causal = block.config.get("is_causal")
     flat_theta = block.number("rope_theta", variant.rope_theta)
     return TextSizes(

@@ -1,10 +1,9 @@
 """The omni models as an `Encoder`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import xxhash
 
 from omnitui.engine.budget import Shares, min_cap
@@ -21,7 +20,7 @@ from omnitui.engine.encoder.base import (
 )
 from omnitui.engine.encoder.omni import selfcheck, variants
 from omnitui.engine.encoder.omni.labels import MAX_LABELS
-from omnitui.engine.encoder.omni.model import AUDIO, VISION, ModelOutput, OmniModel
+from omnitui.engine.encoder.omni.model import AUDIO, VISION, OmniModel
 from omnitui.engine.encoder.omni.packing import Packing
 from omnitui.engine.encoder.omni.patches import MAX_CLIP_PIXELS, clip_windows, picture_windows
 from omnitui.engine.encoder.omni.precision import COMPACT
@@ -78,8 +77,7 @@ class OmniEncoder:
     def __init__(self, settings: Settings, model: OmniModel) -> None:
         self.model = model
         self.towers = model.towers
-        name, width = model.architecture.variant.name, model.architecture.text.width
-        text = model.architecture.text
+        name, text = model.architecture.variant.name, model.architecture.text
         parts = f"{model.weights.fingerprint()} {model.tokenizer.fingerprint}"
         parts += f" {text.causal} {text.rope_theta} {text.norm_eps}"
         identity = f"{name}-{_METHOD}-{xxhash.xxh3_64_hexdigest(parts.encode())}"
@@ -91,14 +89,14 @@ class OmniEncoder:
         self._text_calls = 0
         self._check = None if settings.model_dir else selfcheck.FirstUse(model, identity)
 
-        labels = model.vision_ops.dense_bytes(MAX_LABELS * width) if self.tagger else 0
+        labels = model.vision_ops.dense_bytes(MAX_LABELS * text.width) if self.tagger else 0
         speech = self._transcriber.size if self._transcriber else 0
         # What one file needs by turns must fit together, or each of its pieces would load it again.
         others = (model.sizes[VISION] + labels, model.sizes[AUDIO] + speech)
         self.info = EncoderInfo(
             name=name,
             identity=identity,
-            dim=width,
+            dim=text.width,
             window=min(_WINDOW, model.tokenizer.limit // 2),
             recipe=replace(_RECIPE, ocr=settings.media_text),
             min_weights=model.sizes[TEXT] + max(others),
@@ -124,15 +122,12 @@ class OmniEncoder:
         return self.model.tokenizer.encode(texts, role)
 
     def batch_tokens(self, *, shaped: bool) -> int:
-        # Two passes a hold: the second is prepared while the first runs.
+        # Two passes per job: the second is prepared while the first runs.
         return 2 * _WINDOW if shaped else 2 * self.model.packing.tokens
 
     def embed_tokens(self, inputs: Sequence[Tokens]) -> Vectors:
         self._text_calls += 1
-        vectors = self._checked_model().embed(inputs)
-        if not np.isfinite(vectors).all():
-            raise self.model.weights.refusal("its backbone gives vectors that are not finite")
-        return vectors
+        return self._checked_model().embed_finite(inputs)
 
     def fetch(self, media: type[Media], on_download: OnDownload) -> None:
         if media is Sound and self._transcriber:
@@ -145,8 +140,8 @@ class OmniEncoder:
 
     def check(self, part: str) -> None:
         if fault := selfcheck.FULL[part](self.model):
-            mend = "Download the model again, try --backend cpu, or use --model lite."
-            raise BadCheckpoint(f"It fails: {fault}.", mend)
+            fix = "Download the model again, try --backend cpu, or use --model lite."
+            raise BadCheckpoint(f"It fails: {fault}.", fix)
 
     def prepare_step(self) -> bool:
         self._checked_model()
@@ -155,7 +150,7 @@ class OmniEncoder:
     def refine_tags(self, picture: Picture) -> tuple[str, ...] | None:
         if self.tagger is None or not self.tagger.ready:
             return ()
-        # Only a search can embed text while this job holds the gate.
+        # Only a search can embed text while this job has the gate.
         before = self._text_calls
         return self.tagger.refine(picture.pixels, give_way=lambda: self._text_calls != before)
 
@@ -167,22 +162,20 @@ class OmniEncoder:
             for each in media
         ]
         answers = [EncodedMedia()] * len(media)
-        for i, output in _finite(
-            self._checked_model().embed_images(windows, role, keep_rows=any(tagged)), VISION
-        ):
+        outputs = self._checked_model().embed_images(windows, role, keep_rows=any(tagged))
+        for i, output in outputs:
+            require_finite(output.vector, VISION)
             item = media[i]
             place = locator("second", item.start) if isinstance(item, Clip) else item.locator
             tags = self.tagger.tags(output) if self.tagger and tagged[i] else ()
-            answers[i] = EncodedMedia(
-                (MediaVector(output.vector, place, tags),), tokens=output.tokens
-            )
+            encoded = MediaVector(output.vector, place, tags)
+            answers[i] = EncodedMedia((encoded,), tokens=output.tokens)
         return answers
 
     def _embed_audio(self, sounds: Sequence[Sound], role: Role) -> list[EncodedMedia]:
         answers = [EncodedMedia()] * len(sounds)
-        for i, output in _finite(
-            self._checked_model().embed_audio([s.samples for s in sounds], role), AUDIO
-        ):
+        for i, output in self._checked_model().embed_audio([s.samples for s in sounds], role):
+            require_finite(output.vector, AUDIO)
             encoded = MediaVector(output.vector, locator("second", sounds[i].start))
             answers[i] = EncodedMedia((encoded,), tokens=output.tokens)
         if self._transcriber is None:
@@ -194,11 +187,3 @@ class OmniEncoder:
         if self._check:
             self._check.require()
         return self.model
-
-
-def _finite(
-    outputs: Iterable[tuple[int, ModelOutput]], tower: str
-) -> Iterable[tuple[int, ModelOutput]]:
-    for place, output in outputs:
-        require_finite(output.vector, tower)
-        yield place, output

@@ -33,16 +33,12 @@ class LabelMatrix:
 
     @property
     def complete(self) -> bool:
-        return self._sound_rows() == len(self.words)
+        return self._intact_rows() == len(self.words)
 
     def grow(self) -> None:
-        done = self._sound_rows()
-        inputs = self._model.tokenizer.encode(
-            self.words[done : done + _LABELS_PER_STEP], "document"
-        )
-        vectors = self._model.embed(inputs)
-        if not np.isfinite(vectors).all():
-            raise self._model.weights.refusal("its backbone gives vectors that are not finite")
+        done = self._intact_rows()
+        words = self.words[done : done + _LABELS_PER_STEP]
+        vectors = self._model.embed_finite(self._model.tokenizer.encode(words, "document"))
         self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with open(self._path, "ab") as file:
             file.truncate(done * self._width * 2)
@@ -68,16 +64,15 @@ class LabelMatrix:
         size = os.path.getsize(self._path) if self._path.exists() else 0
         return min(size // (2 * self._width), len(self.words)), self._width
 
-    def _sound_rows(self) -> int:
+    def _intact_rows(self) -> int:
         """Rows before the first that is not of unit length, as after a power cut."""
         count = self._stored_shape()[0]
         if count and not self._verified:
             stored = self._mapped()
             for start in range(0, count, _LABELS_PER_STEP):
+                rows = widen(stored[start : start + _LABELS_PER_STEP])
                 with np.errstate(all="ignore"):
-                    lengths = np.linalg.norm(
-                        widen(stored[start : start + _LABELS_PER_STEP]), axis=1
-                    )
+                    lengths = np.linalg.norm(rows, axis=1)
                 if not np.allclose(lengths, 1, atol=0.02):
                     return start
         self._verified = True

@@ -84,6 +84,12 @@ class OmniModel:
             pooled[batch] = ops.numpy(rows)
         return _unit(pooled)
 
+    def embed_finite(self, inputs: Sequence[Tokens]) -> Vectors:
+        vectors = self.embed(inputs)
+        if not np.isfinite(vectors).all():
+            raise self.weights.refusal("its backbone gives vectors that are not finite")
+        return vectors
+
     def embed_images(
         self, items: Sequence[Sequence[Window]], role: Role, *, keep_rows: bool = False
     ) -> Iterator[tuple[int, ModelOutput]]:
@@ -143,5 +149,6 @@ class OmniModel:
 
 
 def _unit(rows: Floats) -> Vectors:
+    """A row of zeros becomes NaN, and so is refused like any other that is not finite."""
     with np.errstate(all="ignore"):
         return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True), np.float32)

@@ -27,8 +27,9 @@ class Packing:
 
     @classmethod
     def within(cls, activations: int, model: Architecture) -> "Packing":
-        def rows(values_a_row: int, least: int, most: int) -> int:
-            return max(least, min(most, activations // (4 * values_a_row)) // 256 * 256)
+        def rows(values_per_row: int, min_rows: int, max_rows: int) -> int:
+            fitting = activations // (4 * values_per_row)
+            return max(min_rows, min(max_rows, fitting) // 256 * 256)
 
         text, vision, audio = model.text, model.vision, model.audio
         widest = max(3 * text.hidden, vision.hidden, audio.hidden)

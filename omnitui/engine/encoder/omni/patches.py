@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +17,12 @@ MAX_PICTURE_PIXELS = 1_310_720
 MAX_CLIP_PIXELS = 12_845_056
 _BLOCK = 2 * PATCH
 
-Grid = tuple[int, int]
-"""Patches down and across."""
+
+class Grid(NamedTuple):
+    """Counts of patches."""
+
+    down: int
+    across: int
 
 
 @dataclass(frozen=True)
@@ -32,10 +37,10 @@ class Window:
 
     @property
     def size(self) -> int:
-        return self.grid[0] * self.grid[1]
+        return self.grid.down * self.grid.across
 
     def patches(self) -> NDArray[np.uint8]:
-        """One row a patch, block by block; in a row: time, pixel row, pixel column, colour."""
+        """One row per patch, block by block; in a row: time, pixel row, pixel column, colour."""
         down, across = self.grid
         patches = np.empty((down // 2, across // 2, 2, 2, 2, PATCH, PATCH, 3), np.uint8)
         for time, frame in enumerate(self.frames):
@@ -58,22 +63,22 @@ def clip_windows(frames: NDArray[np.uint8]) -> list[Window]:
     return [Window(tuple(frames[first : first + 2]), grid) for first in range(0, count, 2)]
 
 
-def _grid(height: int, width: int, frames: int, slots: int, most: int) -> Grid:
+def _grid(height: int, width: int, frames: int, slots: int, max_pixels: int) -> Grid:
     """The nearest size in whole blocks, scaled until the pixels of all slots are within bounds."""
     down, across = (max(1, round(side / _BLOCK)) for side in (height, width))
     pixels = slots * down * across * _BLOCK**2
-    if pixels > most:
-        scale = math.sqrt(frames * height * width / most)
+    if pixels > max_pixels:
+        scale = math.sqrt(frames * height * width / max_pixels)
         down, across = (max(1, math.floor(side / scale / _BLOCK)) for side in (height, width))
     elif pixels < MIN_PIXELS:
         scale = math.sqrt(MIN_PIXELS / (frames * height * width))
         down, across = (math.ceil(side * scale / _BLOCK) for side in (height, width))
-    return 2 * down, 2 * across
+    return Grid(2 * down, 2 * across)
 
 
 def coordinates(grid: Grid) -> tuple[Ints, Ints]:
     """The row and the column of each patch, in the order of `Window.patches`."""
-    block_row, block_column, row, column = np.indices((grid[0] // 2, grid[1] // 2, 2, 2))
+    block_row, block_column, row, column = np.indices((grid.down // 2, grid.across // 2, 2, 2))
     return (2 * block_row + row).ravel(), (2 * block_column + column).ravel()
 
 

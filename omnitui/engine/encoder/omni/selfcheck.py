@@ -15,6 +15,7 @@ from PIL import Image, ImageDraw
 from omnitui.engine.encoder.base import ANSWERS, Role, Vectors
 from omnitui.engine.encoder.omni.model import OmniModel
 from omnitui.engine.encoder.omni.patches import picture_windows
+from omnitui.engine.encoder.omni.variants import LETTER_A
 from omnitui.engine.extract.pieces import SAMPLE_RATE
 from omnitui.errors import ModelBroken
 
@@ -35,7 +36,7 @@ def token_ids(model: OmniModel) -> str:
         "'Document: '": (tokenizer.prefixes["document"], variant.document_prefix),
         "the query 'a'": (
             tuple(tokenizer.encode(["a"], "query")[0]),
-            (*variant.query_prefix[:2], 264, *variant.ending),
+            (*variant.query_prefix[:2], LETTER_A, *variant.ending),
         ),
     }
     for text, (got, expected) in known.items():

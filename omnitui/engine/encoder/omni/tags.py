@@ -92,7 +92,7 @@ class Tagger:
         return not self._unwritable
 
     def tags(self, output: ModelOutput) -> tuple[str, ...]:
-        """For a output that kept its rows."""
+        """For an output that kept its rows."""
         cosines = self._cosines(output)
         scores = _SHARES @ (cosines - self.prior.means)
         self.prior.learn(cosines)

@@ -14,6 +14,9 @@ ADAPTER_CONFIG = "adapters/retrieval/adapter_config.json"
 ADAPTER = "adapters/retrieval/adapter_model.safetensors"
 FILES = (CONFIG, TOKENIZER, "tokenizer_config.json", ADAPTER_CONFIG, ADAPTER, WEIGHTS)
 
+LETTER_A = 264
+"""The id of " a" in both tokenizers."""
+
 Ids = tuple[int, ...]
 
 

@@ -66,7 +66,7 @@ class VisionTower:
         """The host's part of the work, for any thread."""
         grid, sizes = windows[0].grid, self.sizes
         down, across = (resampling(count, sizes.grid) for count in grid)
-        positions = across @ (down @ self.pos_embed).reshape(grid[0], sizes.grid, sizes.width)
+        positions = across @ (down @ self.pos_embed).reshape(grid.down, sizes.grid, sizes.width)
         return Patched(
             np.concatenate([window.patches() for window in windows]),
             positions[coordinates(grid)],

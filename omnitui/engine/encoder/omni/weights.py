@@ -11,12 +11,10 @@ from numpy.typing import NDArray
 from omnitui.engine.encoder.checkpoint import Checkpoint, read_json
 from omnitui.engine.encoder.omni import variants
 from omnitui.engine.encoder.omni.architecture import PATCH, Shape, Shapes
-from omnitui.engine.encoder.omni.detect import Misshapen, survey
+from omnitui.engine.encoder.omni.detect import BadShape, detect_architecture
 from omnitui.engine.encoder.omni.precision import ops_for
 from omnitui.errors import BadCheckpoint
 from omnitui.kernels.ops import Dense, Floats, Norm, Ops, Weights, narrow, widen
-
-REPAIR_HINT = "Download it again, name another with --model-dir, or use --model lite."
 
 _LORA_KEY = re.compile(r"(?:base_model\.model\.)?(.+)\.lora_([AB])(?:\.\w+)?\.weight")
 _MERGED_RELEASE = re.compile(r"omni-(nano|small)-retrieval")
@@ -36,8 +34,10 @@ class OmniWeights:
             moved = _channels_first(name, shape)
             self._shapes[name] = (shape[0], *shape[2:], shape[1]) if moved else shape
         try:
-            self.architecture = survey(self._shapes, read_json(folder / variants.CONFIG))
-        except Misshapen as fault:
+            self.architecture = detect_architecture(
+                self._shapes, read_json(folder / variants.CONFIG)
+            )
+        except BadShape as fault:
             raise self.refusal(str(fault)) from None
         self._adapter = None if self._already_merged() else _Adapter(self, self._shapes)
 
@@ -45,9 +45,8 @@ class OmniWeights:
         return self._file.fingerprint() + (self._adapter.fingerprint() if self._adapter else "")
 
     def refusal(self, fault: str) -> BadCheckpoint:
-        return BadCheckpoint(
-            f"The checkpoint in {self.folder} cannot be used: {fault}.", REPAIR_HINT
-        )
+        fix = "Download it again, name another with --model-dir, or use --model lite."
+        return BadCheckpoint(f"The checkpoint in {self.folder} cannot be used: {fault}.", fix)
 
     def tensor(self, name: str) -> Weights:
         """The file is never changed, so reading a tensor twice cannot merge it twice."""

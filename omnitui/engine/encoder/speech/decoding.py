@@ -16,8 +16,8 @@ TICK = 0.02
 """Seconds between one timestamp token and the next."""
 _PROMPT = 3
 _MAX_TOKENS = 440
-"""Nearly all the decoder's positions: some scripts take a token a letter."""
-_SHORTEST_WORD = 0.5
+"""Nearly all the decoder's positions: some scripts take a token per letter."""
+_MIN_WORD_SECONDS = 0.5
 _LOOP_TOKENS = 24
 _LOOP_TURNS = 4
 
@@ -118,7 +118,7 @@ class Hypothesis:
         return logits
 
     def segments(self) -> tuple[Utterance, ...]:
-        """The last may be open and empty: the model heard more begin than it could finish."""
+        """The last may be open and empty: the model began a segment that it could not finish."""
         vocabulary = self.vocabulary
         segments = []
         start: float | None = None
@@ -150,7 +150,7 @@ def decode(model: Whisper, vocabulary: Vocabulary, windows: Sequence[Floats]) ->
 
     A window that is not full is taken to end in a pause.
     """
-    state = model.listen(windows, _PROMPT + _MAX_TOKENS)
+    state = model.encode(windows, _PROMPT + _MAX_TOKENS)
     logits = model.step(state, np.full((len(windows), 1), vocabulary.start))
     require_finite(logits, "speech")  # or the window would pass for one with no speech
     odds = np.exp(logits - logits.max(axis=1, keepdims=True))
@@ -160,7 +160,7 @@ def decode(model: Whisper, vocabulary: Vocabulary, windows: Sequence[Floats]) ->
 
     hypotheses = [
         Hypothesis(
-            vocabulary, len(each) / SAMPLE_RATE - _SHORTEST_WORD if len(each) < WINDOW else 0
+            vocabulary, len(each) / SAMPLE_RATE - _MIN_WORD_SECONDS if len(each) < WINDOW else 0
         )
         for each in windows
     ]

@@ -11,7 +11,7 @@ import numpy as np
 from omnitui.engine.budget import MB, Shares
 from omnitui.engine.encoder import hub
 from omnitui.engine.encoder.base import EncodedMedia, OnDownload
-from omnitui.engine.encoder.layers import on_disk, pause
+from omnitui.engine.encoder.layers import on_disk
 from omnitui.engine.encoder.speech.decoding import Transcript, Utterance, Vocabulary, decode
 from omnitui.engine.encoder.speech.vad import VoiceDetector
 from omnitui.engine.encoder.speech.whisper import WINDOW, Whisper
@@ -62,13 +62,12 @@ class Transcriber:
         self._ops = ops.at("int8")
         self._towers = towers
         self._repo = whisper_repo(settings.whisper)
-        self._detector = VoiceDetector(lambda: pause(ops))
+        self._detector = VoiceDetector(ops)
         self._batch = 1
         layers, width = _SHAPES[settings.whisper]
         dense = self._ops.dense_bytes((28 * layers * width + _VOCABULARY) * width)
         self.size = dense + 2 * _VOCABULARY * width + 15 * MB
-        self.identity = self._repo.name
-        # Keys and values of 1500 frames and 450 tokens a layer, and the encoder's activations.
+        # Keys and values of 1500 frames and 450 tokens per layer, and the encoder's activations.
         self._bytes_per_window = 4 * width * (2 * layers * 1950 + 10 * 1500)
 
     def set_shares(self, shares: Shares) -> None:
@@ -78,7 +77,7 @@ class Transcriber:
         hub.fetch(self._repo, on_download)
 
     def transcribe(self, sounds: Sequence[Sound]) -> list[EncodedMedia]:
-        """Gated. Whisper is not even loaded until a voice is heard."""
+        """Gated. Whisper is not even loaded until a voice is detected."""
         detector = self._detector
         waiting: deque[_Audio] = deque()
         for item, sound in enumerate(sounds):
@@ -91,7 +90,7 @@ class Transcriber:
             model, vocabulary = self._towers.get("speech", self.size, self._load)
             transcripts = decode(model, vocabulary, [each.samples[:WINDOW] for each in batch])
             for audio, transcript in zip(batch, transcripts, strict=True):
-                segments, rest = _settle(audio, transcript, detector)
+                segments, rest = _split_transcript(audio, transcript, detector)
                 found[audio.item] += segments
                 tokens[audio.item] += transcript.tokens
                 waiting.extend(rest)
@@ -116,7 +115,7 @@ def _voiced(audio: _Audio, detector: VoiceDetector) -> list[_Audio]:
     return []
 
 
-def _settle(
+def _split_transcript(
     audio: _Audio, transcript: Transcript, detector: VoiceDetector
 ) -> tuple[list[Utterance], list[_Audio]]:
     """The segments to keep, in the file's time, and what must be transcribed again.

@@ -1,19 +1,19 @@
 """Whether anyone speaks in a sound, at a small part of the cost of asking Whisper."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from omnitui.engine.encoder.layers import offer_gate
 from omnitui.engine.extract.pieces import SAMPLE_RATE
-from omnitui.kernels.ops import Floats
+from omnitui.kernels.ops import Floats, Ops
 
 _FRAME = 512
 """32 ms, which the detector takes at a time."""
 _WINDOW_FRAMES = 10
-"""Frames heard in a row."""
+"""Consecutive frames given to the detector."""
 _MAX_WINDOWS = 32
-"""Up to 10 s is heard whole. Of a longer sound, a window about every second."""
+"""Up to 10 s is checked whole. Of a longer sound, a window about every second."""
 _MIN_VOICED = 4
 _SILENCE = 3e-4
 """A peak of -70 dB."""
@@ -23,8 +23,8 @@ _LOUD = 0.5
 class VoiceDetector:
     """Silero VAD. Where it has no build (Linux on ARM), all that is not silent may be speech."""
 
-    def __init__(self, offer: Callable[[], None] = lambda: None) -> None:
-        self._offer = offer
+    def __init__(self, ops: Ops) -> None:
+        self._ops = ops
         self._idle: list[Any] = []
         """Each holds the state of one sound, and takes longer to make than to use."""
 
@@ -51,7 +51,7 @@ class VoiceDetector:
             window = samples[start : start + length]
             if np.abs(window).max() < _SILENCE:
                 continue
-            self._offer()
+            offer_gate(self._ops)
             # The detector overlooks a faint recording that Whisper reads well.
             voiced += _voiced_frames(silero, window * np.float32(max(1, _LOUD / peak)))
             if voiced > 1 and first is None:  # a lone frame is as often a note or a knock

@@ -62,17 +62,17 @@ class Whisper:
         ]
         self._encoder_norm = encoder.norm("layer_norm")
 
-    def listen(self, windows: Sequence[Floats], most_tokens: int) -> DecoderState:
+    def encode(self, windows: Sequence[Floats], max_tokens: int) -> DecoderState:
         """Encode each window, and make ready to decode them all in step."""
         ops = self.ops
-        heard = ops.concat(ops.map(self._encode, windows))
-        frames = heard.shape[0] // len(windows)
+        encoded = ops.concat(ops.map(self._encode_window, windows))
+        frames = encoded.shape[0] // len(windows)
         state = DecoderState([], [])
         for block in self._decoder_blocks:
-            keys_values = ops.linear(heard, block.sound_kv)
+            keys_values = ops.linear(encoded, block.sound_kv)
             state.sound.append(ops.cache(len(windows), frames, self._heads, self._head_dim))
             state.sound[-1].append(*split(keys_values, 2))
-            state.tokens.append(ops.cache(len(windows), most_tokens, self._heads, self._head_dim))
+            state.tokens.append(ops.cache(len(windows), max_tokens, self._heads, self._head_dim))
             ops.offer(keys_values)
         return state
 
@@ -90,7 +90,7 @@ class Whisper:
         ops.offer(x)
         return ops.numpy(ops.linear(ops.layer_norm(x, self._decoder_norm), self._head))
 
-    def _encode(self, samples: Floats) -> Tensor:
+    def _encode_window(self, samples: Floats) -> Tensor:
         ops = self.ops
         mel = log_mel(np.pad(samples, (0, WINDOW - len(samples))), self._bins)
         x = ops.array(mel)

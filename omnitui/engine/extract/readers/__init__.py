@@ -1,1 +1,1 @@
-"""A module for each family of formats. A reader takes a `Job` and yields its pieces."""
+"""A module for each family of formats. A reader takes a `ReadJob` and yields its pieces."""

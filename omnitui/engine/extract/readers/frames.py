@@ -72,23 +72,23 @@ class Sampler:
         stream.codec_context.thread_count = 1
 
     def every(self, step: float) -> Iterator[Timed]:
-        due, held = 0.0, 0
+        due, backlog_bytes = 0.0, 0
         for packet, time in timed_packets(self._job, self._container, self._stream):
             if packet.is_keyframe:
                 self._restart()
-                held = 0
+                backlog_bytes = 0
             self._backlog.append(packet)
-            held += packet.size
+            backlog_bytes += packet.size
             frame = None
             if packet.is_keyframe and time >= due:
                 frame = self._decode(drain=True)
                 self._restart()
                 self._backlog.append(packet)
             elif time >= due + step * 0.9:
-                frame, held = self._decode(), 0
-            elif held > _BACKLOG_BYTES:
+                frame, backlog_bytes = self._decode(), 0
+            elif backlog_bytes > _BACKLOG_BYTES:
                 self._decode()
-                held = 0
+                backlog_bytes = 0
             if frame is not None:
                 self.reached = max(self.reached, time, 1e-3)
                 yield self._time_of(frame, time), frame
@@ -120,7 +120,7 @@ class Sampler:
         """The last frame that the backlog gives."""
         decoder, latest = self._stream.codec_context, None
         for number, packet in enumerate([*self._backlog, None] if drain else self._backlog):
-            self._job.host.pulse()
+            self._job.host.heartbeat()
             # Frames that no other frame depends on are not worth decoding on the way.
             decoder.skip_frame = "NONREF" if number + 4 < len(self._backlog) else "DEFAULT"
             try:
@@ -145,7 +145,7 @@ def timed_packets(
     unit, gap = float(stream.time_base or 0), 1 / float(stream.guessed_rate or 25)
     try:
         for packet in container.demux(stream):
-            job.host.pulse()
+            job.host.heartbeat()
             if packet.size:
                 stamp = packet.dts if packet.pts is None else packet.pts
                 time = time + gap if stamp is None else max(0.0, stamp * unit - origin)

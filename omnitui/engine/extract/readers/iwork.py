@@ -47,7 +47,7 @@ def _read_xml(job: ReadJob, package: Package, name: str) -> Content:
         stream = cast(IO[bytes], gzip.GzipFile(fileobj=packed)) if name.endswith("gz") else packed
         is_pages = b"namespaces/sl" in stream.read(4096)
         stream.seek(0)
-        *units, rest = xmltext.units(stream, _OLD, job.host.pulse)
+        *units, rest = xmltext.units(job, stream, _OLD)
     if not is_pages:
         unit: Unit = "slide" if "apxl" in name else "sheet"
         for number, text in enumerate(units, 1):
@@ -62,7 +62,7 @@ def _read_archives(job: ReadJob, package: Package) -> Content:
     found: Objects = {}
     for name in package.names:
         if name.endswith(".iwa") and not _SHARED_PARTS.search(name):
-            job.host.pulse()
+            job.host.heartbeat()
             try:
                 found |= {each.identifier: each for each in iwa.objects(package.read(name))}
             except Unreadable:

@@ -3,7 +3,7 @@
 import io
 import os
 import zipfile
-from typing import IO
+from typing import IO, NamedTuple
 
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.job import ReadJob, damaged, locked, too_large
@@ -12,12 +12,17 @@ from omnitui.printable import size_text
 _ENCRYPTED = 0x1
 
 
+class _Zipped(NamedTuple):
+    archive: zipfile.ZipFile
+    entry: zipfile.ZipInfo
+
+
 class Package:
     """Every part that is opened counts towards the limits, before a byte of it is unpacked."""
 
     def __init__(self, job: ReadJob) -> None:
         self._job = job
-        self._parts: dict[str, str | tuple[zipfile.ZipFile, zipfile.ZipInfo]] = {}
+        self._parts: dict[str, str | _Zipped] = {}
         self._admitted: set[str] = set()
         self._unpacked = 0
         if os.path.isdir(job.path):
@@ -36,7 +41,7 @@ class Package:
 
     def size(self, name: str) -> int:
         part = self._parts[name]
-        return os.path.getsize(part) if isinstance(part, str) else part[1].file_size
+        return os.path.getsize(part) if isinstance(part, str) else part.entry.file_size
 
     def admit(self, name: str) -> None:
         """Refuse the document if this part is locked, or takes it past a limit."""
@@ -48,11 +53,11 @@ class Package:
         self._admitted.add(name)
         self._unpacked += size
         if not isinstance(part, str):
-            if part[1].flag_bits & _ENCRYPTED:
+            if part.entry.flag_bits & _ENCRYPTED:
                 raise locked()
             expansion = self._unpacked // max(1, self._job.size)
             if size > limits.EXPANSION_FREE_BYTES:
-                expansion = max(expansion, size // max(1, part[1].compress_size))
+                expansion = max(expansion, size // max(1, part.entry.compress_size))
             if self._unpacked > limits.EXPANSION_FREE_BYTES and expansion > limits.EXPANSION:
                 raise too_large(f"it expands {expansion:,}-fold", f"{limits.EXPANSION}-fold")
         if self._unpacked > limits.UNPACKED_BYTES:
@@ -62,7 +67,7 @@ class Package:
     def open(self, name: str) -> IO[bytes]:
         self.admit(name)
         part = self._parts[name]
-        return open(part, "rb") if isinstance(part, str) else part[0].open(part[1])
+        return open(part, "rb") if isinstance(part, str) else part.archive.open(part.entry)
 
     def read(self, name: str) -> bytes:
         with self.open(name) as stream:
@@ -93,4 +98,4 @@ class Package:
         top = next(iter(entries), "").partition("/")[0] + "/"
         wrapped = "." in top and all(name.startswith(top) for name in entries)
         for name, entry in entries.items():
-            self._parts[name.removeprefix(top) if wrapped else name] = archive, entry
+            self._parts[name.removeprefix(top) if wrapped else name] = _Zipped(archive, entry)

@@ -13,7 +13,7 @@ import pymupdf
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.job import Content, ReadJob, damaged, locked
 from omnitui.engine.extract.pieces import Picture, Pixels, Text
-from omnitui.engine.extract.readers import lettering
+from omnitui.engine.extract.readers import image_text
 from omnitui.engine.locator import locator
 
 # PyMuPDF's annotations are partial.
@@ -100,7 +100,8 @@ def text_layer(page: Page) -> str:
 def render(job: ReadJob, page: Page, side: int, region: Any = None) -> Pixels:
     region = region or page.rect
     # MuPDF scales most pictures down as it decodes them, but unpacks JPEG 2000 whole.
-    unpacked = [image[2] * image[3] * 16 for image in page.get_images() if "JPX" in image[8]]
+    images = page.get_images()
+    unpacked = [w * h * 16 for _, _, w, h, _, _, _, _, codec, *_ in images if "JPX" in codec]
     job.host.reserve(max(unpacked, default=0) + side * side * 8)
     zoom = (side - 0.01) / max(region.width, region.height, 1)
     pixmap = page.get_pixmap(matrix=mupdf.Matrix(zoom, zoom), clip=region, alpha=False)
@@ -112,7 +113,7 @@ def render(job: ReadJob, page: Page, side: int, region: Any = None) -> Pixels:
 
 def _pages(job: ReadJob, document: Any, count: int) -> Iterator[tuple[Page, str]]:
     for number in range(count):
-        job.host.pulse()
+        job.host.heartbeat()
         try:
             page = document[number]
             mupdf.TOOLS.reset_mupdf_warnings()
@@ -161,14 +162,14 @@ def _words(job: ReadJob, page: Page, region: Any, known: str, *, certain: bool) 
     if not job.recipe.ocr:
         return ""
     if not certain:
-        small = render(job, page, lettering.GLANCE_SIDE, region)
-        if not lettering.is_likely(job, small):
+        small = render(job, page, image_text.THUMBNAIL_SIDE, region)
+        if not image_text.is_likely(job, small):
             return ""
     # Scanners often state a page's size in pixels or at random, so the size is only a hint.
-    most = math.sqrt(lettering.OCR_PIXELS / max(region.get_area(), 1))
+    max_zoom = math.sqrt(image_text.OCR_PIXELS / max(region.get_area(), 1))
     longest = max(region.width, region.height)
-    zoom = min(most, max(_OCR_DPI / 72, 1600 / longest))
-    lines = lettering.read(job, render(job, page, int(longest * zoom), region)).splitlines()
+    zoom = min(max_zoom, max(_OCR_DPI / 72, 1600 / longest))
+    lines = image_text.read(job, render(job, page, int(longest * zoom), region)).splitlines()
     seen = "".join(known.lower().split())
     return "\n".join(line for line in lines if "".join(line.lower().split()) not in seen)
 

@@ -5,7 +5,7 @@ import numpy as np
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.job import Content, ReadJob
 from omnitui.engine.extract.pieces import Picture, Text
-from omnitui.engine.extract.readers import lettering
+from omnitui.engine.extract.readers import image_text
 from omnitui.engine.extract.readers.pixels import Raster, shrunk
 from omnitui.engine.locator import locator
 
@@ -28,20 +28,20 @@ def _page(job: ReadJob, raster: Raster, page: int) -> Content:
     # few twice. Other formats cost the same at any size.
     twice = raster.format == "JPEG" or not job.recipe.ocr
     if twice:
-        image = raster.load(page, side=max(side, lettering.GLANCE_SIDE))
+        image = raster.load(page, side=max(side, image_text.THUMBNAIL_SIDE))
     else:
-        image = raster.load(page, area=max(side * side, lettering.OCR_PIXELS))
+        image = raster.load(page, area=max(side * side, image_text.OCR_PIXELS))
     pixels = np.asarray(shrunk(image, side))
 
     words = ""
     if job.recipe.ocr:
-        small = np.asarray(shrunk(image, lettering.GLANCE_SIDE))
+        small = np.asarray(shrunk(image, image_text.THUMBNAIL_SIDE))
         # A long screenshot shrinks to a sliver, in which nothing can be judged.
         sliver = max(image.size) > 3 * min(image.size)
-        if raster.pages > 1 or sliver or lettering.is_likely(job, small):
-            full = np.asarray(raster.load(page, area=lettering.OCR_PIXELS) if twice else image)
+        if raster.pages > 1 or sliver or image_text.is_likely(job, small):
+            full = np.asarray(raster.load(page, area=image_text.OCR_PIXELS) if twice else image)
             del image
-            words = lettering.read(job, full)
+            words = image_text.read(job, full)
     if page == 0 or job.recipe.page_pictures or not words:
         yield Picture(pixels, where)
     yield Text(words, where, "ocr")

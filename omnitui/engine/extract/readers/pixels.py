@@ -20,8 +20,7 @@ _STREAMED_ABOVE = 16_000_000
 _STREAMED = ("PNG", "TIFF", "WEBP")
 _STRIP_BYTES = 60_000_000
 _BAND_PIXELS = 1_000_000
-# Peak bytes a pixel while decoding.
-_APPETITE = {"HEIF": 4, "AVIF": 12, "WEBP": 16, "GIF": 3}
+_PEAK_BYTES_PER_PIXEL = {"HEIF": 4, "AVIF": 12, "WEBP": 16, "GIF": 3}
 _FILTER = Image.Resampling.BICUBIC
 
 Size = tuple[int, int]
@@ -61,8 +60,8 @@ class Raster:
         # A progressive JPEG keeps every coefficient, however small the result.
         layers = len(image.getbands()) if image.info.get("progressive") else 0
         image.draft(None, size)
-        held = image.width * image.height * _APPETITE.get(self.format, 4)
-        self._job.host.reserve(held + width * height * layers + result_bytes)
+        decoded = image.width * image.height * _PEAK_BYTES_PER_PIXEL.get(self.format, 4)
+        self._job.host.reserve(decoded + width * height * layers + result_bytes)
         if self.format == "HEIF":
             return flatten(self._heif(size))
         whole = self._decoded(image, page)
@@ -200,7 +199,7 @@ def _eight_bit(image: Image.Image) -> Image.Image:
 
 
 def flatten(image: Image.Image) -> Image.Image:
-    """Transparency becomes white, or dark behind white lettering that white would hide."""
+    """Transparency becomes white, or dark behind white text that white would hide."""
     if not image.has_transparency_data:
         return image if image.mode == "RGB" else image.convert("RGB")
     image = image.convert("RGBA")

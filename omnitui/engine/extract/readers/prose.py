@@ -34,13 +34,13 @@ def read_docx(job: ReadJob, package: Package) -> Content:
     else:
         texts.append(converted(_without_media(job, package), "docx").text)
     for name in extras:
-        texts += xmltext.units(package.open(name), xmltext.OFFICE, job.host.pulse)
+        texts += xmltext.units(job, package.open(name), xmltext.OFFICE)
     yield Text("\n\n".join(filter(None, dict.fromkeys(texts))))
 
 
 def read_odt(job: ReadJob, package: Package) -> Content:
     if package.size("content.xml") > _STREAMED_ABOVE:
-        parts = xmltext.units(package.open("content.xml"), xmltext.OPEN_DOCUMENT, job.host.pulse)
+        parts = xmltext.units(job, package.open("content.xml"), xmltext.OPEN_DOCUMENT)
         yield Text("\n".join(parts))
     else:
         yield converted(_without_media(job, package), "odt")

@@ -34,9 +34,8 @@ def read_zipped(job: ReadJob, package: Package) -> Content:
     size = sum(map(package.size, parts))
     if "content.xml" in package:
         # Its cells hold their values as displayed, and repeated cells are written only once.
-        for number, text in enumerate(
-            xmltext.units(package.open("content.xml"), _ODS, job.host.pulse), 1
-        ):
+        texts = xmltext.units(job, package.open("content.xml"), _ODS)
+        for number, text in enumerate(texts, 1):
             yield Text(text, locator("sheet", number))
     elif "xl/workbook.xml" in package and (size > _STREAMED_ABOVE or _is_sparse(package, parts)):
         strings = sum(package.size(name) for name in parts if "sharedStrings" in name)
@@ -96,7 +95,7 @@ def _texts(job: ReadJob, sheets: Iterable[Sheet]) -> Content:
     for number, (name, rows) in enumerate(sheets, 1):
         text = io.StringIO()
         for row in rows:
-            job.host.pulse()
+            job.host.heartbeat()
             if line := "\t".join(_shown(cell) for cell in row if cell is not None and cell != ""):
                 text.write(f"\n{line}")
             if text.tell() > limits.CHARACTERS:

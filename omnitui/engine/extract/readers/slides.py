@@ -32,15 +32,13 @@ def read_pptx(job: ReadJob, package: Package) -> Content:
         if (slide := targets.get(key)) is None:
             job.leave_out("Some slides are missing from the file.")
             continue
-        parts = [slide] + [
-            part for _, kind, part in _related(package, slide) if kind in _COMPANIONS
-        ]
-        texts = (xmltext.units(package.open(part), _DIALECT, job.host.pulse) for part in parts)
+        companions = [part for _, kind, part in _related(package, slide) if kind in _COMPANIONS]
+        texts = (xmltext.units(job, package.open(part), _DIALECT) for part in (slide, *companions))
         yield Text("\n".join(filter(None, map("".join, texts))), locator("slide", number))
 
 
 def read_odp(job: ReadJob, package: Package) -> Content:
-    texts = xmltext.units(package.open("content.xml"), xmltext.OPEN_DOCUMENT, job.host.pulse)
+    texts = xmltext.units(job, package.open("content.xml"), xmltext.OPEN_DOCUMENT)
     for number, text in enumerate(texts, 1):
         yield Text(text, locator("slide", number))
 

@@ -16,28 +16,28 @@ Samples = NDArray[np.float32]
 
 _PAUSE = SAMPLE_RATE // 5
 _PAUSE_WITHIN = 5 * SAMPLE_RATE
-_SHORTEST = SAMPLE_RATE // 10
+_MIN_SAMPLES = SAMPLE_RATE // 10
 
 
 def segments(job: ReadJob, container: InputContainer) -> Generator[Sound, None, float]:
     """Returns the seconds of sound that there were."""
-    most = int(job.recipe.sound_seconds * SAMPLE_RATE)
-    held: list[Samples] = []
+    max_samples = int(job.recipe.sound_seconds * SAMPLE_RATE)
+    buffered: list[Samples] = []
     count = start = 0
     for block in blocks(job, container):
-        held.append(block)
+        buffered.append(block)
         count += len(block)
         # Waiting for a little more than a segment means that the last one is never a scrap.
-        while count >= most + _SHORTEST:
-            samples = np.concatenate(held)
-            cut = _pause(samples[:most])
+        while count >= max_samples + _MIN_SAMPLES:
+            samples = np.concatenate(buffered)
+            cut = _pause(samples[:max_samples])
             yield Sound(samples[:cut], start / SAMPLE_RATE, last=False)
-            held, count, start = [samples[cut:].copy()], count - cut, start + cut
+            buffered, count, start = [samples[cut:].copy()], count - cut, start + cut
         if start > limits.RECORDING_SECONDS * SAMPLE_RATE:
             job.leave_out(f"Only the first {limits.RECORDING_SECONDS // 3600} hours are indexed.")
             break
-    if count >= _SHORTEST:
-        yield Sound(np.concatenate(held)[:most], start / SAMPLE_RATE)
+    if count >= _MIN_SAMPLES:
+        yield Sound(np.concatenate(buffered)[:max_samples], start / SAMPLE_RATE)
     return (start + count) / SAMPLE_RATE
 
 
@@ -51,7 +51,7 @@ def blocks(job: ReadJob, container: InputContainer) -> Iterator[Samples]:
     resampler, shape, failures = None, None, 0
     try:
         for packet in container.demux(stream):
-            job.host.pulse()
+            job.host.heartbeat()
             try:
                 decoded = packet.decode()
             except av.FFmpegError:

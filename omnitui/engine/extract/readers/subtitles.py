@@ -4,7 +4,7 @@ import html
 import re
 from collections.abc import Iterator
 
-from omnitui.engine.extract.decoding import tidy
+from omnitui.engine.extract.decoding import clean_text
 from omnitui.engine.extract.job import Content, ReadJob
 from omnitui.engine.extract.pieces import Text
 from omnitui.engine.extract.readers.plain import text_of
@@ -18,7 +18,7 @@ _STYLING = re.compile(r"<[^<>]*>|\{\\[^{}]*\}")
 
 
 def read(job: ReadJob) -> Content:
-    text = tidy(text_of(job))
+    text = clean_text(text_of(job))
     start, lines = 0, list[str]()
     for second, line in _cues(text):
         if lines and abs(second - start) >= _STRETCH_SECONDS:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from html.parser import HTMLParser
 from typing import Any
 
-from omnitui.engine.extract.decoding import decode, tidy
+from omnitui.engine.extract.decoding import clean_text, decode
 from omnitui.engine.extract.job import Content, ReadJob
 from omnitui.engine.extract.pieces import Text
 
@@ -52,11 +52,11 @@ def _frames(job: ReadJob, archive: dict[str, Any]) -> Iterator[str]:
 
 def _visible(job: ReadJob, markup: str, *, keep_lines: bool) -> str:
     # Python's parser gives up on Word's conditional sections, which browsers take for comments.
-    markup = tidy(markup).replace("<![", "<!-[")
+    markup = clean_text(markup).replace("<![", "<!-[")
     parser = _Visible(keep_lines)
     for start in range(0, len(markup), _BLOCK):
         parser.feed(markup[start : start + _BLOCK])
-        job.host.pulse()
+        job.host.heartbeat()
     parser.close()
     lines = _SPACES.sub(" ", "".join(parser.parts)).split("\n")
     return "\n".join(map(str.strip, lines)).rstrip()

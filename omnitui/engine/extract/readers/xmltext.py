@@ -1,12 +1,13 @@
 """Streams the text out of a document's XML, in memory that does not grow with the markup."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import IO
 from xml.parsers import expat
 
 from omnitui.engine.extract import limits
+from omnitui.engine.extract.job import ReadJob
 
 _BLOCK = 1 << 18
 
@@ -40,7 +41,7 @@ OPEN_DOCUMENT = Dialect(
 )
 
 
-def units(stream: IO[bytes], dialect: Dialect, pulse: Callable[[], None]) -> Iterator[str]:
+def units(job: ReadJob, stream: IO[bytes], dialect: Dialect) -> Iterator[str]:
     """The text of each unit, and last whatever follows them."""
     collector = _Collector(dialect)
     parser = expat.ParserCreate()
@@ -52,7 +53,7 @@ def units(stream: IO[bytes], dialect: Dialect, pulse: Callable[[], None]) -> Ite
         while collector.length <= 2 * limits.CHARACTERS:
             block = stream.read(_BLOCK)
             parser.Parse(block, not block)
-            pulse()
+            job.host.heartbeat()
             yield from collector.finished
             collector.finished.clear()
             if not block:

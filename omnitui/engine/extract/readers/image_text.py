@@ -6,20 +6,21 @@ from omnitui.engine.extract.job import ReadJob
 from omnitui.engine.extract.pieces import Pixels
 from omnitui.errors import Unreadable
 
-GLANCE_SIDE = 448
+THUMBNAIL_SIDE = 448
 OCR_PIXELS = 4_500_000
 """A letter page at a little over 200 dots an inch."""
 _MIN_SIDE = 12
+_OCR_FAILED = "The words in a picture could not be read."
 
 
 def is_likely(job: ReadJob, small: Pixels) -> bool:
-    """Whether a picture, shrunk to about `GLANCE_SIDE`, seems to have words in it."""
+    """Whether a picture, shrunk to about `THUMBNAIL_SIDE`, seems to have words in it."""
     if _is_page_like(small):
         return True
     try:
         return job.host.has_words(small)
     except Unreadable as error:
-        _note(job, error)
+        job.lose(_OCR_FAILED, error)
         return False
 
 
@@ -29,14 +30,14 @@ def read(job: ReadJob, pixels: Pixels) -> str:
     try:
         return job.host.read_words(pixels)
     except Unreadable as error:
-        _note(job, error)
+        job.lose(_OCR_FAILED, error)
         return ""
 
 
 def _is_page_like(small: Pixels) -> bool:
     """Scans and screenshots are mostly one tone, with many fine marks on it.
 
-    Their print can be too small to survive the shrinking, so a glance would miss it.
+    Their print can be too small to survive the shrinking, so the detector would miss it.
     """
     grey = small[..., 1].astype(np.int16)
     if min(grey.shape) < 3:
@@ -46,7 +47,3 @@ def _is_page_like(small: Pixels) -> bool:
     # A thin line of print has paper a little above it and a little below.
     strokes = paper[:-4] & paper[4:] & (abs(grey[2:-2] - grey[:-4]) > 12)
     return bool(paper.mean() > 0.4 and strokes.sum() > 20)
-
-
-def _note(job: ReadJob, error: Unreadable) -> None:
-    job.lose("The words in a picture could not be read.", error)
