@@ -29,8 +29,8 @@ from omnitui.settings import Settings
 _BUSY_STATUS_SECONDS = 1.0
 """Progress is redrawn no more often than this, for the sake of slow links."""
 _CLOSING_SECONDS = 1.2
-_LAST_SECONDS = 1.4
-_HANG_UP, _INTERRUPTED = 129, 130
+_EXIT_SECONDS = 1.4
+_FAILED, _HANG_UP, _INTERRUPTED = 2, 129, 130
 
 
 class OmniApp(Shell):
@@ -59,11 +59,11 @@ class OmniApp(Shell):
 
     def on_ready(self) -> None:
         self.engine_thread.start()
-        self.run_worker(self._follow_engine())
+        self.run_worker(self._watch_status())
         try:
             keys.check(self.settings.keys)
         except OmniError as error:
-            self.say(str(error), "warning")
+            self.toast(str(error), "warning")
 
     def on_hung_up(self) -> None:
         self.exit(return_code=_HANG_UP)
@@ -87,17 +87,17 @@ class OmniApp(Shell):
         self._toggle(SettingsScreen)
 
     def action_rebuild(self) -> None:
-        self.attempt(self, partial(offer_rebuild, self))
+        self.spawn(self, partial(offer_rebuild, self))
 
     def action_carry_on(self) -> None:
-        self.attempt(self, partial(carry_on, self), replacing="carry on")
+        self.spawn(self, partial(carry_on, self), replacing="carry on")
 
     def action_commands(self) -> None:
         from omnitui.screens.commands import choose_command
 
         if self.screen.is_modal:
             raise SkipAction
-        self.attempt(self, partial(choose_command, self, self.screen))
+        self.spawn(self, partial(choose_command, self, self.screen))
 
     def _toggle(self, page: type[Screen[None]]) -> None:
         if isinstance(self.screen, page):
@@ -120,7 +120,7 @@ class OmniApp(Shell):
     async def _ask_to_rebuild(self, reason: str) -> Any:
         return await self.run_worker(agrees_to_rebuild(self, reason)).wait()
 
-    async def _follow_engine(self) -> None:
+    async def _watch_status(self) -> None:
         try:
             await self._begin()
             while True:
@@ -128,8 +128,8 @@ class OmniApp(Shell):
                 asked = time.monotonic()
                 self.status = await self.engine.status(after=self.status.revision or None)
                 self.status_changed.publish(self.status)
-                if news := [each for each in self.status.notices if each not in notices]:
-                    self.say(" ".join(news), "warning")
+                if new_notices := [each for each in self.status.notices if each not in notices]:
+                    self.toast(" ".join(new_notices), "warning")
                 if self.status.phase in ("scanning", "indexing", "downloading"):
                     await asyncio.sleep(_BUSY_STATUS_SECONDS - (time.monotonic() - asked))
         except OmniError as error:
@@ -141,7 +141,7 @@ class OmniApp(Shell):
             await self.engine.add_root(folder)
         # The owner's settings are the ones in force, except for how this terminal looks.
         own = {name: getattr(self.settings, name) for name in ("home", "theme", "graphics", "keys")}
-        self.adopt((await self.engine.current_settings()).changed(own))
+        self.apply_settings((await self.engine.current_settings()).changed(own))
         if not await self.engine.roots():
             from omnitui.screens.welcome import WelcomeScreen
 
@@ -149,7 +149,7 @@ class OmniApp(Shell):
 
 
 def run_app(settings: Settings, folders: Sequence[str], *, pick: bool) -> int:
-    """Run until the person quits, and return the exit status. With `pick`, print their choice."""
+    """Run until the user quits, and return the exit status. With `pick`, print their choice."""
     # A full collection stops every thread for longer than a keystroke takes. Make it rare.
     gc.set_threshold(5000, 10, 100)
     settings.locations.create()
@@ -163,9 +163,9 @@ def run_app(settings: Settings, folders: Sequence[str], *, pick: bool) -> int:
     status = app.return_code or int(pick and not paths)
     if app.return_code == 1:
         log = settings.locations.log_file
-        app.failure = OmniError("The app met a fault of its own.", f"The details are in {log}.")
-    # A download or a forward pass cannot be interrupted, and the index is whole without them.
-    deadline = threading.Timer(_LAST_SECONDS, os._exit, [2 if app.failure else status])
+        app.failure = OmniError("The app hit an internal error.", f"The details are in {log}.")
+    # A download or a forward pass cannot be interrupted, and the index is consistent without them.
+    deadline = threading.Timer(_EXIT_SECONDS, os._exit, [_FAILED if app.failure else status])
     deadline.daemon = True
     deadline.start()
     app.engine_thread.stop(_CLOSING_SECONDS)
@@ -178,6 +178,6 @@ async def _run(app: OmniApp) -> list[str] | None:
     loop = asyncio.get_running_loop()
     for number in (signal.SIGHUP, signal.SIGTERM):
         loop.add_signal_handler(number, partial(app.exit, return_code=128 + number))
-    # Not through the loop, which would also hear a Ctrl+C that was meant for the pager.
+    # Not through the loop, which would also catch a Ctrl+C that was meant for the pager.
     signal.signal(signal.SIGINT, lambda *_: loop.call_soon_threadsafe(app.action_interrupt))
     return await app.run_async()

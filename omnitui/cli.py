@@ -19,17 +19,17 @@ def main(argv: list[str] | None = None) -> int:
             sys.stdout.flush()
             return status
     except KeyboardInterrupt:
-        signals.leave()
+        signals.exit_now()
     except BrokenPipeError:
         # The reader has what it wanted. Python would complain when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except OmniError as error:
-        terminal.complain(error)
+        terminal.print_error(error)
     except Exception as error:  # noqa: BLE001 - the traceback goes to the log
         from omnitui.commands.logs import explain
 
-        terminal.complain(explain(error))
+        terminal.print_error(explain(error))
     return FAILED
 
 

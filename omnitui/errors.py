@@ -1,8 +1,8 @@
-"""Errors that are fit to show: each names its cause and, where there is one, the mend."""
+"""Errors that are fit to show: each names its cause and, where there is one, the fix."""
 
 
 class OmniError(Exception):
-    """Base of every error that a person can act on."""
+    """Base of every error that a user can act on. `mend` says how to fix it."""
 
     def __init__(self, message: str, mend: str = "") -> None:
         super().__init__(message, mend)
@@ -42,7 +42,7 @@ class ModelUnavailable(OmniError):
 
 
 class BadCheckpoint(OmniError):
-    """Weights are truncated or misshapen, or fail their self-check."""
+    """Weights are truncated or of the wrong shape, or fail their self-check."""
 
 
 class ModelBroken(BadCheckpoint):
@@ -50,7 +50,7 @@ class ModelBroken(BadCheckpoint):
 
 
 class ModelMismatch(OmniError):
-    """The index was built by another encoder. Rebuilding mends it."""
+    """The index was built by another encoder. Rebuilding fixes it."""
 
 
 class IndexBusy(OmniError):
@@ -66,7 +66,7 @@ class StorageFailed(OmniError):
 
 
 class CapTooSmall(OmniError):
-    """The memory cap cannot hold the model."""
+    """The memory cap is too small for the model."""
 
 
 class EngineGone(OmniError):

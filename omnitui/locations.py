@@ -53,16 +53,16 @@ class Locations:
 def write_private(path: str, content: bytes) -> None:
     """Replace a small file in one step, so that a crash leaves the old or the new one."""
     target = os.path.realpath(path)  # a dotfile manager may have made it a link
-    draft = f"{target}.{os.getpid()}.tmp"
+    temporary = f"{target}.{os.getpid()}.tmp"
     try:
-        with open(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
+        with open(os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "wb") as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(draft, target)
+        os.replace(temporary, target)
     finally:
-        if os.path.exists(draft):
-            os.unlink(draft)
+        if os.path.exists(temporary):
+            os.unlink(temporary)
 
 
 def _xdg(variable: str, fallback: str) -> str:

@@ -6,78 +6,58 @@ import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 from omnitui.errors import BadInput
 from omnitui.locations import Locations, write_private
 
+T = TypeVar("T")
+
 _SIZE_UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _SIZE_UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
-_TRUTH = {"true": True, "yes": True, "on": True, "1": True}
-_TRUTH |= {"false": False, "no": False, "off": False, "0": False}
+_BOOLEANS = {"true": True, "yes": True, "on": True, "1": True}
+_BOOLEANS |= {"false": False, "no": False, "off": False, "0": False}
 _KINDS = ("text", "scan", "image", "audio", "video")
 
 
-def _about(text: str, *choices: str, span: tuple[int, int] | None = None) -> dict[str, Any]:
-    return {"about": text, "choices": choices, "span": span}
+def _setting(default: T, about: str, *choices: str, span: tuple[int, int] | None = None) -> T:
+    """A field with its help text, and the values or the range that it may take."""
+    metadata = {"about": about, "choices": choices, "span": span}
+    if isinstance(default, dict):
+        return field(default_factory=default.copy, metadata=metadata)  # type: ignore[return-value]
+    return field(default=default, metadata=metadata)
 
 
 @dataclass(frozen=True)
 class Settings:
     """Every setting. Each is a line in `config.toml` and a variable, `OMNITUI_<NAME>`."""
 
-    home: str = field(default="", metadata=_about("Folder for the index, settings and logs"))
-    model: str = field(
-        default="auto",
-        metadata=_about("Encoder", "auto", "lite", "omni-nano", "omni-small"),
+    home: str = _setting("", "Folder for the index, settings and logs")
+    model: str = _setting("auto", "Encoder", "auto", "lite", "omni-nano", "omni-small")
+    model_dir: str = _setting("", "A checkpoint already on disk")
+    text_model: str = _setting(
+        "sentence-transformers/all-MiniLM-L6-v2",
+        "The BERT-style sentence-transformers model that lite reads text with",
     )
-    model_dir: str = field(default="", metadata=_about("A checkpoint already on disk"))
-    text_model: str = field(
-        default="sentence-transformers/all-MiniLM-L6-v2",
-        metadata=_about("The BERT-style sentence-transformers model that lite reads text with"),
-    )
-    whisper: str = field(
-        default="base", metadata=_about("Size of the speech model", "tiny", "base", "small")
-    )
-    backend: str = field(
-        default="auto", metadata=_about("What runs the models", "auto", "mlx", "cpu")
-    )
-    memory: str = field(
-        default="auto", metadata=_about("Memory cap, such as 1.5GB; auto is 40% of RAM, 2 to 6 GB")
-    )
-    kinds: tuple[str, ...] = field(default=_KINDS, metadata=_about("Kinds to index", *_KINDS))
-    gitignore: bool = field(default=True, metadata=_about("Skip what .gitignore files name"))
-    media_text: bool = field(
-        default=False, metadata=_about("Also transcribe speech and run OCR under the omni models")
-    )
-    tags: bool = field(default=True, metadata=_about("Tag pictures and video"))
-    shaping: bool = field(default=True, metadata=_about("Index in small units while you type"))
-    history: str = field(
-        default="auto",
-        metadata=_about("When a query enters the history", "auto", "enter", "off"),
-    )
-    history_days: int = field(
-        default=7, metadata=_about("Days of history to keep; bookmarks stay", span=(1, 3650))
-    )
-    theme: str = field(default="auto", metadata=_about("Colour theme of the app"))
-    graphics: str = field(
-        default="auto",
-        metadata=_about("How pictures are drawn", "auto", "kitty", "sixel", "cells"),
-    )
-    keys: Mapping[str, str] = field(
-        default_factory=dict, metadata=_about("Keys to rebind, as action = key")
-    )
-    http: bool = field(default=False, metadata=_about("Answer HTTP and MCP while the app is open"))
-    port: int = field(default=51234, metadata=_about("Port for HTTP and MCP", span=(0, 65535)))
-    lan: bool = field(
-        default=False, metadata=_about("Listen on the local network, behind a bearer token")
-    )
-    remote_roots: bool = field(
-        default=False, metadata=_about("Let HTTP and MCP callers add, pause and remove roots")
-    )
-    hold_for: tuple[str, ...] = field(
-        default=("low_power", "heat"),
-        metadata=_about("When background indexing waits", "low_power", "heat", "battery"),
+    whisper: str = _setting("base", "Size of the speech model", "tiny", "base", "small")
+    backend: str = _setting("auto", "What runs the models", "auto", "mlx", "cpu")
+    memory: str = _setting("auto", "Memory cap, such as 1.5GB; auto is 40% of RAM, 2 to 6 GB")
+    kinds: tuple[str, ...] = _setting(_KINDS, "Kinds to index", *_KINDS)
+    gitignore: bool = _setting(True, "Skip what .gitignore files name")
+    media_text: bool = _setting(False, "Also transcribe speech and run OCR under the omni models")
+    tags: bool = _setting(True, "Tag pictures and video")
+    shaping: bool = _setting(True, "Index in small units while you type")
+    history: str = _setting("auto", "When a query enters the history", "auto", "enter", "off")
+    history_days: int = _setting(7, "Days of history to keep; bookmarks stay", span=(1, 3650))
+    theme: str = _setting("auto", "Colour theme of the app")
+    graphics: str = _setting("auto", "How pictures are drawn", "auto", "kitty", "sixel", "cells")
+    keys: Mapping[str, str] = _setting({}, "Keys to rebind, as action = key")
+    http: bool = _setting(False, "Answer HTTP and MCP while the app is open")
+    port: int = _setting(51234, "Port for HTTP and MCP", span=(0, 65535))
+    lan: bool = _setting(False, "Listen on the local network, behind a bearer token")
+    remote_roots: bool = _setting(False, "Let HTTP and MCP callers add, pause and remove roots")
+    hold_for: tuple[str, ...] = _setting(
+        ("low_power", "heat"), "When background indexing waits", "low_power", "heat", "battery"
     )
 
     @classmethod
@@ -85,21 +65,21 @@ class Settings:
         """Read the file and the environment. Flags that are None count as not given."""
         given = {name: value for name, value in flags.items() if value is not None}
         variables = {
-            name: value for name in _FIELDS if (value := os.environ.get(f"OMNITUI_{name.upper()}"))
+            name: value for name in FIELDS if (value := os.environ.get(f"OMNITUI_{name.upper()}"))
         }
         home = str((variables | given).get("home", ""))
         path = Locations(home).settings_file
         stored = _read_file(path)
         if not home and stored.get("home"):
-            # The usual file may point at another home, whose own file then has the last word.
+            # The usual file may point at another home, whose own file then takes precedence.
             home = str(stored["home"])
             path = Locations(home).settings_file
             stored |= _read_file(path)
         try:
             # Unknown lines are left alone: a later release may have written them.
-            settings = cls().changed({k: v for k, v in stored.items() if k in _FIELDS})
+            settings = cls().changed({k: v for k, v in stored.items() if k in FIELDS})
         except BadInput as error:
-            raise BadInput(error.message, f"Mend it in {path}.") from None
+            raise BadInput(error.message, f"Fix it in {path}.") from None
         return settings.changed(variables | given | {"home": home})
 
     @property
@@ -132,7 +112,7 @@ class Settings:
         write_private(path, tomlkit.dumps(document).encode())
 
 
-_FIELDS = {each.name: each for each in dataclasses.fields(Settings)}
+FIELDS = {each.name: each for each in dataclasses.fields(Settings)}
 
 
 def parse_size(text: str) -> int:
@@ -150,41 +130,41 @@ def _read_file(path: str) -> dict[str, Any]:
     except (FileNotFoundError, NotADirectoryError):
         return {}
     except (OSError, ValueError) as error:
-        raise BadInput(f"Cannot read {path}: {error}.", "Mend or delete that file.") from None
+        raise BadInput(f"Cannot read {path}: {error}.", "Fix or delete that file.") from None
 
 
 def _checked(name: str, value: object) -> Any:
-    if name not in _FIELDS:
+    if name not in FIELDS:
         raise BadInput(f"There is no setting called {name!r}.")
-    about = _FIELDS[name].metadata
+    about = FIELDS[name].metadata
     default = getattr(Settings(), name)
 
-    def refuse(wanted: str) -> BadInput:
+    def invalid(wanted: str) -> BadInput:
         return BadInput(f"{name} must be {wanted}, not {value!r}.")
 
     if isinstance(default, bool):
-        if str(value).lower() not in _TRUTH:
-            raise refuse("true or false")
-        return _TRUTH[str(value).lower()]
+        if str(value).lower() not in _BOOLEANS:
+            raise invalid("true or false")
+        return _BOOLEANS[str(value).lower()]
     if isinstance(default, int):
         low, high = about["span"]
         if not str(value).isdecimal() or not low <= int(str(value)) <= high:
-            raise refuse(f"a whole number from {low} to {high}")
+            raise invalid(f"a whole number from {low} to {high}")
         return int(str(value))
     if isinstance(default, tuple):
         items = value.replace(",", " ").split() if isinstance(value, str) else value
         if not isinstance(items, list | tuple) or any(i not in about["choices"] for i in items):
-            raise refuse(f"a list from {', '.join(about['choices'])}")
+            raise invalid(f"a list from {', '.join(about['choices'])}")
         return tuple(items)
     if isinstance(default, Mapping):
         if isinstance(value, str):
             value = dict(pair.partition("=")[::2] for pair in value.split())
         if not isinstance(value, Mapping) or not all(v and type(v) is str for v in value.values()):
-            raise refuse("a table of action = key")
+            raise invalid("a table of action = key")
         return dict(value)
     text = os.fspath(value) if isinstance(value, os.PathLike) else str(value)
     if about["choices"] and text not in about["choices"]:
-        raise refuse(f"one of {', '.join(about['choices'])}")
+        raise invalid(f"one of {', '.join(about['choices'])}")
     if name == "memory" and text != "auto":
         parse_size(text)
     if name in ("home", "model_dir") and text:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import getopt
 import os
 
-from omnitui.commands.table import APP, COMMANDS, COMMON, Command
+from omnitui.commands.table import APP, COMMANDS, Command
 from omnitui.errors import BadInput
 
 TYPE_CHECKING = False
@@ -13,7 +13,8 @@ if TYPE_CHECKING:
     from omnitui.settings import Settings
 
 _SETTING_OPTIONS = ("home", "model", "model-dir", "backend", "memory", "port", "lan")
-_WORD_MARK = "\0"  # no real argument can hold it
+_MAX_DIGITS = 12
+_WORD_MARK = "\0"  # no real argument can contain it
 
 
 class CommandLine:
@@ -34,8 +35,8 @@ class CommandLine:
     def count(self, name: str) -> int | None:
         if (value := self.text(name)) is None:
             return None
-        if not value.isdecimal() or len(value) > 12 or int(value) < 1:
-            raise self.misuse(f"The {name} must be a whole number from 1 up, not {value!r}.")
+        if not value.isdecimal() or len(value) > _MAX_DIGITS or int(value) < 1:
+            raise self.usage_error(f"The {name} must be a whole number from 1 up, not {value!r}.")
         return int(value)
 
     def setting_flags(self) -> dict[str, str]:
@@ -48,7 +49,7 @@ class CommandLine:
 
         return Settings.load(**self.setting_flags())
 
-    def misuse(self, message: str) -> BadInput:
+    def usage_error(self, message: str) -> BadInput:
         command = f"omnitui {self.command.name}".strip()
         return BadInput(message, f"See `{command} --help`.")
 
@@ -57,9 +58,8 @@ def parse(argv: list[str]) -> CommandLine:
     if argv[:1] == ["help"] and not os.path.isdir("help"):
         argv = [*argv[1:2], "--help"]
     command = COMMANDS.get(argv[0], APP) if argv else APP
-    known = (*command.options, *COMMON)
-    spellings = {f"--{each.name}": each for each in known}
-    spellings |= {f"-{each.short}": each for each in known if each.short}
+    known = command.all_options
+    spellings = {spelling: each for each in known for spelling in each.spellings}
     options: dict[str, str] = {}
     arguments = CommandLine(command, [], options)
     try:
@@ -71,7 +71,7 @@ def parse(argv: list[str]) -> CommandLine:
     except getopt.GetoptError as error:
         if command is APP and (named := next((w for w in argv if w in COMMANDS), None)):
             raise options_go_last(named) from None
-        raise arguments.misuse(f"{error.msg.capitalize()[0]}{error.msg[1:]}.") from None
+        raise arguments.usage_error(f"{error.msg.capitalize()[0]}{error.msg[1:]}.") from None
     for spelling, value in pairs:
         option = spellings[spelling]
         if option.choices and value not in option.choices:
@@ -80,11 +80,13 @@ def parse(argv: list[str]) -> CommandLine:
                 f"There is no {option.name} called {value!r}.", f"Choose from {choices}."
             )
         if option.value and not value:
-            raise arguments.misuse(f"{spelling} needs a {option.value}, and was given nothing.")
+            raise arguments.usage_error(
+                f"{spelling} needs a {option.value}, and was given nothing."
+            )
         options[option.name] = value.removeprefix(_WORD_MARK) if option.value else "true"
     arguments.words = [word.removeprefix(_WORD_MARK) for word in words]
-    if command.most_words is not None and (extra := arguments.words[command.most_words :]):
-        raise arguments.misuse(f"Did not expect {extra[0]!r}.")
+    if command.max_words is not None and (extra := arguments.words[command.max_words :]):
+        raise arguments.usage_error(f"Did not expect {extra[0]!r}.")
     return arguments
 
 

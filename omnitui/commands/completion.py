@@ -4,27 +4,16 @@ import shlex
 
 from omnitui.commands import terminal
 from omnitui.commands.arguments import CommandLine
-from omnitui.commands.table import APP, COMMANDS, COMMON, Command, Option
+from omnitui.commands.table import APP, COMMANDS, COMMON, Command
 
 
 def run(arguments: CommandLine) -> int:
     scripts = {"bash": _bash, "zsh": _zsh, "fish": _fish}
     if not arguments.words or arguments.words[0] not in scripts:
-        raise arguments.misuse("Name the shell: bash, zsh or fish.")
+        raise arguments.usage_error("Name the shell: bash, zsh or fish.")
     script = scripts[arguments.words[0]]()
-    if arguments.flag("json"):
-        terminal.print_json({"script": script})
-    else:
-        print(script, end="")
+    terminal.print_result({"script": script}, script, as_json=arguments.flag("json"))
     return 0
-
-
-def _options(command: Command) -> tuple[Option, ...]:
-    return (*command.options, *COMMON)
-
-
-def _spellings(option: Option) -> list[str]:
-    return [f"--{option.name}"] + [f"-{option.short}"] * bool(option.short)
 
 
 # Written for the bash 3.2 of macOS too, which has no mapfile or compopt.
@@ -62,13 +51,13 @@ def _bash() -> str:
         return f"names={shlex.quote(' '.join(names))} paths={_BASH_PATHS.get(paths, '')}"
 
     def options(command: Command) -> str:
-        return f"options='{' '.join(f'--{option.name}' for option in _options(command))}'"
+        return f"options='{' '.join(f'--{option.name}' for option in command.all_options)}'"
 
     commands = [f"{c.name}) {options(c)} {offer(c.first, c.words)} ;;" for c in COMMANDS.values()]
     commands.append(f"*) {options(APP)} {offer(tuple(COMMANDS), APP.words)} place=1 ;;")
-    with_values = {o.name: o for c in COMMANDS.values() for o in _options(c) if o.value}
+    with_values = {o.name: o for c in COMMANDS.values() for o in c.all_options if o.value}
     values = [
-        f"{'|'.join(_spellings(option))}) {offer(option.choices, option.value)} ;;"
+        f"{'|'.join(option.spellings)}) {offer(option.choices, option.value)} ;;"
         for option in with_values.values()
     ]
     return _BASH.format(commands=_indented(commands), values=_indented(values))
@@ -100,15 +89,15 @@ _ZSH_PATHS = {"DIR": "_files -/", "FILE": "_files"}
 def _zsh() -> str:
     def specs(command: Command) -> str:
         found = []
-        for option in _options(command):
+        for option in command.all_options:
             action = _ZSH_PATHS.get(option.value, " ")
             if option.choices:
                 action = f"({' '.join(option.choices)})"
             value = f":{option.value}:{action}" if option.value else ""
-            found += [f"{each}[{option.about}]{value}" for each in _spellings(option)]
+            found += [f"{each}[{option.about}]{value}" for each in option.spellings]
         if command.first:
             found.append(f"1:name:({' '.join(command.first)})")
-        if command.most_words is None:
+        if command.max_words is None:
             found.append(f"*:argument:{_ZSH_PATHS.get(command.words, 'false')}")
         return "_arguments " + " ".join(map(shlex.quote, found))
 

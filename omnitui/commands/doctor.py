@@ -1,4 +1,4 @@
-"""`omnitui doctor`: what works on this machine, what does not, and how to mend it.
+"""`omnitui doctor`: what works on this machine, what does not, and how to fix it.
 
 It downloads nothing and changes no index.
 """

@@ -8,7 +8,7 @@ from omnitui.commands.session import Session
 def run(arguments: CommandLine) -> int:
     text, path, query = " ".join(arguments.words), arguments.path("file"), arguments.flag("query")
     if bool(text.strip()) == bool(path):
-        raise arguments.misuse("Give either a TEXT or --file FILE.")
+        raise arguments.usage_error("Give either a TEXT or --file FILE.")
     with Session(arguments) as session:
         if path:
             answer = session.call("embed_file", path=path, query=query)

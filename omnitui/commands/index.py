@@ -1,11 +1,11 @@
 """`omnitui index`."""
 
-import dataclasses
+from dataclasses import asdict
 
 from omnitui.commands import signals, terminal
 from omnitui.commands.arguments import CommandLine, folder
 from omnitui.commands.attached import attached
-from omnitui.commands.progress import Display, showing
+from omnitui.commands.progress import Display, show_progress
 from omnitui.engine.api import EngineApi
 from omnitui.engine.status import IndexReport
 from omnitui.errors import BadInput, ModelMismatch
@@ -22,13 +22,10 @@ def run(arguments: CommandLine) -> int:
     try:
         report = signals.run(_index(settings, folders, rebuild=rebuild, retry=retry))
     except ModelMismatch as error:
-        if rebuild or not terminal.agrees(f"{error.message} Rebuild the index?"):
+        if rebuild or not terminal.confirm(f"{error.message} Rebuild the index?"):
             raise
         report = signals.run(_index(settings, folders, rebuild=True, retry=False))
-    if arguments.flag("json"):
-        terminal.print_json(dataclasses.asdict(report))
-    else:
-        print(_summary(report))
+    terminal.print_result(asdict(report), _summary(report), as_json=arguments.flag("json"))
     return 0
 
 
@@ -44,26 +41,26 @@ async def _index(
         if retry:
             await engine.retry()
         display = Display(bar=True)
-        async with showing(engine, display):
+        async with show_progress(engine, display):
             report = await engine.index(rebuild=rebuild)
-        await _tell_trouble(engine, display)
+        await _report_problems(engine, display)
         return report
 
 
-async def _tell_trouble(engine: EngineApi, display: Display) -> None:
+async def _report_problems(engine: EngineApi, display: Display) -> None:
     status = await engine.status()
     for notice in status.notices:
-        display.tell(notice)
+        display.note(notice)
     for root in status.roots:
         if root.offline:
-            display.tell(f"{short_path(root.path)} is offline. Its files stay in the index.")
+            display.note(f"{short_path(root.path)} is offline. Its files stay in the index.")
         elif root.paused:
-            display.tell(f"{short_path(root.path)} is paused. See `omnitui roots --help`.")
+            display.note(f"{short_path(root.path)} is paused. See `omnitui roots --help`.")
     failures = await engine.failures(limit=_FAILURES_SHOWN + 1)
     for failure in failures[:_FAILURES_SHOWN]:
-        display.tell(f"{short_path(failure.path)}: {failure.reason}")
+        display.note(f"{short_path(failure.path)}: {failure.reason}")
     if len(failures) > _FAILURES_SHOWN:
-        display.tell("There are more: `omnitui status --json` lists them.")
+        display.note("There are more: `omnitui status --json` lists them.")
 
 
 def _summary(report: IndexReport) -> str:

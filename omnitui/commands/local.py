@@ -6,7 +6,7 @@ from typing import Any
 
 from omnitui.commands import signals
 from omnitui.commands.logs import start_logging
-from omnitui.commands.progress import Display, showing
+from omnitui.commands.progress import Display, show_progress
 from omnitui.service import wire
 from omnitui.service.methods import decode_params
 from omnitui.settings import Settings
@@ -37,9 +37,10 @@ class LocalEngine:
         work = getattr(self._engine, method)(**params)
         if method not in ("search", "embed", "embed_file"):
             return await work
-        async with showing(self._engine, self._display):  # the model may have to be downloaded
+        # The model may have to be downloaded.
+        async with show_progress(self._engine, self._display):
             result = await work
-        if not self._has_answered:  # an answer may outrun the notice that the model fell back
+        if not self._has_answered:  # an answer may come before the notice that the model fell back
             self._has_answered = True
             self._display.show(await self._engine.status())
         return result

@@ -1,4 +1,4 @@
-"""The log file, which takes the tracebacks and warnings that a terminal is spared."""
+"""The log file, which takes the tracebacks and warnings that are kept off the terminal."""
 
 import contextlib
 import errno
@@ -12,7 +12,7 @@ from typing import Any
 from omnitui.errors import OmniError
 from omnitui.settings import Settings
 
-_MENDS = {
+_FIXES = {
     errno.ENOSPC: "Free some space, and run it again.",
     errno.EACCES: "Check the permissions.",
     errno.EPERM: "Check the permissions.",
@@ -33,15 +33,15 @@ def start_logging(settings: Settings) -> None:
     logging.basicConfig(handlers=[handler], format=layout, force=True)
     logging.getLogger("omnitui").setLevel(logging.INFO)
     logging.captureWarnings(True)
-    threading.excepthook = sys.unraisablehook = _log_stray
+    threading.excepthook = sys.unraisablehook = _log_uncaught
 
 
-def _log_stray(stray: Any) -> None:
-    logging.getLogger(__name__).error("A thread or finaliser failed", exc_info=stray.exc_value)
+def _log_uncaught(uncaught: Any) -> None:
+    logging.getLogger(__name__).error("A thread or finaliser failed", exc_info=uncaught.exc_value)
 
 
 def explain(error: BaseException) -> OmniError:
-    """An error that nobody foresaw, in a form that is fit to show."""
+    """An unexpected error, in a form that is fit to show."""
     while isinstance(error, BaseExceptionGroup):
         error = error.exceptions[0]
     if isinstance(error, OmniError):
@@ -53,8 +53,8 @@ def explain(error: BaseException) -> OmniError:
         where = ""
         with contextlib.suppress(TypeError):
             where = f": {os.fsdecode(error.filename)}"
-        return OmniError(f"{error.strerror}{where}.", _MENDS.get(error.errno or 0, ""))
-    mend = "Run `omnitui doctor`."
+        return OmniError(f"{error.strerror}{where}.", _FIXES.get(error.errno or 0, ""))
+    fix = "Run `omnitui doctor`."
     if logs and os.path.exists(logs[0].baseFilename):
-        mend += f" The details are in {logs[0].baseFilename}."
-    return OmniError(f"Unexpected {type(error).__name__}: {error}", mend)
+        fix += f" The details are in {logs[0].baseFilename}."
+    return OmniError(f"Unexpected {type(error).__name__}: {error}", fix)

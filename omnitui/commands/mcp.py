@@ -33,5 +33,5 @@ async def _serve(settings: Settings, stream: TextIO) -> None:
         for notice in attachment.notices:
             terminal.note(notice)
         server = mcp_server(attachment)
-        async with stdio_server(stdout=anyio.wrap_file(stream)) as (heard, said):
-            await server.run(heard, said, server.create_initialization_options())
+        async with stdio_server(stdout=anyio.wrap_file(stream)) as (reader, writer):
+            await server.run(reader, writer, server.create_initialization_options())

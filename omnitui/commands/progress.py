@@ -16,9 +16,9 @@ _BAR_CELLS = 24
 
 
 class Display:
-    """Tells each download and notice once.
+    """Prints each download and notice once.
 
-    `bar` draws the progress of indexing. `errors` tells what stopped it, for a command that has
+    `bar` draws the progress of indexing. `errors` prints what stopped it, for a command that has
     no call of its own to fail.
     """
 
@@ -26,26 +26,26 @@ class Display:
         self._bar = bar
         self._errors = errors
         self._live = terminal.is_live(sys.stderr)
-        self._told: set[str] = set()
+        self._noted: set[str] = set()
         self._line = ""
 
     def show(self, status: Status) -> None:
         if download := status.download:
             facts = (download.total and size_text(download.total), download.licence)
-            said = ", ".join(fact for fact in facts if fact)
-            self.tell(f"Downloading {download.name}" + f" ({said})" * bool(said))
+            details = ", ".join(fact for fact in facts if fact)
+            self.note(f"Downloading {download.name}" + f" ({details})" * bool(details))
         for notice in status.notices:
-            self.tell(notice)
+            self.note(notice)
         if self._errors and status.error:
-            self.tell(status.error)
+            self.note(status.error)
         if self._errors and status.hold:
-            self.tell(f"Indexing is on hold: {status.hold}. `omnitui index` does not wait.")
+            self.note(f"Indexing is on hold: {status.hold}. `omnitui index` does not wait.")
         if self._live:
             self._draw(progress_line(status) if self._bar or status.download else "")
 
-    def tell(self, text: str) -> None:
-        if text not in self._told:
-            self._told.add(text)
+    def note(self, text: str) -> None:
+        if text not in self._noted:
+            self._noted.add(text)
             self._line = ""
             terminal.note(text)
 
@@ -59,7 +59,7 @@ class Display:
 
 
 @contextlib.asynccontextmanager
-async def showing(engine: EngineApi, display: Display) -> AsyncIterator[None]:
+async def show_progress(engine: EngineApi, display: Display) -> AsyncIterator[None]:
     async def follow() -> None:
         revision = None
         with contextlib.suppress(OmniError):  # the command's own call reports it

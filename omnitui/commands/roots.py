@@ -13,9 +13,9 @@ def run(arguments: CommandLine) -> int:
         action, *words = arguments.words
         if action not in arguments.command.first:
             choices = ", ".join(arguments.command.first)
-            raise arguments.misuse(f"Expected one of {choices}, not {action!r}.")
+            raise arguments.usage_error(f"Expected one of {choices}, not {action!r}.")
         if not words:
-            raise arguments.misuse(f"Name the folder to {action}.")
+            raise arguments.usage_error(f"Name the folder to {action}.")
         paths = [folder(word) if action == "add" else absolute(word) for word in words]
         roots = signals.run(_change(arguments, action, paths))
     else:

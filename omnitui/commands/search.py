@@ -17,7 +17,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    Hit = dict[str, Any]
+    HitFields = dict[str, Any]
 
 _DEFAULT_LIMIT = 20
 _FIELDS = (
@@ -33,12 +33,12 @@ def run(arguments: CommandLine) -> int:
     like = arguments.path("like")
     limit = arguments.count("limit") or _DEFAULT_LIMIT
     if arguments.flag("json") and arguments.flag("print0"):
-        raise arguments.misuse("Choose one of --json and --print0.")
+        raise arguments.usage_error("Choose one of --json and --print0.")
     if arguments.flag("stdin"):
         if query or like:
-            raise arguments.misuse("--stdin takes its queries from standard input alone.")
+            raise arguments.usage_error("--stdin takes its queries from standard input alone.")
     elif not query.strip() and not like:
-        raise arguments.misuse("Give a QUERY, --like FILE or --stdin.")
+        raise arguments.usage_error("Give a QUERY, --like FILE or --stdin.")
     with Session(arguments) as session:
         if arguments.flag("stdin"):
             return _answer_lines(arguments, session, limit)
@@ -50,33 +50,33 @@ def run(arguments: CommandLine) -> int:
 
 
 def _answer_lines(arguments: CommandLine, session: Session, limit: int) -> int:
-    """Every line gets an answer at once, a blank or bad one too, so that a script keeps step."""
+    """Every line gets an answer at once, a blank or bad one too, so that a script stays in step."""
     found = refused = False
     for line in sys.stdin.buffer:
         query = os.fsdecode(line).removeprefix("\ufeff").strip()
-        hits: list[Hit] = []
-        trouble = {}
+        hits: list[HitFields] = []
+        extra = {}
         try:
             if query:
                 hits = _search(session, query, limit)
         except BadQuery as error:
-            terminal.complain(error)
-            refused, trouble = True, {"error": str(error)}
+            terminal.print_error(error)
+            refused, extra = True, {"error": str(error)}
         found = found or bool(hits)
-        _print(arguments, query, hits, **trouble)
+        _print(arguments, query, hits, **extra)
         if not arguments.flag("json"):
             print(end="\0" if arguments.flag("print0") else "\n", flush=True)
     return 2 if refused else 0 if found else 1
 
 
-def _search(session: Session, query: str, limit: int, like: str | None = None) -> list[Hit]:
+def _search(session: Session, query: str, limit: int, like: str | None = None) -> list[HitFields]:
     if _RELATIVE_FOLDER.search(query):
-        query = _anchored(query, [root["path"] for root in session.call("roots")])
-    hits: list[Hit] = session.call("search", query=query, limit=limit, like=like)["hits"]
+        query = _resolve_folders(query, [root["path"] for root in session.call("roots")])
+    hits: list[HitFields] = session.call("search", query=query, limit=limit, like=like)["hits"]
     return hits
 
 
-def _anchored(query: str, roots: list[str]) -> str:
+def _resolve_folders(query: str, roots: list[str]) -> str:
     """`in:.` and `in:drafts` start from this shell's folder, which an owner does not know."""
     from omnitui.engine.paths import within
     from omnitui.engine.query import qualifiers, quote
@@ -87,27 +87,28 @@ def _anchored(query: str, roots: list[str]) -> str:
         folder = os.path.realpath(each.value)
         indexed = any(within(folder, root) or within(root, folder) for root in roots)
         if each.value.partition("/")[0] in (".", "..") or (indexed and os.path.isdir(each.value)):
-            query = query[: each.value_start] + quote(folder) + query[each.span[1] :]
+            _, end = each.span
+            query = query[: each.value_start] + quote(folder) + query[end:]
     return query
 
 
-def _print(arguments: CommandLine, query: str, hits: list[Hit], **more: str) -> None:
+def _print(arguments: CommandLine, query: str, hits: list[HitFields], **more: str) -> None:
     if arguments.flag("json"):
         results = [{name: hit[name] for name in _FIELDS} for hit in hits]
         terminal.print_json({"query": query, "results": results, **more})
     elif arguments.flag("print0"):
         sys.stdout.buffer.write(b"".join(os.fsencode(hit["path"]) + b"\0" for hit in hits))
     else:
-        layout = _for_people if sys.stdout.isatty() else _for_pipes
+        layout = _for_terminal if sys.stdout.isatty() else _for_pipe
         sys.stdout.write("".join(map(layout, hits)))
 
 
-def _for_pipes(hit: Hit) -> str:
+def _for_pipe(hit: HitFields) -> str:
     cells = (hit["path"], f"{hit['score']:.3f}", hit["kind"], hit["locator"], hit["snippet"])
     return "\t".join(map(printable, cells)) + "\n"
 
 
-def _for_people(hit: Hit) -> str:
+def _for_terminal(hit: HitFields) -> str:
     score = styled(f"{hit['score']:4.0%}", ACCENT)
     kind = styled(f"{hit['kind']:<5}", DIM)
     title = f"{score} {kind}  {styled(short_path(hit['path']), BOLD)}"

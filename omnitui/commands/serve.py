@@ -7,7 +7,7 @@ import socket
 from omnitui.commands import signals, terminal
 from omnitui.commands.arguments import CommandLine
 from omnitui.commands.attached import attached
-from omnitui.commands.progress import Display, showing
+from omnitui.commands.progress import Display, show_progress
 from omnitui.printable import printable
 from omnitui.service import login_service, login_variables
 from omnitui.service.attachment import Attachment
@@ -18,7 +18,7 @@ from omnitui.settings import Settings
 def run(arguments: CommandLine) -> int:
     settings = arguments.settings()
     if arguments.flag("install") and arguments.flag("uninstall"):
-        raise arguments.misuse("Choose one of --install and --uninstall.")
+        raise arguments.usage_error("Choose one of --install and --uninstall.")
     if arguments.flag("install"):
         _install(arguments, settings)
     elif arguments.flag("uninstall"):
@@ -37,7 +37,7 @@ async def _serve(settings: Settings, listener: socket.socket, as_json: bool) -> 
     async with attached(settings, watch=True) as attachment:
         if not await attachment.engine.roots():
             terminal.note("There are no roots yet. Add one with `omnitui roots add DIR`.")
-        async with showing(attachment.engine, Display(errors=True)):
+        async with show_progress(attachment.engine, Display(errors=True)):
             await serve_http(attachment, listener, lambda: _announce(attachment, listener, as_json))
 
 
@@ -59,10 +59,10 @@ def _install(arguments: CommandLine, settings: Settings) -> None:
     service = login_service.login_service(settings)
     settings.locations.create()
     command = login_service.serve_command(settings, list(arguments.setting_flags()))
-    service.install(command, login_variables.kept())
+    service.install(command, login_variables.inherited())
     _report(arguments, f"Installed and started {service.path}", str(service.path), installed=True)
     terminal.note(service.advice)
-    for name in login_variables.withheld():
+    for name in login_variables.omitted_secrets():
         terminal.note(f"{name} is a secret, so it was left out. Save it with `hf auth login`.")
 
 
@@ -76,7 +76,5 @@ def _uninstall(arguments: CommandLine, settings: Settings) -> None:
 
 
 def _report(arguments: CommandLine, text: str, path: str, *, installed: bool) -> None:
-    if arguments.flag("json"):
-        terminal.print_json({"installed": installed, "path": path})
-    else:
-        print(printable(text))
+    fields = {"installed": installed, "path": path}
+    terminal.print_result(fields, printable(text), as_json=arguments.flag("json"))

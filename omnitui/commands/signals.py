@@ -1,6 +1,6 @@
-"""Ctrl+C, SIGTERM and SIGHUP: clean up if that is quick, and be gone within two seconds anyway.
+"""Ctrl+C, SIGTERM and SIGHUP: clean up if that is quick, and exit within two seconds anyway.
 
-Leaving in a hurry is safe. The index survives `kill -9`, and workers die with their parent.
+Exiting abruptly is safe. The index survives `kill -9`, and workers die with their parent.
 """
 
 from __future__ import annotations
@@ -33,7 +33,7 @@ class Stoppable:
         self._before = {number: signal.signal(number, _stop) for number in numbers}
 
     def __exit__(self, *_: object) -> None:
-        if signal.getsignal(signal.SIGALRM) is leave:
+        if signal.getsignal(signal.SIGALRM) is exit_now:
             raise KeyboardInterrupt  # whatever became of the first one on its way here
         for number, handler in self._before.items():
             signal.signal(number, handler)
@@ -56,15 +56,15 @@ def run(work: Coroutine[Any, Any, T], loop: asyncio.AbstractEventLoop | None = N
         _cancel.pop()
 
 
-def leave(*_: object) -> NoReturn:
+def exit_now(*_: object) -> NoReturn:
     """Exit without waiting for threads: one may be deep in a download or a forward pass."""
     os._exit(INTERRUPTED)
 
 
 def _stop(*_: object) -> None:
-    if signal.getsignal(signal.SIGALRM) is leave:
+    if signal.getsignal(signal.SIGALRM) is exit_now:
         return  # already stopping; a hang-up often comes twice
-    signal.signal(signal.SIGALRM, leave)
+    signal.signal(signal.SIGALRM, exit_now)
     signal.setitimer(signal.ITIMER_REAL, _GRACE_SECONDS)
     if not _cancel:
         raise KeyboardInterrupt

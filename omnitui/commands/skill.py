@@ -15,8 +15,5 @@ def run(arguments: CommandLine) -> int:
             live = owner.call("current_settings")
         settings = settings.changed({name: live[name] for name in ("port", "lan", "remote_roots")})
     text = skill_text(settings)
-    if arguments.flag("json"):
-        terminal.print_json({"skill": text})
-    else:
-        print(text, end="")
+    terminal.print_result({"skill": text}, text, as_json=arguments.flag("json"))
     return 0

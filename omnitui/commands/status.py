@@ -30,7 +30,7 @@ def run(arguments: CommandLine) -> int:
         terminal.print_json(answer)
     elif paths:
         for each in answer["paths"]:
-            print(f"{shown_path(each['path'])}: {printable(_verdict(each))}")
+            print(f"{shown_path(each['path'])}: {printable(_file_state(each))}")
     else:
         for label, lines in _summary(answer).items():
             for number, line in enumerate(lines):
@@ -38,13 +38,13 @@ def run(arguments: CommandLine) -> int:
     return 0
 
 
-def _verdict(file: dict[str, Any]) -> str:
-    verdict = "not indexed"
+def _file_state(file: dict[str, Any]) -> str:
+    state = "not indexed"
     if file["indexed"]:
         freshness = "up to date" if file["up_to_date"] else "out of date"
         facts = ("indexed", freshness, file["kind"], counted(file["chunk_count"], "chunk"))
-        verdict = ", ".join(filter(None, facts))
-    return f"{verdict}. {file['reason']}" if file["reason"] else verdict
+        state = ", ".join(filter(None, facts))
+    return f"{state}. {file['reason']}" if file["reason"] else state
 
 
 def _summary(status: dict[str, Any]) -> dict[str, list[str]]:
@@ -57,7 +57,7 @@ def _summary(status: dict[str, Any]) -> dict[str, list[str]]:
         "Index": [f"{', '.join(counts)}, {status['failed']:,} failed"],
         "Engine": [_engine_line(status)],
         "Roots": list(map(root_line, status["root_details"])) or ["none: run `omnitui index DIR`"],
-        "Trouble": failures,
+        "Failures": failures,
         "Notes": [each for each in (status["error"], *status["notices"]) if each],
     }
 
@@ -65,10 +65,10 @@ def _summary(status: dict[str, Any]) -> dict[str, list[str]]:
 def _engine_line(status: dict[str, Any]) -> str:
     if not status["owner_pid"]:
         return "not running"
-    doing, progress, memory = status["phase"], status["progress"], status["memory"]
-    if doing == "indexing":
-        doing += f" {progress['done']:,} / {progress['total']:,} files"
+    activity, progress, memory = status["phase"], status["progress"], status["memory"]
+    if activity == "indexing":
+        activity += f" {progress['done']:,} / {progress['total']:,} files"
     if status["hold"]:
-        doing += f", on hold ({status['hold']})"
+        activity += f", on hold ({status['hold']})"
     use = f"{size_text(memory['measured'])} of {size_text(memory['cap'])}"
-    return f"pid {status['owner_pid']}, {doing}, using {use}"
+    return f"pid {status['owner_pid']}, {activity}, using {use}"

@@ -16,6 +16,7 @@ class Option:
         self.about = about
         self.choices = choices
         self.short = short
+        self.spellings = [f"--{name}", f"-{short}"] if short else [f"--{name}"]
 
 
 class Command:
@@ -31,7 +32,7 @@ class Command:
         options: tuple[Option, ...] = (),
         first: tuple[str, ...] = (),
         words: str = "",
-        most_words: int | None = None,
+        max_words: int | None = None,
         module: str = "",
     ) -> None:
         self.name = name
@@ -39,9 +40,10 @@ class Command:
         self.about = about
         self.examples = examples
         self.options = options
+        self.all_options = (*options, *COMMON)
         self.first = first
         self.words = words
-        self.most_words = most_words
+        self.max_words = max_words
         self.module = module or name
 
 
@@ -80,7 +82,7 @@ _COMMANDS = (
         words="DIR",
         options=(
             Option("retry", "", "Also try again the files that failed or were read in part"),
-            Option("rebuild", "", "Empty the index first, as a change of model needs"),
+            Option("rebuild", "", "Empty the index first, as is needed after a change of model"),
         ),
         examples={
             "omnitui index ~/Documents ~/Pictures": "Add two folders and index them",
@@ -142,7 +144,7 @@ _COMMANDS = (
         "serve",
         "[--port N] [--lan] [--install | --uninstall]",
         "Index, watch, and answer HTTP and MCP, with no screen",
-        most_words=0,
+        max_words=0,
         options=(
             Option("port", "N", "Port for HTTP and MCP; 51234 by default, 0 for any"),
             Option("lan", "", "Listen on the local network, behind a bearer token"),
@@ -158,14 +160,14 @@ _COMMANDS = (
         "mcp",
         "",
         "Answer MCP on standard input and output",
-        most_words=0,
+        max_words=0,
         examples={"claude mcp add omni -- omnitui mcp": "Let an agent search your files"},
     ),
     Command(
         "skill",
         "",
         "Print a SKILL.md that teaches an agent to use omnitui",
-        most_words=0,
+        max_words=0,
         examples={"omnitui skill > SKILL.md": "Save it where your agent looks for skills"},
     ),
     Command(
@@ -173,8 +175,8 @@ _COMMANDS = (
         "",
         "Check the model, back end, kernels, terminal and index",
         module="checks",
-        most_words=0,
-        examples={"omnitui doctor": "Name each fault and its mend"},
+        max_words=0,
+        examples={"omnitui doctor": "Name each fault and how to fix it"},
     ),
     Command(
         "bench",
@@ -182,7 +184,7 @@ _COMMANDS = (
         "Run one benchmark, or all that need no outside data",
         module="checks",
         first=tuple(BENCHMARKS),
-        most_words=1,
+        max_words=1,
         options=(
             Option("data", "DIR", "The data set, for a benchmark that needs one"),
             Option("rows", "N", "Size of the index, for a benchmark that builds one"),
@@ -198,7 +200,7 @@ _COMMANDS = (
         "bash|zsh|fish",
         "Print the script that completes commands and options",
         first=("bash", "zsh", "fish"),
-        most_words=1,
+        max_words=1,
         examples={
             'eval "$(omnitui completion bash)"': "In ~/.bashrc",
             'eval "$(omnitui completion zsh)"': "In ~/.zshrc, after compinit",

@@ -32,6 +32,13 @@ def print_json(answer: dict[str, Any]) -> None:
     print(json.dumps(answer), flush=True)
 
 
+def print_result(fields: dict[str, Any], text: str, *, as_json: bool) -> None:
+    if as_json:
+        print_json(fields)
+    else:
+        print(text.removesuffix("\n"))
+
+
 def note(text: str) -> None:
     draw(ERASE_LINE * is_live(sys.stderr) + printable(text) + "\n")
 
@@ -45,18 +52,22 @@ def draw(text: str) -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 
 
-def complain(error: OmniError) -> None:
+def print_error(error: OmniError) -> None:
     note(f"omnitui: {error.message}")
     if error.mend:
         note(error.mend)
 
 
-def agrees(question: str) -> bool:
-    """Ask, if there is a person to answer. Anything but a yes is a no."""
-    if not (sys.stdin.isatty() and sys.stderr.isatty()):
+def confirm(question: str) -> bool:
+    """Ask, if there is a user to answer. Anything but a yes is a no."""
+    if not is_interactive():
         return False
     draw(f"{printable(question)} [y/N] ")
     return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
+def is_interactive() -> bool:
+    return sys.stdin.isatty() and sys.stderr.isatty()
 
 
 def is_live(stream: Any) -> bool:
@@ -78,5 +89,5 @@ def columns(stream: Any) -> int:
 
 
 def shown_path(path: str) -> str:
-    """With `~` for a person, and in full for a pipe."""
+    """With `~` for a user, and in full for a pipe."""
     return short_path(path) if sys.stdout.isatty() else printable(path)

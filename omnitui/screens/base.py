@@ -1,8 +1,9 @@
 """What the full screens have in common."""
 
 from collections.abc import Awaitable, Callable, Sequence
-from typing import TypeVar, cast
+from typing import TypeVar
 
+from textual import getters
 from textual.screen import Screen
 from textual.worker import Worker
 
@@ -16,13 +17,11 @@ T = TypeVar("T")
 class Page(Screen[T]):
     """A screen with a footer of keys."""
 
+    shell = getters.app(Shell)
+
     def __init__(self) -> None:
         super().__init__()
         self.footer = Footer(self.hints)
-
-    @property
-    def shell(self) -> Shell:
-        return cast(Shell, self.app)
 
     @property
     def engine(self) -> EngineApi:
@@ -32,10 +31,8 @@ class Page(Screen[T]):
         """The keys that matter now, the most useful first."""
         raise NotImplementedError
 
-    def attempt(
-        self, work: Callable[[], Awaitable[object]], *, replacing: str = ""
-    ) -> Worker[None]:
-        return self.shell.attempt(self, work, replacing=replacing)
+    def spawn(self, work: Callable[[], Awaitable[object]], *, replacing: str = "") -> Worker[None]:
+        return self.shell.spawn(self, work, replacing=replacing)
 
     def on_descendant_focus(self) -> None:
         self.footer.redraw()

@@ -60,7 +60,7 @@ class DashboardScreen(Page[None]):
         return [*roots, "retry_all", "pause_all", "rebuild", "settings", "help", back]
 
     def action_add_root(self) -> None:
-        self.attempt(partial(add_folder, self.shell))
+        self.spawn(partial(add_folder, self.shell))
 
     def action_remove_root(self) -> None:
         async def remove(root: Root) -> None:
@@ -70,28 +70,29 @@ class DashboardScreen(Page[None]):
                 await self.engine.remove_root(root.path)
 
         if root := self.roots.current:
-            self.attempt(partial(remove, root))
+            self.spawn(partial(remove, root))
 
     def action_pause_root(self) -> None:
         if root := self.roots.current:
-            self.attempt(partial(self._toggle_pause, root.path))
+            self.spawn(partial(self._toggle_pause, root.path))
 
     def action_pause_all(self) -> None:
-        self.attempt(partial(self._toggle_pause, None))
+        self.spawn(partial(self._toggle_pause, None))
 
     def action_update(self) -> None:
         async def update() -> None:
             report = await self.engine.index()
-            self.shell.say(f"Looked at {counted(report.seen, 'file')}: {report.indexed:,} changed.")
+            seen = counted(report.seen, "file")
+            self.shell.toast(f"Looked at {seen}: {report.indexed:,} changed.")
 
-        self.shell.attempt(self.shell, update)
+        self.shell.spawn(self.shell, update)
 
     def action_retry(self) -> None:
         if failure := self.failures.current:
-            self.attempt(partial(self._retry, [failure.path]))
+            self.spawn(partial(self._retry, [failure.path]))
 
     def action_retry_all(self) -> None:
-        self.attempt(partial(self._retry, None))
+        self.spawn(partial(self._retry, None))
 
     def action_raise_cap(self) -> None:
         self._move_cap(1)
@@ -107,7 +108,7 @@ class DashboardScreen(Page[None]):
 
     async def _retry(self, paths: list[str] | None) -> None:
         await self.engine.retry(paths)
-        self.shell.say(f"Trying {short_path(paths[0]) if paths else 'every failed file'} again.")
+        self.shell.toast(f"Trying {short_path(paths[0]) if paths else 'every failed file'} again.")
 
     def _move_cap(self, steps: int) -> None:
         async def move() -> None:
@@ -122,9 +123,9 @@ class DashboardScreen(Page[None]):
             return
         cap = self._cap = max(memory.least, (round(now / _CAP_STEP) + steps) * _CAP_STEP)
         if cap == now:
-            self.shell.say(f"This model needs at least {size_text(memory.least)}.")
+            self.shell.toast(f"This model needs at least {size_text(memory.least)}.")
         else:
-            self.attempt(move)
+            self.spawn(move)
 
     def _follow_status(self) -> None:
         status = self.shell.status
@@ -134,7 +135,7 @@ class DashboardScreen(Page[None]):
         seen = (status.failed, status.phase, status.phase == "idle" and status.mutations)
         if seen != self._failures_seen:
             self._failures_seen = seen
-            self.attempt(self._load_failures, replacing="failures")
+            self.spawn(self._load_failures, replacing="failures")
 
     async def _load_failures(self) -> None:
         self.failures.show(await self.engine.failures(), keep=self.failures.current_key)

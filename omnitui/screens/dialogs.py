@@ -1,7 +1,7 @@
 """Small questions: a menu of choices, and a line of text."""
 
 import asyncio
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal, TypeVar, cast
 
@@ -13,12 +13,12 @@ from textual.containers import Vertical
 from textual.screen import ModalScreen
 from textual.widgets import Input
 
-from omnitui.screens.drawing import shown, spread, wrapped
+from omnitui.screens.drawing import sanitize, spread, wrapped
 from omnitui.screens.keys import fixed
 from omnitui.screens.shell import Shell
-from omnitui.screens.widgets.field import Field, Offer, path_offers
+from omnitui.screens.widgets.field import Completion, Field, path_completions
 from omnitui.screens.widgets.lines import Drawn
-from omnitui.screens.widgets.listing import Activated, Listing
+from omnitui.screens.widgets.listing import Listing
 
 T = TypeVar("T")
 _WIDTH = 68
@@ -51,14 +51,11 @@ class Choices(Listing[Choice | Text]):
     def selectable(self, item: Choice | Text) -> bool:
         return isinstance(item, Choice)
 
-    def key_of(self, item: Choice | Text) -> Hashable:
-        return item.value if isinstance(item, Choice) else None
-
     def draw_item(self, item: Choice | Text, width: int) -> list[Text]:
         if isinstance(item, Text):
             return [item]
-        label = Text.styled(shown(item.label), self.palette.strong)
-        return [spread(label, Text.styled(shown(item.about), self.palette.primary), width)]
+        label = Text.styled(sanitize(item.label), self.palette.strong)
+        return [spread(label, Text.styled(sanitize(item.about), self.palette.primary), width)]
 
     def draw_empty(self, width: int, height: int) -> list[Text]:
         return [Text.styled(" Nothing matches.", self.palette.muted)]
@@ -75,7 +72,7 @@ class Menu(Dialog[str]):
     ) -> None:
         super().__init__()
         self._list = Choices()
-        self._list.heading = shown(title)
+        self._list.heading = sanitize(title)
         self._choices, self._text, self._current = choices, text, current
 
     def compose(self) -> ComposeResult:
@@ -84,7 +81,9 @@ class Menu(Dialog[str]):
     def on_mount(self) -> None:
         width = min(_WIDTH, self.app.size.width)
         lines = [
-            line for each in self._text for line in [*wrapped(Text(shown(each)), width - 4), Text()]
+            line
+            for each in self._text
+            for line in [*wrapped(Text(sanitize(each)), width - 4), Text()]
         ]
         self._list.styles.width = width
         self._list.styles.height = len(lines) + len(self._choices) + 2
@@ -98,7 +97,7 @@ class Menu(Dialog[str]):
             if choice.about == event.character:
                 self.answer(choice.value)
 
-    def on_activated(self, _: Activated) -> None:
+    def on_activated(self) -> None:
         self.action_choose()
 
     def action_choose(self) -> None:
@@ -106,20 +105,20 @@ class Menu(Dialog[str]):
         self.answer(choice.value if isinstance(choice, Choice) else None)
 
 
-Paths = Literal["", "folders", "files"]
+PathKind = Literal["", "folders", "files"]
 
 
 class PathField(Field):
-    paths: Paths = ""
+    paths: PathKind = ""
 
-    async def find_offers(self, typed: str) -> Sequence[Offer]:
+    async def find_completions(self, typed: str) -> Sequence[Completion]:
         if not self.paths:
             return ()
-        return await asyncio.to_thread(path_offers, typed, files=self.paths == "files")
+        return await asyncio.to_thread(path_completions, typed, files=self.paths == "files")
 
 
 class Prompt(Dialog[str]):
-    def __init__(self, title: str, about: str, value: str = "", *, paths: Paths = "") -> None:
+    def __init__(self, title: str, about: str, value: str = "", *, paths: PathKind = "") -> None:
         super().__init__()
         self._title, self._about = title, about
         self._field = PathField(value)
@@ -128,12 +127,12 @@ class Prompt(Dialog[str]):
 
     def compose(self) -> ComposeResult:
         with Vertical(classes="prompt") as frame:
-            frame.border_title = Text(shown(self._title))
+            frame.border_title = Text(sanitize(self._title))
             frame.border_subtitle = "enter accept · esc cancel"
             yield self._field
             yield self._hint
 
-    def on_offered(self) -> None:
+    def on_completions_changed(self) -> None:
         self._hint.redraw()
 
     def on_input_submitted(self, event: Input.Submitted) -> None:
@@ -141,8 +140,10 @@ class Prompt(Dialog[str]):
 
     def _draw_hint(self, width: int) -> list[Text]:
         palette = self._hint.palette
-        offers = self._field.offers_line(palette, width) if self._field.offers else Text()
-        return [offers, *wrapped(Text.styled(self._about, palette.muted), width)]
+        completions = (
+            self._field.completions_line(palette, width) if self._field.completions else Text()
+        )
+        return [completions, *wrapped(Text.styled(self._about, palette.muted), width)]
 
 
 async def confirmed(shell: Shell, title: str, verb: str, *text: str) -> bool:

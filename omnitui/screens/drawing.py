@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from rich.cells import cell_len
 from rich.console import Console
@@ -13,26 +14,26 @@ from omnitui.printable import printable, short_path
 from omnitui.screens.palette import Palette
 
 NOTHING = "\u200b"
-"""Stands for a character that is not drawn, so that offsets into the text still hold."""
+"""Stands for a character that is not drawn, so that offsets into the text stay valid."""
 # Terminals disagree on the width of composed emoji, so their parts are shown instead.
-_EMOJI_GLUE = re.compile("[\u200d\ufe0f\u20e3\U0001f3fb-\U0001f3ff]")
+_EMOJI_JOINERS = re.compile("[\u200d\ufe0f\u20e3\U0001f3fb-\U0001f3ff]")
 _LEVELS = "▁▂▃▄▅▆▇█"
 CONSOLE = Console(color_system=None, width=1000)
 """Rich wants one in order to wrap and render. Nothing is printed on it."""
 
 
-def shown(text: str) -> str:
+def sanitize(text: str) -> str:
     """Users' text as one harmless line of the same length, and of a width terminals agree on."""
-    return _EMOJI_GLUE.sub(NOTHING, printable(text))
+    return _EMOJI_JOINERS.sub(NOTHING, printable(text))
 
 
 def name_of(path: str) -> str:
-    return shown(os.path.basename(path) or path)
+    return sanitize(os.path.basename(path) or path)
 
 
 def path_within(path: str, width: int) -> str:
-    """A path that loses its start, the least telling part, if it is too long."""
-    text = shown(short_path(path))
+    """A path that loses its start, the least informative part, if it is too long."""
+    text = sanitize(short_path(path))
     if cell_len(text) <= width:
         return text
     text = text[-width:]
@@ -72,13 +73,20 @@ def dotted(palette: Palette, *parts: Text | str) -> Text:
     return Text.styled(" · ", palette.faint).join(text for text in texts if text)
 
 
-def notice(palette: Palette, title: Text, advice: str, width: int, height: int) -> list[Text]:
-    """What an empty pane says, and what to do next, in the middle of it."""
-    room = min(width - 2, 64)
-    lines = [*wrapped(title, room), Text(), *wrapped(Text.styled(advice, palette.muted), room)]
-    for line in lines:
-        line.rstrip()
-    return [Text()] * ((height - len(lines)) // 3) + [centred(line, width) for line in lines]
+class EmptyState(NamedTuple):
+    """Why a pane is empty, and what to do next."""
+
+    title: str
+    advice: str = ""
+    is_error: bool = False
+
+    def draw(self, palette: Palette, width: int, height: int) -> list[Text]:
+        title = Text.styled(self.title, palette.error if self.is_error else palette.strong)
+        advice, room = Text.styled(self.advice, palette.muted), min(width - 2, 64)
+        lines = [*wrapped(title, room), Text(), *wrapped(advice, room)]
+        for line in lines:
+            line.rstrip()
+        return [Text()] * ((height - len(lines)) // 3) + [centred(line, width) for line in lines]
 
 
 def bar(palette: Palette, share: float, width: int, style: Style) -> Text:

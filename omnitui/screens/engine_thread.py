@@ -1,11 +1,10 @@
 """Runs the engine on a thread of its own.
 
-Its imports and bookkeeping then never hold up a keystroke, and it goes on indexing and answering
+Its imports and bookkeeping then never delay a keystroke, and it goes on indexing and answering
 other terminals while the app is suspended for an editor.
 """
 
 import asyncio
-import concurrent.futures
 import contextlib
 import threading
 from collections.abc import Awaitable, Callable
@@ -37,18 +36,17 @@ class EngineThread:
             self._loop.close()
 
     def __getattr__(self, method: str) -> Callable[..., Awaitable[Any]]:
-        async def there(*args: Any, **kwargs: Any) -> Any:
+        async def call_engine(*args: Any, **kwargs: Any) -> Any:
             engine = await asyncio.shield(self._engine)
             return await getattr(engine, method)(*args, **kwargs)
 
-        async def here(*args: Any, **kwargs: Any) -> Any:
+        async def forward(*args: Any, **kwargs: Any) -> Any:
             if self._loop.is_closed():
                 raise EngineGone("The engine has closed.")
-            call: concurrent.futures.Future[Any]
-            call = asyncio.run_coroutine_threadsafe(there(*args, **kwargs), self._loop)
+            call = asyncio.run_coroutine_threadsafe(call_engine(*args, **kwargs), self._loop)
             return await asyncio.wrap_future(call)
 
-        return here
+        return forward
 
     def _run(self) -> None:
         with asyncio.Runner(loop_factory=lambda: self._loop) as runner:

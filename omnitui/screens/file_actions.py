@@ -15,7 +15,7 @@ from omnitui.printable import counted, short_path
 from omnitui.screens import keys
 from omnitui.screens.base import Page
 from omnitui.screens.dialogs import Choice, Menu, confirmed
-from omnitui.screens.drawing import name_of, shown
+from omnitui.screens.drawing import name_of, sanitize
 from omnitui.screens.rows import line_of
 from omnitui.screens.terminal import programs
 from omnitui.screens.terminal.tmux import ask_tmux
@@ -45,29 +45,35 @@ class FilePage(Page[T]):
         """The files that an action is for."""
         return [self.hit] if self.hit else []
 
+    def on_moved(self) -> None:
+        self.preview.show(self.hit)
+
+    def on_activated(self) -> None:
+        self.action_open()
+
     def action_open(self) -> None:
         hits = self.chosen()
         if self.shell.pick and hits:
             self.shell.exit([hit.path for hit in hits])
         elif hits:
-            self.attempt(partial(self._open, hits, reveal=False))
+            self.spawn(partial(self._open, hits, reveal=False))
 
     def action_reveal(self) -> None:
         if hits := self.chosen():
-            self.attempt(partial(self._open, hits, reveal=True))
+            self.spawn(partial(self._open, hits, reveal=True))
 
     def action_edit(self) -> None:
         if hits := self.chosen():
-            self.attempt(partial(self._edit, hits))
+            self.spawn(partial(self._edit, hits))
 
     def action_page(self) -> None:
         if self.hit:
-            self.attempt(partial(self._page, self.hit))
+            self.spawn(partial(self._page, self.hit))
 
     def action_copy(self) -> None:
         if paths := [hit.path for hit in self.chosen()]:
             what = short_path(paths[0]) if len(paths) == 1 else counted(len(paths), "path")
-            self.attempt(partial(self._copy, "\n".join(paths), what))
+            self.spawn(partial(self._copy, "\n".join(paths), what))
 
     def action_copy_scp(self) -> None:
         async def copy() -> None:
@@ -75,17 +81,17 @@ class FilePage(Page[T]):
             await self._copy(line, line)
 
         if hits := self.chosen():
-            self.attempt(copy)
+            self.spawn(copy)
 
     def action_ignore(self) -> None:
         if self.hit:
-            self.attempt(partial(self._ignore, os.path.dirname(self.hit.path)))
+            self.spawn(partial(self._ignore, os.path.dirname(self.hit.path)))
 
     def action_preview_down(self) -> None:
-        self.preview.action_leaf(1)
+        self.preview.action_move_page(1)
 
     def action_preview_up(self) -> None:
-        self.preview.action_leaf(-1)
+        self.preview.action_move_page(-1)
 
     def action_zoom(self) -> None:
         self.toggle_class("-zoomed")
@@ -104,7 +110,7 @@ class FilePage(Page[T]):
             Choice("copy", "Copy the path", self.shell.key_for("copy")),
         ]
         title = name_of(hits[0].path) if len(hits) == 1 else counted(len(hits), "file")
-        text = ["A window would not open in front of you. To fetch it, run on your machine:", line]
+        text = ["No desktop is available here. To fetch it, run on your machine:", line]
         if action := await self.shell.push_screen_wait(Menu(title, choices, text)):
             await self.run_action(action)
 
@@ -113,9 +119,9 @@ class FilePage(Page[T]):
             _must_exist(hit.path)
             if not programs.is_plain_text(hit.path):
                 opens, pages = self.shell.key_for("open"), self.shell.key_for("page")
-                mend = f"Press {opens} to open it, or {pages} to read its text."
-                raise BadInput(f"{name_of(hit.path)} is not plain text.", mend)
-        self.shell.hand_over(programs.editor([hit.path for hit in hits], line_of(hits[0]) or 1))
+                fix = f"Press {opens} to open it, or {pages} to read its text."
+                raise BadInput(f"{name_of(hit.path)} is not plain text.", fix)
+        self.shell.run_external(programs.editor([hit.path for hit in hits], line_of(hits[0]) or 1))
 
     async def _page(self, hit: Hit) -> None:
         """Page the extracted text, so that a PDF or a transcript reads as well as a note."""
@@ -130,28 +136,28 @@ class FilePage(Page[T]):
                 break
             offset = excerpt.next_offset
         else:
-            text += "\n[The file goes on.]"
+            text += "\n[The rest of the file is not shown.]"
         if not text.strip():
             raise BadInput(f"{name_of(hit.path)} has no text to read.")
         line = text.count("\n", 0, at_hit.offset - start) + 1
-        lines = (shown(each.rstrip("\r").expandtabs()) for each in text.split("\n"))
-        self.shell.hand_over(programs.pager(line), "\n".join(lines))
+        lines = (sanitize(each.rstrip("\r").expandtabs()) for each in text.split("\n"))
+        self.shell.run_external(programs.pager(line), "\n".join(lines))
 
     async def _copy(self, text: str, what: str) -> None:
         data = os.fsencode(text)
         self.shell.copy_to_clipboard(data.decode(errors="replace"))
         await asyncio.to_thread(_copy_by_command, data)
-        self.shell.say(f"Copied {what}")
+        self.shell.toast(f"Copied {what}")
 
     async def _ignore(self, folder: str) -> None:
         if any(root.path == folder for root in self.shell.status.roots):
-            mend = f"Remove it in the dashboard ({self.shell.key_for('dashboard')})."
-            raise BadInput(f"{short_path(folder)} is a folder that you added.", mend)
+            fix = f"Remove it in the dashboard ({self.shell.key_for('dashboard')})."
+            raise BadInput(f"{short_path(folder)} is a folder that you added.", fix)
         text = f"Files in {short_path(folder)} leave the index. They stay on the disk."
         undo = "To undo this, edit the ignore rules in the settings."
         if await confirmed(self.shell, "Ignore this folder?", "Ignore it", text, undo):
             await self.engine.ignore_folder(folder)
-            self.shell.say(f"Ignoring {short_path(folder)}")
+            self.shell.toast(f"Ignoring {short_path(folder)}")
 
 
 async def _scp_line(hits: Sequence[Hit]) -> str:

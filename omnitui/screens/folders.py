@@ -27,7 +27,7 @@ async def add_folder(shell: Shell) -> None:
 
 
 async def ensure_indexed(shell: Shell, folder: str) -> bool:
-    """Offer to add `folder` unless a root holds it. False if the person declines."""
+    """Offer to add `folder` unless a root contains it. False if the user declines."""
     real = canonical(folder)
     if any(within(real, root.path) for root in shell.status.roots):
         return True
@@ -55,14 +55,14 @@ async def carry_on(shell: Shell) -> None:
         if shell.settings.model_dir:
             changes["model_dir"] = ""
         await shell.change_settings(changes)
-        shell.say(f"Going on with {status.fallback}. The settings can change the model again.")
+        shell.toast(f"Switched to {status.fallback}. You can change the model in the settings.")
     elif status.hold:
         await shell.engine.override_hold()
-        shell.say(f"Indexing goes on. Press {shell.key_for('carry_on')} to hold it again.")
+        shell.toast(f"Indexing continues. {shell.key_for('carry_on')} puts it back on hold.")
     elif status.hold_overridden:
         await shell.engine.override_hold(overridden=False)
     else:
-        shell.say("Indexing is not held up.")
+        shell.toast("Indexing is not on hold.")
 
 
 async def offer_rebuild(shell: Shell, mismatch: ModelMismatch | None = None) -> None:

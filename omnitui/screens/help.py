@@ -36,7 +36,7 @@ _EXAMPLES = {
 }
 
 
-class _Sheet(Reader):
+class _HelpPane(Reader):
     heading = "Help"
     first: str | None = None
     """The section to begin with."""
@@ -63,7 +63,7 @@ class _Sheet(Reader):
         }
         qualifiers = {f"{key}:{_EXAMPLES.get(key, '')}": about for key, about in KEYS.items()}
         qualifiers["-ext:log"] = "A minus excludes a type, ext, in or tag"
-        tables = {"Moving about": _MOVING, **groups, "In the box": qualifiers}
+        tables = {"Navigation": _MOVING, **groups, "In the box": qualifiers}
         palette = self.palette
         return [
             [
@@ -80,11 +80,11 @@ class HelpScreen(Page[None]):
 
     def __init__(self, first: str | None) -> None:
         super().__init__()
-        self._sheet = _Sheet()
-        self._sheet.first = first
+        self._pane = _HelpPane()
+        self._pane.first = first
 
     def compose(self) -> ComposeResult:
-        yield self._sheet
+        yield self._pane
         yield self.footer
 
     def hints(self) -> Sequence[Hint]:

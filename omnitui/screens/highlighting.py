@@ -12,7 +12,7 @@ from rich.style import Style
 from rich.text import Text
 
 from omnitui.engine.results import Preview
-from omnitui.screens.drawing import fit, shown, wrapped
+from omnitui.screens.drawing import fit, sanitize, wrapped
 from omnitui.screens.palette import Palette
 
 _BEFORE, _AFTER = 2500, 6000
@@ -37,11 +37,11 @@ def lay_out(
     digits = len(str(first + text.plain.count("\n"))) if numbered else 0
     room = width - digits - numbered - 1
     rows: list[Text] = []
-    appeal: list[tuple[bool, bool, int]] = []
+    ranks: list[tuple[bool, bool, int]] = []
     offset = 0
     for number, line in enumerate(text.split("\n", allow_blank=True), first):
         at, line_end = offset, offset + len(line)
-        for index, (part, length) in enumerate(_folded(line, room)):
+        for index, (part, length) in enumerate(_wrap_line(line, room)):
             inside = at < end and start < min(at + length, line_end) + (not length)
             at += length
             is_hit = numbered and number == hit_line
@@ -55,15 +55,15 @@ def lay_out(
             if inside:
                 row.stylize_before(palette.passage, digits + numbered)
             rows.append(row)
-            appeal.append((is_hit, inside, sum(s.style == palette.match for s in part.spans)))
+            ranks.append((is_hit, inside, sum(s.style == palette.match for s in part.spans)))
         offset = line_end + 1
-    return rows, appeal.index(max(appeal))
+    return rows, ranks.index(max(ranks))
 
 
 def _styled(source: str, preview: Preview, words: Collection[str], palette: Palette) -> Text:
     # Tabs and line ends keep their meaning. Nothing else may reach the terminal.
     parts = re.split(r"([\t\n])", source.replace("\r\n", " \n").replace("\r", "\n"))
-    text = Text("".join(part if part in "\t\n" else shown(part) for part in parts))
+    text = Text("".join(part if part in "\t\n" else sanitize(part) for part in parts))
     if preview.first_line is not None:
         _colour(text, preview.path, palette)
     if words:
@@ -72,7 +72,7 @@ def _styled(source: str, preview: Preview, words: Collection[str], palette: Pale
     return text
 
 
-def _folded(line: Text, width: int) -> list[tuple[Text, int]]:
+def _wrap_line(line: Text, width: int) -> list[tuple[Text, int]]:
     """A line wrapped under its own indent, with the characters that each row takes of it."""
     line.expand_tabs(4)
     if line.cell_len <= width:

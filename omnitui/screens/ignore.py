@@ -15,7 +15,7 @@ from omnitui.errors import OmniError
 from omnitui.printable import counted
 from omnitui.screens.base import Page
 from omnitui.screens.dialogs import confirmed
-from omnitui.screens.drawing import path_within, shown, wrapped
+from omnitui.screens.drawing import path_within, sanitize, wrapped
 from omnitui.screens.keys import fixed
 from omnitui.screens.widgets.footer import Hint
 from omnitui.screens.widgets.lines import Pane
@@ -40,7 +40,7 @@ class _Effect(Pane):
         if effect is None:
             lines = [Text.styled("Counting…", palette.muted)]
         elif isinstance(effect, OmniError):
-            lines = wrapped(Text.styled(shown(str(effect)), palette.error), width)
+            lines = wrapped(Text.styled(sanitize(str(effect)), palette.error), width)
         else:
             style = palette.warning if effect.dropped else palette.good
             drops = (f"Drops {counted(effect.dropped, 'file')}", style + palette.strong)
@@ -78,17 +78,17 @@ class IgnoreScreen(Page[None]):
         return [("ctrl+s", "apply"), ("esc", "back")]
 
     def on_text_area_changed(self) -> None:
-        self.attempt(self._count, replacing="count")
+        self.spawn(self._count, replacing="count")
 
     def action_apply(self) -> None:
         async def apply() -> None:
             rules = self.editor.text
             effect = await self.engine.try_ignore_rules(rules)
             await self.engine.set_ignore_rules(rules)
-            self.shell.say(f"The rules are saved, and dropped {counted(effect.dropped, 'file')}.")
+            self.shell.toast(f"The rules are saved, and dropped {counted(effect.dropped, 'file')}.")
             self.shell.close(self)
 
-        self.attempt(apply, replacing="apply")
+        self.spawn(apply, replacing="apply")
 
     def action_leave(self) -> None:
         async def leave() -> None:
@@ -96,12 +96,12 @@ class IgnoreScreen(Page[None]):
             if unchanged or await confirmed(self.shell, "Discard your changes?", "Discard them"):
                 self.shell.close(self)
 
-        self.attempt(leave, replacing="apply")
+        self.spawn(leave, replacing="apply")
 
     async def _count(self) -> None:
         await asyncio.sleep(_PAUSE_SECONDS)
         try:
             self._effect.effect = await self.engine.try_ignore_rules(self.editor.text)
         except Exception as error:  # noqa: BLE001 (shown in place of the count)
-            self._effect.effect = self.shell.explained(error)
+            self._effect.effect = self.shell.user_error(error)
         self._effect.redraw()

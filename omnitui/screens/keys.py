@@ -17,18 +17,14 @@ def _pivot(name: str, key: str, about: str) -> Binding:
     return _key(name, key, name, about, f"pivot({name!r})")
 
 
+def _app_key(name: str, keys: str, label: str, about: str) -> Binding:
+    return _key(name, keys, label, about, f"app.{name}")
+
+
 EVERYWHERE = [
-    _key("help", "question_mark,f1", "help", "Show the keys and the query language", "app.help"),
-    _key(
-        "dashboard",
-        "d,f2",
-        "dashboard",
-        "Show folders, progress, failures and memory",
-        "app.dashboard",
-    ),
-    _key(
-        "settings", "comma,f4", "settings", "Change settings, keys and ignore rules", "app.settings"
-    ),
+    _app_key("help", "question_mark,f1", "help", "Show the keys and the query language"),
+    _app_key("dashboard", "d,f2", "dashboard", "Show folders, progress, failures and memory"),
+    _app_key("settings", "comma,f4", "settings", "Change settings, keys and ignore rules"),
 ]
 APP = [
     _key("commands", "ctrl+p", "commands", "Find any command by name"),
@@ -56,8 +52,8 @@ FILES = [
 ]
 SEARCH = [
     _key("search", "slash", "search", "Go to the search box"),
-    _key("back", "left_square_bracket,alt+left", "back", "Go back along the trail"),
-    _key("forward", "right_square_bracket,alt+right", "forward", "Go forward along the trail"),
+    _key("back", "left_square_bracket,alt+left", "back", "Go back to the previous search"),
+    _key("forward", "right_square_bracket,alt+right", "forward", "Go forward to the next search"),
     _key("select", "space", "select", "Select several files"),
     _key("unfold", "x", "unfold", "Show or hide a file's copies"),
     _key("bookmark", "b,ctrl+s", "bookmark", "Bookmark this search, or drop the bookmark"),
@@ -88,14 +84,8 @@ DASHBOARD = [
     _key("lower_cap", "minus", "cap", "Lower the memory cap"),
 ]
 INDEX = [
-    _key("rebuild", "ctrl+r", "rebuild", "Empty the index and build it again", "app.rebuild"),
-    _key(
-        "carry_on",
-        "ctrl+t",
-        "carry on",
-        "Index in spite of a hold, or go on with lite",
-        "app.carry_on",
-    ),
+    _app_key("rebuild", "ctrl+r", "rebuild", "Empty the index and build it again"),
+    _app_key("carry_on", "ctrl+t", "continue", "Index despite a hold, or switch to lite"),
 ]
 _SPARE_KEYS = {"carry_on": ("f5", "f6", "f7", "f8", "f9")}
 """A key that is newer than someone's settings gives way to theirs, for one of these."""
@@ -117,7 +107,7 @@ def fixed(keys: str, action: str) -> Binding:
 
 
 def keys_of(action: str, rebound: Mapping[str, str]) -> list[str]:
-    """The keys of an action as a person would write them, such as `?` or `ctrl+p`."""
+    """The keys of an action as a user would write them, such as `?` or `ctrl+p`."""
     keys = rebound.get(action) or _default_key(action, rebound)
     return [_spelling(key.strip()) for key in keys.split(",") if key.strip()] or [","]
 
@@ -131,8 +121,8 @@ def check(rebound: Mapping[str, str]) -> None:
         for action in (str(each.id) for each in screen + INDEX + EVERYWHERE + APP):
             for key in keys_of(action, rebound):
                 if owners.setdefault(key, action) != action:
-                    clash = f"{key} would be the key of both {owners[key]} and {action}."
-                    raise BadInput(clash, "Give one of them another.")
+                    conflict = f"{key} would be the key of both {owners[key]} and {action}."
+                    raise BadInput(conflict, "Give one of them another.")
 
 
 def keymap(rebound: Mapping[str, str]) -> dict[str, str]:

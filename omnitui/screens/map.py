@@ -12,7 +12,7 @@ from textual.containers import Horizontal
 
 from omnitui.engine.results import FolderMap, Hit
 from omnitui.screens import keys
-from omnitui.screens.drawing import shown
+from omnitui.screens.drawing import EmptyState, sanitize
 from omnitui.screens.file_actions import FilePage
 from omnitui.screens.widgets.chart import Chart
 from omnitui.screens.widgets.footer import Hint
@@ -58,12 +58,6 @@ class MapScreen(FilePage[tuple[str, Hit] | None]):
             *("similar", "open", "folder", "layout", "whole_map", "help", ("esc", "back")),
         ]
 
-    def on_moved(self) -> None:
-        self.preview.show(self.hit)
-
-    def on_activated(self) -> None:
-        self.action_open()
-
     def action_back(self) -> None:
         if self.has_class("-zoomed"):
             self.action_zoom()
@@ -102,21 +96,21 @@ class MapScreen(FilePage[tuple[str, Hit] | None]):
             self.shell.close(self, (name, replace(hit, tags=known.tags)))
 
         if self.hit:
-            self.attempt(partial(leave, self.hit), replacing="pivot")
+            self.spawn(partial(leave, self.hit), replacing="pivot")
 
     def _map(self, folder: str, path: str) -> None:
         async def load() -> None:
             self._layouts = []
             try:
                 self._layouts.append(await self.engine.folder_map(folder))
-            except Exception as fault:  # noqa: BLE001 (shown in place of the map)
-                error = self.shell.explained(fault)
-                self.chart.emptiness = (shown(error.message), shown(error.mend))
+            except Exception as cause:  # noqa: BLE001 (shown in place of the map)
+                error = self.shell.user_error(cause)
+                self.chart.empty_state = EmptyState(sanitize(error.message), sanitize(error.mend))
                 self.chart.show(None)
                 return
             up = self.shell.key_for("parent_map")
             advice = f"Press {up} for the folder above." if folder else "Index a folder first."
-            self.chart.emptiness = ("No indexed files here", advice)
+            self.chart.empty_state = EmptyState("No indexed files here", advice)
             self.chart.state = "refining…"
             self.chart.show(self._layouts[0], path)
             try:
@@ -127,7 +121,7 @@ class MapScreen(FilePage[tuple[str, Hit] | None]):
             self._draw(self._layouts[-1])
 
         self.chart.folder = folder
-        self.attempt(load, replacing="map")
+        self.spawn(load, replacing="map")
 
     def _draw(self, layout: FolderMap) -> None:
         self.chart.state = "" if layout.refined else "PCA"

@@ -54,15 +54,16 @@ class Palette:
 
     def __init__(self, theme: Theme) -> None:
         colours = theme.to_color_system().generate()
-        ground, ink = Color.parse(colours["background"]), Color.parse(colours["foreground"])
+        background = Color.parse(colours["background"])
+        foreground = Color.parse(colours["foreground"])
 
         def hue(name: str) -> Style:
             return Style(color=Color.parse(colours[name]).rich_color)
 
         def grey(share: float) -> Color:
-            return ground.blend(ink, share, alpha=1)
+            return background.blend(foreground, share, alpha=1)
 
-        self.base = Style(color=ink.with_alpha(1).rich_color, bgcolor=ground.rich_color)
+        self.base = Style(color=foreground.with_alpha(1).rich_color, bgcolor=background.rich_color)
         self.strong = Style(bold=True)
         self.primary, self.secondary = hue("primary"), hue("secondary")
         self.accent, self.good = hue("accent"), hue("success")

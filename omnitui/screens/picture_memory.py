@@ -13,7 +13,7 @@ _SPAN_BYTES = 620
 
 
 class PictureMemory:
-    """Counts each drawing for as long as anything holds it."""
+    """Counts each drawing for as long as anything refers to it."""
 
     def __init__(self) -> None:
         self._sizes: weakref.WeakKeyDictionary[Drawing, int] = weakref.WeakKeyDictionary()

@@ -1,4 +1,4 @@
-"""The places that a pivot or a menu leads to. Each only rewrites the box, or names a file."""
+"""The searches that a pivot or a menu leads to. Each only rewrites the box, or names a file."""
 
 import os
 from dataclasses import replace
@@ -16,7 +16,7 @@ _MENU_VALUES = 12
 
 
 async def pivot(shell: Shell, name: str, here: Visit, hit: Hit) -> Visit | None:
-    """Where the pivot `name` leads from `hit`, unless the person backs out."""
+    """Where the pivot `name` leads from `hit`, unless the user backs out."""
     match name:
         case "similar":
             return Visit(like=hit.path)

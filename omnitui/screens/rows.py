@@ -1,4 +1,4 @@
-"""What the list of results holds, and how each kind of row looks."""
+"""The rows of the list of results, and how each kind looks."""
 
 import os
 import time
@@ -10,7 +10,7 @@ from rich.text import Text
 from omnitui.engine.locator import place_of
 from omnitui.engine.results import HistoryEntry, Hit, Kind, Passage
 from omnitui.printable import counted
-from omnitui.screens.drawing import dotted, fit, name_of, path_within, shown, spread
+from omnitui.screens.drawing import dotted, fit, name_of, path_within, sanitize, spread
 from omnitui.screens.palette import Palette
 
 KIND_LABELS: dict[Kind, str] = {
@@ -32,8 +32,9 @@ _DOCUMENT_LABELS = {
     for extension in extensions.split()
 }
 _RECENT_SEARCHES = 5
-_NEVER_FOLDED = 7
-_ROOMY = 64
+_NEVER_COLLAPSED = 7
+_SCORE_BAR_CELLS = 5
+_MIN_WIDTH_FOR_BAR = 64
 """Columns from which a score has a bar as well."""
 
 
@@ -43,8 +44,8 @@ class Heading:
 
 
 @dataclass(frozen=True)
-class Fold:
-    """Stands for rows that are out of the way until it is opened."""
+class Collapsed:
+    """Stands for rows that are hidden until this row is opened."""
 
     text: str
 
@@ -57,7 +58,7 @@ class Found:
     is_passage: bool = False
 
 
-Row = Heading | Fold | Found | HistoryEntry
+Row = Heading | Collapsed | Found | HistoryEntry
 
 
 def key_of(row: Row) -> Hashable:
@@ -70,29 +71,31 @@ def key_of(row: Row) -> Hashable:
 
 
 def hit_rows(
-    hits: Sequence[Hit], unfolded: Collection[str], *, scored: bool, fold: bool
+    hits: Sequence[Hit], expanded: Collection[str], *, scored: bool, collapse: bool
 ) -> list[Row]:
-    """With `fold`, weak hits become one row. The copies of `unfolded` paths follow them."""
-    strong = [hit for at, hit in enumerate(hits) if at < _NEVER_FOLDED or not (fold and hit.weak)]
+    """With `collapse`, weak hits become one row. The copies of `expanded` paths follow them."""
+    strong = [
+        hit for at, hit in enumerate(hits) if at < _NEVER_COLLAPSED or not (collapse and hit.weak)
+    ]
     rows: list[Row] = []
     for hit in strong:
         rows.append(Found(hit, scored))
-        for path in hit.duplicates if hit.path in unfolded else ():
+        for path in hit.duplicates if hit.path in expanded else ():
             rows.append(Found(replace(hit, path=path, duplicates=()), scored, is_copy=True))
     if weak := len(hits) - len(strong):
-        rows.append(Fold(f"{weak} weaker {'match' if weak == 1 else 'matches'}"))
+        rows.append(Collapsed(f"{weak} weaker {'match' if weak == 1 else 'matches'}"))
     return rows
 
 
-def history_rows(history: Sequence[HistoryEntry], *, fold: bool) -> list[Row]:
+def history_rows(history: Sequence[HistoryEntry], *, collapse: bool) -> list[Row]:
     bookmarks = [each for each in history if each.bookmarked]
     others = [each for each in history if not each.bookmarked]
-    latest = others[:_RECENT_SEARCHES] if fold else others
+    latest = others[:_RECENT_SEARCHES] if collapse else others
     rows: list[Row] = []
     for heading, entries in (("Bookmarks", bookmarks), ("History", latest)):
         rows += [Heading(heading), *entries] if entries else []
     if older := len(others) - len(latest):
-        rows.append(Fold(f"{older} older"))
+        rows.append(Collapsed(f"{older} older"))
     return rows
 
 
@@ -116,7 +119,7 @@ def draw_row(row: Row, palette: Palette, width: int, *, selected: bool) -> list[
         case Heading(text):
             rule = ("─" * (width - len(text) - 1), palette.faint)
             return [Text.assemble((f"{text} ", palette.muted + palette.strong), rule)]
-        case Fold(text):
+        case Collapsed(text):
             return [Text.styled(f" ▸ {text}", palette.muted)]
         case HistoryEntry():
             return [_past_search(row, palette, width)]
@@ -134,8 +137,8 @@ def line_of(hit: Hit) -> int | None:
     return place.number if place and place.unit == "line" else None
 
 
-def age_text(moment: float) -> str:
-    seconds = time.time() - moment
+def age_text(timestamp: float) -> str:
+    seconds = time.time() - timestamp
     for unit, length in (("y", 31_557_600), ("mo", 2_629_800), ("d", 86_400), ("h", 3600)):
         if seconds >= length:
             return f"{seconds // length:.0f}{unit}"
@@ -145,7 +148,7 @@ def age_text(moment: float) -> str:
 def _past_search(entry: HistoryEntry, palette: Palette, width: int) -> Text:
     mark = (" ★ ", palette.warning) if entry.bookmarked else (" ↺ ", palette.muted)
     like = f"similar to {name_of(entry.like)} " if entry.like else ""
-    text = Text.assemble(mark, (like, palette.secondary), shown(entry.query))
+    text = Text.assemble(mark, (like, palette.secondary), sanitize(entry.query))
     return spread(text, Text.styled(age_text(entry.used), palette.muted), width)
 
 
@@ -157,10 +160,10 @@ def _found(row: Found, palette: Palette, width: int, selected: bool) -> list[Tex
         lead = Text.styled(f"{hit.score:4.0%}", palette.muted if hit.weak else "")
     else:
         lead = Text.styled(f"{age_text(hit.modified):>4}", palette.muted)
-    if row.scored and width >= _ROOMY:
-        filled = 0 if row.is_copy else max(1, round(hit.score * 5))
+    if row.scored and width >= _MIN_WIDTH_FOR_BAR:
+        filled = 0 if row.is_copy else max(1, round(hit.score * _SCORE_BAR_CELLS))
         lead.append(" " + "━" * filled, palette.kinds[hit.kind])
-        lead.append((" " if row.is_copy else "─") * (5 - filled), palette.faint)
+        lead.append((" " if row.is_copy else "─") * (_SCORE_BAR_CELLS - filled), palette.faint)
     lead += Text.assemble(("✓" if selected else " ", palette.accent), kind_label(hit, palette), " ")
 
     emphasis = palette.muted if hit.weak else palette.strong
@@ -174,22 +177,23 @@ def _found(row: Found, palette: Palette, width: int, selected: bool) -> list[Tex
     first = spread(lead + name, place, width)
     if row.is_copy:
         return [first]
-    indent = lead.cell_len if width >= _ROOMY else 5
-    return [first, Text(" " * indent) + fit(_gist(hit, palette, width - indent), width - indent)]
+    indent = lead.cell_len if width >= _MIN_WIDTH_FOR_BAR else 5
+    detail = fit(_detail_line(hit, palette, width - indent), width - indent)
+    return [first, Text(" " * indent) + detail]
 
 
-def _gist(hit: Hit, palette: Palette, width: int) -> Text:
+def _detail_line(hit: Hit, palette: Palette, width: int) -> Text:
     """The tags and the snippet, cut so that the first matching word is in sight."""
-    snippet = Text.styled(shown(hit.snippet), palette.muted)
+    snippet = Text.styled(sanitize(hit.snippet), palette.muted)
     for start, end in hit.marks:
         snippet.stylize(palette.match, start, end)
-    if hit.marks and snippet[: hit.marks[0][1]].cell_len > width * 3 // 4:
-        first = hit.marks[0][0]
+    first, first_end = hit.marks[0] if hit.marks else (0, 0)
+    if hit.marks and snippet[:first_end].cell_len > width * 3 // 4:
         start = max(0, first - width // 5)
         start = hit.snippet.find(" ", start, first) + 1 or start
         snippet = Text.styled("…", palette.muted) + snippet[start:]
-    tags = [Text.styled(shown(tag), palette.kinds[hit.kind]) for tag in hit.tags]
-    note = Text.styled(shown(hit.note), palette.warning)
+    tags = [Text.styled(sanitize(tag), palette.kinds[hit.kind]) for tag in hit.tags]
+    note = Text.styled(sanitize(hit.note), palette.warning)
     # A picture's snippet may only repeat its tags.
     if tags and hit.snippet.replace(" ·", ",") == ", ".join(hit.tags):
         return dotted(palette, *tags, note)
@@ -199,5 +203,5 @@ def _gist(hit: Hit, palette: Palette, width: int) -> Text:
 
 
 def copies_text(hit: Hit) -> str:
-    kind = "near twin" if hit.duplicate_kind == "near" else "exact twin"
+    kind = "near duplicate" if hit.duplicate_kind == "near" else "exact duplicate"
     return counted(len(hit.duplicates), kind) if hit.duplicates else ""

@@ -30,6 +30,7 @@ from omnitui.screens.widgets.search_box import Pasted, SearchBox
 
 _TYPE_AHEAD_SECONDS = 1.0
 """How long a key meant for the results waits for them."""
+_PREFETCH_ROWS = 5
 _NOT_IN_THE_BOX = {"open", "forget", "select", "search"}
 
 
@@ -48,10 +49,10 @@ class SearchScreen(FilePage[None]):
         super().__init__()
         self.box, self.results = SearchBox(), ResultList()
         self.trail = Trail()
-        self.finder = Finder(self.shell, self, self._show, lambda: self._guide.redraw())
-        self._guide: Guide = Guide(self.box, self.trail, self.finder)
-        self._unfolded: set[str] = set()
-        self._folded = True
+        self.finder = Finder(self)
+        self._guide = Guide(self.box, self.trail, self.finder)
+        self._expanded: set[str] = set()
+        self._collapsed = True
         self._offered_rebuild = False
 
     def compose(self) -> ComposeResult:
@@ -65,7 +66,7 @@ class SearchScreen(FilePage[None]):
     def on_mount(self) -> None:
         self.finder.find(self.trail.here)
         self.shell.status_changed.subscribe(self, lambda _: self._follow_status())
-        self.preview.idle_text = search_text.examples
+        self.preview.shows_examples = True
         self._follow_status()
 
     @property
@@ -102,7 +103,7 @@ class SearchScreen(FilePage[None]):
         here = self.trail.here
         if self.box.value == here.box:
             return
-        self.attempt(self.engine.keystroke)
+        self.spawn(self.engine.keystroke)
         self.trail.amend(box=self.box.value, step="", cursor=None)
         if self.box.problem():
             self.finder.drop()
@@ -110,7 +111,7 @@ class SearchScreen(FilePage[None]):
             self.finder.find(self.trail.here, debounce=True)
         self._guide.update()
 
-    def on_offered(self) -> None:
+    def on_completions_changed(self) -> None:
         self._guide.update()
 
     async def action_enter_results(self) -> None:
@@ -130,10 +131,10 @@ class SearchScreen(FilePage[None]):
         if self.shell.settings.history != "off":
             self._remember()
         if self.shell.pick:
-            self.attempt(pick, replacing="pick")
+            self.spawn(pick, replacing="pick")
         else:
             self.set_focus(self.results)
-            self.attempt(partial(self.finder.settle, None))
+            self.spawn(partial(self.finder.settle, None))
 
     def on_paste(self, event: events.Paste) -> None:
         self.on_pasted(Pasted(event.text))
@@ -142,7 +143,7 @@ class SearchScreen(FilePage[None]):
         # A path that follows `in:` belongs in the box.
         continues = self.focused is self.box and self.box.value.endswith((":", ':"'))
         if not continues and (path := dropped_path(event.text)):
-            self.attempt(partial(self._take_path, path))
+            self.spawn(partial(self._take_path, path))
         else:
             self.set_focus(self.box)
             self.box.replace(" ".join(event.text.split()), *self.box.selection)
@@ -164,31 +165,28 @@ class SearchScreen(FilePage[None]):
             self.action_search()
         elif not self.trail.here.is_home:
             self.trail.start_over()
-            self._arrive()
+            self._load_visit()
         elif self.shell.pick:
             self.shell.exit()
 
     def action_literal(self) -> None:
         self.trail.amend(literal=not self.trail.here.literal)
-        self._arrive()
+        self._load_visit()
 
     # Results
 
     def on_moved(self) -> None:
-        self.preview.show(self.hit)
         self.footer.redraw()
-        if self.results.cursor >= len(self.results.items) - 5 > 0 and not self._has_fold():
+        near_end = self.results.cursor >= len(self.results.items) - _PREFETCH_ROWS > 0
+        if near_end and not self._has_collapsed():
             self.finder.extend()
-
-    def on_activated(self) -> None:
-        self.action_open()
 
     def action_open(self) -> None:
         match self.results.current:
             case HistoryEntry(query, like) if not self.results.selected:
                 self.go(Visit(query, like))
-            case rows.Fold() if not self.results.selected:
-                self._folded = False
+            case rows.Collapsed() if not self.results.selected:
+                self._collapsed = False
                 self._list(keep=self.results.current_key)
             case _:
                 super().action_open()
@@ -201,7 +199,7 @@ class SearchScreen(FilePage[None]):
 
     def action_unfold(self) -> None:
         if self.hit:
-            self._unfolded ^= {self.hit.path}
+            self._expanded ^= {self.hit.path}
             self._list(keep=self.results.current_key)
 
     def action_gallery(self) -> None:
@@ -213,11 +211,11 @@ class SearchScreen(FilePage[None]):
         entry, answer = self.results.current, self.finder.answer
         if isinstance(entry, HistoryEntry):
             query, like, was = entry.query, entry.like, entry.bookmarked
-        elif answer and not (answer.place.is_home or answer.place.within):
-            query, like = answer.place.box.strip(), answer.place.query_file
+        elif answer and not (answer.visit.is_home or answer.visit.within):
+            query, like = answer.visit.box.strip(), answer.visit.query_file
             was = search_text.is_bookmarked(answer)
         else:
-            self.shell.say("Search for something first, and then bookmark the search.")
+            self.shell.toast("Search for something first, and then bookmark the search.")
             return
         self._then_refresh(partial(self.engine.remember, query, like=like, bookmarked=not was))
 
@@ -227,33 +225,33 @@ class SearchScreen(FilePage[None]):
 
     # Pivots
 
-    def go(self, place: Visit) -> None:
+    def go(self, visit: Visit) -> None:
         self.trail.amend(cursor=self.results.current_key)
-        self.trail.go(place)
-        self._arrive()
-        if place.query_file and not place.step and self.shell.settings.history == "auto":
+        self.trail.go(visit)
+        self._load_visit()
+        if visit.query_file and not visit.step and self.shell.settings.history == "auto":
             self._remember()
 
     async def action_back(self) -> None:
-        await self._retrace(-1)
+        await self._navigate(-1)
 
     async def action_forward(self) -> None:
-        await self._retrace(1)
+        await self._navigate(1)
 
     def action_pivot(self, name: str, hit: Hit | None = None, start: Visit | None = None) -> None:
-        async def lead() -> Visit | None:
+        async def destination() -> Visit | None:
             await self.finder.settle(_TYPE_AHEAD_SECONDS)
             if (file := hit or self.hit) is None:
                 return None
             return await pivots.pivot(self.shell, name, start or self.trail.here, file)
 
-        self._follow(lead)
+        self._go_later(destination)
 
     def action_sort(self) -> None:
-        self._follow(partial(pivots.choose_sort, self.shell, self.trail.here))
+        self._go_later(partial(pivots.choose_sort, self.shell, self.trail.here))
 
     def action_filter(self) -> None:
-        self._follow(partial(pivots.choose_filter, self.shell, self.trail.here))
+        self._go_later(partial(pivots.choose_filter, self.shell, self.trail.here))
 
     def action_by_file(self) -> None:
         async def ask() -> None:
@@ -261,7 +259,7 @@ class SearchScreen(FilePage[None]):
             if typed := await self.shell.push_screen_wait(prompt):
                 await self._take_path(typed_path(typed))
 
-        self.attempt(ask)
+        self.spawn(ask)
 
     def action_map(self) -> None:
         from omnitui.screens.map import MapScreen
@@ -281,20 +279,20 @@ class SearchScreen(FilePage[None]):
         elif await ensure_indexed(self.shell, path):
             self.go(pivots.in_folder(self.trail.here, path))
 
-    def _follow(self, lead: Callable[[], Awaitable[Visit | None]]) -> None:
+    def _go_later(self, destination: Callable[[], Awaitable[Visit | None]]) -> None:
         async def follow() -> None:
-            if place := await lead():
-                self.go(place)
+            if visit := await destination():
+                self.go(visit)
 
-        self.attempt(follow)
+        self.spawn(follow)
 
-    async def _retrace(self, by: int) -> None:
+    async def _navigate(self, by: int) -> None:
         await self.finder.settle(_TYPE_AHEAD_SECONDS)
         self.trail.amend(cursor=self.results.current_key)
         if self.trail.move(by):
-            self._arrive()
+            self._load_visit()
 
-    def _arrive(self) -> None:
+    def _load_visit(self) -> None:
         here = self.trail.here
         self.box.literal, self.box.value = here.literal, here.box
         self.box.cursor_position = len(here.box)
@@ -304,13 +302,16 @@ class SearchScreen(FilePage[None]):
 
     # Drawing
 
-    def _show(self, answer: Answer, refresh: bool) -> None:
+    def show_delay(self) -> None:
+        self._guide.redraw()
+
+    def show_answer(self, answer: Answer, *, refresh: bool) -> None:
         if isinstance(answer.error, ModelMismatch) and not self._offered_rebuild:
             self._offered_rebuild = True
-            self.attempt(partial(offer_rebuild, self.shell, answer.error))
+            self.spawn(partial(offer_rebuild, self.shell, answer.error))
         if not refresh:
-            self._unfolded, self._folded = set(), True
-            self._list(keep=answer.place.cursor)
+            self._expanded, self._collapsed = set(), True
+            self._list(keep=answer.visit.cursor)
         elif self.focused is self.box and self.results.at_start:
             self._list(keep=None)
         else:
@@ -319,20 +320,20 @@ class SearchScreen(FilePage[None]):
 
     def _list(self, keep: Hashable) -> None:
         if answer := self.finder.answer:
-            self.results.emptiness = search_text.emptiness(self.shell, answer)
-            self.results.heading = "Passages" if answer.place.within else "Results"
+            self.results.empty_state = search_text.empty_state(self.shell, answer)
+            self.results.heading = "Passages" if answer.visit.within else "Results"
             listed = answer.rows(
-                self._unfolded, fold=self._folded, plain=bool(self.results.gallery)
+                self._expanded, collapse=self._collapsed, plain=bool(self.results.gallery)
             )
             self.results.show(listed, keep=keep)
 
-    def _has_fold(self) -> bool:
-        return isinstance(self.results.items[-1], rows.Fold)
+    def _has_collapsed(self) -> bool:
+        return isinstance(self.results.items[-1], rows.Collapsed)
 
     def _follow_status(self) -> None:
         self.finder.follow_index()
         if not self.results.items:
-            self.results.emptiness = search_text.emptiness(self.shell, self.finder.answer)
+            self.results.empty_state = search_text.empty_state(self.shell, self.finder.answer)
             self.results.redraw()
 
     def on_descendant_focus(self) -> None:
@@ -341,11 +342,11 @@ class SearchScreen(FilePage[None]):
     def _remember(self) -> None:
         here = self.trail.here
         if not (here.is_home or here.within or self.box.problem()):
-            self.attempt(partial(self.engine.remember, here.box.strip(), like=here.query_file))
+            self.spawn(partial(self.engine.remember, here.box.strip(), like=here.query_file))
 
     def _then_refresh(self, change: Callable[[], Awaitable[None]]) -> None:
         async def work() -> None:
             await change()
             self.finder.refresh()
 
-        self.attempt(work)
+        self.spawn(work)

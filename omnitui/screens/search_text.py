@@ -4,13 +4,14 @@ from rich.text import Text
 
 from omnitui.errors import ModelMismatch
 from omnitui.printable import counted, size_text
-from omnitui.screens.drawing import dotted, fit, shown
+from omnitui.screens.drawing import EmptyState, dotted, fit, sanitize
 from omnitui.screens.finder import Answer, Finder
 from omnitui.screens.palette import Palette
 from omnitui.screens.shell import Shell
 from omnitui.screens.trail import Trail, Visit
 
 _CRUMB_WIDTH = 40
+_MIN_WIDTH_FOR_NOTES = 40
 _EXAMPLES = (
     ("the lease for our flat", "by meaning"),
     ("INV-20417", "by an exact word"),
@@ -31,16 +32,16 @@ def model_terms(name: str) -> str:
     return f"{name}: {MODEL_TERMS[name]}." if name in MODEL_TERMS else ""
 
 
-def crumbs(trail: Trail, palette: Palette, width: int) -> Text:
+def breadcrumbs(trail: Trail, palette: Palette, width: int) -> Text:
     """The trail, which loses its oldest steps if it is too long."""
-    if len(trail.places) == 1 and not trail.here.like:
+    if len(trail.visits) == 1 and not trail.here.like:
         return Text()
     steps = []
-    for at, place in enumerate(trail.places):
+    for at, visit in enumerate(trail.visits):
         style = (
             palette.title if at == trail.at else palette.muted if at < trail.at else palette.faint
         )
-        crumb = Text.styled(place.crumb, style)
+        crumb = Text.styled(visit.crumb, style)
         steps.append(fit(crumb, min(crumb.cell_len, _CRUMB_WIDTH)))
     first = 0
     while first < trail.at and sum(s.cell_len + 3 for s in steps[first : trail.at + 1]) > width:
@@ -54,9 +55,9 @@ def summary(finder: Finder, here: Visit, palette: Palette) -> Text:
     if finder.slow and answer:
         return Text.styled("searching…", palette.warning)
     literal = Text.styled("literal" if here.literal and not here.within else "", palette.accent)
-    if answer is None or answer.error or answer.place.is_home:
+    if answer is None or answer.error or answer.visit.is_home:
         return literal
-    if answer.place.within:
+    if answer.visit.within:
         return dotted(palette, counted(len(answer.passages), "passage"))
     files = f"{len(answer.hits)}+ files" if answer.more else counted(len(answer.hits), "file")
     star = Text.styled("★" if is_bookmarked(answer) else "", palette.warning)
@@ -64,56 +65,53 @@ def summary(finder: Finder, here: Visit, palette: Palette) -> Text:
 
 
 def is_bookmarked(answer: Answer) -> bool:
-    search = (answer.place.box.strip(), answer.place.query_file)
+    search = (answer.visit.box.strip(), answer.visit.query_file)
     return any(each.bookmarked and (each.query, each.like) == search for each in answer.history)
 
 
-def emptiness(shell: Shell, answer: Answer | None) -> tuple[str, str, bool]:
-    """Why there are no rows, what to do next, and whether that is an error."""
+def empty_state(shell: Shell, answer: Answer | None) -> EmptyState:
     status, key = shell.status, shell.key_for
     dashboard = f"the dashboard ({key('dashboard')})"
     if status.fallback:
-        offer = f"Press {key('carry_on')} to go on with {model_terms(status.fallback)}"
-        return offer, shown(status.error), False
+        title = f"Press {key('carry_on')} to switch to {model_terms(status.fallback)}"
+        return EmptyState(title, sanitize(status.error))
     if answer and (error := answer.error):
         rebuild = f"Press {key('rebuild')} to rebuild it with this model."
-        mend = rebuild if isinstance(error, ModelMismatch) else error.mend
-        return shown(error.message), shown(mend) or "Change the search to try again.", True
+        fix = rebuild if isinstance(error, ModelMismatch) else error.mend
+        return EmptyState(
+            sanitize(error.message),
+            sanitize(fix) or "Change the search to try again.",
+            is_error=True,
+        )
     if download := status.download:
         licence = f", under the licence {download.licence}" if download.licence else ""
         advice = f"{size_text(download.total)}{licence}. This happens once. You can type already."
-        return shown(f"Downloading {download.name}"), shown(advice), False
+        return EmptyState(sanitize(f"Downloading {download.name}"), sanitize(advice))
     if status.phase == "error" and not status.files:
-        return "Indexing has stopped", shown(status.error), True
+        return EmptyState("Indexing has stopped", sanitize(status.error), is_error=True)
     if answer is None or status.phase == "starting":
-        return "Starting…", "You can type already.", False
+        return EmptyState("Starting…", "You can type already.")
     if not status.roots:
-        return "No folders yet", f"Drop a folder here, or add one in {dashboard}.", False
+        return EmptyState("No folders yet", f"Drop a folder here, or add one in {dashboard}.")
     if status.hold:
-        advice = f"{status.hold}. Press {key('carry_on')} to index all the same."
-        return "Indexing is on hold", advice, False
+        advice = f"{status.hold}. Press {key('carry_on')} to index anyway."
+        return EmptyState("Indexing is on hold", advice)
     if status.phase != "idle":
-        return "Nothing yet", "Files appear here as they are indexed.", False
+        return EmptyState("Nothing yet", "Files appear here as they are indexed.")
     if not status.files:
-        return (
-            "No files to search",
-            f"Add another folder, or see what failed, in {dashboard}.",
-            False,
-        )
-    if answer.place.within:
-        return "No passages", f"This file has no text. Press {key('back')} to go back.", False
-    if answer.place.words != answer.place.box.strip():
-        return "No file passes these filters", "Remove a qualifier, or widen it.", False
-    return "No match", f"Try other words, or add a folder in {dashboard}.", False
+        advice = f"Add another folder, or see what failed, in {dashboard}."
+        return EmptyState("No files to search", advice)
+    if answer.visit.within:
+        return EmptyState("No passages", f"This file has no text. Press {key('back')} to go back.")
+    if answer.visit.words != answer.visit.box.strip():
+        return EmptyState("No file passes these filters", "Remove a qualifier, or widen it.")
+    return EmptyState("No match", f"Try other words, or add a folder in {dashboard}.")
 
 
 def examples(palette: Palette, width: int) -> list[Text]:
     """For the preview pane, while it has no file."""
     lines = [Text(), Text.styled("Try", palette.strong), Text()]
     for example, about in _EXAMPLES:
-        lines.append(
-            Text.assemble(
-                (f"{example:24}", palette.secondary), (about * (width >= 40), palette.muted)
-            )
-        )
+        note = about if width >= _MIN_WIDTH_FOR_NOTES else ""
+        lines.append(Text.assemble((f"{example:24}", palette.secondary), (note, palette.muted)))
     return lines

@@ -1,7 +1,6 @@
 """Every setting, the ignore rules and the keys. A change is applied and saved at once."""
 
-import dataclasses
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -12,17 +11,16 @@ from textual.binding import BindingType
 
 from omnitui.screens import keys
 from omnitui.screens.base import Page
-from omnitui.screens.dialogs import Choice, Menu, Paths, Prompt
-from omnitui.screens.drawing import fit, shown, wrapped
+from omnitui.screens.dialogs import Choice, Menu, PathKind, Prompt
+from omnitui.screens.drawing import fit, sanitize, wrapped
 from omnitui.screens.folders import MODELS, change_settings
 from omnitui.screens.rows import Heading, draw_row
 from omnitui.screens.shell import Shell
 from omnitui.screens.widgets.footer import Hint
 from omnitui.screens.widgets.lines import Drawn
 from omnitui.screens.widgets.listing import Listing
-from omnitui.settings import Settings
+from omnitui.settings import FIELDS, Settings
 
-_FIELDS = {each.name: each for each in dataclasses.fields(Settings)}
 _SECTIONS = {
     "Index": (
         "ignore",
@@ -38,10 +36,11 @@ _SECTIONS = {
     "App": ("theme", "graphics", "history", "history_days"),
     "Service": ("http", "port", "lan", "remote_roots"),
 }
+_MIN_WIDTH_FOR_HELP = 110
 _NOT_LISTED = ("home", "keys")
 _CONSEQUENCES = {
     "kinds": "Files of a kind that is off leave the index.",
-    "hold_for": "A file that you save is indexed at once all the same.",
+    "hold_for": "A file that you save is indexed at once, even then.",
 }
 
 
@@ -58,15 +57,12 @@ class _Entries(Listing[Entry | Heading]):
     def selectable(self, item: Entry | Heading) -> bool:
         return isinstance(item, Entry)
 
-    def key_of(self, item: Entry | Heading) -> Hashable:
-        return item
-
     def draw_item(self, item: Entry | Heading, width: int) -> list[Text]:
         palette = self.palette
         if isinstance(item, Heading):
             return draw_row(item, palette, width, selected=False)
-        value = Text.styled(shown(_value_text(item, self.shell.settings)), palette.primary)
-        if width < 110:
+        value = Text.styled(sanitize(_value_text(item, self.shell.settings)), palette.primary)
+        if width < _MIN_WIDTH_FOR_HELP:
             return [Text(f"  {item.name:18}") + value]
         return [
             Text.assemble(f"  {item.name:18}", fit(value, 40), " ", (item.about, palette.muted))
@@ -103,7 +99,7 @@ class SettingsScreen(Page[None]):
 
     def action_change(self) -> None:
         if isinstance(entry := self.entries.current, Entry):
-            self.attempt(partial(self._change, entry))
+            self.spawn(partial(self._change, entry))
 
     async def _change(self, entry: Entry) -> None:
         shell = self.shell
@@ -140,7 +136,7 @@ async def edit_setting(shell: Shell, name: str) -> None:
 
 
 async def _ask(shell: Shell, name: str) -> Any:
-    value, about = getattr(shell.settings, name), _FIELDS[name].metadata
+    value, about = getattr(shell.settings, name), FIELDS[name].metadata
     if isinstance(value, bool):
         return not value
     if isinstance(value, tuple):
@@ -154,17 +150,17 @@ async def _ask(shell: Shell, name: str) -> Any:
     if names:
         choices = MODELS if name == "model" else [Choice(each, each) for each in names]
         return await shell.push_screen_wait(Menu(about["about"], choices, current=value))
-    paths: Paths = "folders" if name.endswith("_dir") else ""
+    paths: PathKind = "folders" if name.endswith("_dir") else ""
     prompt = Prompt(name, f"{about['about']}.", str(value), paths=paths)
     typed = await shell.push_screen_wait(prompt)
-    return _FIELDS[name].default if typed == "" else typed
+    return FIELDS[name].default if typed == "" else typed
 
 
 def _entries() -> list[Entry | Heading]:
-    about = {name: field.metadata["about"] for name, field in _FIELDS.items()}
+    about = {name: field.metadata["about"] for name, field in FIELDS.items()}
     about["ignore"] = "Files and folders to leave out, in the syntax of .gitignore"
     placed = {name for names in _SECTIONS.values() for name in names}.union(_NOT_LISTED)
-    sections = {**_SECTIONS, "Other": tuple(name for name in _FIELDS if name not in placed)}
+    sections = {**_SECTIONS, "Other": tuple(name for name in FIELDS if name not in placed)}
     rows: list[Entry | Heading] = []
     for title, names in sections.items():
         rows += [Heading(title), *(Entry(name, about[name]) for name in names)] if names else []

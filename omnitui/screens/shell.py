@@ -25,17 +25,17 @@ from omnitui.engine.status import Status
 from omnitui.errors import BadInput, OmniError
 from omnitui.printable import short_path
 from omnitui.screens import keys
-from omnitui.screens.drawing import shown
+from omnitui.screens.drawing import sanitize
 from omnitui.screens.palette import DARK, LIGHT, Palette, theme_name
 from omnitui.screens.picture_memory import PictureMemory
-from omnitui.screens.terminal.driver import Answered, TerminalDriver
+from omnitui.screens.terminal.driver import CapabilitiesChanged, TerminalDriver
 from omnitui.screens.terminal.graphics import Drawing, Graphics, choose_graphics
-from omnitui.screens.terminal.replies import Abilities
+from omnitui.screens.terminal.replies import Capabilities
 from omnitui.settings import Settings
 
 log = logging.getLogger(__name__)
 
-_UPLOADS_KEPT = 12_000_000
+_MAX_UPLOADED_BYTES = 12_000_000
 """Bytes of pictures that are remembered as already sent to the terminal."""
 
 
@@ -53,7 +53,7 @@ class Shell(App[list[str]]):
         self.look_changed: Signal[None] = Signal(self, "look")
         self.graphics = Graphics()
         self.picture_memory = PictureMemory()
-        self._abilities = Abilities()
+        self._capabilities = Capabilities()
         self._uploaded: dict[int, Drawing] = {}
         self._overlays: dict[tuple[int, int], str] = {}
         self.animation_level = "none"
@@ -65,12 +65,12 @@ class Shell(App[list[str]]):
     def on_mount(self) -> None:
         self.theme_changed_signal.subscribe(self, self._restyle)
         self.app_resume_signal.subscribe(self, lambda _: self._uploaded.clear(), immediate=True)
-        self.adopt(self.settings)
+        self.apply_settings(self.settings)
 
-    def attempt(
+    def spawn(
         self, owner: DOMNode, work: Callable[[], Awaitable[object]], *, replacing: str = ""
     ) -> Worker[None]:
-        """Do `work` in the background while `owner` lives, and tell the person if it fails.
+        """Do `work` in the background while `owner` lives, and tell the user if it fails.
 
         Earlier work under the name `replacing` is cancelled, so its answer is never shown.
         """
@@ -79,25 +79,25 @@ class Shell(App[list[str]]):
             try:
                 await work()
             except Exception as error:  # noqa: BLE001 (one failed task must not end the app)
-                self.say(str(self.explained(error)), "error")
+                self.toast(str(self.user_error(error)), "error")
 
         job: Any = guarded
         return owner.run_worker(job, group=replacing or "default", exclusive=bool(replacing))
 
-    def explained(self, error: Exception) -> OmniError:
-        """`error` in words fit to show. One that nobody foresaw is logged."""
+    def user_error(self, error: Exception) -> OmniError:
+        """`error` in words fit to show. An unexpected one is logged."""
         if isinstance(error, OmniError):
             return error
         if isinstance(error, OSError):
             return OmniError(f"{error.strerror or error}.")
         log.error("Background work failed", exc_info=error)
         details = f"The details are in {short_path(self.settings.locations.log_file)}."
-        return OmniError("omnitui met a fault of its own.", details)
+        return OmniError("omnitui hit an internal error.", details)
 
-    def say(self, text: str, severity: SeverityLevel = "information") -> None:
+    def toast(self, text: str, severity: SeverityLevel = "information") -> None:
         seconds = 3 if severity == "information" else 10
         self.clear_notifications()
-        self.notify(shown(text), severity=severity, timeout=seconds, markup=False)
+        self.notify(sanitize(text), severity=severity, timeout=seconds, markup=False)
 
     def close(self, screen: Screen[Any], result: object = None) -> None:
         """Dismiss `screen` from background work, which may find it covered, or already gone."""
@@ -115,18 +115,18 @@ class Shell(App[list[str]]):
     async def change_settings(self, changes: Mapping[str, Any], *, rebuild: bool = False) -> None:
         saved = await self.engine.change_settings(changes, rebuild=rebuild)
         # Only what changed: an engine in another process has not seen this one's flags.
-        self.adopt(self.settings.changed({name: getattr(saved, name) for name in changes}))
+        self.apply_settings(self.settings.changed({name: getattr(saved, name) for name in changes}))
 
-    def adopt(self, settings: Settings) -> None:
+    def apply_settings(self, settings: Settings) -> None:
         """Follow the settings that concern the screen."""
         self.settings = settings
         self.set_keymap(keys.keymap(settings.keys))
         self.theme = self._wanted_theme()
-        self.attempt(self, self._choose_graphics, replacing="graphics")
+        self.spawn(self, self._choose_graphics, replacing="graphics")
 
-    def on_answered(self, message: Answered) -> None:
-        self._abilities = message.abilities
-        self.adopt(self.settings)
+    def on_capabilities_changed(self, message: CapabilitiesChanged) -> None:
+        self._capabilities = message.capabilities
+        self.apply_settings(self.settings)
 
     async def on_event(self, event: events.Event) -> None:
         if isinstance(event, events.Key) and not event.is_forwarded:
@@ -137,10 +137,10 @@ class Shell(App[list[str]]):
                     # In a box a letter is never a command, however the keys are bound.
                     box.post_message(event)
                     return
-                await _caught_up(box)
+                await _drain_input(box)
         await super().on_event(event)
 
-    def hand_over(self, command: Sequence[str], text: str | None = None) -> None:
+    def run_external(self, command: Sequence[str], text: str | None = None) -> None:
         """Give the terminal to another program until it ends, with `text` as its input."""
         data = None if text is None else text.encode(errors="replace")
         run = partial(subprocess.run, command, input=data, check=False)
@@ -167,7 +167,7 @@ class Shell(App[list[str]]):
             self._uploaded.pop(drawing.kitty_id, None)
             self._uploaded[drawing.kitty_id] = drawing
             self._write(drawing.upload)
-            while sum(len(each.upload) for each in self._uploaded.values()) > _UPLOADS_KEPT:
+            while sum(len(each.upload) for each in self._uploaded.values()) > _MAX_UPLOADED_BYTES:
                 del self._uploaded[next(iter(self._uploaded))]
 
     def post_display_hook(self) -> None:
@@ -180,7 +180,7 @@ class Shell(App[list[str]]):
             self._driver.write(sequence)
 
     def _wanted_theme(self) -> str:
-        choose = partial(theme_name, dark=self._abilities.dark, colour=not self.no_color)
+        choose = partial(theme_name, dark=self._capabilities.dark, colour=not self.no_color)
         name = choose(self.settings.theme)
         return name if name in self.available_themes else choose("auto")
 
@@ -192,7 +192,7 @@ class Shell(App[list[str]]):
         graphics = await asyncio.to_thread(
             choose_graphics,
             self.settings.graphics,
-            self._abilities,
+            self._capabilities,
             colours="" if self.no_color else self.console.color_system or "truecolor",
             dark=self.current_theme.dark,
         )
@@ -201,9 +201,13 @@ class Shell(App[list[str]]):
             self.look_changed.publish(None)
 
 
-async def _caught_up(box: Input) -> None:
+async def wait_at_most(event: asyncio.Event, seconds: float | None) -> None:
+    with contextlib.suppress(TimeoutError):
+        await asyncio.wait_for(event.wait(), seconds)
+
+
+async def _drain_input(box: Input) -> None:
     """A box has a queue of its own, and a command must see all that was typed before it."""
     done = asyncio.Event()
     if box.call_later(done.set):
-        with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(done.wait(), 1)
+        await wait_at_most(done, 1)

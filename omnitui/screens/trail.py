@@ -1,13 +1,13 @@
-"""Where the person is, and the breadcrumbs that lead back."""
+"""Where the user is, and the breadcrumbs that lead back."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
 from omnitui.engine import query
-from omnitui.screens.drawing import name_of, shown
+from omnitui.screens.drawing import name_of, sanitize
 
-_MAX_PLACES = 50
+_MAX_VISITS = 50
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Visit:
 
     box: str = ""
     like: str | None = None
-    """A file that is the query for as long as the box holds no words."""
+    """A file that is the query for as long as the box has no words."""
     within: str | None = None
     """A file whose passages are listed."""
     literal: bool = False
@@ -41,10 +41,10 @@ class Visit:
         if self.within:
             return f"passages of {name_of(self.within)}"
         if self.step:
-            return shown(self.step)
+            return sanitize(self.step)
         if self.query_file:
             return f"similar to {name_of(self.query_file)}"
-        return shown(self.words or self.box.strip()) or "start"
+        return sanitize(self.words or self.box.strip()) or "start"
 
 
 class Trail:
@@ -54,22 +54,22 @@ class Trail:
         self.start_over()
 
     def start_over(self) -> None:
-        self.places = [Visit()]
+        self.visits = [Visit()]
         self.at = 0
 
     @property
     def here(self) -> Visit:
-        return self.places[self.at]
+        return self.visits[self.at]
 
     def amend(self, **changes: Any) -> None:
-        self.places[self.at] = replace(self.here, **changes)
+        self.visits[self.at] = replace(self.here, **changes)
 
-    def go(self, place: Visit) -> None:
-        self.places = [*self.places[: self.at + 1], place][-_MAX_PLACES:]
-        self.at = len(self.places) - 1
+    def go(self, visit: Visit) -> None:
+        self.visits = [*self.visits[: self.at + 1], visit][-_MAX_VISITS:]
+        self.at = len(self.visits) - 1
 
     def move(self, by: int) -> bool:
         """Go back or forward, if the trail leads there."""
-        possible = 0 <= self.at + by < len(self.places)
+        possible = 0 <= self.at + by < len(self.visits)
         self.at += by * possible
         return possible

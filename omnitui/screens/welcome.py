@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import ClassVar
 
 from rich.text import Text
@@ -25,11 +25,11 @@ from omnitui.screens.widgets.listing import Listing
 _USUAL = ("Documents", "Downloads", "Desktop", "Pictures", "Movies", "Videos", "Music")
 _TICKED = _USUAL[:3]
 
-Line = str | Choice | Text
+_Item = str | Choice | Text
 """A folder, a model, or a heading."""
 
 
-class _Options(Listing[Line]):
+class _Options(Listing[_Item]):
     heading = "Or choose"
 
     def __init__(self) -> None:
@@ -37,13 +37,10 @@ class _Options(Listing[Line]):
         self.ticked: set[str] = set()
         self.model = ""
 
-    def selectable(self, item: Line) -> bool:
+    def selectable(self, item: _Item) -> bool:
         return not isinstance(item, Text)
 
-    def key_of(self, item: Line) -> Hashable:
-        return None if isinstance(item, Text) else item
-
-    def draw_item(self, item: Line, width: int) -> list[Text]:
+    def draw_item(self, item: _Item, width: int) -> list[Text]:
         palette = self.palette
         if isinstance(item, Text):
             return [Text.styled(item.plain, palette.muted + palette.strong)]
@@ -74,7 +71,7 @@ class WelcomeScreen(Page[None]):
         self.field.paths = "folders"
         self.options = _Options()
         self._has_ticked = False
-        self._offers = Drawn(self._draw_offers, id="offers")
+        self._completions = Drawn(self._draw_completions, id="completions")
 
     def compose(self) -> ComposeResult:
         with Vertical(id="welcome"):
@@ -82,7 +79,7 @@ class WelcomeScreen(Page[None]):
             with Vertical(classes="prompt") as frame:
                 frame.border_title = "Which folder should be searched?"
                 yield self.field
-            yield self._offers
+            yield self._completions
             yield self.options
         yield self.footer
 
@@ -91,7 +88,7 @@ class WelcomeScreen(Page[None]):
         folders = [path for path in usual if os.path.isdir(path)]
         self.options.ticked = {path for path in folders if os.path.basename(path) in _TICKED}
         self.options.model = self.shell.settings.model
-        lines: list[Line] = [Text("Folders"), *folders, Text()] if folders else []
+        lines: list[_Item] = [Text("Folders"), *folders, Text()] if folders else []
         lines += [Text("Model"), *MODELS]
         self.options.styles.max_height = len(lines) + 2
         self.options.show(lines)
@@ -106,8 +103,8 @@ class WelcomeScreen(Page[None]):
             return self.focused is self.field
         return action != "to_field" or self.options.at_start
 
-    def on_offered(self) -> None:
-        self._offers.redraw()
+    def on_completions_changed(self) -> None:
+        self._completions.redraw()
 
     def on_input_changed(self, event: Input.Changed) -> None:
         # Whoever names a folder has not asked for the usual ones as well.
@@ -134,7 +131,7 @@ class WelcomeScreen(Page[None]):
         self.options.redraw()
 
     def action_start(self) -> None:
-        self.attempt(self._start, replacing="start")
+        self.spawn(self._start, replacing="start")
 
     async def _start(self) -> None:
         folders = sorted(self.options.ticked)
@@ -157,6 +154,6 @@ class WelcomeScreen(Page[None]):
         text = "Finds your files by meaning, with nothing leaving this machine."
         return wrapped(Text.assemble(("omnitui\n", palette.title), (text, palette.muted)), width)
 
-    def _draw_offers(self, width: int) -> list[Text]:
-        offers = self.field.offers_line(self.shell.palette, width - 2)
-        return [Text("  ") + offers] if self.field.offers else []
+    def _draw_completions(self, width: int) -> list[Text]:
+        completions = self.field.completions_line(self.shell.palette, width - 2)
+        return [Text("  ") + completions] if self.field.completions else []

@@ -1,1 +1,1 @@
-"""The socket, HTTP and MCP faces of the engine."""
+"""The socket, HTTP and MCP interfaces to the engine."""

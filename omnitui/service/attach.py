@@ -32,7 +32,7 @@ class AppAttachment(Attachment):
         super().__init__(settings, fall_back=fall_back)
         self._serving: asyncio.Task[None] | None = None
         self._address: tuple[int, bool] | None = None
-        self._refusal = ""
+        self._http_notice = ""
 
     async def close(self) -> None:
         if self._serving is not None:
@@ -47,7 +47,7 @@ class AppAttachment(Attachment):
         if self._closed or (running and address == self._address):
             return
         self._address = address
-        self.notices = [each for each in self.notices if each != self._refusal]
+        self.notices = [each for each in self.notices if each != self._http_notice]
         if self._serving is not None:
             self._serving.cancel()
         if address is not None:
@@ -64,7 +64,7 @@ class AppAttachment(Attachment):
             with contextlib.closing(listen(self.settings)) as listener:
                 await serve_http(self, listener)
         except OmniError as error:
-            # For an attached app, the port is most likely in the hands of the owner.
+            # For an attached app, the port is most likely taken by the owner.
             if self.owner_pid is None:
-                self._refusal = f"HTTP is off. {error}"
-                self.notices.append(self._refusal)
+                self._http_notice = f"HTTP is off. {error}"
+                self.notices.append(self._http_notice)

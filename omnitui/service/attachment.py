@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _HANDOVER_SECONDS = 15.0
-"""How long a process may hold the lock with no socket, while it starts or stops."""
+"""How long a process may have the lock with no socket, while it starts or stops."""
 _POLL_SECONDS = 0.05
 _OWNERS_TRIED = 4
 
@@ -111,7 +111,7 @@ class Attachment:
             # A caller that gives up must not leave a takeover half done.
             await asyncio.shield(self._replace(target))
             if method == "status":
-                params = {}  # the next owner counts revisions anew
+                params = {}  # the next owner counts revisions from the start
         raise wire.owner_gone()
 
     async def _stand_by(self) -> None:

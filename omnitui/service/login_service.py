@@ -8,27 +8,16 @@ import sys
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Protocol
 
 from omnitui.errors import OmniError
-from omnitui.service.login_variables import whole_text_model
+from omnitui.service.login_variables import absolute_text_model
 from omnitui.settings import Settings
 
 _RESTART_SECONDS = 30
 _UNLOAD_SECONDS = 5
 
 
-class LoginService(Protocol):
-    path: Path
-    advice: str
-
-    def install(self, command: Sequence[str], variables: Mapping[str, str]) -> None:
-        """Write the file and start the service, or restart it if it was there."""
-
-    def uninstall(self) -> None: ...
-
-
-def login_service(settings: Settings, platform: str = sys.platform) -> LoginService:
+def login_service(settings: Settings, platform: str = sys.platform) -> "Launchd | Systemd":
     """Each home has a service of its own."""
     name = "omnitui"
     if settings.home:
@@ -41,7 +30,7 @@ def login_service(settings: Settings, platform: str = sys.platform) -> LoginServ
 def serve_command(settings: Settings, flags: Sequence[str]) -> list[str]:
     """Only `flags` are written down, so that later edits of config.toml still count."""
     command = [sys.executable, "-P", "-m", "omnitui", "serve"]
-    settings = settings.changed({"text_model": whole_text_model(settings.text_model)})
+    settings = settings.changed({"text_model": absolute_text_model(settings.text_model)})
     for name in dict.fromkeys(("home", *flags)):
         option, value = f"--{name.replace('_', '-')}", getattr(settings, name)
         if value is True:
@@ -59,10 +48,11 @@ class Launchd:
         self._label = label
         self._error_file = error_file
         # `gui` exists only while the user is logged in at the screen; SSH alone gives `user`.
-        self._domains = (f"gui/{os.getuid()}", f"user/{os.getuid()}")
+        self._gui_domain, self._user_domain = f"gui/{os.getuid()}", f"user/{os.getuid()}"
 
     def install(self, command: Sequence[str], variables: Mapping[str, str]) -> None:
-        at_screen = _succeeds("launchctl", "print", self._domains[0])
+        """Write the file and start the service, or restart it if it was there."""
+        at_screen = _succeeds("launchctl", "print", self._gui_domain)
         agent = {
             "Label": self._label,
             "ProgramArguments": list(command),
@@ -77,7 +67,7 @@ class Launchd:
         }
         _write(self.path, plistlib.dumps(agent))
         self._unload()
-        domain = self._domains[0 if at_screen else 1]
+        domain = self._gui_domain if at_screen else self._user_domain
         _start(self.path, "launchctl", "bootstrap", domain, str(self.path))
 
     def uninstall(self) -> None:
@@ -85,7 +75,8 @@ class Launchd:
         self.path.unlink()
 
     def _unload(self) -> None:
-        for service in (f"{domain}/{self._label}" for domain in self._domains):
+        for domain in (self._gui_domain, self._user_domain):
+            service = f"{domain}/{self._label}"
             if not _succeeds("launchctl", "bootout", service):
                 continue
             # It returns before the process has gone, and until then the label is taken.
@@ -102,6 +93,7 @@ class Systemd:
         self.path = Path(config, "systemd", "user", unit).absolute()
 
     def install(self, command: Sequence[str], variables: Mapping[str, str]) -> None:
+        """Write the file and start the service, or restart it if it was there."""
         # systemd expands `$` in arguments, but not in the program's path.
         words = [command[0], *(word.replace("$", "$$") for word in command[1:])]
         lines = [
@@ -137,7 +129,7 @@ def _quoted(word: str) -> str:
 
 
 def _write(path: Path, content: bytes) -> None:
-    """For the user's eyes only, since a proxy's address may hold a password."""
+    """Readable only by the user, since a proxy's address may contain a password."""
     path.parent.mkdir(parents=True, exist_ok=True)
     path.touch(0o600)
     path.chmod(0o600)
@@ -152,8 +144,8 @@ def _failure(*command: str) -> str:
         return f"{command[0]} cannot be run ({getattr(error, 'strerror', 'it hangs')})"
     if done.returncode == 0:
         return ""
-    said = os.fsdecode(done.stderr).strip().partition("\n")[0].rstrip(".")
-    return said or f"{command[0]} exited with {done.returncode}"
+    message = os.fsdecode(done.stderr).strip().partition("\n")[0].rstrip(".")
+    return message or f"{command[0]} exited with {done.returncode}"
 
 
 def _succeeds(*command: str) -> bool:

@@ -18,7 +18,7 @@ def _each_absolute(paths: str) -> str:
     return os.pathsep.join(os.path.abspath(path) for path in paths.split(os.pathsep) if path)
 
 
-def whole_text_model(name: str) -> str:
+def absolute_text_model(name: str) -> str:
     """A text model is a name on the hub, or a folder, which may begin with a dot."""
     return os.path.abspath(name) if name.startswith(os.curdir) else name
 
@@ -38,14 +38,14 @@ _PATHS: dict[str, Callable[[str], str]] = {
     "HUGGINGFACE_HUB_CACHE": _expanded_as_by_the_hub,
     "HF_TOKEN_PATH": _expanded_as_by_the_hub,
     "OMNITUI_MODEL_DIR": lambda path: os.path.abspath(os.path.expanduser(path)),
-    "OMNITUI_TEXT_MODEL": whole_text_model,
+    "OMNITUI_TEXT_MODEL": absolute_text_model,
 }
 _PLAIN = ("HF_ENDPOINT", "TRANSFORMERS_OFFLINE", "GIT_CONFIG_NOSYSTEM")
 _PROXIES = ("http_proxy", "https_proxy", "all_proxy", "no_proxy")
 _TOKENS = ("HF_TOKEN", "HUGGING_FACE_HUB_TOKEN")
 
 
-def kept() -> dict[str, str]:
+def inherited() -> dict[str, str]:
     # The home is on the service's command line.
     settings = {f"OMNITUI_{name.upper()}" for name in vars(Settings())} - {"OMNITUI_HOME"}
     variables = {}
@@ -60,6 +60,6 @@ def kept() -> dict[str, str]:
     return variables
 
 
-def withheld() -> list[str]:
+def omitted_secrets() -> list[str]:
     """The names of tokens that are set. Service files get backed up and shared."""
     return [name for name in _TOKENS if os.environ.get(name)]

@@ -15,7 +15,7 @@ from omnitui.engine.api import EngineApi
 from omnitui.errors import BadInput
 
 METHODS = frozenset(name for name in vars(EngineApi) if not name.startswith("_")) - {"close"}
-"""What a caller may ask of an owner. Closing is the owner's own affair."""
+"""What a caller may ask of an owner. Closing is left to the owner."""
 
 Decoder = Callable[[Any], Any]
 
@@ -30,8 +30,8 @@ def decode_params(method: str, params: Mapping[str, Any]) -> dict[str, Any]:
     if method not in METHODS:
         raise _unknown(f"the call {method!r}")
     hints = _hints(method)
-    if strangers := params.keys() - hints.keys():
-        raise _unknown(f"the argument {min(strangers)!r} of {method}")
+    if unknown := params.keys() - hints.keys():
+        raise _unknown(f"the argument {min(unknown)!r} of {method}")
     return {name: _decoder(hints[name])(value) for name, value in params.items()}
 
 
@@ -72,7 +72,7 @@ def _decoder(hint: Any) -> Decoder:
         (present,) = (_decoder(each) for each in args if each is not NoneType)
         return lambda value: None if value is None else present(value)
     if origin in (tuple, list, Sequence):
-        # A tuple of fixed length, such as a span, holds one type throughout.
+        # A tuple of fixed length, such as a span, has one type throughout.
         collect: Decoder = tuple if origin is tuple else list
         item = _decoder(args[0])
         return collect if item is _same else lambda value: collect(map(item, value))

@@ -22,7 +22,7 @@ OnChange = Callable[[Mapping[str, Any]], None]
 
 
 class Owner:
-    """Takes an engine that holds the index's lock, and closes it in the end."""
+    """Takes an engine that has the index's lock, and closes it in the end."""
 
     def __init__(self, engine: EngineApi, socket_path: str, on_change: OnChange) -> None:
         self._engine = engine
@@ -34,11 +34,11 @@ class Owner:
     async def listen(self) -> None:
         try:
             _make_private_folder(os.path.dirname(self._path))
-            # We hold the lock, so a socket that is already there is a dead owner's.
+            # We have the lock, so a socket that is already there is a dead owner's.
             with contextlib.suppress(FileNotFoundError):
                 os.unlink(self._path)
             self._server = await asyncio.start_unix_server(
-                self._attend, self._path, limit=wire.MAX_LINE_BYTES, backlog=512
+                self._serve_caller, self._path, limit=wire.MAX_LINE_BYTES, backlog=512
             )
             os.chmod(self._path, 0o600)
         except OSError as error:
@@ -69,17 +69,19 @@ class Owner:
                 call.cancel()
         await self._engine.close()
 
-    async def _attend(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    async def _serve_caller(
+        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
         calls = self._callers[writer] = {}
         try:
             while self._server is not None and (line := await reader.readline()):
                 message = json.loads(line)
                 if "cancel" not in message:
                     calls[message["id"]] = asyncio.create_task(self._reply(message, writer))
-                elif given_up := calls.pop(message["cancel"], None):
-                    given_up.cancel()
+                elif cancelled := calls.pop(message["cancel"], None):
+                    cancelled.cancel()
         except (ConnectionError, asyncio.CancelledError):
-            pass  # asyncio logs a cancelled handler as a fault
+            pass  # asyncio logs a cancelled handler as an error
         except (ValueError, TypeError, KeyError):
             log.warning("Dropped a caller that does not speak the protocol")
         finally:
@@ -118,12 +120,12 @@ class Owner:
         theirs = ours.changed({k: v for k, v in options.items() if k in wire.OWNER_OPTIONS})
         notes = []
         for name, used, wanted in await self._differences(ours, theirs):
-            clash = f"{owner} runs with {name} {used or 'unset'}, not {wanted}."
+            conflict = f"{owner} runs with {name} {used or 'unset'}, not {wanted}."
             if name in wire.ENCODER_OPTIONS:
                 raise ModelMismatch(
-                    clash, "Leave that option out, or switch with `omnitui index --rebuild`."
+                    conflict, "Leave that option out, or switch with `omnitui index --rebuild`."
                 )
-            notes.append(f"{clash} Its setting holds.")
+            notes.append(f"{conflict} Its setting is used.")
         return {
             "protocol": wire.PROTOCOL,
             "version": __version__,

@@ -1,7 +1,7 @@
 """The socket protocol: one JSON object a line, in both directions.
 
     {"id": 1, "method": "search", "params": {...}}     a call to `hello` or a method of `EngineApi`
-    {"cancel": 1}                                      gives a call up; no reply follows
+    {"cancel": 1}                                      cancels a call; no reply follows
     {"id": 1, "result": ...}                           a reply; replies come in any order
     {"id": 1, "error": {"type", "message", "mend"}}
     {"changed": {...}}                                 the owner's settings have changed
@@ -32,7 +32,7 @@ OWNER_OPTIONS = (*ENCODER_OPTIONS, "backend", "memory")
 
 
 class OwnerSilent(errors.IndexBusy):
-    """The owner holds its socket open and does not answer."""
+    """The owner keeps its socket open and does not answer."""
 
     def __init__(self) -> None:
         super().__init__(

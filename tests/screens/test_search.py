@@ -3,7 +3,7 @@ import asyncio
 from rich.cells import cell_len
 from textual import events
 
-from omnitui.screens.rows import Fold
+from omnitui.screens.rows import Collapsed
 from tests.screens.driving import running, write
 
 
@@ -94,7 +94,9 @@ async def test_qualifiers_complete_and_a_bad_one_is_explained(user):
 
     await user.press("ctrl+u")
     await user.type("ext:p")
-    await user.until(lambda: {each.text for each in user.main.box.offers} == {"pdf", "png", "py"})
+    await user.until(
+        lambda: {each.text for each in user.main.box.completions} == {"pdf", "png", "py"}
+    )
     await user.press("ctrl+u")
     await user.type("dough after:never")
     await user.sees("after:never: ", user.main.box.problem().mend[-8:])
@@ -110,7 +112,7 @@ async def test_copies_stack_and_weak_matches_fold(user):
     assert user.names[:2] == ["outage.md", "outage.md"]
     await user.press("x", "end")
     assert user.names.count("outage.md") == 1
-    assert isinstance(user.main.results.current, Fold)
+    assert isinstance(user.main.results.current, Collapsed)
     strong = len(user.names)
     await user.press("enter")
     assert len(user.names) > strong

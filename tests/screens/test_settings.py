@@ -47,7 +47,7 @@ async def test_a_rebound_key_replaces_the_old_one_and_never_fires_in_the_box(use
     await user.sees("X similar")
     await user.press("s")
     await user.pivot("X")
-    assert [place.crumb[:7] for place in user.main.trail.places] == ["Dough", "similar"]
+    assert [visit.crumb[:7] for visit in user.main.trail.visits] == ["Dough", "similar"]
 
 
 async def test_switching_the_model_tells_size_and_licence_and_asks_first(user):

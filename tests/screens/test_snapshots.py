@@ -102,7 +102,7 @@ STATUS = s.Status(
 )
 
 
-class Recital:
+class FakeEngine:
     """An engine that always answers the same."""
 
     def __init__(self, settings, status=STATUS, refusal=None):
@@ -166,10 +166,10 @@ class Recital:
 
 
 @pytest.fixture
-def recite(monkeypatch, settings):
-    def recite(**options):
+def fake_engine(monkeypatch, settings):
+    def fake_engine(**options):
         async def connect(_):
-            return Recital(settings, **options)
+            return FakeEngine(settings, **options)
 
         monkeypatch.setattr(OmniApp, "_connect", connect)
 
@@ -179,8 +179,8 @@ def recite(monkeypatch, settings):
     monkeypatch.setattr(
         preview, "time", SimpleNamespace(strftime=time.strftime, localtime=time.gmtime)
     )
-    recite()
-    return recite
+    fake_engine()
+    return fake_engine
 
 
 async def matches(user, name):
@@ -198,7 +198,7 @@ async def matches(user, name):
 
 
 @pytest.mark.parametrize("size", [(80, 24), (160, 45)])
-async def test_the_main_screens(recite, settings, size):
+async def test_the_main_screens(fake_engine, settings, size):
     async with running(settings, size=size) as user:
         await user.sees("Bookmarks", "tokens/s")
         await matches(user, "start")
@@ -213,7 +213,7 @@ async def test_the_main_screens(recite, settings, size):
 
 
 async def test_no_color_writes_none_and_still_shows_the_cursor_and_the_picture(
-    recite, settings, monkeypatch
+    fake_engine, settings, monkeypatch
 ):
     monkeypatch.setenv("NO_COLOR", "1")
     async with running(settings, size=(80, 24)) as user:
@@ -224,9 +224,9 @@ async def test_no_color_writes_none_and_still_shows_the_cursor_and_the_picture(
         assert all(c is None or c.is_default for each in styles for c in (each.color, each.bgcolor))
 
 
-async def test_size_and_licence_are_shown_before_the_first_byte(recite, settings):
+async def test_size_and_licence_are_shown_before_the_first_byte(fake_engine, settings):
     download = s.Download("omni-nano", 0, 1900 * MB, "CC-BY-NC-4.0")
-    recite(
+    fake_engine(
         status=s.Status(
             "omni-nano", "mlx", STATUS.roots, phase="downloading", download=download, revision=1
         )
@@ -236,8 +236,8 @@ async def test_size_and_licence_are_shown_before_the_first_byte(recite, settings
         await matches(user, "download")
 
 
-async def test_an_index_of_another_model_comes_with_the_offer_to_rebuild(recite, settings):
-    recite(refusal=ModelMismatch("The index was built by omni-nano."))
+async def test_an_index_of_another_model_comes_with_the_offer_to_rebuild(fake_engine, settings):
+    fake_engine(refusal=ModelMismatch("The index was built by omni-nano."))
     async with running(settings) as user:
         await user.sees("Rebuild the index?", "built by omni-nano")
         await user.choose("Cancel")
@@ -249,11 +249,11 @@ async def test_an_index_of_another_model_comes_with_the_offer_to_rebuild(recite,
     [
         (EngineGone("The engine has closed.", "Start it again."), "Start it again."),
         (OSError(5, "Input/output error"), "Input/output error."),
-        (ZeroDivisionError(), "a fault of its own."),
+        (ZeroDivisionError(), "an internal error."),
     ],
 )
 async def test_a_failure_in_the_engine_is_shown_in_place(
-    recite, settings, monkeypatch, caplog, fault, words
+    fake_engine, settings, monkeypatch, caplog, fault, words
 ):
     async def fail(*_, **__):
         raise fault
@@ -261,8 +261,8 @@ async def test_a_failure_in_the_engine_is_shown_in_place(
     async with running(settings, size=(80, 24)) as user:
         await user.search("wait")
         with monkeypatch.context() as broken:
-            broken.setattr(Recital, "search", fail)
-            broken.setattr(Recital, "folder_map", fail)
+            broken.setattr(FakeEngine, "search", fail)
+            broken.setattr(FakeEngine, "folder_map", fail)
             await user.search("wait longer")
             await user.sees(words)
             assert user.names == []
@@ -275,9 +275,9 @@ async def test_a_failure_in_the_engine_is_shown_in_place(
     caplog.clear()
 
 
-async def test_pictures_count_as_memory_while_they_are_held(recite, settings):
+async def test_pictures_count_as_memory_while_they_are_held(fake_engine, settings):
     allocators = tuple(s.Allocator(f"part {n}", MB, 2 * MB) for n in range(7))
-    recite(status=replace(STATUS, memory=replace(STATUS.memory, allocators=allocators)))
+    fake_engine(status=replace(STATUS, memory=replace(STATUS.memory, allocators=allocators)))
     async with running(settings, size=(80, 24)) as user:
         memory = user.app.picture_memory
         await user.search("wait")
@@ -292,12 +292,12 @@ async def test_pictures_count_as_memory_while_they_are_held(recite, settings):
 
 @pytest.mark.parametrize(("share", "pages"), [(100 * MB, 3), (0, 1)])
 async def test_over_its_share_the_gallery_keeps_only_what_is_in_sight(
-    recite, settings, monkeypatch, share, pages
+    fake_engine, settings, monkeypatch, share, pages
 ):
     async def search(_, query="", **options):
         return r.Results(query, tuple(replace(HITS[2], path=f"/{n}.jpg") for n in range(16)), 4)
 
-    monkeypatch.setattr(Recital, "search", search)
+    monkeypatch.setattr(FakeEngine, "search", search)
     monkeypatch.setattr(picture_memory, "_share", lambda _: share)
     async with running(settings, size=(80, 24)) as user:
         await user.search("clock")
@@ -309,7 +309,7 @@ async def test_over_its_share_the_gallery_keeps_only_what_is_in_sight(
         assert len(results.gallery._pictures) == 2 * pages
 
 
-async def test_no_screen_fails_in_a_tiny_terminal(recite, settings):
+async def test_no_screen_fails_in_a_tiny_terminal(fake_engine, settings):
     async with running(settings) as user:
         await user.search("wait")
         for key in ("g", "S", "m", "d", "comma", "f1"):

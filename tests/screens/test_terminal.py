@@ -15,13 +15,13 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from omnitui.engine.results import Preview
-from omnitui.screens.drawing import fit, path_within, shown
+from omnitui.screens.drawing import fit, path_within, sanitize
 from omnitui.screens.highlighting import lay_out
 from omnitui.screens.palette import DARK, Palette, theme_name
 from omnitui.screens.terminal import graphics, programs
 from omnitui.screens.terminal.graphics import Graphics, choose_graphics
 from omnitui.screens.terminal.pictures import draw_picture
-from omnitui.screens.terminal.replies import Abilities, ReplyFilter
+from omnitui.screens.terminal.replies import Capabilities, ReplyFilter
 
 ANSWERS = [
     "\x1b]11;rgb:ffff/fafa/f0f0\x1b\\",
@@ -47,35 +47,37 @@ def test_answers_are_never_typed_however_late_and_in_whatever_pieces(parts, size
         size = sizes[len(stream) % len(sizes)]
         typed, stream = typed + replies.feed(stream[:size]), stream[size:]
     assert typed == "".join(part for part in parts if part in KEYS)
-    assert replies.abilities == Abilities("kitty(0.40)", sixel=True, cell=(10, 20), dark=False)
+    assert replies.capabilities == Capabilities(
+        "kitty(0.40)", sixel=True, cell=(10, 20), dark=False
+    )
 
 
 def test_a_lone_escape_is_held_only_briefly():
     replies = ReplyFilter()
     assert replies.feed("x\x1b") == "x"
-    assert replies.patience < 0.1
-    assert (replies.give_up(), replies.patience) == ("\x1b", None)
+    assert replies.timeout < 0.1
+    assert (replies.flush(), replies.timeout) == ("\x1b", None)
 
 
 @pytest.mark.parametrize(
-    ("abilities", "tmux_says", "method"),
+    ("capabilities", "tmux_says", "method"),
     [
-        (Abilities(), "", "cells"),
-        (Abilities("ghostty 1.2"), "", "kitty"),
-        (Abilities("iTerm2 3.6", sixel=True), "", "sixel"),
-        (Abilities("tmux 3.5", sixel=True), "", "cells"),
-        (Abilities("tmux 3.5", sixel=True), "0|RGB,sixel", "sixel"),
-        (Abilities("tmux 3.5"), "off|RGB", "cells"),
-        (Abilities("tmux 3.5"), "on|RGB", "kitty"),
+        (Capabilities(), "", "cells"),
+        (Capabilities("ghostty 1.2"), "", "kitty"),
+        (Capabilities("iTerm2 3.6", sixel=True), "", "sixel"),
+        (Capabilities("tmux 3.5", sixel=True), "", "cells"),
+        (Capabilities("tmux 3.5", sixel=True), "0|RGB,sixel", "sixel"),
+        (Capabilities("tmux 3.5"), "off|RGB", "cells"),
+        (Capabilities("tmux 3.5"), "on|RGB", "kitty"),
     ],
 )
-def test_graphics_are_used_only_where_they_would_show(abilities, tmux_says, method, monkeypatch):
+def test_graphics_are_used_only_where_they_would_show(capabilities, tmux_says, method, monkeypatch):
     def ask(*command):
         return "kitty(0.40)" if "termtype" in command[-1] else tmux_says
 
     monkeypatch.setattr(graphics, "ask_tmux", ask)
-    assert choose_graphics("auto", abilities, colours="256", dark=True).method == method
-    assert choose_graphics("cells", abilities, colours="", dark=True).method == "shades"
+    assert choose_graphics("auto", capabilities, colours="256", dark=True).method == method
+    assert choose_graphics("cells", capabilities, colours="", dark=True).method == "shades"
 
 
 def test_the_theme_follows_the_terminal(monkeypatch):
@@ -132,7 +134,7 @@ def test_half_cells_keep_the_shape_and_the_colours():
 def test_any_text_is_drawn_harmlessly_and_to_the_width(text, width):
     preview = Preview("/a.py", "text", text, first_line=9, passage=(0, len(text) // 2))
     lines, focus = lay_out(preview, {"ab"}, 10, Palette(DARK), width)
-    lines.append(fit(Text(shown(text)), width))
+    lines.append(fit(Text(sanitize(text)), width))
     assert focus < len(lines)
     for line in lines:
         assert line.cell_len == width

@@ -60,7 +60,7 @@ def test_install_and_uninstall(tmp_path, capsys):
 )
 def test_the_service_downloads_as_its_user_does(monkeypatch, name, value):
     monkeypatch.setenv(name, value)
-    assert login_variables.kept()[name] == value
+    assert login_variables.inherited()[name] == value
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,7 @@ def test_a_path_means_the_same_to_the_service(tmp_path, monkeypatch, name, value
     monkeypatch.setenv("HOME", str(home := tmp_path.resolve()))
     monkeypatch.chdir(home / "bin")
     monkeypatch.setenv(name, value)
-    assert login_variables.kept()[name] == whole.format(home=home, cwd=home / "bin")
+    assert login_variables.inherited()[name] == whole.format(home=home, cwd=home / "bin")
 
 
 def test_a_token_is_left_out_and_a_proxy_password_is_private(monkeypatch, capsys):

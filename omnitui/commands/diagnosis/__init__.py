@@ -20,12 +20,13 @@ class Finding:
     """A note is worth knowing, but nothing is broken."""
     detail: str
     mend: str = ""
+    """How to fix it."""
 
 
-def verdict(area: str, name: str, fault: str, sound: str, mend: str) -> Finding:
+def ok_or_fault(area: str, name: str, fault: str, ok_detail: str, fix: str) -> Finding:
     if fault:
-        return Finding(area, name, "fault", fault, mend)
-    return Finding(area, name, "ok", sound)
+        return Finding(area, name, "fault", fault, fix)
+    return Finding(area, name, "ok", ok_detail)
 
 
 def guarded(area: str, name: str, findings: Iterator[Finding]) -> Iterator[Finding]:

@@ -6,7 +6,7 @@ import os
 import shutil
 from collections.abc import Iterator
 
-from omnitui.commands.diagnosis import Finding, guarded, verdict
+from omnitui.commands.diagnosis import Finding, guarded, ok_or_fault
 from omnitui.engine.store import health
 from omnitui.engine.store.database import connect, transaction
 from omnitui.engine.store.failures import REPAIR_HINT, explained
@@ -20,13 +20,13 @@ from omnitui.printable import counted, short_path, size_text
 from omnitui.service.blocking import BlockingRemote
 from omnitui.settings import Settings
 
-_LITTLE_SPACE = 500 * 10**6
+_MIN_FREE_BYTES = 500 * 10**6
 
 
 def encoder_of(settings: Settings) -> EncoderId | None:
-    """Its name and identity, if there is an index that can be read."""
+    """The encoder that built the index, if there is an index that can be read."""
     with contextlib.suppress(OmniError):
-        return asyncio.run(_glance(settings.locations.index)).encoder
+        return asyncio.run(_read_totals(settings.locations.index)).encoder
     return None
 
 
@@ -47,12 +47,12 @@ def _folder(locations: Locations) -> Iterator[Finding]:
         return
     free = shutil.disk_usage(nearest).free
     detail = f"{short_path(locations.data)}, with {size_text(free)} free"
-    fault = f"Little room is left: {detail}." if free < _LITTLE_SPACE else ""
-    yield verdict("index", "folder", fault, detail, "Free some space, or use another --home.")
+    fault = f"The disk is nearly full: {detail}." if free < _MIN_FREE_BYTES else ""
+    yield ok_or_fault("index", "folder", fault, detail, "Free some space, or use another --home.")
 
 
 def _contents(locations: Locations) -> Iterator[Finding]:
-    store = asyncio.run(_glance(locations.index))
+    store = asyncio.run(_read_totals(locations.index))
     files, chunks, problems = store.counts
     for notice in store.notices:
         yield Finding("index", "contents", "fault", notice, REPAIR_HINT)
@@ -70,12 +70,12 @@ def _contents(locations: Locations) -> Iterator[Finding]:
         detail = f"process {owner.hello['pid']} owns the index, and checked it when it started"
         yield Finding("index", "integrity", "ok", detail)
     else:
-        yield verdict(
-            "index", "integrity", _damage(locations.index), "every checksum holds", REPAIR_HINT
+        yield ok_or_fault(
+            "index", "integrity", _damage(locations.index), "every checksum matches", REPAIR_HINT
         )
 
 
-async def _glance(folder: str) -> Store:
+async def _read_totals(folder: str) -> Store:
     """A closed store, which still knows its totals."""
     store = await Store.open(folder, read_only=True)
     await store.close()
@@ -107,8 +107,8 @@ def _roots(locations: Locations) -> Iterator[Finding]:
     for root in roots:
         shown = short_path(root.path)
         if root.is_away():
-            mend = "Connect its drive, or run `omnitui roots remove DIR`."
-            yield Finding("index", "root", "note", f"{shown} is missing or empty.", mend)
+            fix = "Connect its drive, or run `omnitui roots remove DIR`."
+            yield Finding("index", "root", "note", f"{shown} is missing or empty.", fix)
             continue
         try:
             os.scandir(root.path).close()

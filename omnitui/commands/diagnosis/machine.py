@@ -10,12 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from omnitui.commands.diagnosis import REINSTALL, Finding, guarded, verdict
+from omnitui.commands.diagnosis import REINSTALL, Finding, guarded, ok_or_fault
 from omnitui.engine.encoder.choose import backend_name, mlx_has_gpu
 from omnitui.kernels.backends import open_ops
 from omnitui.kernels.ops import Backend, Floats
 from omnitui.settings import Settings
 
+_MAX_RELATIVE_ERROR = 0.05
 _USE_CPU = "Upgrade MLX, or use --backend cpu."
 
 
@@ -65,8 +66,8 @@ def _tensors(name: Backend) -> Iterator[Finding]:
     rows = x @ weight.T
     shares = np.exp(rows @ rows.T / 8)
     fault = _disagreement(got, shares / shares.sum(axis=1, keepdims=True) @ rows, "NumPy")
-    mend = _USE_CPU if name == "mlx" else "Set NUMBA_CPU_NAME=generic, and report this."
-    yield verdict("kernels", "tensors", fault, "agree with NumPy", mend)
+    fix = _USE_CPU if name == "mlx" else "Set NUMBA_CPU_NAME=generic, and report this."
+    yield ok_or_fault("kernels", "tensors", fault, "agree with NumPy", fix)
 
 
 def _towers() -> Iterator[Finding]:
@@ -96,7 +97,9 @@ def _towers() -> Iterator[Finding]:
         weights = OmniWeights(write_checkpoint(Path(folder), width=128))
         got = vectors(OmniModel(weights, open_ops("mlx")))
         fault = _disagreement(got, vectors(OmniModel(weights, open_ops("cpu"), EXACT)), "the CPU")
-    yield verdict("kernels", "towers", fault, "text, vision and audio agree with the CPU", _USE_CPU)
+    yield ok_or_fault(
+        "kernels", "towers", fault, "text, vision and audio agree with the CPU", _USE_CPU
+    )
 
 
 def _scan() -> Iterator[Finding]:
@@ -112,7 +115,7 @@ def _scan() -> Iterator[Finding]:
     signs = np.unpackbits(codes[0, coordinates, :9].view(np.uint8), -1, bitorder="little")
     expected = 1 + levels @ (signs ^ negative[:, None, None]).sum(axis=1)
     fault = "" if np.array_equal(scores, expected) else "Its scores differ from NumPy's."
-    yield verdict("kernels", "scan", fault, "agrees with NumPy", REINSTALL)
+    yield ok_or_fault("kernels", "scan", fault, "agrees with NumPy", REINSTALL)
     if mlx_has_gpu() and metal.available():
         if metal.agrees_with_cpu(metal.MetalScan(), 768):
             yield Finding("kernels", "metal scan", "ok", "agrees with the CPU")
@@ -123,7 +126,7 @@ def _scan() -> Iterator[Finding]:
 
 def _disagreement(got: Floats, expected: Floats, other: str) -> str:
     errors = np.linalg.norm(got - expected, axis=1) / np.linalg.norm(expected, axis=1)
-    if errors.max() < 0.05:
+    if errors.max() < _MAX_RELATIVE_ERROR:
         return ""
     return f"Results differ from those of {other} by {errors.max():.0%}."
 
@@ -131,5 +134,5 @@ def _disagreement(got: Floats, expected: Floats, other: str) -> str:
 def _under_rosetta() -> bool:
     if sys.platform != "darwin" or platform.machine() == "arm64":
         return False
-    asked = ["/usr/sbin/sysctl", "-in", "sysctl.proc_translated"]
-    return subprocess.run(asked, capture_output=True, check=False).stdout.strip() == b"1"
+    command = ["/usr/sbin/sysctl", "-in", "sysctl.proc_translated"]
+    return subprocess.run(command, capture_output=True, check=False).stdout.strip() == b"1"

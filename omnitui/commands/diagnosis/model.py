@@ -1,4 +1,4 @@
-"""The encoder: whether it is on disk, fits the cap and the index, and understands anything."""
+"""The encoder: whether it is on disk, fits the cap and the index, and passes its self-checks."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,9 +16,9 @@ from omnitui.settings import Settings
 
 _PASSED = {
     "tokenizer": "gives the known ids, all inside the table",
-    "text": "related sentences lie nearer than unrelated ones",
-    "backbone": "related sentences lie nearer than unrelated ones",
-    "vision tower": "a drawn picture lies nearest to its own description",
+    "text": "related sentences are closer than unrelated ones",
+    "backbone": "related sentences are closer than unrelated ones",
+    "vision tower": "a drawn picture is closest to its own description",
     "audio tower": "gives finite vectors",
 }
 
@@ -41,21 +41,21 @@ def examine(settings: Settings, recorded: EncoderId | None) -> Iterator[Finding]
     yield Finding("model", "checkpoint", "ok", detail)
     if recorded and recorded.identity != info.identity:
         other = recorded.name if recorded.name != name else f"other weights of {name}"
-        mend = "Go back to that model, or run `omnitui index --rebuild`."
-        yield Finding("model", "index", "fault", f"The index was built with {other}.", mend)
+        fix = "Go back to that model, or run `omnitui index --rebuild`."
+        yield Finding("model", "index", "fault", f"The index was built with {other}.", fix)
     yield from guarded("model", "memory", _memory(settings, encoder))
     for part in encoder.checked_parts:
         yield from guarded("model", part, _self_check(encoder, part))
     for part, repo in family.media_repos(settings).items():
-        yield from guarded("model", part, _later_download(part, repo))
+        yield from guarded("model", part, _media_model(part, repo))
 
 
 def _memory(settings: Settings, encoder: Encoder) -> Iterator[Finding]:
     info, cap = encoder.info, usage.cap_of(settings)
     mlx = info.backend == "mlx"
     encoder.set_shares(budget.divide(cap, info.min_weights, info.all_weights, mlx=mlx))
-    least = size_text(budget.min_cap(info.min_weights))
-    yield Finding("model", "memory", "ok", f"the cap is {size_text(cap)}, and {least} is needed")
+    needed = size_text(budget.min_cap(info.min_weights))
+    yield Finding("model", "memory", "ok", f"the cap is {size_text(cap)}, and {needed} is needed")
 
 
 def _self_check(encoder: Encoder, part: str) -> Iterator[Finding]:
@@ -63,7 +63,7 @@ def _self_check(encoder: Encoder, part: str) -> Iterator[Finding]:
     yield Finding("model", part, "ok", _PASSED[part])
 
 
-def _later_download(part: str, repo: hub.Repo) -> Iterator[Finding]:
+def _media_model(part: str, repo: hub.Repo) -> Iterator[Finding]:
     if folder := hub.cached(repo):
         Checkpoint(folder / "model.safetensors")  # refuses a truncated file
         yield Finding("model", part, "ok", f"{repo.name} is on disk")
@@ -74,5 +74,5 @@ def _later_download(part: str, repo: hub.Repo) -> Iterator[Finding]:
 
 
 def _damage(part: str, file: Path) -> Finding:
-    mend = "It downloads again when it is next needed, if there is a network."
-    return Finding("model", part, "fault", f"{short_path(str(file))} is damaged.", mend)
+    fix = "It downloads again when it is next needed, if there is a network."
+    return Finding("model", part, "fault", f"{short_path(str(file))} is damaged.", fix)

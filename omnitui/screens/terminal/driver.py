@@ -1,4 +1,4 @@
-"""Textual's driver, taught to hear the terminal's answers and to outlive a lost connection.
+"""Textual's driver, extended to read the terminal's replies and to survive a lost connection.
 
 Textual has no public way to filter input before it is parsed, hence its ceiling in pyproject.toml.
 """
@@ -18,18 +18,18 @@ from textual.drivers.linux_driver import LinuxDriver
 from textual.message import Message
 
 from omnitui.errors import BadInput
-from omnitui.screens.terminal.replies import Abilities, ReplyFilter, questions
+from omnitui.screens.terminal.replies import Capabilities, ReplyFilter, capability_requests
 
 _TICK_SECONDS = 0.1
 _ESCAPE_KEY = "\x1b[27u"
 
 
-class Answered(Message):
-    """The terminal said something more about itself."""
+class CapabilitiesChanged(Message):
+    """The terminal reported more of its capabilities."""
 
-    def __init__(self, abilities: Abilities) -> None:
+    def __init__(self, capabilities: Capabilities) -> None:
         super().__init__()
-        self.abilities = abilities
+        self.capabilities = capabilities
 
 
 class HungUp(Message):
@@ -64,31 +64,31 @@ class TerminalDriver(LinuxDriver):
         super().start_application_mode()  # type: ignore[no-untyped-call]
         if not self._asked:
             self._asked = True
-            self.write(questions())
+            self.write(capability_requests())
 
     def run_input_thread(self) -> None:
         parser, replies = XTermParser(), self._replies
         decode = codecs.getincrementaldecoder("utf-8")("surrogateescape").decode
         last_input = time.monotonic()
         while not self.exit_event.is_set():
-            known, typed = replies.abilities, ""
-            wait = min(_TICK_SECONDS, replies.patience or _TICK_SECONDS)
+            known, typed = replies.capabilities, ""
+            wait = min(_TICK_SECONDS, replies.timeout or _TICK_SECONDS)
             if select.select([self.fileno], [], [], wait)[0]:
                 if not (data := self._read()):
                     self.send_message(HungUp())
                     return
                 typed, last_input = replies.feed(decode(data)), time.monotonic()
-            elif replies.patience and time.monotonic() - last_input >= replies.patience:
-                typed = replies.give_up()
-            if replies.abilities != known:
-                self.send_message(Answered(replies.abilities))
+            elif replies.timeout and time.monotonic() - last_input >= replies.timeout:
+                typed = replies.flush()
+            if replies.capabilities != known:
+                self.send_message(CapabilitiesChanged(replies.capabilities))
             # The parser would wait for the rest of a lone Esc all over again.
             keys = parser.feed(_ESCAPE_KEY if typed == "\x1b" else typed) if typed else ()
             for event in (*keys, *parser.tick()):
                 self.process_message(event)
 
     def _get_terminal_size(self) -> tuple[int, int]:
-        """The terminal's own word. An exported $COLUMNS would be wrong after a resize."""
+        """As the terminal reports it. An exported $COLUMNS would be wrong after a resize."""
         with contextlib.suppress(OSError):
             columns, rows = os.get_terminal_size(1)
             if columns and rows:

@@ -8,7 +8,7 @@ from typing import Literal
 
 from rich.text import Text
 
-from omnitui.screens.terminal.replies import Abilities
+from omnitui.screens.terminal.replies import Capabilities
 from omnitui.screens.terminal.tmux import ask_tmux
 
 Method = Literal["kitty", "sixel", "cells", "shades"]
@@ -48,17 +48,19 @@ class Drawing:
     """Sixels, to be sent whenever the lines have been written."""
 
 
-def choose_graphics(setting: str, abilities: Abilities, *, colours: str, dark: bool) -> Graphics:
+def choose_graphics(
+    setting: str, capabilities: Capabilities, *, colours: str, dark: bool
+) -> Graphics:
     """`colours` is Rich's name for them, or empty for none. May ask tmux: keep it off the UI."""
-    method = _NAMED.get(setting) or _best_method(abilities)
+    method = _NAMED.get(setting) or _best_method(capabilities)
     if method == "cells" and not colours:
         method = "shades"
-    cell = _cell_size() or abilities.cell or Graphics.cell
+    cell = _cell_size() or capabilities.cell or Graphics.cell
     return Graphics(method, cell, dark, true_colour=colours == "truecolor")
 
 
-def _best_method(abilities: Abilities) -> Method:
-    name, sixel = abilities.name.lower(), abilities.sixel
+def _best_method(capabilities: Capabilities) -> Method:
+    name, sixel = capabilities.name.lower(), capabilities.sixel
     if name.startswith("tmux"):
         # tmux answers for itself. Only its client's terminal can show a picture.
         outer = ask_tmux("display", "-p", "#{allow-passthrough}|#{client_termfeatures}")

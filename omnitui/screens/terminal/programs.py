@@ -21,7 +21,7 @@ _COLON_EDITORS = ("hx", "helix", "subl", "zed")
 
 
 def ssh_connection() -> str:
-    """`client port server port` if the person is at another machine, else nothing."""
+    """`client port server port` if the user is at another machine, else nothing."""
     # A tmux session begun at the desk may be attached from afar, which only tmux knows.
     attached = ask_tmux("show-environment", "SSH_CONNECTION").partition("=")[2]
     return attached or os.environ.get("SSH_CONNECTION", "")
@@ -42,7 +42,7 @@ def opener(path: str, *, reveal: bool = False) -> list[str]:
 
 
 def clipboard() -> list[str] | None:
-    """A command that copies its input on this machine's desktop, if the person is there."""
+    """A command that copies its input on this machine's desktop, if the user is there."""
     if not at_the_desktop():
         return None
     if sys.platform == "darwin":
@@ -74,7 +74,7 @@ def pager(line: int) -> list[str]:
 
 
 def scp_line(paths: Sequence[str], connection: str) -> str:
-    """A command that fetches `paths`, to be run on the person's own machine."""
+    """A command that fetches `paths`, to be run on the user's own machine."""
     fields = connection.split()
     host, port = fields[2:] if len(fields) == 4 else (socket.gethostname(), "22")
     login = f"{getpass.getuser()}@{f'[{host}]' if ':' in host else host}"

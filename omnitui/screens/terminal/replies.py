@@ -1,13 +1,13 @@
-"""Asks the terminal what it can do, and picks its answers out of the keyboard's stream.
+"""Asks the terminal what it can do, and picks its replies out of the keyboard's stream.
 
-Nothing waits for an answer. One that comes late is still understood, and never typed.
+Nothing waits for a reply. One that comes late is still understood, and never typed.
 """
 
 import os
 import re
 from dataclasses import dataclass, replace
 
-_ANSWER = re.compile(
+_REPLY = re.compile(
     r"\x1b\[\?(?P<features>[\d;]*)c"
     r"|\x1b\[6;(?P<height>\d+);(?P<width>\d+)t"
     r"|\x1bP>\|(?P<name>[^\x1b]*)\x1b\\"
@@ -23,7 +23,7 @@ _SLOW_LINK_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
-class Abilities:
+class Capabilities:
     """What the terminal has said of itself so far."""
 
     name: str = ""
@@ -33,7 +33,7 @@ class Abilities:
     dark: bool | None = None
 
 
-def questions() -> str:
+def capability_requests() -> str:
     """Background colour, name, cell size and features."""
     # Apple's Terminal prints part of some sequences that it does not know.
     if os.environ.get("TERM_PROGRAM") == "Apple_Terminal":
@@ -42,42 +42,42 @@ def questions() -> str:
 
 
 class ReplyFilter:
-    """Splits input into answers, which update `abilities`, and everything else."""
+    """Splits input into replies, which update `capabilities`, and everything else."""
 
     def __init__(self) -> None:
-        self.abilities = Abilities()
-        self._held = ""
+        self.capabilities = Capabilities()
+        self._pending = ""
 
     @property
-    def patience(self) -> float | None:
-        """Seconds to wait for the rest of what may be an answer, or None if nothing is held."""
-        if not self._held:
+    def timeout(self) -> float | None:
+        """Seconds to wait for the rest of what may be a reply, or None if none is pending."""
+        if not self._pending:
             return None
         # Up to two characters may as well be Esc, or a key pressed with Alt.
-        return _ESCAPE_KEY_SECONDS if len(self._held) <= 2 else _SLOW_LINK_SECONDS
+        return _ESCAPE_KEY_SECONDS if len(self._pending) <= 2 else _SLOW_LINK_SECONDS
 
     def feed(self, data: str) -> str:
-        typed = _ANSWER.sub(self._note, self._held + data)
+        typed = _REPLY.sub(self._note, self._pending + data)
         unfinished = _UNFINISHED.search(typed)
-        self._held = unfinished[0] if unfinished else ""
-        return typed.removesuffix(self._held)
+        self._pending = unfinished[0] if unfinished else ""
+        return typed.removesuffix(self._pending)
 
-    def give_up(self) -> str:
-        """What was held, now that no more of it is coming."""
-        held, self._held = self._held, ""
-        return held
+    def flush(self) -> str:
+        """What was pending, now that no more of it is coming."""
+        pending, self._pending = self._pending, ""
+        return pending
 
-    def _note(self, answer: re.Match[str]) -> str:
-        known = self.abilities
-        if answer["features"] is not None:
-            known = replace(known, sixel="4" in answer["features"].split(";")[1:])
-        elif answer["name"] is not None:
-            known = replace(known, name=answer["name"])
-        elif answer["background"] is not None:
-            known = replace(known, dark=_is_dark(answer["background"]))
-        elif int(answer["width"]) and int(answer["height"]):
-            known = replace(known, cell=(int(answer["width"]), int(answer["height"])))
-        self.abilities = known
+    def _note(self, reply: re.Match[str]) -> str:
+        known = self.capabilities
+        if reply["features"] is not None:
+            known = replace(known, sixel="4" in reply["features"].split(";")[1:])
+        elif reply["name"] is not None:
+            known = replace(known, name=reply["name"])
+        elif reply["background"] is not None:
+            known = replace(known, dark=_is_dark(reply["background"]))
+        elif int(reply["width"]) and int(reply["height"]):
+            known = replace(known, cell=(int(reply["width"]), int(reply["height"])))
+        self.capabilities = known
         return ""
 
 

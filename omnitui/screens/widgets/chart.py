@@ -13,10 +13,11 @@ from rich.style import Style
 from rich.text import Text
 from textual import events
 from textual.binding import BindingType
+from textual.geometry import Size
 
 from omnitui.engine.results import FolderMap, MapPoint
 from omnitui.printable import counted
-from omnitui.screens.drawing import dotted, notice, path_within, shown
+from omnitui.screens.drawing import EmptyState, dotted, path_within, sanitize
 from omnitui.screens.keys import fixed
 from omnitui.screens.widgets.lines import Pane
 from omnitui.screens.widgets.listing import Activated, Moved
@@ -25,6 +26,7 @@ _DOT_BITS = ((0x01, 0x02, 0x04, 0x40), (0x08, 0x10, 0x20, 0x80))
 _BRAILLE = 0x2800
 _FILL = 0.88
 """The share of the pane that the whole map takes."""
+_MIDDLE = (0.5, 0.5)
 _MAX_ZOOM = 256
 _CELLS_PER_LARGE_DOT = 25
 _LABEL_REACH = 3
@@ -46,11 +48,12 @@ class Chart(Pane, can_focus=True):
         self.cursor = 0
         self.anchor_point = 0
         """The point whose neighbours are marked."""
-        self.scale, self.centre = 1.0, (0.5, 0.5)
+        self.scale, self.centre = 1.0, _MIDDLE
         self.state = ""
-        self.emptiness = ("Laying out the map…", "")
-        self._ground: tuple[object, Cells] = (None, {})
-        self._room = (1, 1)
+        self.empty_state = EmptyState("Laying out the map…")
+        self._cached_view: object = None
+        self._cached_cells: Cells = {}
+        self._room = Size(1, 1)
 
     @property
     def point(self) -> MapPoint | None:
@@ -59,7 +62,7 @@ class Chart(Pane, can_focus=True):
     def show(self, layout: FolderMap | None, path: str = "") -> None:
         """Draw `layout`, with the cursor on `path`, or else in the middle."""
         self.map = _stretched(layout) if layout and layout.points else layout
-        self.scale, self.centre, self._ground = 1.0, (0.5, 0.5), (None, {})
+        self.scale, self.centre, self._cached_view = 1.0, _MIDDLE, None
         points = self.map.points if self.map else ()
         distances = [(p.path != path, math.hypot(p.x - 0.5, p.y - 0.5)) for p in points]
         self.move_to(min(range(len(points)), key=distances.__getitem__, default=0))
@@ -67,7 +70,7 @@ class Chart(Pane, can_focus=True):
     def move_to(self, index: int, *, anchor: bool = True) -> None:
         self.cursor = index
         self.anchor_point = index if anchor else self.anchor_point
-        if (point := self.point) and self.size.area and not self._in_sight(self._cell(point)):
+        if (point := self.point) and self.size.area and not self._room.contains(*self._cell(point)):
             self.centre = (point.x, point.y)
         self.redraw()
         self.post_message(Moved())
@@ -81,7 +84,7 @@ class Chart(Pane, can_focus=True):
         """Zoom about the file under the cursor."""
         scale = min(_MAX_ZOOM, max(1.0, self.scale * factor))
         if scale == 1 or not (point := self.point):
-            self.centre = (0.5, 0.5)
+            self.centre = _MIDDLE
         else:
             (x, y), kept = self.centre, self.scale / scale
             self.centre = (point.x + (x - point.x) * kept, point.y + (y - point.y) * kept)
@@ -95,7 +98,7 @@ class Chart(Pane, can_focus=True):
         self.redraw()
 
     def action_step(self, across: int, down: int) -> None:
-        """Go to the nearest file that way, and rather straight on than to the side."""
+        """Go to the nearest file that way, preferring straight ahead to sideways."""
         if not (self.map and self.point):
             return
         x, y = self._cell(self.point)
@@ -142,13 +145,12 @@ class Chart(Pane, can_focus=True):
     def body(self, width: int, height: int) -> list[Text]:
         palette = self.palette
         if not (self.map and self.point):
-            title, advice = self.emptiness
-            return notice(palette, Text.styled(title, palette.strong), advice, width, height)
+            return self.empty_state.draw(palette, width, height)
         view = (self.scale, self.centre, self.size, palette)
-        if self._ground[0] != view:
+        if self._cached_view != view:
             dots = self._dots(self.map)
-            self._ground = (view, dots | self._labels(self.map, dots))
-        cells = dict(self._ground[1])
+            self._cached_view, self._cached_cells = view, dots | self._labels(self.map, dots)
+        cells = dict(self._cached_cells)
         for index in (*self.map.points[self.anchor_point].neighbours, self.anchor_point):
             near = self.map.points[index]
             _put(cells, self._cell(near), "○", palette.kinds[near.kind] + palette.strong)
@@ -159,30 +161,27 @@ class Chart(Pane, can_focus=True):
 
     def _dot(self, x: float, y: float) -> tuple[int, int]:
         """Where a place on the map falls, in dots: two across a cell, and four down."""
-        across, down = self._room
+        (across, down), (centre_x, centre_y) = self._room, self.centre
         reach = self.scale * _FILL
         return (
-            math.floor(((x - self.centre[0]) * reach + 0.5) * across * 2),
-            math.floor(((y - self.centre[1]) * reach + 0.5) * down * 4),
+            math.floor(((x - centre_x) * reach + 0.5) * across * 2),
+            math.floor(((y - centre_y) * reach + 0.5) * down * 4),
         )
 
     def on_resize(self) -> None:
-        self._room = (self.inner.width, max(1, self.inner.height - 1))
-        self._ground = (None, {})
+        self._room = Size(self.inner.width, max(1, self.inner.height - 1))
+        self._cached_view = None
         self.redraw()
 
     def _cell(self, point: MapPoint) -> tuple[int, int]:
         x, y = self._dot(point.x, point.y)
         return x // 2, y // 4
 
-    def _in_sight(self, cell: tuple[int, int]) -> bool:
-        return 0 <= cell[0] < self._room[0] and 0 <= cell[1] < self._room[1]
-
     def _dots(self, layout: FolderMap) -> Cells:
         dots = [(*self._dot(point.x, point.y), point.kind) for point in layout.points]
-        dots = [dot for dot in dots if self._in_sight((dot[0] // 2, dot[1] // 4))]
+        dots = [(x, y, kind) for x, y, kind in dots if self._room.contains(x // 2, y // 4)]
         # Where there is room, a file is four dots: a single one is easily missed.
-        if len(dots) * _CELLS_PER_LARGE_DOT < self._room[0] * self._room[1]:
+        if len(dots) * _CELLS_PER_LARGE_DOT < self._room.area:
             dots = [(x ^ a, y ^ b, kind) for x, y, kind in dots for a in (0, 1) for b in (0, 1)]
         bits: dict[tuple[int, int], int] = {}
         for x, y, _ in dots:
@@ -195,20 +194,20 @@ class Chart(Pane, can_focus=True):
     def _labels(self, layout: FolderMap, dots: Cells) -> Cells:
         """The words of each cluster, the largest first, where they hide the fewest files."""
         cells: Cells = {}
-        width = self._room[0]
+        width = self._room.width
         for cluster in sorted(layout.clusters, key=lambda each: -each.size):
             words = " ".join(cluster.words[: 3 if width > 70 else 2])
-            label = unicodedata.normalize("NFC", shown(words))
+            label = unicodedata.normalize("NFC", sanitize(words))
             x, y = self._dot(cluster.x, cluster.y)
             size = cell_len(label)
-            if not (size <= width and self._in_sight((x // 2, y // 4))):
+            if not (size <= width and self._room.contains(x // 2, y // 4)):
                 continue
             left = max(0, min(x // 2 - size // 2, width - size))
             beside = range(left - 1, left + size + 1)
             costs = {
                 row: sum((at, row) in dots for at in beside) + abs(row - y // 4)
                 for row in range(y // 4 - _LABEL_REACH, y // 4 + _LABEL_REACH + 1)
-                if self._in_sight((0, row)) and not any((at, row) in cells for at in beside)
+                if self._room.contains(0, row) and not any((at, row) in cells for at in beside)
             }
             if costs:
                 row = min(costs, key=costs.__getitem__)

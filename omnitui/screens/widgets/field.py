@@ -3,25 +3,26 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, cast
+from typing import ClassVar
 
 from rich.highlighter import Highlighter
 from rich.text import Text
+from textual import getters
 from textual.binding import Binding, BindingType
 from textual.message import Message
 from textual.widgets import Input
 
 from omnitui.printable import printable
-from omnitui.screens.drawing import shown
+from omnitui.screens.drawing import sanitize
 from omnitui.screens.keys import fixed
 from omnitui.screens.palette import Palette
 from omnitui.screens.shell import Shell
 
-_MAX_OFFERS = 40
+_MAX_COMPLETIONS = 40
 
 
 @dataclass(frozen=True)
-class Offer:
+class Completion:
     """Text that may replace the word being typed."""
 
     label: str
@@ -29,11 +30,11 @@ class Offer:
     text: str
 
 
-class Offered(Message):
-    """The completions on offer have changed."""
+class CompletionsChanged(Message):
+    """The completions have changed."""
 
 
-class _Painter(Highlighter):
+class _FieldHighlighter(Highlighter):
     def __init__(self, field: "Field") -> None:
         self._field = field
 
@@ -43,6 +44,7 @@ class _Painter(Highlighter):
 
 
 class Field(Input):
+    shell = getters.app(Shell)
     BINDINGS: ClassVar[list[BindingType]] = [
         # With priority, so that Backspace keeps its place among letters that arrive at once.
         *(replace(each, priority=True) for each in Binding.make_bindings(Input.BINDINGS)),
@@ -51,47 +53,45 @@ class Field(Input):
     ]
 
     def __init__(self, value: str = "", placeholder: str = "") -> None:
-        super().__init__(value, placeholder, _Painter(self), select_on_focus=False, compact=True)
+        super().__init__(
+            value, placeholder, _FieldHighlighter(self), select_on_focus=False, compact=True
+        )
         self.cursor_blink = False
-        self.offers: Sequence[Offer] = ()
+        self.completions: Sequence[Completion] = ()
         self._taken: int | None = None
         self._completed = ""
-
-    @property
-    def shell(self) -> Shell:
-        return cast(Shell, self.app)
 
     def paint(self, text: Text) -> None:
         """Add styles to the text."""
 
-    async def find_offers(self, typed: str) -> Sequence[Offer]:
+    async def find_completions(self, typed: str) -> Sequence[Completion]:
         """Completions of the text before the cursor."""
         return ()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
-        return action != "complete" or bool(self.offers)
+        return action != "complete" or bool(self.completions)
 
     def on_input_changed(self) -> None:
         if self._taken is None or self.value != self._completed:
-            self._offer(())
+            self._set_completions(())
             if self.has_focus:
-                self.shell.attempt(self, self._look_up, replacing="offers")
+                self.shell.spawn(self, self._look_up, replacing="completions")
 
     def action_complete(self, direction: int) -> None:
-        """Take the first offer, or the next one."""
+        """Take the first completion, or the next one."""
         first = 0 if direction > 0 else -1
-        at = (first if self._taken is None else self._taken + direction) % len(self.offers)
-        offer = self.offers[at]
-        self.replace(offer.text, offer.start, self.cursor_position)
-        # After a lone offer, the next Tab goes further: from a key to its values, or a level down.
-        self._taken = at if len(self.offers) > 1 else None
+        at = (first if self._taken is None else self._taken + direction) % len(self.completions)
+        completion = self.completions[at]
+        self.replace(completion.text, completion.start, self.cursor_position)
+        # After the only match, the next Tab goes further: to a key's values, or a level down.
+        self._taken = at if len(self.completions) > 1 else None
         self._completed = self.value
-        self.post_message(Offered())
+        self.post_message(CompletionsChanged())
 
-    def offers_line(self, palette: Palette, width: int) -> Text:
+    def completions_line(self, palette: Palette, width: int) -> Text:
         labels = [
             Text.styled(f" {each.label} ", palette.chosen if at == self._taken else palette.primary)
-            for at, each in enumerate(self.offers)
+            for at, each in enumerate(self.completions)
         ]
         last = self._taken or 0
         while last and sum(label.cell_len for label in labels[: last + 1]) > width - 4:
@@ -99,16 +99,18 @@ class Field(Input):
         return Text.assemble(("tab ", palette.muted), *labels)
 
     async def _look_up(self) -> None:
-        self._offer((await self.find_offers(self.value[: self.cursor_position]))[:_MAX_OFFERS])
+        self._set_completions(
+            (await self.find_completions(self.value[: self.cursor_position]))[:_MAX_COMPLETIONS]
+        )
 
-    def _offer(self, offers: Sequence[Offer]) -> None:
+    def _set_completions(self, completions: Sequence[Completion]) -> None:
         self._taken = None
-        if offers or self.offers:
-            self.offers = offers
-            self.post_message(Offered())
+        if completions or self.completions:
+            self.completions = completions
+            self.post_message(CompletionsChanged())
 
 
-def path_offers(typed: str, *, files: bool) -> list[Offer]:
+def path_completions(typed: str, *, files: bool) -> list[Completion]:
     """Folders, and perhaps files, whose path starts with `typed`. Reads the disk."""
     prefix = os.path.basename(typed)
     try:
@@ -122,4 +124,4 @@ def path_offers(typed: str, *, files: bool) -> list[Offer]:
             ]
     except (OSError, ValueError):
         return []
-    return [Offer(shown(name), len(typed) - len(prefix), name) for name in sorted(names)]
+    return [Completion(sanitize(name), len(typed) - len(prefix), name) for name in sorted(names)]

@@ -7,7 +7,7 @@ from rich.text import Text
 
 from omnitui.engine.results import Hit
 from omnitui.errors import OmniError
-from omnitui.screens.drawing import centred, fit, name_of, shown, wrapped
+from omnitui.screens.drawing import centred, fit, name_of, sanitize, wrapped
 from omnitui.screens.rows import Found, kind_label
 from omnitui.screens.terminal.graphics import Drawing, Graphics
 from omnitui.screens.widgets.lines import Pane
@@ -31,7 +31,7 @@ class Gallery:
         self._top = 0
         self._pictures: dict[_Key, Drawing | None] = {}
         self._wanted: dict[_Key, Hit] = {}
-        self._in_sight: set[_Key] = set()
+        self._visible_keys: set[_Key] = set()
 
     def index_at(self, x: int, y: int) -> int | None:
         column, row = x // self._tile_width, y // self._tile_height
@@ -54,31 +54,31 @@ class Gallery:
         first = self._top * self.columns
         lines = [Text() for _ in range(self._rows * self._tile_height)]
         wanted: dict[_Key, Hit] = {}
-        self._in_sight.clear()
+        self._visible_keys.clear()
         for at, item in enumerate(items[first : first + self._rows * self.columns]):
             x = at % self.columns * self._tile_width
             y = at // self.columns * self._tile_height
-            face = self._face(item, x, y, wanted)
-            face += [Text()] * (self._tile_height - 2 - len(face))
+            body = self._tile_body(item, x, y, wanted)
+            body += [Text()] * (self._tile_height - 2 - len(body))
             caption = self._caption(item, first + at == cursor, selected)
-            for line, text in zip(lines[y:], [*face, caption, Text()], strict=False):
+            for line, text in zip(lines[y:], [*body, caption, Text()], strict=False):
                 line.append_text(Text.assemble(" ", fit(text, self._tile_width - 2), " "))
         if wanted.keys() - self._wanted.keys():
-            self._pane.shell.attempt(self._pane, self._fetch, replacing="thumbnails")
+            self._pane.shell.spawn(self._pane, self._fetch, replacing="thumbnails")
         self._wanted = wanted
         return lines
 
-    def _face(self, item: Found, x: int, y: int, wanted: dict[_Key, Hit]) -> list[Text]:
+    def _tile_body(self, item: Found, x: int, y: int, wanted: dict[_Key, Hit]) -> list[Text]:
         """The picture, or until there is one, the snippet."""
         pane, hit = self._pane, item.hit
         width, height = self._tile_width - 2, self._tile_height - 2
         key = (hit.path, hit.locator, hit.modified, width, height, pane.shell.graphics)
-        self._in_sight.add(key)
+        self._visible_keys.add(key)
         if key not in self._pictures:
             wanted[key] = hit
         picture = self._pictures.get(key)
         if picture is None:
-            return wrapped(Text.styled(shown(hit.snippet), pane.palette.muted), width)[:height]
+            return wrapped(Text.styled(sanitize(hit.snippet), pane.palette.muted), width)[:height]
         left, top = (width - picture.columns) // 2, height - len(picture.lines)
         pane.pictures[pane.inner.x + x + 1 + left, pane.inner.y + y + top] = picture
         return [Text()] * top + [Text(" " * left) + line for line in picture.lines]
@@ -118,5 +118,7 @@ class Gallery:
         self._pictures[key] = picture
         pages = 1 if shell.picture_memory.exceeds_share(shell.status) else _PAGES_KEPT
         spare = len(self._pictures) - pages * self.columns * self._rows
-        for old in [each for each in self._pictures if each not in self._in_sight][: max(0, spare)]:
+        for old in [each for each in self._pictures if each not in self._visible_keys][
+            : max(0, spare)
+        ]:
             del self._pictures[old]

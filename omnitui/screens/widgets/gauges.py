@@ -13,7 +13,7 @@ from omnitui.screens.drawing import (
     fit,
     path_within,
     rounded,
-    shown,
+    sanitize,
     sparkline,
     spread,
     wrapped,
@@ -57,7 +57,7 @@ class FailureList(Listing[PathStatus]):
 
     def draw_item(self, item: PathStatus, width: int) -> list[Text]:
         style = self.palette.warning if item.indexed else self.palette.error
-        path, reason = Text(path_within(item.path, width)), shown(item.reason or "")
+        path, reason = Text(path_within(item.path, width)), sanitize(item.reason or "")
         return [path, *wrapped(Text.styled(reason, style), width - 2)[:2]]
 
     def height_of(self, item: PathStatus) -> int:
@@ -79,10 +79,10 @@ class ProgressPane(StatusPane):
     def body(self, width: int, height: int) -> list[Text]:
         status, palette, work = self.status, self.palette, self.status.work
         lines = [progress_line(status, palette, width)]
-        lines += wrapped(stoppage, width) if (stoppage := self.stoppage()) else []
-        trouble = [(status.error, palette.error), *((n, palette.warning) for n in status.notices)]
-        for text, style in trouble:
-            lines += wrapped(Text.styled(shown(text), style), width) if text else []
+        lines += wrapped(stall_reason, width) if (stall_reason := self.stall_reason()) else []
+        problems = [(status.error, palette.error), *((n, palette.warning) for n in status.notices)]
+        for text, style in problems:
+            lines += wrapped(Text.styled(sanitize(text), style), width) if text else []
         digits = max((len(f"{each.total:,}") for each in status.kinds.values()), default=0)
         for kind, style in palette.kinds.items():
             if progress := status.kinds.get(kind):
@@ -115,8 +115,8 @@ class ActivityPane(StatusPane):
             "Scan": Text(rows.scan),
         }
         latencies = sorted(status.latencies)
-        at_work = status.current and not status.hold
-        speed = f"{rounded(status.tokens_per_second)} tokens/s" if at_work else "at rest"
+        busy = status.current and not status.hold
+        speed = f"{rounded(status.tokens_per_second)} tokens/s" if busy else "idle"
         median = f"{latencies[len(latencies) // 2]:.0f} ms median" if latencies else "none yet"
         tall = max(0, min(6, (height - len(facts) - 4) // 2))
         return [

@@ -5,7 +5,7 @@ import asyncio
 from rich.text import Text
 
 from omnitui.screens import search_text
-from omnitui.screens.drawing import shown, spread, wrapped
+from omnitui.screens.drawing import sanitize, spread, wrapped
 from omnitui.screens.finder import Finder
 from omnitui.screens.trail import Trail
 from omnitui.screens.widgets.lines import Lines
@@ -23,7 +23,7 @@ class Guide(Lines):
     def update(self) -> None:
         self.redraw()
         if self._box.problem():
-            self.shell.attempt(self, self._grow, replacing="grow")
+            self.shell.spawn(self, self._grow, replacing="grow")
         else:
             self.remove_class("-explaining")
 
@@ -32,17 +32,17 @@ class Guide(Lines):
         width -= _INDENT + 1
         summary = search_text.summary(self._finder, self._trail.here, palette)
         room = width - summary.cell_len - 1
-        if box.offers and box.has_focus:
-            lines = [spread(box.offers_line(palette, room), summary, width)]
+        if box.completions and box.has_focus:
+            lines = [spread(box.completions_line(palette, room), summary, width)]
         elif problem := box.problem():
-            text = Text.styled(shown(problem.message), palette.error)
-            lines = wrapped(text.append(f" {shown(problem.mend)}", palette.muted), width)
+            text = Text.styled(sanitize(problem.message), palette.error)
+            lines = wrapped(text.append(f" {sanitize(problem.mend)}", palette.muted), width)
         else:
-            lines = [spread(search_text.crumbs(self._trail, palette, room), summary, width)]
+            lines = [spread(search_text.breadcrumbs(self._trail, palette, room), summary, width)]
         return [Text(" " * _INDENT) + line for line in lines]
 
     async def _grow(self) -> None:
         """Make room for a long explanation, but not for a value that is only half typed."""
         await asyncio.sleep(_GROW_SECONDS)
-        if self._box.problem() and not self._box.offers:
+        if self._box.problem() and not self._box.completions:
             self.set_class(len(self.draw(self.size.width, 2)) > 1, "-explaining")

@@ -1,10 +1,10 @@
 """Widgets that are drawn line by line, and write only the lines that changed."""
 
 from collections.abc import Callable
-from typing import cast
 
 from rich.segment import Segment
 from rich.text import Text
+from textual import getters
 from textual.filter import LineFilter
 from textual.geometry import Region
 from textual.strip import Strip
@@ -17,7 +17,9 @@ from omnitui.screens.terminal.graphics import Drawing
 
 
 class Lines(Widget):
-    """Subclasses give `draw`, and call `redraw` when it would answer differently."""
+    """Subclasses define `draw`, and call `redraw` when it would answer differently."""
+
+    shell = getters.app(Shell)
 
     def __init__(self, *, id: str | None = None) -> None:
         super().__init__(id=id)
@@ -26,10 +28,6 @@ class Lines(Widget):
         self._lines: list[Text] = []
         self._strips: dict[int, Strip] = {}
         self._drawn_for: object = None
-
-    @property
-    def shell(self) -> Shell:
-        return cast(Shell, self.app)
 
     @property
     def palette(self) -> Palette:
@@ -46,7 +44,7 @@ class Lines(Widget):
         self.refresh()
 
     def redraw(self) -> None:
-        if self._drawn_for != self._circumstances() or not self.screen.is_active:
+        if self._drawn_for != self._draw_state() or not self.screen.is_active:
             self._drawn_for = None
             self.refresh()
             return
@@ -64,7 +62,7 @@ class Lines(Widget):
                 self.refresh(Region(0, y, self.size.width, 1))
 
     def render_lines(self, crop: Region) -> list[Strip]:
-        if self._drawn_for != self._circumstances():
+        if self._drawn_for != self._draw_state():
             self._strips.clear()
             self._draw_all()
         if self.screen.is_active:
@@ -90,12 +88,12 @@ class Lines(Widget):
             return []
         return list(super().get_line_filters())
 
-    def _circumstances(self) -> object:
+    def _draw_state(self) -> object:
         return self.size, self.palette, self.has_focus
 
     def _draw_all(self) -> None:
         width, height = self.size
-        self._drawn_for, self.pictures = self._circumstances(), {}
+        self._drawn_for, self.pictures = self._draw_state(), {}
         lines = self.draw(width, height)[:height] if width and height else []
         self._lines = lines + [Text()] * (height - len(lines))
 

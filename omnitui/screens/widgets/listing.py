@@ -28,8 +28,8 @@ class Listing(Pane, Generic[T], can_focus=True):
     BINDINGS: ClassVar[list[BindingType]] = [
         fixed("up", "step(-1)"),
         fixed("down,ctrl+n", "step(1)"),
-        fixed("pageup", "leaf(-1)"),
-        fixed("pagedown", "leaf(1)"),
+        fixed("pageup", "move_page(-1)"),
+        fixed("pagedown", "move_page(1)"),
         fixed("home", "end(-1)"),
         fixed("end", "end(1)"),
     ]
@@ -93,7 +93,7 @@ class Listing(Pane, Generic[T], can_focus=True):
     def action_step(self, by: int) -> None:
         self.move_to(self.cursor + by, by)
 
-    def action_leaf(self, direction: int) -> None:
+    def action_move_page(self, direction: int) -> None:
         self.move_to(self.cursor + direction * max(1, len(self._visible()) - 1), direction)
 
     def action_end(self, direction: int) -> None:

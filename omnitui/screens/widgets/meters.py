@@ -1,23 +1,23 @@
 """The Index and Memory panes, and the lines that they share with the dashboard."""
 
 from itertools import cycle
+from typing import NamedTuple
 
 from rich.style import Style
 from rich.text import Text
 
+from omnitui.engine.budget import MB
 from omnitui.engine.status import Memory, Status
 from omnitui.printable import counted, duration_text, size_text
-from omnitui.screens.drawing import (
-    bar,
-    dotted,
-    name_of,
-    rounded,
-    shown,
-    sparkline,
-    wrapped,
-)
+from omnitui.screens.drawing import bar, dotted, name_of, rounded, sanitize, sparkline, wrapped
 from omnitui.screens.palette import Palette
 from omnitui.screens.widgets.lines import Pane
+
+
+class MemoryPart(NamedTuple):
+    name: str
+    used: int
+    style: Style
 
 
 class StatusPane(Pane):
@@ -31,8 +31,8 @@ class StatusPane(Pane):
     def memory(self) -> Memory:
         return self.shell.picture_memory.added_to(self.status)
 
-    def stoppage(self) -> Text:
-        """Why indexing stands still, and the key that gets it going. Else empty."""
+    def stall_reason(self) -> Text:
+        """Why indexing is stalled, and the key that resumes it. Else empty."""
         status, palette, key = self.status, self.palette, self.shell.key_for("carry_on")
         if not (status.fallback or status.hold):
             return Text()
@@ -54,12 +54,12 @@ class IndexPane(StatusPane):
 
     def body(self, width: int, height: int) -> list[Text]:
         status, palette = self.status, self.palette
-        if stoppage := self.stoppage():
-            return [progress_line(status, palette, width), stoppage]
+        if stall_reason := self.stall_reason():
+            return [progress_line(status, palette, width), stall_reason]
         if status.phase == "error":
-            return wrapped(Text.styled(shown(status.error), palette.error), width)
+            return wrapped(Text.styled(sanitize(status.error), palette.error), width)
         if download := status.download:
-            about = dotted(palette, shown(download.licence), shown(download.name))
+            about = dotted(palette, sanitize(download.licence), sanitize(download.name))
             return [progress_line(status, palette, width), about]
         work = status.work
         chunks = work.chunks_reused + work.chunks_encoded
@@ -87,11 +87,11 @@ class MemoryPane(StatusPane):
     def body(self, width: int, height: int) -> list[Text]:
         memory, palette = self.memory, self.palette
         *known, rest = memory_parts(memory, palette)
-        parts = [*sorted(known, key=lambda part: -part[1]), rest]
+        parts = [*sorted(known, key=lambda part: -part.used), rest]
         legend = Text()
         for name, used, style in parts:
             entry = Text.assemble(("■", style), (f" {name} {size_text(used)}  ", palette.muted))
-            if used >= 1e6 and legend.cell_len + entry.cell_len - 2 <= width:
+            if used >= MB and legend.cell_len + entry.cell_len - 2 <= width:
                 legend += entry
         legend.rstrip()
         return [memory_line(memory, palette, width), legend]
@@ -111,7 +111,7 @@ def progress_line(status: Status, palette: Palette, width: int) -> Text:
         if len(text) > width - 10:
             text = f"{done:,}/{total:,}{left}"
     elif status.phase == "idle":
-        return _at_rest(status, palette)
+        return _idle_line(status, palette)
     elif status.phase == "error":
         return Text.styled("Indexing has stopped", palette.error)
     else:
@@ -123,7 +123,7 @@ def progress_line(status: Status, palette: Palette, width: int) -> Text:
     return Text.assemble(bar(palette, done / max(1, total), room, palette.primary), " ", text)
 
 
-def _at_rest(status: Status, palette: Palette) -> Text:
+def _idle_line(status: Status, palette: Palette) -> Text:
     paused = sum(root.paused for root in status.roots)
     offline = sum(root.offline for root in status.roots)
     if not status.roots:
@@ -137,11 +137,11 @@ def _at_rest(status: Status, palette: Palette) -> Text:
     )
 
 
-def memory_parts(memory: Memory, palette: Palette) -> list[tuple[str, int, Style]]:
-    """Each allocator, and last what none accounts for: name, bytes and style."""
+def memory_parts(memory: Memory, palette: Palette) -> list[MemoryPart]:
+    """Each allocator, and last what none accounts for."""
     styles = cycle(palette.series)
-    parts = [(each.name, each.used, next(styles)) for each in memory.allocators]
-    return [*parts, ("unaccounted", memory.unaccounted, palette.muted)]
+    parts = [MemoryPart(each.name, each.used, next(styles)) for each in memory.allocators]
+    return [*parts, MemoryPart("unaccounted", memory.unaccounted, palette.muted)]
 
 
 def memory_line(memory: Memory, palette: Palette, width: int) -> Text:

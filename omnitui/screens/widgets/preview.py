@@ -3,7 +3,6 @@
 import asyncio
 import os
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -13,9 +12,18 @@ from textual.widgets import Input
 from omnitui.engine.locator import locator
 from omnitui.engine.results import Hit, Preview
 from omnitui.printable import size_text
-from omnitui.screens.drawing import dotted, name_of, notice, path_within, shown, sparkline, wrapped
+from omnitui.screens.drawing import (
+    EmptyState,
+    dotted,
+    name_of,
+    path_within,
+    sanitize,
+    sparkline,
+    wrapped,
+)
 from omnitui.screens.palette import Palette
 from omnitui.screens.rows import copies_text, line_of
+from omnitui.screens.search_text import examples
 from omnitui.screens.terminal.graphics import Drawing, Graphics
 from omnitui.screens.widgets.gallery import drawn
 from omnitui.screens.widgets.reader import Reader
@@ -23,14 +31,14 @@ from omnitui.screens.widgets.reader import Reader
 _SETTLE_SECONDS = 0.04
 """A cursor that moves on within this has not asked for a preview."""
 _TYPING_SETTLE_SECONDS = 0.3
-"""Drawing a preview between two words would hold up the next letter."""
-_PATIENCE_SECONDS = 0.25
+"""Drawing a preview between two words would delay the next letter."""
+_LOADING_SECONDS = 0.25
 _HEADER_ROWS = 2
 _WAVEFORM_ROWS = 4
 
 
 @dataclass(frozen=True)
-class _Sheet:
+class _Content:
     """A preview laid out for one size. The text scrolls under the rest."""
 
     hit: Hit
@@ -38,16 +46,16 @@ class _Sheet:
     fixed: list[Text] = field(default_factory=list)
     text: list[Text] = field(default_factory=list)
     start: int = 0
-    trouble: str = ""
+    error: str = ""
 
 
 class PreviewPane(Reader):
     def __init__(self) -> None:
         super().__init__(id="preview")
         self.hit: Hit | None = None
-        self.sheet: _Sheet | None = None
-        self.idle_text: Callable[[Palette, int], list[Text]] = lambda *_: []
-        """What to show while there is no file."""
+        self.content: _Content | None = None
+        self.shows_examples = False
+        """Whether to suggest queries while there is no file."""
 
     def show(self, hit: Hit | None) -> None:
         # Indexing may nudge a score. That is no reason to lose the reader's place.
@@ -57,33 +65,33 @@ class PreviewPane(Reader):
             self.restyle()
 
     def restyle(self) -> None:
-        self.shell.attempt(self, self._load, replacing="preview")
+        self.shell.spawn(self, self._load, replacing="preview")
         self.redraw()
 
     def on_resize(self) -> None:
         self.restyle()
 
     def title(self) -> Text:
-        return Text(name_of(self.sheet.hit.path) if self.sheet else "Preview")
+        return Text(name_of(self.content.hit.path) if self.content else "Preview")
 
     def footnote(self) -> Text:
-        return Text(self.sheet.hit.locator if self.sheet else "")
+        return Text(self.content.hit.locator if self.content else "")
 
     def body(self, width: int, height: int) -> list[Text]:
-        sheet, palette = self.sheet, self.palette
-        if sheet is None:
-            return [] if self.hit else self.idle_text(palette, width)
-        lines = _header(sheet.hit, palette, width)
-        if sheet.trouble:
-            title = Text.styled("No preview", palette.strong)
-            return lines + notice(palette, title, shown(sheet.trouble), width, height - len(lines))
-        picture = sheet.picture
+        content, palette = self.content, self.palette
+        if content is None:
+            return examples(palette, width) if self.shows_examples and not self.hit else []
+        lines = _header(content.hit, palette, width)
+        if content.error:
+            empty = EmptyState("No preview", sanitize(content.error))
+            return lines + empty.draw(palette, width, height - len(lines))
+        picture = content.picture
         if picture and picture.columns <= width and len(lines) + len(picture.lines) <= height:
             left = (width - picture.columns) // 2
             self.pictures[self.inner.x + left, self.inner.y + len(lines)] = picture
             lines += [Text(" " * left) + line for line in picture.lines]
-        lines += sheet.fixed
-        return lines + self.window(sheet.text, max(1, height - len(lines)))
+        lines += content.fixed
+        return lines + self.window(content.text, max(1, height - len(lines)))
 
     async def _load(self) -> None:
         hit = self.hit
@@ -94,9 +102,9 @@ class PreviewPane(Reader):
         await asyncio.sleep(_TYPING_SETTLE_SECONDS if typing else _SETTLE_SECONDS)
         # The last file stays up for a moment, so that a quick preview does not flicker.
         graphics, (_, _, width, height) = self.shell.graphics, self.inner
-        meanwhile = Text.styled(f"Loading…\n\n{shown(hit.snippet)}", self.palette.muted)
-        waiting = _Sheet(hit, text=wrapped(meanwhile, width))
-        slow = asyncio.get_running_loop().call_later(_PATIENCE_SECONDS, self._present, waiting)
+        loading = Text.styled(f"Loading…\n\n{sanitize(hit.snippet)}", self.palette.muted)
+        waiting = _Content(hit, text=wrapped(loading, width))
+        slow = asyncio.get_running_loop().call_later(_LOADING_SECONDS, self._present, waiting)
         height = max(1, height - _HEADER_ROWS)
         try:
             preview = await self.shell.engine.preview(
@@ -105,18 +113,18 @@ class PreviewPane(Reader):
                 chunk_index=hit.chunk_index if hit.chunk_count else None,
                 max_edge=graphics.edge(width, height),
             )
-            sheet = await asyncio.to_thread(
+            content = await asyncio.to_thread(
                 _lay_out, hit, preview, self.palette, graphics, width, height
             )
         except Exception as error:  # noqa: BLE001 (shown in place of the preview)
-            sheet = _Sheet(hit, trouble=str(self.shell.explained(error)))
+            content = _Content(hit, error=str(self.shell.user_error(error)))
         finally:
             slow.cancel()
-        self._present(sheet)
+        self._present(content)
 
-    def _present(self, sheet: _Sheet | None) -> None:
-        self.shell.picture_memory.count(sheet.picture if sheet else None)
-        self.sheet, self.top = sheet, sheet.start if sheet else 0
+    def _present(self, content: _Content | None) -> None:
+        self.shell.picture_memory.count(content.picture if content else None)
+        self.content, self.top = content, content.start if content else 0
         self.redraw()
 
 
@@ -137,7 +145,7 @@ def _header(hit: Hit, palette: Palette, width: int) -> list[Text]:
 
 def _lay_out(
     hit: Hit, preview: Preview, palette: Palette, graphics: Graphics, width: int, height: int
-) -> _Sheet:
+) -> _Content:
     from omnitui.screens.highlighting import lay_out
 
     text: list[Text] = []
@@ -151,10 +159,10 @@ def _lay_out(
         bars = sparkline(levels, width, min(_WAVEFORM_ROWS, max(1, height // 4)))
         fixed += [*(Text.styled(row, palette.kinds[hit.kind]) for row in bars), Text()]
     if hit.tags:
-        tags = (Text.styled(shown(tag), palette.kinds[hit.kind]) for tag in hit.tags)
+        tags = (Text.styled(sanitize(tag), palette.kinds[hit.kind]) for tag in hit.tags)
         fixed += wrapped(dotted(palette, *tags), width)[:2]
     if note := preview.note or hit.note:
-        fixed += wrapped(Text.styled(shown(note), palette.warning), width)
+        fixed += wrapped(Text.styled(sanitize(note), palette.warning), width)
 
     picture = None
     if preview.image:
@@ -164,9 +172,9 @@ def _lay_out(
         rows = height - len(fixed) - min(len(text), round(height * share))
         picture = drawn(preview.image, width, rows, graphics) if rows >= 2 else None
     if not (picture or fixed or text):
-        return _Sheet(hit, trouble="This file has nothing to show.")
+        return _Content(hit, error="This file has nothing to show.")
     room = height - len(fixed) - (len(picture.lines) if picture else 0)
-    return _Sheet(hit, picture, fixed, text, start=focus - room // 3)
+    return _Content(hit, picture, fixed, text, start=focus - room // 3)
 
 
 def _resampled(peaks: tuple[float, ...], count: int) -> list[float]:

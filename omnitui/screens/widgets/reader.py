@@ -11,10 +11,10 @@ from omnitui.screens.widgets.lines import Pane
 
 class Reader(Pane, can_focus=True):
     BINDINGS: ClassVar[list[BindingType]] = [
-        fixed("up", "roll(-1)"),
-        fixed("down", "roll(1)"),
-        fixed("pageup", "leaf(-1)"),
-        fixed("pagedown", "leaf(1)"),
+        fixed("up", "scroll_lines(-1)"),
+        fixed("down", "scroll_lines(1)"),
+        fixed("pageup", "move_page(-1)"),
+        fixed("pagedown", "move_page(1)"),
     ]
     top = 0
 
@@ -23,15 +23,15 @@ class Reader(Pane, can_focus=True):
         self.top = max(0, min(self.top, len(lines) - height))
         return lines[self.top : self.top + height]
 
-    def action_roll(self, by: int) -> None:
+    def action_scroll_lines(self, by: int) -> None:
         self.top += by
         self.redraw()
 
-    def action_leaf(self, direction: int) -> None:
-        self.action_roll(direction * max(1, self.inner.height // 2))
+    def action_move_page(self, direction: int) -> None:
+        self.action_scroll_lines(direction * max(1, self.inner.height // 2))
 
     def on_mouse_scroll_down(self) -> None:
-        self.action_roll(3)
+        self.action_scroll_lines(3)
 
     def on_mouse_scroll_up(self) -> None:
-        self.action_roll(-3)
+        self.action_scroll_lines(-3)

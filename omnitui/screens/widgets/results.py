@@ -10,7 +10,7 @@ from textual.message import Message
 
 from omnitui.engine.results import Hit
 from omnitui.screens import rows
-from omnitui.screens.drawing import notice
+from omnitui.screens.drawing import EmptyState
 from omnitui.screens.keys import fixed
 from omnitui.screens.rows import Found, Heading, Row
 from omnitui.screens.widgets.gallery import Gallery
@@ -26,8 +26,8 @@ class LeftAtTheTop(Message):
 
 class ResultList(Listing[Row]):
     BINDINGS: ClassVar[list[BindingType]] = [
-        fixed("left", "sidestep(-1)"),
-        fixed("right", "sidestep(1)"),
+        fixed("left", "step_sideways(-1)"),
+        fixed("right", "step_sideways(1)"),
     ]
 
     def __init__(self) -> None:
@@ -35,8 +35,7 @@ class ResultList(Listing[Row]):
         self.heading = "Results"
         self.selected: dict[str, Hit] = {}
         self.gallery: Gallery | None = None
-        self.emptiness = ("", "", False)
-        """What to say when there are no rows: a title, advice, and whether it is an error."""
+        self.empty_state = EmptyState("")
 
     @property
     def hit(self) -> Hit | None:
@@ -61,9 +60,7 @@ class ResultList(Listing[Row]):
         return rows.draw_row(item, self.palette, width, selected=selected)
 
     def draw_empty(self, width: int, height: int) -> list[Text]:
-        title, advice, is_error = self.emptiness
-        style = self.palette.error if is_error else self.palette.strong
-        return notice(self.palette, Text.styled(title, style), advice, width, height)
+        return self.empty_state.draw(self.palette, width, height)
 
     def footnote(self) -> Text:
         files = [at for at, item in enumerate(self.items) if isinstance(item, Found)]
@@ -91,6 +88,6 @@ class ResultList(Listing[Row]):
         else:
             self.move_to(target, by)
 
-    def action_sidestep(self, by: int) -> None:
+    def action_step_sideways(self, by: int) -> None:
         if self.gallery:
             self.move_to(self.cursor + by, by)

@@ -11,8 +11,8 @@ from textual.message import Message
 
 from omnitui.engine import query
 from omnitui.printable import with_tilde
-from omnitui.screens.drawing import path_within, shown
-from omnitui.screens.widgets.field import Field, Offer
+from omnitui.screens.drawing import path_within, sanitize
+from omnitui.screens.widgets.field import Completion, Field
 
 
 class Pasted(Message):
@@ -46,12 +46,13 @@ class SearchBox(Field):
             return
         palette = self.shell.palette
         for each in query.qualifiers(self.value):
-            text.stylize(palette.accent, each.span[0], each.value_start)
-            text.stylize(palette.secondary, each.value_start, each.span[1])
+            start, end = each.span
+            text.stylize(palette.accent, start, each.value_start)
+            text.stylize(palette.secondary, each.value_start, end)
         for problem in query.problems(self.value):
             text.stylize(palette.error + Style(underline=True), *problem.span)
 
-    async def find_offers(self, typed: str) -> Sequence[Offer]:
+    async def find_completions(self, typed: str) -> Sequence[Completion]:
         if self.literal:
             return ()
         qualifier = query.qualifier_at(typed, len(typed))
@@ -59,7 +60,7 @@ class SearchBox(Field):
             word = re.search(r"(?<!\S)(-?)([a-z]{2,})\Z", typed)
             keys = () if word is None else query.NEGATABLE if word[1] else query.KEYS
             return [
-                Offer(f"{key}:", word.start(2), f"{key}:")
+                Completion(f"{key}:", word.start(2), f"{key}:")
                 for key in keys
                 if word and key.startswith(word[2])
             ]
@@ -67,7 +68,7 @@ class SearchBox(Field):
         if key == "in":
             folders = await self.shell.engine.complete(key, os.path.expanduser(prefix))
             return [
-                Offer(path_within(each, 36), start, query.quote(with_tilde(each)))
+                Completion(path_within(each, 36), start, query.quote(with_tilde(each)))
                 for each in folders
             ]
         if key in ("type", "ext") and '"' not in typed[start:]:
@@ -77,4 +78,8 @@ class SearchBox(Field):
             values = await self.shell.engine.complete(key, prefix)
         else:
             values = [each for each in query.VALUES.get(key, ()) if each.startswith(prefix.lower())]
-        return [Offer(shown(each), start, query.quote(each)) for each in values if each != prefix]
+        return [
+            Completion(sanitize(each), start, query.quote(each))
+            for each in values
+            if each != prefix
+        ]

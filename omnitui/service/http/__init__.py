@@ -1,1 +1,1 @@
-"""The HTTP face: routes that clients of omni-macos know, behind one guard."""
+"""The HTTP interface: routes that clients of omni-macos know, behind one guard."""

@@ -22,8 +22,8 @@ from omnitui.errors import BadInput
 from omnitui.service.http.replies import json_body, reply
 from omnitui.service.operations.arguments import MAX_INPUTS, Arguments, listed
 
-_SLICE = 64
-"""Texts in one call to the engine. Requests of more than one slice take turns."""
+_BATCH_SIZE = 64
+"""Texts in one call to the engine. Requests of more than one batch take turns."""
 _GEMINI_QUERIES = ("RETRIEVAL_QUERY", "QUESTION_ANSWERING", "CODE_RETRIEVAL_QUERY")
 
 
@@ -38,42 +38,42 @@ def _text_of(item: object) -> object:
     return item
 
 
-Text = Annotated[str, BeforeValidator(_text_of)]
-Texts = Annotated[
-    list[Text],
+InputText = Annotated[str, BeforeValidator(_text_of)]
+InputTexts = Annotated[
+    list[InputText],
     Field(min_length=1, max_length=MAX_INPUTS),
     BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
 ]
 Encodings = Annotated[list[Literal["float", "base64"]], BeforeValidator(listed)]
 
 
-class _Foreign(Arguments):
+class _VendorArguments(Arguments):
     """Other vendors' clients send fields that mean nothing here, such as `model` and `user`."""
 
     model_config = ConfigDict(extra="ignore")
 
 
-class _OpenAi(_Foreign):
-    input: Texts
+class _OpenAi(_VendorArguments):
+    input: InputTexts
     task: str = ""
     encoding_format: Encodings = Field([])
     embedding_type: Encodings = Field([])
     dimensions: int | None = None
 
 
-class _Cohere(_Foreign):
-    texts: Texts | None = None
-    inputs: Texts | None = None
+class _Cohere(_VendorArguments):
+    texts: InputTexts | None = None
+    inputs: InputTexts | None = None
     input_type: str = ""
     embedding_types: list[Literal["float"]] = Field([])
     output_dimension: int | None = None
 
 
-class _GeminiContent(_Foreign):
-    parts: Texts
+class _GeminiContent(_VendorArguments):
+    parts: InputTexts
 
 
-class _Gemini(_Foreign):
+class _Gemini(_VendorArguments):
     model_config = ConfigDict(alias_generator=to_camel, populate_by_name=True)
 
     content: _GeminiContent
@@ -81,7 +81,7 @@ class _Gemini(_Foreign):
     output_dimensionality: int | None = None
 
 
-class _GeminiBatch(_Foreign):
+class _GeminiBatch(_VendorArguments):
     requests: list[_Gemini] = Field(min_length=1, max_length=MAX_INPUTS)
 
 
@@ -114,9 +114,9 @@ class EmbeddingRoutes:
         ]
 
     async def _openai(self, request: Request) -> Response:
-        asked = _OpenAi.read(await json_body(request))
-        query = asked.task.lower().rpartition(".")[2] == "query"
-        packed = "base64" in asked.encoding_format + asked.embedding_type
+        args = _OpenAi.read(await json_body(request))
+        query = args.task.lower().rpartition(".")[2] == "query"
+        packed = "base64" in args.encoding_format + args.embedding_type
 
         def shape(done: _Embedded) -> dict[str, Any]:
             data = [
@@ -126,17 +126,17 @@ class EmbeddingRoutes:
             usage = {"prompt_tokens": done.tokens, "total_tokens": done.tokens}
             return {"object": "list", "data": data, "model": done.model, "usage": usage}
 
-        return await self._answer([_Input(t, query, asked.dimensions) for t in asked.input], shape)
+        return await self._answer([_Input(t, query, args.dimensions) for t in args.input], shape)
 
     async def _cohere(self, request: Request) -> Response:
-        asked = _Cohere.read(await json_body(request))
+        args = _Cohere.read(await json_body(request))
         version = "2" if request.scope["path"] == "/v2/embed" else "1"
-        if not (texts := asked.texts or asked.inputs):
+        if not (texts := args.texts or args.inputs):
             raise BadInput("'texts' is required.")
-        if version == "2" and not asked.input_type:
+        if version == "2" and not args.input_type:
             raise BadInput("'input_type' is required.", "Use search_query or search_document.")
-        query = asked.input_type.lower() == "search_query"
-        by_type = version == "2" or bool(asked.embedding_types)
+        query = args.input_type.lower() == "search_query"
+        by_type = version == "2" or bool(args.embedding_types)
 
         def shape(done: _Embedded) -> dict[str, Any]:
             return {
@@ -150,28 +150,28 @@ class EmbeddingRoutes:
                 },
             }
 
-        return await self._answer([_Input(t, query, asked.output_dimension) for t in texts], shape)
+        return await self._answer([_Input(t, query, args.output_dimension) for t in texts], shape)
 
     async def _gemini(self, request: Request) -> Response:
         inputs = [_gemini_input(_Gemini.read(await json_body(request)))]
         return await self._answer(inputs, lambda done: {"embedding": {"values": done.vectors[0]}})
 
     async def _gemini_batch(self, request: Request) -> Response:
-        asked = _GeminiBatch.read(await json_body(request))
+        args = _GeminiBatch.read(await json_body(request))
         return await self._answer(
-            [_gemini_input(each) for each in asked.requests],
+            [_gemini_input(each) for each in args.requests],
             lambda done: {"embeddings": [{"values": row} for row in done.vectors]},
         )
 
     async def _answer(
         self, inputs: list[_Input], shape: Callable[[_Embedded], dict[str, Any]]
     ) -> Response:
-        async with self._bulk if len(inputs) > _SLICE else contextlib.nullcontext():
+        async with self._bulk if len(inputs) > _BATCH_SIZE else contextlib.nullcontext():
             done = _Embedded()
-            for query, alike in groupby(inputs, lambda each: each.query):
-                run = list(alike)
-                for start in range(0, len(run), _SLICE):
-                    await self._embed(run[start : start + _SLICE], query, done)
+            for query, group in groupby(inputs, lambda each: each.query):
+                run = list(group)
+                for start in range(0, len(run), _BATCH_SIZE):
+                    await self._embed(run[start : start + _BATCH_SIZE], query, done)
             return await asyncio.to_thread(lambda: reply(shape(done)))
 
     async def _embed(self, inputs: list[_Input], query: bool, done: _Embedded) -> None:
@@ -184,9 +184,9 @@ class EmbeddingRoutes:
         done.vectors += [array("f", vector) for vector in result.vectors]
 
 
-def _gemini_input(asked: _Gemini) -> _Input:
-    query = asked.task_type.upper() in _GEMINI_QUERIES
-    return _Input(" ".join(asked.content.parts), query, asked.output_dimensionality)
+def _gemini_input(args: _Gemini) -> _Input:
+    query = args.task_type.upper() in _GEMINI_QUERIES
+    return _Input(" ".join(args.content.parts), query, args.output_dimensionality)
 
 
 def _base64(row: "array[float]") -> str:

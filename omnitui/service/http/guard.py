@@ -17,14 +17,14 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from omnitui.service.http.connections import ClientConnection, Connections
-from omnitui.service.http.replies import refusal
+from omnitui.service.http.replies import error_reply
 
 log = logging.getLogger(__name__)
 
 MAX_REQUESTS = 64
 MAX_BODY_BYTES = 8 * 2**20
 _BODY_SECONDS = 60
-# Bodies past this size arrive in a nameless file and then take turns, to keep to the memory cap.
+# Bodies past this size arrive in a temporary file and then take turns, to keep to the memory cap.
 _LARGE_BODY_BYTES = 2**18
 _LARGE_BODIES_AT_ONCE = 2
 
@@ -46,8 +46,8 @@ class Guard:
         self._app = app
         self._token = token
         self._connections = connections
-        self._places = asyncio.Semaphore(MAX_REQUESTS)
-        self._turns = asyncio.Semaphore(_LARGE_BODIES_AT_ONCE)
+        self._request_slots = asyncio.Semaphore(MAX_REQUESTS)
+        self._large_body_slots = asyncio.Semaphore(_LARGE_BODIES_AT_ONCE)
         machine = socket.gethostname().lower()
         short = machine.partition(".")[0]
         self._machine_names = (machine, short, f"{short}.local")
@@ -69,12 +69,12 @@ class Guard:
         except ClientDisconnect:
             pass
         except _Refused as refused:
-            response = refusal(scope["path"], refused.status, refused.message)
+            response = error_reply(scope["path"], refused.status, refused.message)
             if refused.unread:
                 await _send_early(response, receive, noting_status)
             else:
                 await response(scope, receive, noting_status)
-        # Only a route's own pattern is logged: the rest of an address can hold the token.
+        # Only a route's own pattern is logged: the rest of an address can contain the token.
         route = getattr(scope.get("route"), "path", "-")
         elapsed = (time.perf_counter() - started) * 1000
         log.info("%s %s %d in %.0f ms", scope["method"], route, status, elapsed)
@@ -99,34 +99,34 @@ class Guard:
         if self._token is None:
             return
         scheme, _, bearer = headers.get("authorization", "").partition(" ")
-        offers = (
+        candidates = (
             bearer.strip() if scheme.lower() == "bearer" else "",
             headers.get("x-goog-api-key", ""),
             query.get("key", ""),
         )
-        if not any(hmac.compare_digest(each.encode(), self._token.encode()) for each in offers):
+        if not any(hmac.compare_digest(each.encode(), self._token.encode()) for each in candidates):
             raise _Refused(401, "Send the server's token as `Authorization: Bearer TOKEN`.")
 
     async def _answer(
         self, connection: ClientConnection, scope: Scope, receive: Receive, send: Send
     ) -> None:
-        """A request holds a place or a turn only while it waits for us, never for its client."""
-        async with contextlib.AsyncExitStack() as held:
+        """A request takes up a slot only while it waits for us, never for its client."""
+        async with contextlib.AsyncExitStack() as stack:
 
             async def releasing(message: Message) -> None:
-                await held.aclose()
+                await stack.aclose()
                 await send(message)
 
-            spool = held.enter_context(tempfile.SpooledTemporaryFile(_LARGE_BODY_BYTES))  # noqa: SIM115
+            spool = stack.enter_context(tempfile.SpooledTemporaryFile(_LARGE_BODY_BYTES))  # noqa: SIM115
             with connection.receiving():
                 await _receive_body(Headers(scope=scope), receive, spool, connection)
-            if self._places.locked():
+            if self._request_slots.locked():
                 busy = f"{MAX_REQUESTS} requests are being answered already. Try again."
                 raise _Refused(429, busy, unread=False)
-            await held.enter_async_context(self._places)
-            held.enter_context(connection.working())
+            await stack.enter_async_context(self._request_slots)
+            stack.enter_context(connection.working())
             if spool.tell() > _LARGE_BODY_BYTES:
-                await held.enter_async_context(self._turns)
+                await stack.enter_async_context(self._large_body_slots)
             spool.seek(0)
             await self._app(scope, _replaying(spool.read(), receive), releasing)
 
@@ -145,7 +145,7 @@ async def _receive_body(
                 if message["type"] == "http.disconnect":
                     raise ClientDisconnect
                 more = message.get("more_body", False)
-                connection.moved(spool.write(message.get("body", b"")))
+                connection.count_bytes(spool.write(message.get("body", b"")))
                 if spool.tell() > MAX_BODY_BYTES:
                     raise _Refused(413, too_large, unread=more)
         spool.flush()
@@ -156,7 +156,7 @@ async def _receive_body(
 
 
 async def _send_early(response: Response, receive: Receive, send: Send) -> None:
-    """Reply at once, then hear the body out: to close on it would lose the reply in a reset."""
+    """Reply at once, then drain the body, or closing would lose the reply in a reset."""
     head = {"status": response.status_code, "headers": response.raw_headers}
     await send({"type": "http.response.start", **head})
     await send({"type": "http.response.body", "body": response.body, "more_body": True})

@@ -50,7 +50,7 @@ def reply(answer: dict[str, Any], status: int = 200) -> Response:
     return Response(body, status, media_type="application/json")
 
 
-def refusal(route: str, status: int, message: str) -> Response:
+def error_reply(route: str, status: int, message: str) -> Response:
     answer: dict[str, Any]
     if route in ("/v1/embed", "/v2/embed"):
         answer = {"message": message}

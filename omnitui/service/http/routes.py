@@ -63,8 +63,8 @@ def routes(attachment: Attachment) -> list[Route]:
         async def endpoint(request: Request) -> Response:
             if changes_roots:
                 sources.require_permission(attachment.settings)
-            asked = arguments.read(await json_body(request))
-            return reply(await operation(attachment.engine, asked))
+            args = arguments.read(await json_body(request))
+            return reply(await operation(attachment.engine, args))
 
         return Route(path, endpoint, methods=["POST"])
 
@@ -98,6 +98,6 @@ async def _models(engine: EngineApi) -> dict[str, Any]:
     return {"object": "list", "data": [model | {"created": 0, "owned_by": "omnitui"}]}
 
 
-async def _tag(engine: EngineApi, asked: _Tag) -> dict[str, Any]:
-    rows = await files.fresh_tags(engine, asked.paths, asked.top_k, _MAX_TAGGED)
-    return {"hq": asked.hq, "results": rows}
+async def _tag(engine: EngineApi, args: _Tag) -> dict[str, Any]:
+    rows = await files.fresh_tags(engine, args.paths, args.top_k, _MAX_TAGGED)
+    return {"hq": args.hq, "results": rows}

@@ -19,7 +19,7 @@ from omnitui.service.http.connections import IDLE_SECONDS, Connections
 from omnitui.service.http.embeddings import EmbeddingRoutes
 from omnitui.service.http.guard import Guard
 from omnitui.service.http.mcp_endpoint import McpEndpoint
-from omnitui.service.http.replies import refusal, status_of
+from omnitui.service.http.replies import error_reply, status_of
 from omnitui.service.http.routes import routes
 
 
@@ -77,9 +77,10 @@ class _Server(uvicorn.Server):
 async def _explain(request: Request, error: Exception) -> Response:
     route = request.scope["path"]
     if isinstance(error, OmniError):
-        return refusal(route, status_of(error), str(error))
+        return error_reply(route, status_of(error), str(error))
     if isinstance(error, HTTPException):
-        response = refusal(route, error.status_code, f"{error.detail}: {request.method} {route}")
+        message = f"{error.detail}: {request.method} {route}"
+        response = error_reply(route, error.status_code, message)
         response.headers.update(error.headers or {})
         return response
-    return refusal(route, 500, f"Unexpected {type(error).__name__}. See omnitui's log.")
+    return error_reply(route, 500, f"Unexpected {type(error).__name__}. See omnitui's log.")

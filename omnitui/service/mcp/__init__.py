@@ -1,1 +1,1 @@
-"""The MCP face: the same tools over stdio and over HTTP."""
+"""The MCP interface: the same tools over stdio and over HTTP."""

@@ -43,7 +43,7 @@ def mcp_server(attachment: Attachment) -> Server[Any]:
         return types.CallToolResult(content=[_block(message)], is_error=True)
 
     return Server(
-        "omni",  # as omni-macos calls it, so that its clients' settings hold
+        "omni",  # as omni-macos calls it, so that its clients' settings work
         title="omnitui",
         version=__version__,
         instructions=_INSTRUCTIONS,

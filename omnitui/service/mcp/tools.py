@@ -12,7 +12,7 @@ from omnitui.printable import printable
 from omnitui.service.operations import files, search, sources
 from omnitui.service.operations.arguments import Arguments, escape_bytes
 
-Answer = dict[str, Any]
+ToolResult = dict[str, Any]
 Block = str | bytes
 """Text, or a JPEG."""
 
@@ -26,8 +26,8 @@ class Tool:
     name: str
     about: str
     arguments: type[Arguments]
-    run: Callable[[EngineApi, Any], Awaitable[Answer]]
-    blocks: Callable[[Answer], Iterator[Block]]
+    run: Callable[[EngineApi, Any], Awaitable[ToolResult]]
+    blocks: Callable[[ToolResult], Iterator[Block]]
     changes_roots: bool = False
 
 
@@ -40,9 +40,9 @@ class AgentSearch(search.Search):
     """Add a thumbnail of the first pictures, scans and videos."""
 
 
-async def _search(engine: EngineApi, asked: AgentSearch) -> Answer:
-    answer = await search.search(engine, asked)
-    if asked.include_images:
+async def _search(engine: EngineApi, args: AgentSearch) -> ToolResult:
+    answer = await search.search(engine, args)
+    if args.include_images:
         visible = [row for row in answer["results"] if row["kind"] in ("image", "scan", "video")]
         for row in visible[:_THUMBNAILS]:
             try:
@@ -61,11 +61,11 @@ async def _search(engine: EngineApi, asked: AgentSearch) -> Answer:
             f"Indexing is under way ({done:,} of {total:,} files), so some may be missing."
         )
     if answer["more"]:
-        notes.append(_how_to_go_on(asked.offset + len(answer["results"])))
+        notes.append(_next_page_hint(args.offset + len(answer["results"])))
     return answer | {"notes": notes}
 
 
-def _how_to_go_on(offset: int) -> str:
+def _next_page_hint(offset: int) -> str:
     if offset <= _MAX_OFFSET:
         return f"There are more: use offset={offset}."
     return "There are more, but this is the last page. Narrow the query, or add a filter."
@@ -75,7 +75,7 @@ def _line(text: str) -> str:
     return printable(escape_bytes(text))
 
 
-def _ranked(answer: Answer) -> Iterator[Block]:
+def _ranked(answer: ToolResult) -> Iterator[Block]:
     if not answer["results"]:
         yield "Nothing in the index matches."
     for rank, row in enumerate(answer["results"], answer.get("offset", 0) + 1):
@@ -93,7 +93,7 @@ def _ranked(answer: Answer) -> Iterator[Block]:
     yield from answer.get("notes", ())
 
 
-def _coverage(answer: Answer) -> Iterator[Block]:
+def _coverage(answer: ToolResult) -> Iterator[Block]:
     for row in answer["files"]:
         state = "not indexed"
         if row["indexed"]:
@@ -102,7 +102,7 @@ def _coverage(answer: Answer) -> Iterator[Block]:
         yield _line(f"{row['path']}: {state}. {row['reason'] or ''}".strip())
 
 
-def _content(answer: Answer) -> Iterator[Block]:
+def _content(answer: ToolResult) -> Iterator[Block]:
     title = _line(", ".join(filter(None, (answer["path"], answer["locator"]))))
     if "image" in answer:
         yield from (title, answer["image"])
@@ -112,12 +112,12 @@ def _content(answer: Answer) -> Iterator[Block]:
         yield f"{title} ({ending})\n\n{answer['text']}"
 
 
-def _tags(answer: Answer) -> Iterator[Block]:
+def _tags(answer: ToolResult) -> Iterator[Block]:
     for row in answer["files"]:
         yield _line(f"{row['path']}: {', '.join(row['tags']) or row.get('reason') or 'no tags'}")
 
 
-def _sources(answer: Answer) -> Iterator[Block]:
+def _sources(answer: ToolResult) -> Iterator[Block]:
     if not answer["sources"]:
         yield "No folder is indexed."
     for source in answer["sources"]:
@@ -151,7 +151,7 @@ _TOOLS = (
     ),
     Tool(
         "read_file",
-        "Read an indexed file of any format, a stretch at a time, or see a picture, page or frame.",
+        "Read an indexed file of any format, a part at a time, or see a picture, page or frame.",
         files.ReadFile,
         files.read_file,
         _content,
@@ -166,7 +166,7 @@ _TOOLS = (
     Tool(
         "list_sources",
         "List the indexed folders, with their counts and progress.",
-        sources.NoArguments,
+        Arguments,
         sources.list_sources,
         _sources,
     ),

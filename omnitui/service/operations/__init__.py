@@ -1,1 +1,1 @@
-"""What HTTP and MCP callers can ask for. Both faces share these arguments, checks and answers."""
+"""What HTTP and MCP callers can ask for. Both share these arguments, checks and answers."""

@@ -1,4 +1,4 @@
-"""Which paths a caller may learn of. Nothing tells whether any other exists."""
+"""Which paths a caller may learn of. Nothing reveals whether any other exists."""
 
 import os
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from omnitui.service.operations.arguments import unescape_bytes
 
 OUTSIDE = "It is outside the roots."
 ABSENT_OR_IGNORED = "There is no such file, or it is ignored. `omnitui status PATH` says which."
-"""One reason for both: a rule may hold only for a folder that is there, or for what is in it."""
+"""One reason for both: a rule may apply only to a folder that is there, or to what is in it."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Located:
     """As the index would spell it."""
     refusal: str
     """Empty if it is there, inside the roots and not ignored."""
-    holds_root: bool
+    contains_root: bool
     behind_link: bool
     """The link is an ignored one, which the engine would follow."""
 
@@ -40,13 +40,13 @@ async def locate(engine: EngineApi, paths: list[str]) -> list[Located]:
 
 
 def _locate(scope: Scope, given: str) -> Located:
-    # A name may really hold the characters that stand for a byte.
+    # A name may really contain the characters that stand for a byte.
     for spelling in dict.fromkeys((given, unescape_bytes(given))):
         path = _resolve(scope, spelling)
         if not (refusal := _refusal(scope, path)):
             break
-    holds_root = any(within(root.path, path) for root in scope.roots)
-    return Located(given, path, refusal, holds_root, bool(refusal) and canonical(path) != path)
+    contains_root = any(within(root.path, path) for root in scope.roots)
+    return Located(given, path, refusal, contains_root, bool(refusal) and canonical(path) != path)
 
 
 def _resolve(scope: Scope, given: str) -> str:
@@ -70,7 +70,7 @@ def _refusal(scope: Scope, path: str) -> str:
     try:
         os.lstat(path)
     except PermissionError:
-        return ""  # the engine says how to mend that, whatever lies behind it
+        return ""  # the engine says how to fix that, whatever lies behind it
     except OSError:
         return ABSENT_OR_IGNORED
     return ""

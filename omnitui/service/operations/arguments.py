@@ -43,13 +43,13 @@ class Arguments(BaseModel):
             raise BadInput(cls._explain(error.errors()[0])) from None
 
     @classmethod
-    def _explain(cls, fault: Any) -> str:
-        field = ".".join(map(str, fault["loc"]))
-        if fault["type"] == "extra_forbidden":
+    def _explain(cls, error: Any) -> str:
+        field = ".".join(map(str, error["loc"]))
+        if error["type"] == "extra_forbidden":
             return f"There is no field {field!r}. The fields are {', '.join(cls.model_fields)}."
-        if fault["type"] == "missing":
+        if error["type"] == "missing":
             return f"{field!r} is required."
-        cause = str(fault["msg"]).removeprefix("Value error, ").replace(" after validation", "")
+        cause = str(error["msg"]).removeprefix("Value error, ").replace(" after validation", "")
         return f"{field}: {cause}." if field else f"{cause}."
 
 
@@ -77,6 +77,6 @@ def listed(value: object) -> object:
     return ([value] if value else []) if isinstance(value, str) else value
 
 
-Path = Annotated[str, AfterValidator(_absolute)]
-Paths = Annotated[list[Path], Field(max_length=MAX_INPUTS), BeforeValidator(listed)]
+AbsolutePath = Annotated[str, AfterValidator(_absolute)]
+Paths = Annotated[list[AbsolutePath], Field(max_length=MAX_INPUTS), BeforeValidator(listed)]
 Words = Annotated[list[str], Field(max_length=256), BeforeValidator(listed)]

@@ -12,13 +12,14 @@ from omnitui.engine.results import Excerpt
 from omnitui.engine.status import PathStatus
 from omnitui.errors import BadInput, NotAllowed, Unreadable
 from omnitui.service.operations.access import OUTSIDE, locate
-from omnitui.service.operations.arguments import Arguments, Path, Paths
+from omnitui.service.operations.arguments import AbsolutePath, Arguments, Paths
 
 _TAGGABLE = ("image", "video", "scan")
 _DEFAULT_EDGE = 1024
 _MAX_EDGE = 2048
 _MAX_EDGE_BEFORE_CROP = 4096
 _MAX_RECOMPUTED = 4
+_WHOLE_PICTURE = (0, 0, 1, 1)
 
 
 class Files(Arguments):
@@ -33,7 +34,7 @@ class TagImage(Files):
 
 
 class ReadFile(Arguments):
-    path: Path
+    path: AbsolutePath
     """An indexed file."""
     page: int | None = Field(None, ge=1)
     """The page, slide or sheet to start at."""
@@ -52,17 +53,13 @@ class ReadFile(Arguments):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (
-            sum(
-                each is not None
-                for each in (self.page, self.line, self.offset, self.locator or None)
-            )
-            > 1
-        ):
+        starts = (self.page, self.line, self.offset, self.locator or None)
+        if sum(each is not None for each in starts) > 1:
             raise ValueError("Give only one of page, line, offset and locator")
         if self.locator and place_of(self.locator) is None:
             raise ValueError("A locator looks like Line 12, Page 3 or 4:00")
-        if self.region and (self.region[0] >= self.region[2] or self.region[1] >= self.region[3]):
+        left, top, right, bottom = self.region or _WHOLE_PICTURE
+        if left >= right or top >= bottom:
             raise ValueError("A region is left, top, right and bottom, and is not empty")
         return self
 
@@ -73,9 +70,9 @@ class ReadFile(Arguments):
         return locator("line", self.line) if self.line else self.locator
 
 
-async def file_status(engine: EngineApi, asked: Files) -> dict[str, Any]:
+async def file_status(engine: EngineApi, args: Files) -> dict[str, Any]:
     rows = []
-    for path, status in await _statuses(engine, asked.paths):
+    for path, status in await _statuses(engine, args.paths):
         fields = ["indexed", "up_to_date", "kind", "chunk_count", "reason"]
         if status.reason != OUTSIDE:
             fields += ["exists", "indexed_at"]
@@ -83,9 +80,9 @@ async def file_status(engine: EngineApi, asked: Files) -> dict[str, Any]:
     return {"files": rows}
 
 
-async def stored_tags(engine: EngineApi, asked: Files) -> dict[str, Any]:
+async def stored_tags(engine: EngineApi, args: Files) -> dict[str, Any]:
     rows = []
-    for path, status in await _statuses(engine, asked.paths):
+    for path, status in await _statuses(engine, args.paths):
         row = {"path": path, "indexed": status.indexed, "tags": status.tags}
         if status.indexed:
             row |= {"kind": status.kind, "taggable": status.kind in _TAGGABLE}
@@ -95,18 +92,18 @@ async def stored_tags(engine: EngineApi, asked: Files) -> dict[str, Any]:
     return {"files": rows}
 
 
-async def tag_image(engine: EngineApi, asked: TagImage) -> dict[str, Any]:
-    if not asked.recompute:
-        rows = (await stored_tags(engine, asked))["files"]
-        return {"files": [row | {"tags": row["tags"][: asked.top_k]} for row in rows]}
-    return {"files": await fresh_tags(engine, asked.paths, asked.top_k, _MAX_RECOMPUTED)}
+async def tag_image(engine: EngineApi, args: TagImage) -> dict[str, Any]:
+    if not args.recompute:
+        rows = (await stored_tags(engine, args))["files"]
+        return {"files": [row | {"tags": row["tags"][: args.top_k]} for row in rows]}
+    return {"files": await fresh_tags(engine, args.paths, args.top_k, _MAX_RECOMPUTED)}
 
 
 async def fresh_tags(
-    engine: EngineApi, paths: list[str], top_k: int, most_files: int
+    engine: EngineApi, paths: list[str], top_k: int, max_files: int
 ) -> list[dict[str, Any]]:
-    if len(paths) > most_files:
-        raise BadInput(f"At most {most_files} files can be tagged at once, not {len(paths)}.")
+    if len(paths) > max_files:
+        raise BadInput(f"At most {max_files} files can be tagged at once, not {len(paths)}.")
     located = await locate(engine, paths)
     if refused := next((each for each in located if each.refusal), None):
         raise NotAllowed(f"Cannot read {refused.given}.", refused.refusal)
@@ -116,27 +113,27 @@ async def fresh_tags(
     ]
 
 
-async def read_file(engine: EngineApi, asked: ReadFile) -> dict[str, Any]:
-    """A stretch of `text`, or a JPEG as `image`."""
-    ((_, status),) = await _statuses(engine, [asked.path])
+async def read_file(engine: EngineApi, args: ReadFile) -> dict[str, Any]:
+    """A part of `text`, or a JPEG as `image`."""
+    ((_, status),) = await _statuses(engine, [args.path])
     if not status.indexed:
-        raise NotAllowed(f"{asked.path} is not in the index.", status.reason or "")
-    if not (asked.max_edge or asked.region or (status.kind == "image" and asked.offset is None)):
-        excerpt = await _excerpt(engine, status.path, asked)
+        raise NotAllowed(f"{args.path} is not in the index.", status.reason or "")
+    if not (args.max_edge or args.region or (status.kind == "image" and args.offset is None)):
+        excerpt = await _excerpt(engine, status.path, args)
         if excerpt.text or status.kind not in _TAGGABLE:
-            return vars(excerpt) | {"path": asked.path}
-    image = await picture(engine, status.path, asked.place, asked.max_edge, asked.region)
-    return {"path": asked.path, "locator": asked.place, "image": image}
+            return vars(excerpt) | {"path": args.path}
+    image = await picture(engine, status.path, args.place, args.max_edge, args.region)
+    return {"path": args.path, "locator": args.place, "image": image}
 
 
-async def _excerpt(engine: EngineApi, path: str, asked: ReadFile) -> Excerpt:
+async def _excerpt(engine: EngineApi, path: str, args: ReadFile) -> Excerpt:
     try:
         return await engine.read(
-            path, locator=asked.place, offset=asked.offset, max_chars=asked.max_chars
+            path, locator=args.place, offset=args.offset, max_chars=args.max_chars
         )
     except BadInput:
         # A search gives places also in a file that has no text, such as a silent film.
-        if asked.place and not (start := await engine.read(path, max_chars=1)).text:
+        if args.place and not (start := await engine.read(path, max_chars=1)).text:
             return start
         raise
 
@@ -149,7 +146,7 @@ async def picture(
     region: list[float] | None = None,
 ) -> bytes:
     edge = max_edge or _DEFAULT_EDGE
-    left, top, right, bottom = region or (0, 0, 1, 1)
+    left, top, right, bottom = region or _WHOLE_PICTURE
     whole_edge = min(_MAX_EDGE_BEFORE_CROP, edge / max(right - left, bottom - top))
     preview = await engine.preview(path, locator=place, max_edge=int(whole_edge))
     if not preview.image:
@@ -174,12 +171,11 @@ def _as_jpeg(encoded: bytes, region: tuple[float, float, float, float], edge: in
 
 
 async def _statuses(engine: EngineApi, paths: list[str]) -> list[tuple[str, PathStatus]]:
-    """Under the paths as given. Of one that is refused, only what the index holds is told."""
+    """Under the paths as given. Of one that is refused, only what is in the index is reported."""
     located = await locate(engine, paths)
+    statuses = await engine.path_status([each.path for each in located])
     rows = []
-    for each, status in zip(
-        located, await engine.path_status([each.path for each in located]), strict=True
-    ):
+    for each, status in zip(located, statuses, strict=True):
         # The index keeps a file whose drive is away.
         kept = status.indexed and not status.exists and not each.behind_link
         if each.refusal and not kept:

@@ -17,12 +17,12 @@ from omnitui.service.operations.access import OUTSIDE, Located, locate
 from omnitui.service.operations.arguments import Arguments, Paths, Words
 
 T = TypeVar("T")
-Query = Annotated[str, Field(max_length=20_000)]
+QueryText = Annotated[str, Field(max_length=20_000)]
 _SHOWN_AS_ONE = WithJsonSchema({"type": "string"})
 
 
 class Search(Arguments):
-    query: Query = ""
+    query: QueryText = ""
     """What to find, in plain words. With filters and no query, the newest files are listed."""
     top_k: int = Field(20, ge=1, le=200)
     """How many files."""
@@ -45,7 +45,7 @@ class Search(Arguments):
     """Only pictures and videos with any of these tags."""
     exclude_tags: Words = Field(default_factory=list)
     filename: str = Field("", max_length=1000)
-    """Words that the file's name must hold."""
+    """Words that the file's name must contain."""
     sort: Sort | None = None
     min_score: float = Field(0.0, ge=0, le=1)
     max_snippet: int = Field(220, ge=0, le=2000)
@@ -57,7 +57,7 @@ class Search(Arguments):
 
 
 class SearchInline(Arguments):
-    query: Query = Field(min_length=1)
+    query: QueryText = Field(min_length=1)
     """What to find."""
     paths: Paths = Field(min_length=1)
     """Indexed files or folders."""
@@ -67,62 +67,62 @@ class SearchInline(Arguments):
     """Find the query as a literal phrase."""
 
 
-async def search(engine: EngineApi, asked: Search) -> dict[str, Any]:
-    filters = await _filters(engine, asked)
-    if not asked.query.strip() and filters == Filters():
+async def search(engine: EngineApi, args: Search) -> dict[str, Any]:
+    filters = await _filters(engine, args)
+    if not args.query.strip() and filters == Filters():
         raise BadInput("'query' is required, unless a filter is given.")
     results = await engine.search(
-        asked.query if asked.literal else await _checked(engine, asked.query),
-        limit=asked.top_k,
-        offset=asked.offset,
+        args.query if args.literal else await _checked(engine, args.query),
+        limit=args.top_k,
+        offset=args.offset,
         filters=filters,
-        sort=asked.sort,
-        literal=asked.literal,
-        group_duplicates=asked.group_duplicates,
-        snippet_chars=asked.max_snippet,
+        sort=args.sort,
+        literal=args.literal,
+        group_duplicates=args.group_duplicates,
+        snippet_chars=args.max_snippet,
     )
     return {
-        "query": asked.query,
+        "query": args.query,
         "results": [_row(hit) for hit in results.hits],
-        "grouped": asked.group_duplicates,
-        "offset": asked.offset,
+        "grouped": args.group_duplicates,
+        "offset": args.offset,
         # Only as many files are ranked as it takes to know whether another page follows.
-        "ranked": asked.offset + len(results.hits) + results.more if results.hits else 0,
+        "ranked": args.offset + len(results.hits) + results.more if results.hits else 0,
         "more": results.more,
     }
 
 
-async def search_inline(engine: EngineApi, asked: SearchInline) -> dict[str, Any]:
+async def search_inline(engine: EngineApi, args: SearchInline) -> dict[str, Any]:
     passages = await engine.passages(
-        asked.query,
-        [each.path for each in await locate(engine, asked.paths) if not each.behind_link],
-        limit=asked.top_k,
-        exact=asked.exact,
-        snippet_chars=asked.max_snippet,
+        args.query,
+        [each.path for each in await locate(engine, args.paths) if not each.behind_link],
+        limit=args.top_k,
+        exact=args.exact,
+        snippet_chars=args.max_snippet,
     )
     fields = ("path", "kind", "chunk_index", "score", "snippet", "locator")
     rows = [{name: getattr(passage, name) for name in fields} for passage in passages]
-    return {"query": asked.query, "results": rows}
+    return {"query": args.query, "results": rows}
 
 
-async def _filters(engine: EngineApi, asked: Search) -> Filters:
-    kinds = _each(values.kinds, "kinds", asked.kinds)
-    after = _moment("modified_after", asked.modified_after)
-    before = _moment("modified_before", asked.modified_before)
+async def _filters(engine: EngineApi, args: Search) -> Filters:
+    kinds = _each(values.kinds, "kinds", args.kinds)
+    after = _timestamp("modified_after", args.modified_after)
+    before = _timestamp("modified_before", args.modified_before)
     if after is not None and before is not None and after >= before:
         raise BadInput("The range of dates ends before it starts.")
     return Filters(
         kinds=tuple(kind for kind in KINDS if kind in kinds) or None,
-        folders=await _folders(engine, asked.folder + asked.folders),
-        exclude_folders=tuple(each.path for each in await locate(engine, asked.exclude_folders)),
-        extensions=_each(values.extensions, "ext", asked.ext),
-        exclude_extensions=_each(values.extensions, "exclude_ext", asked.exclude_ext),
-        tags=_each(values.tags, "tags", asked.tags),
-        exclude_tags=_each(values.tags, "exclude_tags", asked.exclude_tags),
-        filename=asked.filename and _read(values.name_words, "filename", asked.filename),
+        folders=await _folders(engine, args.folder + args.folders),
+        exclude_folders=tuple(each.path for each in await locate(engine, args.exclude_folders)),
+        extensions=_each(values.extensions, "ext", args.ext),
+        exclude_extensions=_each(values.extensions, "exclude_ext", args.exclude_ext),
+        tags=_each(values.tags, "tags", args.tags),
+        exclude_tags=_each(values.tags, "exclude_tags", args.exclude_tags),
+        filename=args.filename and _read(values.name_words, "filename", args.filename),
         modified_after=after,
         modified_before=before,
-        min_score=asked.min_score,
+        min_score=args.min_score,
     )
 
 
@@ -141,8 +141,8 @@ async def _folders(engine: EngineApi, given: list[str]) -> tuple[str, ...]:
 
 
 async def _is_searchable(engine: EngineApi, folder: Located) -> bool:
-    if folder.holds_root or folder.refusal == OUTSIDE:
-        return folder.holds_root
+    if folder.contains_root or folder.refusal == OUTSIDE:
+        return folder.contains_root
     if not folder.refusal and os.path.isdir(folder.path):
         return True
     # Its drive may be away.
@@ -152,7 +152,7 @@ async def _is_searchable(engine: EngineApi, folder: Located) -> bool:
 
 
 async def _checked(engine: EngineApi, query: str) -> str:
-    """With each path after `in:` judged here, since the engine would ask the disk about it."""
+    """With each path after `in:` checked here, since the engine would ask the disk about it."""
     parse(query)  # refuses a value that cannot be read
     typed = [each for each in qualifiers(query) if each.key == "in"]
     in_force = [each for each in typed if not each.negated][-1:]
@@ -164,11 +164,12 @@ async def _checked(engine: EngineApi, query: str) -> str:
             checked = f"in:{quote(*await _folders(engine, [folder.given]))}"
         elif each.negated and await _is_searchable(engine, folder):
             checked = f"-in:{quote(folder.path)}"
-        query = f"{query[: each.span[0]]}{checked} {query[each.span[1] :]}"
+        start, end = each.span
+        query = f"{query[:start]}{checked} {query[end:]}"
     return query
 
 
-def _moment(field: str, value: str | float) -> float | None:
+def _timestamp(field: str, value: str | float) -> float | None:
     if not isinstance(value, str):
         return value
     return _read(lambda text: values.period(text, time.time())[0], field, value or "any")
@@ -187,7 +188,7 @@ def _read(reader: Callable[[str], T], field: str, value: str) -> T:
 
 def _row(hit: Hit) -> dict[str, Any]:
     always = ("path", "score", "snippet", "kind", "modified", "locator", "chunk_count", "tags")
-    where_they_apply = {
+    optional = {
         "width": hit.width,
         "height": hit.height,
         "duration": hit.duration,
@@ -201,4 +202,4 @@ def _row(hit: Hit) -> dict[str, Any]:
         "note": hit.note,
     }
     row = {name: getattr(hit, name) for name in always}
-    return row | {name: value for name, value in where_they_apply.items() if value}
+    return row | {name: value for name, value in optional.items() if value}

@@ -7,14 +7,12 @@ from pydantic import AfterValidator
 
 from omnitui.engine.api import EngineApi
 from omnitui.errors import NotAllowed
-from omnitui.service.operations.arguments import Arguments, Path, unescape_bytes
+from omnitui.service.operations.arguments import AbsolutePath, Arguments, unescape_bytes
 from omnitui.settings import Settings
 
-Folder = Annotated[Path, AfterValidator(lambda p: p if os.path.lexists(p) else unescape_bytes(p))]
-
-
-class NoArguments(Arguments):
-    pass
+Folder = Annotated[
+    AbsolutePath, AfterValidator(lambda p: p if os.path.lexists(p) else unescape_bytes(p))
+]
 
 
 class AddSource(Arguments):
@@ -65,16 +63,16 @@ async def list_sources(engine: EngineApi, _: Arguments | None = None) -> dict[st
     return {"indexing": working, "sources": sources, **photos}
 
 
-async def add_source(engine: EngineApi, asked: AddSource) -> dict[str, Any]:
-    root = await engine.add_root(asked.path)
+async def add_source(engine: EngineApi, args: AddSource) -> dict[str, Any]:
+    root = await engine.add_root(args.path)
     return await list_sources(engine) | {"changed": root.path}
 
 
-async def pause_source(engine: EngineApi, asked: PauseSource) -> dict[str, Any]:
-    await engine.pause_root(asked.key, paused=asked.paused)
-    return await list_sources(engine) | {"changed": asked.key}
+async def pause_source(engine: EngineApi, args: PauseSource) -> dict[str, Any]:
+    await engine.pause_root(args.key, paused=args.paused)
+    return await list_sources(engine) | {"changed": args.key}
 
 
-async def remove_source(engine: EngineApi, asked: RemoveSource) -> dict[str, Any]:
-    await engine.remove_root(asked.key)
-    return await list_sources(engine) | {"changed": asked.key}
+async def remove_source(engine: EngineApi, args: RemoveSource) -> dict[str, Any]:
+    await engine.remove_root(args.key)
+    return await list_sources(engine) | {"changed": args.key}
