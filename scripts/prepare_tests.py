@@ -6,7 +6,7 @@ from pathlib import Path
 
 from omnitui import Engine, Settings
 from omnitui.bench import samples
-from omnitui.engine.encoder.choose import open_encoder
+from omnitui.engine.encoder.families import open_encoder
 from omnitui.engine.extract.pieces import Picture, Sound
 
 

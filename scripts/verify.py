@@ -73,7 +73,7 @@ class Verification:
             yield Result("skipped", "--model-dir names a checkpoint on disk")
             return
         from omnitui import Settings
-        from omnitui.engine.encoder.choose import open_encoder
+        from omnitui.engine.encoder.families import open_encoder
         from omnitui.engine.extract.pieces import Picture, Sound
         from omnitui.engine.status import Download
         from omnitui.printable import size_text

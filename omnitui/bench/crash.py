@@ -19,9 +19,9 @@ import numpy as np
 import psutil
 
 from omnitui import Engine, Settings
-from omnitui.bench import corpus, inside, subject
+from omnitui.bench import corpus, inside
 from omnitui.bench.editing import Workspace
-from omnitui.bench.harness import Bench, Figures
+from omnitui.bench.harness import Bench, Figures, engine_process
 from omnitui.engine.store.records import StoredFile
 from omnitui.errors import OmniError
 
@@ -48,7 +48,7 @@ def run(bench: Bench) -> Figures:
 def _kill(settings: Settings, folder: Path, seed: int, generator: random.Random) -> tuple[str, int]:
     """Waits for one phase to start, then for a random part of the time that it last took."""
     wanted = _PHASES[seed % len(_PHASES)]
-    with subject.start(__name__, settings, folder, seed + 1) as victim:
+    with engine_process(__name__, settings, folder, seed + 1) as victim:
         assert victim.stdout is not None
         phases: list[str] = []
         starts: list[float] = []

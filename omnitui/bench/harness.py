@@ -118,6 +118,24 @@ def environment(settings: Settings) -> dict[str, str]:
     return {f"OMNITUI_{name.upper()}": value for name, value in fields if isinstance(value, str)}
 
 
+@contextmanager
+def engine_process(
+    module: str, settings: Settings, *arguments: object
+) -> Iterator[subprocess.Popen[str]]:
+    """Runs a module that can be measured or killed. Its `Settings.load()` gives `settings`."""
+    with subprocess.Popen(
+        [sys.executable, "-m", module, *map(str, arguments)],
+        env=os.environ | environment(settings),
+        stdout=subprocess.PIPE,
+        text=True,
+    ) as process:
+        try:
+            yield process
+        except BaseException:
+            process.kill()  # A benchmark that is stopped leaves no engine behind.
+            raise
+
+
 def min_cosine(left: Floats, right: Floats) -> float:
     """Of the pair of rows that agree the least."""
     lengths = np.linalg.norm(left, axis=1) * np.linalg.norm(right, axis=1)

@@ -23,7 +23,7 @@ from omnitui.bench import media_towers
 from omnitui.bench.beir import Collection
 from omnitui.bench.harness import Bench, Figures
 from omnitui.engine.api import EngineApi
-from omnitui.engine.encoder.choose import family_of
+from omnitui.engine.encoder.families import family_of
 from omnitui.engine.engine import Engine
 from omnitui.errors import BadInput
 

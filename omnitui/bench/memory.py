@@ -17,8 +17,8 @@ import numpy as np
 import psutil
 
 from omnitui import Engine, Settings
-from omnitui.bench import corpus, inside, samples, subject
-from omnitui.bench.harness import Bench, Figures
+from omnitui.bench import corpus, inside, samples
+from omnitui.bench.harness import Bench, Figures, engine_process
 from omnitui.bench.random_checkpoint import write_checkpoint
 from omnitui.engine.encoder.omni.variants import VARIANTS
 from omnitui.engine.search.similar import unit
@@ -73,7 +73,7 @@ def _peaks(bench: Bench, settings: Settings, folder: Path, *, replica: bool) -> 
     passed = home / "passed"
     in_pass = overall = taken = 0
     settings = settings.changed({"home": home})
-    with subject.start(__name__, settings, folder, passed, int(replica)) as engine:
+    with engine_process(__name__, settings, folder, passed, int(replica)) as engine:
         pids = [engine.pid]
         while engine.poll() is None:
             due = time.monotonic() + _SAMPLE_SECONDS

@@ -29,7 +29,7 @@ from omnitui.bench.random_checkpoint import write_checkpoint
 from omnitui.engine import budget
 from omnitui.engine.encoder import hub
 from omnitui.engine.encoder.base import Tokens
-from omnitui.engine.encoder.choose import OmniFamily, backend_name, family_of
+from omnitui.engine.encoder.choose import backend_name, model_name
 from omnitui.engine.encoder.omni.family import OmniEncoder, open_weights
 from omnitui.engine.encoder.omni.model import AUDIO, VISION, OmniModel
 from omnitui.engine.encoder.omni.patches import picture_windows
@@ -61,7 +61,7 @@ def run(bench: Bench) -> Figures:
 
 def _weights(bench: Bench) -> OmniWeights:
     settings = bench.settings
-    if settings.model_dir and isinstance(family_of(settings.model), OmniFamily):
+    if settings.model_dir and model_name(settings, None) in VARIANTS:
         return OmniWeights(Path(settings.model_dir))
     name = settings.model if settings.model in VARIANTS else NANO.name
     if not bench.quick and (folder := hub.cached(repo_of(name))):

@@ -155,7 +155,7 @@ def _crossovers(snapshot: Snapshot, count: int) -> Figures:
         queries: Sequence[Floats] = list(unit_vectors(random, count))
         return median(milliseconds(partial(search, query[None], FILES, mask)) for query in queries)
 
-    for rows in (rows for rows in _CROSSOVER_ROWS if rows <= snapshot.chunk_count):
+    for rows in (rows for rows in _CROSSOVER_ROWS if rows <= snapshot.state.chunks):
         files = int(np.searchsorted(table.slots, rows))
         starts, live = table.slots[:files], table.live[:files]
         mask = Mask(RowTable("", 0, table.ids[:files], starts, table.counts[:files], live), live)

@@ -60,12 +60,7 @@ class EngineApi(Protocol):
         """Values in the index for the qualifier `ext`, `tag` or `in`, commonest first."""
 
     async def preview(
-        self,
-        path: str,
-        *,
-        locator: str = "",
-        chunk_index: int | None = None,
-        max_edge: int = 1024,
+        self, path: str, *, locator: str = "", chunk_index: int | None = None, max_edge: int = 1024
     ) -> Preview:
         """The file at a hit. Refused outside the roots. Cancelling it stops the work."""
 
@@ -111,7 +106,7 @@ class EngineApi(Protocol):
     async def add_root(self, path: str) -> Root: ...
 
     async def remove_root(self, path: str) -> None:
-        """Forget a root and its files."""
+        """Forget a root and its files. Those that another root covers stay."""
 
     async def pause_root(self, path: str, *, paused: bool = True) -> None:
         """Stop or resume indexing a root. Its files can still be found."""
@@ -146,4 +141,5 @@ class EngineApi(Protocol):
         Raises `ModelMismatch`, and changes nothing, if they need a new index and `rebuild` is off.
         """
 
-    async def close(self) -> None: ...
+    async def close(self) -> None:
+        """The next pass takes up files in flight. Cancelling the caller does not stop the close."""

@@ -7,6 +7,7 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
+from omnitui.engine.api import EngineApi
 from omnitui.engine.files import explain
 from omnitui.engine.index.ignore import rule_for_folder
 from omnitui.engine.index.prune import excluded_files
@@ -35,7 +36,7 @@ from omnitui.settings import Settings
 _SAMPLES = 8
 
 
-class Engine:
+class Engine(EngineApi):
     """Indexes folders and searches them by meaning.
 
     ```python
@@ -94,7 +95,6 @@ class Engine:
         await self.close()
 
     async def close(self) -> None:
-        """The next pass takes up files in flight. Cancelling the caller does not stop the close."""
         await self._runtime.close()
 
     async def current_settings(self) -> Settings:
@@ -103,7 +103,6 @@ class Engine:
     async def change_settings(
         self, changes: Mapping[str, Any], *, rebuild: bool = False
     ) -> Settings:
-        """Check, apply and save. Settings that need a new index need `rebuild`."""
         return await self._runtime.change_settings(changes, rebuild=rebuild)
 
     async def search(
@@ -119,7 +118,6 @@ class Engine:
         group_duplicates: bool = False,
         snippet_chars: int = 220,
     ) -> Results:
-        """The best files for `query`, or those most like the file `like`."""
         parts = await self._runtime.ready()
         parts.guard.require_same_model()
         if query or like:
@@ -152,7 +150,6 @@ class Engine:
         exact: bool = False,
         snippet_chars: int = 400,
     ) -> list[Passage]:
-        """The best passages within files or folders."""
         parts = await self._runtime.ready()
         parts.guard.require_same_model()
         return await parts.searcher.passages(
@@ -164,7 +161,6 @@ class Engine:
         )
 
     async def keystroke(self) -> None:
-        """Say that someone is typing, so that indexing makes way for the query to come."""
         (await self._runtime.ready()).gate.stamp()
 
     async def complete(self, key: str, prefix: str) -> list[str]:
@@ -176,12 +172,7 @@ class Engine:
         return await parts.searcher.folder_map(folder, refined=refined, room=room)
 
     async def preview(
-        self,
-        path: str,
-        *,
-        locator: str = "",
-        chunk_index: int | None = None,
-        max_edge: int = 1024,
+        self, path: str, *, locator: str = "", chunk_index: int | None = None, max_edge: int = 1024
     ) -> Preview:
         parts, path = await self._allowed(path)
         return await parts.viewer.preview(path, locator, chunk_index, max_edge)
@@ -189,7 +180,6 @@ class Engine:
     async def read(
         self, path: str, *, locator: str = "", offset: int | None = None, max_chars: int = 4000
     ) -> Excerpt:
-        """An indexed file's text, from a locator or an offset."""
         parts, path = await self._allowed(path)
         return await parts.viewer.read(path, locator, offset, max_chars)
 
@@ -201,25 +191,21 @@ class Engine:
     async def embed(
         self, texts: Sequence[str], *, query: bool = False, split: bool = False
     ) -> Embeddings:
-        """One vector a text, or with `split` one a chunk."""
         texts = [texts] if isinstance(texts, str) else texts
         embedder = (await self._runtime.ready()).embedder
         return await embedder.texts(texts, "query" if query else "document", split=split)
 
     async def embed_file(self, path: str, *, query: bool = False) -> Embeddings:
-        """One vector for each chunk, page or segment of any file."""
         parts = await self._runtime.ready()
         with parts.indexer.in_foreground():
             return await parts.embedder.file(path, "query" if query else "document")
 
     async def status(self, *, after: int | None = None) -> Status:
-        """The engine's state. With `after`, waits until the revision differs from it."""
         if after is not None:
             await (await self._runtime.ready()).revision.wait(after)
         return await self._runtime.status()
 
     async def path_status(self, paths: Sequence[str]) -> list[PathStatus]:
-        """Whether each path is indexed, and if not, why."""
         parts = await self._runtime.ready()
         return await explain.path_statuses(paths, parts.store, parts.indexer.scope)
 
@@ -234,7 +220,6 @@ class Engine:
             supervisor.rescan_paths(marked)
 
     async def index(self, *, rebuild: bool = False) -> IndexReport:
-        """Bring every root up to date. `rebuild` first empties the index."""
         parts = await self._runtime.ready(to_write=True)
         started, gate = time.perf_counter(), parts.gate
         admin.forget_failures(parts)
@@ -244,13 +229,13 @@ class Engine:
                     await admin.clear_index(parts)
                 held = gate.index_seconds
                 await parts.indexer.reload_edited_rules()
-                counts = await parts.indexer.sweep()
+                offset = await parts.indexer.sweep()
             except asyncio.CancelledError:
                 self._runtime.rescan()  # the caller has left, and the index may be empty
                 raise
             await parts.indexer.drained()
         report = dataclasses.replace(
-            parts.indexer.progress.report(counts.passed, counts.since),
+            parts.indexer.progress.report(offset),
             seconds=time.perf_counter() - started,
             encoder_seconds=gate.index_seconds - held,
         )
@@ -260,7 +245,6 @@ class Engine:
         return report
 
     async def override_hold(self, *, overridden: bool = True) -> None:
-        """Index in spite of `Status.hold`, until its cause ends; or restore it."""
         parts = await self._runtime.ready(to_write=True)
         parts.indexer.power_hold.override(overridden)
         parts.indexer.admit()
@@ -275,7 +259,6 @@ class Engine:
         return next(root for root in await self.roots() if root.path == folder)
 
     async def remove_root(self, path: str) -> None:
-        """Forget a root and its files. Those that another root covers stay."""
         parts = await self._runtime.ready(to_write=True)
         folder = parts.roots.named(os.fspath(path)).path
         await admin.remove_root(parts, folder)
@@ -284,7 +267,6 @@ class Engine:
         self._runtime.rescan()
 
     async def pause_root(self, path: str, *, paused: bool = True) -> None:
-        """Stop or resume indexing a root. Its files can still be found."""
         parts = await self._runtime.ready(to_write=True)
         folder = parts.roots.named(os.fspath(path)).path
         parts.roots.change(folder, paused=paused)

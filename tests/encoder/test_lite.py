@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from omnitui.engine.budget import GB, divide
 from omnitui.engine.encoder import batches
-from omnitui.engine.encoder.choose import backend_name, mlx_has_gpu, model_name, open_encoder
+from omnitui.engine.encoder.choose import backend_name, mlx_has_gpu, model_name
+from omnitui.engine.encoder.families import open_encoder
 from omnitui.engine.encoder.lite.family import LiteEncoder
 from omnitui.errors import BadCheckpoint, BadInput, ModelMismatch
 from omnitui.kernels.backends import open_ops

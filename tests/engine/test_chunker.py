@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from omnitui.bench import corpus
-from omnitui.engine.encoder.choose import open_encoder
+from omnitui.engine.encoder.families import open_encoder
 from omnitui.engine.extract.pieces import Text
 from omnitui.engine.inference.chunker import cut
 from omnitui.settings import Settings

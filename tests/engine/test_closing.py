@@ -6,6 +6,7 @@ import threading
 import pytest
 
 from omnitui import Engine
+from omnitui.engine.index.indexer import Indexer
 from omnitui.engine.index.ingest import Ingest
 from omnitui.engine.runtime.components import Components
 from omnitui.errors import EngineGone, StorageFailed
@@ -102,10 +103,10 @@ async def test_a_change_of_model_does_not_outlive_the_close(engine, monkeypatch)
 
 
 async def test_changes_made_together_all_reach_the_new_model(engine):
-    await engine._changing.acquire()
+    await engine._runtime._changing.acquire()
     changes = ({"whisper": "tiny"}, {"memory": "1.5GB"})
     both = asyncio.gather(*map(engine.change_settings, changes))
-    asyncio.get_running_loop().call_soon(engine._changing.release)
+    asyncio.get_running_loop().call_soon(engine._runtime._changing.release)
     await both
     assert (await engine.status()).memory.cap == 1_500_000_000
 
@@ -140,7 +141,7 @@ async def test_a_watching_engine_finishes_a_rebuild_whose_caller_left(
     async with Engine(settings, watch=True) as engine:
         await engine.add_root(str(folder))
         await until(whole)
-        reached, proceed = stall(monkeypatch, Components, "sweep")
+        reached, proceed = stall(monkeypatch, Indexer, "sweep")
         rebuilding = asyncio.create_task(engine.index(rebuild=True))
         await reached.wait()
         rebuilding.cancel()

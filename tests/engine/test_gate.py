@@ -129,9 +129,9 @@ async def test_a_keystroke_shrinks_holds_that_were_already_queued(gate):
         sizes.append(len(items))
         return items
 
-    feeder = Batcher(gate, "text", lambda: 2 if gate.active else 100, work)
+    batcher = Batcher(gate, "text", lambda: 2 if gate.active else 100, work)
     release = hold(gate)
-    answers = feeder.order(range(6), lambda item: 1)
+    answers = batcher.submit(range(6), lambda item: 1)
     answers[0].cancel()
     gate.stamp()
     release.set()
@@ -140,7 +140,7 @@ async def test_a_keystroke_shrinks_holds_that_were_already_queued(gate):
 
 
 async def test_one_bad_item_does_not_fail_its_batch(gate):
-    feeder = Batcher(gate, "text", lambda: 100, lambda items: [12 // item for item in items])
-    answers = await asyncio.gather(*feeder.order([1, 0, 3, 4], abs), return_exceptions=True)
+    batcher = Batcher(gate, "text", lambda: 100, lambda items: [12 // item for item in items])
+    answers = await asyncio.gather(*batcher.submit([1, 0, 3, 4], abs), return_exceptions=True)
     assert isinstance(answers.pop(1), ZeroDivisionError)
     assert answers == [12, 4, 3]

@@ -15,10 +15,10 @@ from tests.engine.helpers import until
 async def test_a_keystroke_shrinks_the_holds_of_text_and_pictures(engine):
     await engine.index()
     model = engine._runtime.components.runner
-    feeders = (model._text, model._bulk, model._media[Picture])
-    whole = [feeder._capacity() for feeder in feeders]
+    batchers = (model._text, model._bulk, model._media[Picture])
+    whole = [batcher._capacity() for batcher in batchers]
     await engine.keystroke()
-    shaped = [feeder._capacity() for feeder in feeders]
+    shaped = [batcher._capacity() for batcher in batchers]
     assert all(small < large for small, large in zip(shaped, whole, strict=True))
     assert shaped[-1] == 1
 

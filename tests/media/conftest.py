@@ -1,7 +1,7 @@
 import pytest
 
 from omnitui.engine.budget import GB, divide
-from omnitui.engine.encoder.choose import open_encoder
+from omnitui.engine.encoder.families import open_encoder
 from omnitui.engine.extract.pieces import Picture, Sound
 from omnitui.settings import Settings
 

@@ -12,7 +12,8 @@ from huggingface_hub import constants
 from omnitui import Engine
 from omnitui.commands import doctor
 from omnitui.commands.diagnosis import guarded, index, machine, model
-from omnitui.engine.encoder.choose import family_of
+from omnitui.engine.encoder.families import family_of
+from omnitui.engine.store.reader import EncoderId
 from omnitui.kernels.cpu.ops import CpuOps
 from tests.omni.helpers import needs_mlx
 
@@ -73,7 +74,7 @@ def test_a_bad_checkpoint_does_not_stop_the_other_checks(omni, copy):
 
 
 def test_a_small_cap_and_another_models_index(omni):
-    found = faults(model.examine(replace(omni, memory="300MB"), ("lite", "lite-0")))
+    found = faults(model.examine(replace(omni, memory="300MB"), EncoderId("lite", "lite-0", 384)))
     assert "--memory" in found["memory"] and "built with lite" in found["index"]
 
 

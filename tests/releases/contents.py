@@ -28,7 +28,7 @@ async def totals_in(engine):
     return _some(status, "model", "dim", "files", "chunks", "failed")
 
 
-async def problem_filesin(engine):
+async def failures_in(engine):
     return sorted(each.path for each in await engine.failures())
 
 

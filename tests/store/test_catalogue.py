@@ -148,12 +148,12 @@ async def test_another_encoder_is_refused_until_the_index_is_cleared(store):
         await store.adopt("model", "other weights", DIM)
     with pytest.raises(ModelMismatch):
         await search(store, unit_vectors(0, 1, 32)[0])
-    before = store.mutations, store.last_id
+    before = store.mutations, store.state.last_id
     await store.clear()
     assert store.encoder is None and await search(store, unit_vectors(0, 1)[0]) == []
     await store.adopt("other", "identity", 33)
     await store.put([with_vectors("/r/b", unit_vectors(0, 1, 33))])
-    assert store.mutations > before[0] and store.last_id > before[1]
+    assert store.mutations > before[0] and store.state.last_id > before[1]
     assert (await search(store, unit_vectors(0, 1, 33)[0]))[0][2] == pytest.approx(1, abs=0.01)
 
 

@@ -8,7 +8,8 @@ from omnitui.engine import budget
 from omnitui.engine.encoder import hub
 from omnitui.engine.encoder.base import Encoder
 from omnitui.engine.encoder.checkpoint import Checkpoint
-from omnitui.engine.encoder.choose import family_of, model_name, open_encoder
+from omnitui.engine.encoder.choose import model_name
+from omnitui.engine.encoder.families import family_of, open_encoder
 from omnitui.engine.store.reader import EncoderId
 from omnitui.engine.system import usage
 from omnitui.printable import short_path, size_text

@@ -8,7 +8,7 @@ import numpy as np
 from omnitui.engine.encoder import hub
 from omnitui.engine.encoder.checkpoint import Checkpoint
 from omnitui.errors import ModelUnavailable
-from omnitui.kernels.ops import Dense, Floats, Layout, Norm, Ops, Tensor
+from omnitui.kernels.ops import Activation, Dense, Floats, Layout, Norm, Ops, Tensor
 
 
 @dataclass(frozen=True)
@@ -80,9 +80,10 @@ class FeedForward:
     norm: Norm
     up: Dense
     down: Dense
+    activation: Activation = "gelu"
 
     def __call__(self, ops: Ops, x: Tensor) -> Tensor:
-        hidden = ops.linear(ops.layer_norm(x, self.norm), self.up, "gelu")
+        hidden = ops.linear(ops.layer_norm(x, self.norm), self.up, self.activation)
         return ops.linear(hidden, self.down, residual=x)
 
 
@@ -94,9 +95,13 @@ class EncoderBlock:
     out: Dense
     feed_forward: FeedForward
 
-    def attend(self, ops: Ops, x: Tensor, layout: Layout) -> Tensor:
+    def attend(self, ops: Ops, x: Tensor, layout: Layout, *cos_sin: Tensor) -> Tensor:
         q, k, v = split(ops.linear(ops.layer_norm(x, self.norm), self.qkv), 3)
-        return ops.linear(ops.attention(q, k, v, layout, self.heads), self.out, residual=x)
+        if cos_sin:
+            q, k = ops.rotate(q, *cos_sin), ops.rotate(k, *cos_sin)
+        mixed = ops.attention(q, k, v, layout, self.heads)
+        del q, k, v
+        return ops.linear(mixed, self.out, residual=x)
 
     def __call__(self, ops: Ops, x: Tensor, layout: Layout) -> Tensor:
         x = self.attend(ops, x, layout)

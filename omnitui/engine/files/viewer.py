@@ -1,9 +1,7 @@
 """Shows and reads files, but only those that the index would hold."""
 
-import asyncio
 import dataclasses
 from collections.abc import Sequence
-from concurrent.futures import Executor
 
 from omnitui.engine.extract.extractor import Extractor
 from omnitui.engine.extract.routes import route
@@ -15,6 +13,7 @@ from omnitui.engine.results import Excerpt, Preview
 from omnitui.engine.store.records import ChunkRecord
 from omnitui.engine.store.store import Store
 from omnitui.engine.system import disk
+from omnitui.engine.system.tasks import in_daemon_thread
 from omnitui.errors import BadInput, NotAllowed
 from omnitui.printable import short_path
 
@@ -23,21 +22,16 @@ _NEIGHBOURS = 3
 
 
 class Viewer:
-    def __init__(self, store: Store, extractor: Extractor, executor: Executor) -> None:
+    def __init__(self, store: Store, extractor: Extractor) -> None:
         self._store = store
         self._extractor = extractor
-        self._executor = executor
 
     async def allowed(self, scope: Scope, given: str) -> str:
         """The real path, judged after every link and `..` in it is resolved."""
-
-        def judge() -> str:
-            path = canonical(given)
-            if reason := scope.why_excluded(path):
-                raise NotAllowed(f"Cannot read {short_path(given)}.", reason)
-            return path
-
-        return await asyncio.get_running_loop().run_in_executor(self._executor, judge)
+        path = await in_daemon_thread(lambda: canonical(given))
+        if reason := await in_daemon_thread(lambda: scope.why_excluded(path)):
+            raise NotAllowed(f"Cannot read {short_path(given)}.", reason)
+        return path
 
     async def preview(self, path: str, locator: str, index: int | None, max_edge: int) -> Preview:
         stored = await self._store.load(path)

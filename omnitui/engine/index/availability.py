@@ -1,15 +1,16 @@
-"""Which roots have gone, come back or been replaced, and keeping those within reach watched."""
+"""Roots, and drives below them, that go and come back. Meanwhile their files are not deleted."""
 
 import asyncio
 import os
 from collections.abc import Iterable
 from concurrent.futures import Executor
 
-from omnitui.engine.index import mounts
 from omnitui.engine.index.scope import Scope
 from omnitui.engine.index.watch import Watcher
+from omnitui.engine.paths import lineage
 from omnitui.engine.store.store import Store
-from omnitui.engine.userdata.roots import Roots, SavedRoot, folder_identity
+from omnitui.engine.system.tasks import in_daemon_thread
+from omnitui.engine.userdata.roots import Roots, SavedRoot, folder_identity, looks_unmounted
 
 
 class RootAvailability:
@@ -32,7 +33,7 @@ class RootAvailability:
         if root in self.offline:
             return not self.is_away(root)
         known = self.drives_away.get(root)
-        if known is not None and mounts.away(self._saved(root)) != known:
+        if known is not None and _mounts_away(self._saved(root)) != known:
             return True
         return root in self._inodes and _inode(root) != self._inodes[root]
 
@@ -55,7 +56,13 @@ class RootAvailability:
         return True
 
     async def note_mounts(self, scope: Scope, root: SavedRoot, seen: Iterable[str]) -> None:
-        away = await mounts.remember(scope, self._store, root, seen)
+        """Save the mounts that a sweep saw below a root, and forget those that have no files."""
+        mounts, away = set(seen) - {root.path}, set()
+        if root.mounts:
+            mounts |= await in_daemon_thread(lambda: set(filter(os.path.ismount, root.mounts)))
+            absent = await _away_in_scope(scope, root)
+            away = {path for path in absent if await self._store.count_under(path)}
+        self._roots.change(root.path, mounts=tuple(sorted(mounts | away)))
         if self.drives_away.get(root.path, set()) - away:
             self._watch_again(root.path)  # What was watched there was the bare mount point.
         self.drives_away[root.path] = away
@@ -71,6 +78,24 @@ class RootAvailability:
 
     def _saved(self, root: str) -> SavedRoot:
         return self._roots.named(root) if root in self._roots else SavedRoot(root)
+
+
+async def within_reach(scope: Scope, paths: list[str]) -> list[str]:
+    absent: set[str] = set()
+    for root in scope.roots if paths else ():
+        if root.mounts:
+            absent |= await _away_in_scope(scope, root)
+    return [path for path in paths if absent.isdisjoint(lineage(path))] if absent else paths
+
+
+async def _away_in_scope(scope: Scope, root: SavedRoot) -> set[str]:
+    return await in_daemon_thread(
+        lambda: {path for path in _mounts_away(root) if not isinstance(scope.approach(path), str)}
+    )
+
+
+def _mounts_away(root: SavedRoot) -> set[str]:
+    return {path for path in root.mounts if not os.path.ismount(path) and looks_unmounted(path)}
 
 
 def _inode(root: str) -> tuple[int, int] | None:

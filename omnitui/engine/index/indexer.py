@@ -6,14 +6,14 @@ import dataclasses
 import functools
 import os
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from omnitui.engine.encoder.base import Encoder
 from omnitui.engine.governor import Governor
-from omnitui.engine.index import crawl, keys, mounts
-from omnitui.engine.index.availability import RootAvailability
+from omnitui.engine.index import crawl, keys
+from omnitui.engine.index.availability import RootAvailability, within_reach
 from omnitui.engine.index.backlog import Backlog, IndexJob
 from omnitui.engine.index.ingest import Ingest
 from omnitui.engine.index.power_hold import PowerHold
@@ -34,29 +34,20 @@ from omnitui.errors import EngineGone, StorageFailed
 
 _MAX_ATTEMPTS = 2
 """A log that never stops growing must not keep a pass from ending."""
-_REMOVALS_PER_TRANSACTION = 2000
 
 
-class PassCounts(NamedTuple):
-    """What `ProgressTracker.report` needs, to report on one pass."""
-
-    passed: Counter[str]
-    since: Counter[str]
-
-
+@dataclass(eq=False)
 class Indexer:
-    def __init__(
-        self,
-        settings: LiveSettings,
-        scope: Scope,
-        store: Store,
-        ingest: Ingest,
-        runner: ModelRunner,
-        guard: ModelGuard,
-        governor: Governor,
-        revision: Revision,
-    ) -> None:
-        self.scope = scope
+    _settings: LiveSettings
+    scope: Scope
+    _store: Store
+    _ingest: Ingest
+    _runner: ModelRunner
+    _guard: ModelGuard
+    _governor: Governor
+    _revision: Revision
+
+    def __post_init__(self) -> None:
         self.backlog = Backlog()
         self.progress = ProgressTracker()
         self.sweeping = 0
@@ -65,15 +56,8 @@ class Indexer:
         self.retries = Retries()
         self.power_hold = PowerHold()
         self.sweep_lock = asyncio.Lock()
-        self._settings = settings
-        self._store = store
-        self._ingest = ingest
-        self._runner = runner
-        self._guard = guard
-        self._governor = governor
-        self._revision = revision
         self._walkers: Executor = ThreadPoolExecutor(crawl.WALKERS, "crawl")
-        self.availability = RootAvailability(scope.roots, store, self._walkers)
+        self.availability = RootAvailability(self.scope.roots, self._store, self._walkers)
         self._tasks = Tasks()
         self._running: dict[str, asyncio.Task[None]] = {}
         self._missing: dict[int, set[str]] = {}
@@ -109,8 +93,11 @@ class Indexer:
             self.power_hold.waiting_callers -= 1
             self.admit()
 
-    async def sweep(self, targets: Sequence[Target] | None = None) -> PassCounts:
-        """Queue what differs, named files first, and remove what is gone. None is every root."""
+    async def sweep(self, targets: Sequence[Target] | None = None) -> Counter[str]:
+        """Queue what differs, named files first, and remove what is gone. None is every root.
+
+        Gives what `progress.report` needs to report on this pass alone, once it has drained.
+        """
         if targets is None:
             targets = [Target(root.path) for root in self.scope.roots]
         if targets:
@@ -126,7 +113,8 @@ class Indexer:
         finally:
             self.sweeping -= 1
             self._progressed()
-        return PassCounts(passed, since)
+        passed.subtract(since)
+        return passed
 
     def queue(self, job: IndexJob, *, first: bool = False) -> None:
         if not self._takes_work(job.root):
@@ -148,16 +136,13 @@ class Indexer:
 
     async def withdraw(self, folder: str = "/") -> None:
         """Forget the work below a folder. Nothing of it is committed once this returns."""
-        self._pending_keys.clear()
-        self._drop(lambda job: within(job.path, folder))
+        self._drop(folder)
         await cancel_all(task for path, task in self._running.items() if within(path, folder))
         await self._ingest.commits.flush()
         self._progressed()
 
     async def remove(self, paths: Sequence[str]) -> None:
-        for start in range(0, len(paths), _REMOVALS_PER_TRANSACTION):
-            batch = paths[start : start + _REMOVALS_PER_TRANSACTION]
-            self.progress.count_removed(await self._store.remove(batch))
+        self.progress.count_removed(await self._store.remove(paths))
 
     async def reload_rules(self, folder: str = "/") -> None:
         """Apply the rules as they now stand, and drop the work that was queued under the old."""
@@ -297,13 +282,13 @@ class Indexer:
 
     def _fail(self, error: Exception) -> None:
         self.failure = self.failure or error
-        self._pending_keys.clear()
-        self._drop(lambda job: True)
+        self._drop()
         for task in self._running.values():
             task.cancel()
 
-    def _drop(self, unwanted: Callable[[IndexJob], bool]) -> None:
-        for job in self.backlog.drop(unwanted):
+    def _drop(self, folder: str = "/") -> None:
+        self._pending_keys.clear()
+        for job in self.backlog.drop(lambda job: within(job.path, folder)):
             self.progress.queue(job, -1)
 
     def _recheck_missing(self, targets: Sequence[Target]) -> None:
@@ -326,7 +311,7 @@ class Indexer:
     async def _remove_missing(self, sizes: list[int]) -> None:
         due = [size for size in sizes if not self.backlog.has_size(size)]
         paths = [path for size in due for path in self._missing.pop(size, ())]
-        await self.remove(await mounts.within_reach(self.scope, paths))
+        await self.remove(await within_reach(self.scope, paths))
 
     def _progressed(self) -> None:
         self._revision.bump()

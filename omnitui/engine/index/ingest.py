@@ -56,24 +56,19 @@ class Ingested:
     lacks_model: bool = False
 
 
+@dataclass(eq=False)
 class Ingest:
-    def __init__(
-        self,
-        settings: LiveSettings,
-        store: Store,
-        runner: ModelRunner,
-        extractor: Extractor,
-        cache: VectorCache,
-    ) -> None:
-        self.commits = CommitQueue(store)
+    _settings: LiveSettings
+    _store: Store
+    _runner: ModelRunner
+    _extractor: Extractor
+    _cache: VectorCache
+
+    def __post_init__(self) -> None:
+        self.commits = CommitQueue(self._store)
         self.stop = threading.Event()
         self.unpaused = asyncio.Event()
         """While it is clear, long files pause between their pieces."""
-        self._settings = settings
-        self._store = store
-        self._runner = runner
-        self._extractor = extractor
-        self._cache = cache
         self._in_flight: dict[bytes, asyncio.Event] = {}
 
     def _recipe(self, encoder: Encoder) -> Recipe:

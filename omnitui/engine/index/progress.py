@@ -81,9 +81,9 @@ class ProgressTracker:
             for left, done, seconds, guess in levels
         )
 
-    def report(self, passed: Counter[str], since: Counter[str] | None = None) -> IndexReport:
-        """The files that were worked on, and those that a sweep `passed` over."""
-        counts = self._counts - (since or Counter()) + passed
+    def report(self, offset: Counter[str]) -> IndexReport:
+        """All the work since the start, plus `offset`: the files that needed none, for one."""
+        counts = self._counts + offset
         report = IndexReport(
             indexed=counts["indexed"],
             unchanged=counts["unchanged"],

@@ -52,6 +52,7 @@ class SweepResult:
     """Files that needed no work, by outcome."""
 
 
+@dataclass(eq=False)
 class Sweep:
     """One target, within one root.
 
@@ -59,26 +60,16 @@ class Sweep:
     files that failed or were read in part, and may now fare better.
     """
 
-    def __init__(
-        self,
-        target: Target,
-        root: str,
-        scope: Scope,
-        store: Store,
-        progress: ProgressTracker,
-        retries: Retries,
-        *,
-        recheck: bool,
-        retry: Set[str],
-    ) -> None:
-        self._target = target
-        self._root = root
-        self._scope = scope
-        self._store = store
-        self._progress = progress
-        self._retries = retries
-        self._recheck = recheck
-        self._retry = retry
+    _target: Target
+    _root: str
+    _scope: Scope
+    _store: Store
+    _progress: ProgressTracker
+    _retries: Retries
+    recheck: bool
+    retry: Set[str]
+
+    def __post_init__(self) -> None:
         self.result = SweepResult()
         self._kept: set[str] = set()
         """Paths that could not be looked at. Their rows, and those below them, stay."""
@@ -128,7 +119,7 @@ class Sweep:
         passed["skipped"] += len(listing.evicted) + listing.switched_off
         if listing.folder in self._kept:
             return
-        look_closer = named or self._recheck or self._retry
+        look_closer = named or self.recheck or self.retry
         for name, (size, mtime_ns) in listing.files.items():
             known = stored.get(name)
             if known == (size, mtime_ns, "indexed") and not look_closer:
@@ -154,9 +145,9 @@ class Sweep:
             return "changed"
         if state == "waiting" and self._retries.is_postponed(path):
             return None
-        if state == "waiting" or path in self._retry:
+        if state == "waiting" or path in self.retry:
             return "retry"
-        if self._recheck and state != "failed":
+        if self.recheck and state != "failed":
             return "settings"
         return "named" if named and state == "indexed" and size <= _REHASH_UP_TO else None
 

@@ -22,23 +22,19 @@ class _Request(Generic[Item, Answer]):
     answer: asyncio.Future[Answer]
 
 
+@dataclass(eq=False)
 class Batcher(Generic[Item, Answer]):
     """A batch takes its items as it starts, so its size follows the latest keystroke.
 
     It queues the next batch itself, so the device never waits for the event loop.
     """
 
-    def __init__(
-        self,
-        gate: Gate,
-        label: str,
-        capacity: Callable[[], int],
-        work: Callable[[list[Item]], Sequence[Answer]],
-    ) -> None:
-        self._gate = gate
-        self._label = label
-        self._capacity = capacity
-        self._work = work
+    _gate: Gate
+    _label: str
+    _capacity: Callable[[], int]
+    _work: Callable[[list[Item]], Sequence[Answer]]
+
+    def __post_init__(self) -> None:
         self._loop = asyncio.get_running_loop()
         self._requests: deque[_Request[Item, Answer]] = deque()
         self._lock = threading.Lock()

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from omnitui.engine.encoder.base import Encoder
-from omnitui.engine.encoder.choose import family_of, model_name, open_encoder
+from omnitui.engine.encoder.choose import model_name
+from omnitui.engine.encoder.families import family_of, open_encoder
 from omnitui.engine.extract.pieces import Media
 from omnitui.engine.gate import Gate
 from omnitui.engine.governor import Governor

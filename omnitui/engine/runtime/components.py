@@ -60,7 +60,7 @@ class Components:
         self.cache = VectorCache(store, runner, governor)
         self.embedder = Embedder(runner, guard, extractor)
         self.searcher = Searcher(store, self.embedder)
-        self.viewer = Viewer(store, extractor, executor)
+        self.viewer = Viewer(store, extractor)
         ingest = Ingest(settings, store, runner, extractor, self.cache)
         self.indexer = Indexer(settings, scope, store, ingest, runner, guard, governor, revision)
 

@@ -191,10 +191,9 @@ def _message(error: Exception) -> str:
 
 
 def _notices(parts: Components, supervisor: Supervisor | None, roots: list[Root]) -> list[str]:
+    away = parts.indexer.availability.drives_away
     absent = [root.path for root in roots if root.offline]
-    for root in roots:
-        if not root.offline:
-            absent += sorted(parts.indexer.availability.drives_away.get(root.path, ()))
+    absent += (p for root in roots if not root.offline for p in sorted(away.get(root.path, ())))
     notices = [f"{short_path(p)} is missing or empty. Its files stay in the index." for p in absent]
     if supervisor and supervisor.watcher.problem:
         notices.append(f"{supervisor.watcher.problem} Changes are found by a rescan each minute.")

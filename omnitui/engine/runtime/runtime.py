@@ -3,15 +3,17 @@
 import asyncio
 import contextlib
 import logging
+import os
 import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from omnitui.engine.encoder.choose import family_of, model_name
+from omnitui.engine.encoder.choose import model_name
+from omnitui.engine.encoder.families import family_of
 from omnitui.engine.inference.guard import mismatch
 from omnitui.engine.runtime import admin
 from omnitui.engine.runtime.components import Components
-from omnitui.engine.runtime.lock import OwnerLock
+from omnitui.engine.runtime.lock import lock_index
 from omnitui.engine.runtime.monitor import Monitor
 from omnitui.engine.runtime.supervisor import Supervisor
 from omnitui.engine.status import Status
@@ -63,7 +65,7 @@ class Runtime:
         locations, writes = self.settings.current.locations, not self._read_only
         sys.setswitchinterval(min(sys.getswitchinterval(), _SWITCH_SECONDS))
         if writes:
-            self._resources.callback(OwnerLock(locations).release)
+            self._resources.callback(os.close, lock_index(locations))
         self.roots = Roots(locations.roots_file, self._notices, repair=writes)
         self.history = History(self.settings, self._notices, repair=writes)
         self.store = await Store.open(locations.index, self._read_only)

@@ -7,7 +7,7 @@ import dataclasses
 from collections import OrderedDict
 from collections.abc import Sequence
 
-from omnitui.engine.encoder.choose import family_of
+from omnitui.engine.encoder.families import family_of
 from omnitui.engine.results import Hit
 from omnitui.engine.runtime.components import Components
 from omnitui.engine.system import disk

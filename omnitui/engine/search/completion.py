@@ -38,7 +38,7 @@ class Completer:
         """Each value as it is, and as it is compared."""
         if key in self._counted:
             mutations, files, values = self._counted[key]
-            changes = abs(snapshot.mutations - mutations) + abs(snapshot.file_count - files)
+            changes = abs(snapshot.state.mutations - mutations) + abs(snapshot.file_count - files)
             if changes <= _RECOUNT * (files - 10_000) or not changes:
                 return values
         counts: Counter[str] = Counter()
@@ -55,7 +55,7 @@ class Completer:
                 counts[parent] = 0
         ordered = sorted(counts, key=lambda value: (-counts[value], value))
         values = [(value, casefolded(value)) for value in ordered]
-        self._counted[key] = snapshot.mutations, snapshot.file_count, values
+        self._counted[key] = snapshot.state.mutations, snapshot.file_count, values
         return values
 
 

@@ -76,7 +76,7 @@ class QueryTerms:
         stats = [segment.stats(snapshot.table) for segment in segments]
         texts, nonempty, words = np.array(stats, np.int64).reshape(-1, 3).T
         self._mean_length = max(1.0, float(words.sum() / max(1, nonempty.sum())))
-        total = max(1, snapshot.chunk_count)
+        total = max(1, snapshot.state.chunks)
         doc_freqs = self._doc_freqs(texts / self._table[:, N_IDS].clip(1)).clip(0, total)
         self.weights: Floats = np.log((total + 1) / (doc_freqs + 0.5), dtype=np.float32)
         """Each term's inverse document frequency."""

@@ -18,7 +18,7 @@ from omnitui.engine.store.table import runs
 from omnitui.kernels.ops import Floats
 
 
-def mask_of(snapshot: Snapshot, paths: Sequence[str]) -> Mask:
+def mask_of_paths(snapshot: Snapshot, paths: Sequence[str]) -> Mask:
     files = {path: snapshot.file_id(path) for path in paths}
     ids = np.array([file for file in files.values() if file is not None], np.int64)
     if folders := tuple(path for path, file in files.items() if file is None):

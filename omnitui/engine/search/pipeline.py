@@ -1,12 +1,10 @@
-"""Runs the stages of a search: candidates, fuse, group, describe.
+"""A search has four stages: candidates, fuse, group and describe. This runs the first three.
 
 Each stage gives plain data that outlives its snapshot, so an awaited one can go between any two.
-Today nothing is awaited, and all four run in one visit to a reader's thread.
 """
 
-from omnitui.engine.results import Hit
 from omnitui.engine.search.candidates import gather
-from omnitui.engine.search.describe import ResultPage, describe
+from omnitui.engine.search.describe import ResultPage
 from omnitui.engine.search.filtering import mask_of
 from omnitui.engine.search.fusion import fuse
 from omnitui.engine.search.grouping import collapse_duplicates, group
@@ -22,14 +20,8 @@ _MAX_GROUPED = 1024
 _NO_PASSAGE = StoredPassage("", "", "text")
 
 
-def search(snapshot: Snapshot, words: WordIndex, request: Request) -> tuple[list[Hit], bool]:
-    """The hits, and whether there are more beyond them."""
-    page = retrieve(snapshot, words, request)
-    return describe(page, request), page.more
-
-
 def retrieve(snapshot: Snapshot, words: WordIndex, request: Request) -> ResultPage:
-    """The first three stages, repeated with more candidates while copies leave the page short."""
+    """They are repeated with more candidates while copies leave the page short."""
     mask = mask_of(snapshot, words, request.typed, request.given)
     terms = QueryTerms(request.text, snapshot, words) if request.text else None
     floor = max(request.typed.min_score, request.given.min_score)

@@ -4,11 +4,12 @@ The modules that bring in compiled kernels are imported there too, never on the 
 """
 
 import asyncio
+import importlib
 import os
 import time
 import unicodedata
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, get_args
+from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,9 +25,6 @@ from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.store import Store
 from omnitui.errors import BadInput
 from omnitui.printable import short_path
-
-if TYPE_CHECKING:
-    from omnitui.engine.search.folder_map import Sample
 
 _MAX_QUERY_CHARS = 8000
 
@@ -90,9 +88,10 @@ class Searcher:
         def work(snapshot: Snapshot) -> tuple[list[Hit], bool]:
             if not snapshot.file_count:
                 return [], False
-            from omnitui.engine.search import pipeline
+            from omnitui.engine.search import describe, pipeline
 
-            return pipeline.search(snapshot, self._store.words, request)
+            page = pipeline.retrieve(snapshot, self._store.words, request)
+            return describe.describe(page, request), page.more
 
         found, more = await self._store.read(work)
         milliseconds = (time.perf_counter() - started) * 1000
@@ -118,7 +117,7 @@ class Searcher:
             from omnitui.engine.search import passages
             from omnitui.engine.search.lexical import QueryTerms
 
-            mask = passages.mask_of(snapshot, paths)
+            mask = passages.mask_of_paths(snapshot, paths)
             if vector is None:
                 return passages.by_phrase(snapshot, mask, text, limit, snippet_chars)
             terms = QueryTerms(text, snapshot, self._store.words)
@@ -132,18 +131,14 @@ class Searcher:
     async def folder_map(
         self, folder: str = "", *, refined: bool = False, room: int = 32 * MB
     ) -> FolderMap:
-        def sample(snapshot: Snapshot) -> "Sample":
-            from omnitui.engine.search.folder_map import sample
+        await asyncio.to_thread(importlib.import_module, "omnitui.engine.search.folder_map")
+        from omnitui.engine.search.folder_map import draw, sample
 
-            return sample(snapshot, folder, room)
-
-        taken = await self._store.read(sample)
-        from omnitui.engine.search.folder_map import draw
-
+        taken = await self._store.read(lambda snapshot: sample(snapshot, folder, room))
         return await asyncio.to_thread(draw, taken, refined=refined)
 
     async def _has_vectors(self) -> bool:
-        return bool(self._store.counts.chunks or await self._store.read(lambda s: s.chunk_count))
+        return bool(self._store.counts.chunks or await self._store.read(lambda s: s.state.chunks))
 
     async def _like(self, path: str) -> tuple[int | None, Vectors]:
         """The file's id, if it has one, and its vectors: the stored ones while they are current."""

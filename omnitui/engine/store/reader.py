@@ -81,10 +81,6 @@ class StoreReader:
         return self.state.mutations
 
     @property
-    def last_id(self) -> int:
-        return self.state.next_id - 1
-
-    @property
     def counts(self) -> Counts:
         state = self.state
         return Counts(state.indexed_files, state.chunks, state.troubled_files)

@@ -56,30 +56,13 @@ class Snapshot:
     _scanner: Scanner
 
     @property
-    def mutations(self) -> int:
-        return self.state.mutations
-
-    @property
     def dim(self) -> int:
         return self.state.dim
-
-    @property
-    def last_id(self) -> int:
-        return self.state.next_id - 1
-
-    @property
-    def chunk_count(self) -> int:
-        return self.state.chunks
 
     @property
     def file_count(self) -> int:
         """Of every state."""
         return len(self.table.ids) - self.state.tombstones
-
-    @property
-    def mtimes(self) -> NDArray[np.float64]:
-        """Seconds since the epoch, by position in the row table."""
-        return self._columns.facts(self.db, self.table).mtimes
 
     def mask(self, filters: Filters | None = None, only: Ids | None = None) -> Mask:
         """The files among `only` that pass `filters`, leaving aside `filename` and `min_score`."""
@@ -134,7 +117,7 @@ class Snapshot:
     def newest(self, k: int, mask: Mask | None = None) -> NDArray[np.int64]:
         """The ids of the `k` files that were modified last, newest first."""
         at = np.flatnonzero((mask or self.mask()).files)
-        times = self.mtimes[at]
+        times = self._columns.facts(self.db, self.table).mtimes[at]
         if 0 < k < len(at):
             recent = times >= np.partition(times, -k)[-k]
             at, times = at[recent], times[recent]

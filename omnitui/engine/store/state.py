@@ -35,6 +35,10 @@ class IndexState:
         db.execute(f"UPDATE state SET {assignments}", [getattr(self, name) for name in _NAMES])
 
     @property
+    def last_id(self) -> int:
+        return self.next_id - 1
+
+    @property
     def dead_slots(self) -> int:
         return self.slots - self.chunks
 

@@ -9,7 +9,6 @@ import os
 import sqlite3
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from functools import partial
 from typing import TypeVar
 
 from omnitui.engine.budget import GB, Shares
@@ -51,7 +50,7 @@ class Store(StoreReader):
             else:
                 with explained(store.folder, owner=True):
                     store._connection = await Connection(store._open_writer).opened()
-            await store.words.open(store.last_id)
+            await store.words.open(store.state.last_id)
         except BaseException:
             await store.close()
             raise
@@ -85,7 +84,7 @@ class Store(StoreReader):
                 await self._write(self._maintenance.catch_up)
         except StorageFailed as error:
             _log.warning("Maintenance is put off: %s", error)  # The files themselves are stored.
-        await self.words.advance(self.last_id)
+        await self.words.advance(self.state.last_id)
 
     async def update(self, records: Sequence[FileRecord]) -> None:
         """Change what is known of files. Their chunks stay, and an unknown path is passed over."""
@@ -96,7 +95,7 @@ class Store(StoreReader):
         wanted, removed = list(paths), 0
         for start in range(0, len(wanted), _FILES_PER_REMOVAL):
             batch = wanted[start : start + _FILES_PER_REMOVAL]
-            removed += await self._write(partial(self._remove, batch))
+            removed += await self._write(lambda: self._writer.remove(batch))  # noqa: B023
         return removed
 
     async def remove_under(self, folder: str) -> int:
@@ -145,9 +144,6 @@ class Store(StoreReader):
     def _forget_catalogue(self) -> None:
         super()._forget_catalogue()
         self.words = WordIndex(os.path.join(self.folder, "words"), self)
-
-    def _remove(self, paths: Sequence[str]) -> int:
-        return self._writer.remove(paths)
 
     async def _write(self, work: Callable[[], T]) -> T:
         if self.read_only:

@@ -25,11 +25,7 @@ def score_rows(matrix: NDArray[np.uint16], rows: Ints, queries: Floats) -> Float
 
 @scan_kernel
 def _score_rows(
-    matrix: NDArray[np.uint16],
-    rows: Ints,
-    queries: Floats,
-    scores: Floats,
-    cursor: Ints,
+    matrix: NDArray[np.uint16], rows: Ints, queries: Floats, scores: Floats, cursor: Ints
 ) -> None:
     dim = matrix.shape[1]
     while True:

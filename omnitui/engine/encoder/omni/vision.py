@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from omnitui.engine.encoder.layers import EncoderBlock, FeedForward
 from omnitui.engine.encoder.omni.packing import in_slabs
 from omnitui.engine.encoder.omni.patches import Window, coordinates, resampling, rope_angles
 from omnitui.engine.encoder.omni.weights import OmniWeights
-from omnitui.kernels.ops import Floats, Layout, Ops, Tensor, widen
+from omnitui.kernels.ops import Floats, Ops, Tensor, widen
 
 _EPS = 1e-6
 
@@ -23,28 +25,15 @@ class Patched:
     angles: Floats
 
 
-class _Block:
-    def __init__(self, weights: OmniWeights, ops: Ops, name: str) -> None:
-        self.ops = ops
-        self.heads = weights.architecture.vision.heads
-        self.norm1 = weights.norm(ops, f"{name}.norm1", _EPS)
-        self.qkv = weights.dense(ops, f"{name}.attn.qkv")
-        self.proj = weights.dense(ops, f"{name}.attn.proj")
-        self.norm2 = weights.norm(ops, f"{name}.norm2", _EPS)
-        self.linear_fc1 = weights.dense(ops, f"{name}.mlp.linear_fc1")
-        self.linear_fc2 = weights.dense(ops, f"{name}.mlp.linear_fc2")
-
-    def attend(self, x: Tensor, layout: Layout, cos: Tensor, sin: Tensor) -> Tensor:
-        ops, width = self.ops, x.shape[1]
-        qkv = ops.linear(ops.layer_norm(x, self.norm1), self.qkv)
-        q, k = (ops.rotate(qkv[:, start : start + width], cos, sin) for start in (0, width))
-        mixed = ops.attention(q, k, qkv[:, 2 * width :], layout, self.heads)
-        del qkv, q, k
-        return ops.linear(mixed, self.proj, residual=x)
-
-    def feed_forward(self, x: Tensor) -> Tensor:
-        inner = self.ops.linear(self.ops.layer_norm(x, self.norm2), self.linear_fc1, "gelu_tanh")
-        return self.ops.linear(inner, self.linear_fc2, residual=x)
+def _block(weights: OmniWeights, ops: Ops, name: str) -> EncoderBlock:
+    up, down = (weights.dense(ops, f"{name}.mlp.linear_fc{number}") for number in (1, 2))
+    return EncoderBlock(
+        weights.architecture.vision.heads,
+        weights.norm(ops, f"{name}.norm1", _EPS),
+        weights.dense(ops, f"{name}.attn.qkv"),
+        weights.dense(ops, f"{name}.attn.proj"),
+        FeedForward(weights.norm(ops, f"{name}.norm2", _EPS), up, down, "gelu_tanh"),
+    )
 
 
 class VisionTower:
@@ -59,7 +48,7 @@ class VisionTower:
         self.pos_embed = table.reshape(sizes.grid, -1)
         self.blocks = []
         for i in range(sizes.layers):
-            self.blocks.append(_Block(weights, ops, f"vision_tower.blocks.{i}"))
+            self.blocks.append(_block(weights, ops, f"vision_tower.blocks.{i}"))
             ops.offer(self.merger_norm.weight)
 
     def prepare(self, windows: Sequence[Window]) -> Patched:
@@ -84,8 +73,8 @@ class VisionTower:
         x = in_slabs(ops, patched.patches, slab, self._embed).reshape(count, size, width)
         x = (x + ops.array(patched.positions)).reshape(-1, width)
         for block in self.blocks:
-            x = block.attend(x, layout, cos, sin)
-            x = in_slabs(ops, x, slab, block.feed_forward)
+            x = block.attend(ops, x, layout, cos, sin)
+            x = in_slabs(ops, x, slab, partial(block.feed_forward, ops))
             ops.offer(x)
         blocks_of_four = ops.layer_norm(x, self.merger_norm).reshape(-1, 4 * width)
         return ops.linear(ops.linear(blocks_of_four, self.merger_fc1, "gelu"), self.merger_fc2)

@@ -42,7 +42,7 @@ class WordIndex:
         """What to search, on a reader's thread."""
         if self._read_only:
             field.follow()
-        return field.current(snapshot.db, snapshot.last_id)
+        return field.current(snapshot.db, snapshot.state.last_id)
 
     async def advance(self, last_id: int) -> None:
         """Catch up with the catalogue. Most calls find nothing to do."""
@@ -66,12 +66,9 @@ class WordIndex:
             await asyncio.to_thread(field.clear)
 
     def _next_work(self, snapshot: Snapshot) -> tuple[FieldIndex, Range] | None:
-        def live_in(segment: Segment) -> int:
-            return segment.stats(snapshot.table).texts
-
-        totals = (snapshot.chunk_count, snapshot.file_count)
+        totals = (snapshot.state.chunks, snapshot.file_count)
         for field, live in zip(self._fields, totals, strict=True):
-            if ids := field.due(snapshot.last_id) or field.most_deleted(live, live_in):
+            if ids := field.due(snapshot.state.last_id) or field.most_deleted(live, snapshot.table):
                 return field, ids
         return None
 

@@ -5,9 +5,9 @@ import os
 import sqlite3
 import threading
 import unicodedata
-from collections.abc import Callable
 from typing import Literal
 
+from omnitui.engine.store.table import RowTable
 from omnitui.engine.store.words.segment import PAGE, DamagedSegment, Segment, SegmentBuilder
 
 Field = Literal["passages", "names"]
@@ -110,12 +110,13 @@ class FieldIndex:
             run = ([*run, segment] if fits else [segment]) if small else []
         return None
 
-    def most_deleted(self, live_in_all: int, live_in: Callable[[Segment], int]) -> Range | None:
+    def most_deleted(self, live_in_all: int, table: RowTable) -> Range | None:
         """Once a fifth of all entries are of deleted files, the segment with most of them."""
         if 5 * live_in_all >= 4 * sum(len(segment.ids) for segment in self.segments):
             return None
-        worst = max(self.segments, key=lambda segment: len(segment.ids) - live_in(segment))
-        return (worst.after, worst.through) if live_in(worst) < len(worst.ids) else None
+        deleted = {each: len(each.ids) - each.stats(table).texts for each in self.segments}
+        worst = max(deleted, key=deleted.__getitem__)
+        return (worst.after, worst.through) if deleted[worst] else None
 
     def rebuild(self, db: sqlite3.Connection, ids: Range) -> None:
         """Index `ids` from the catalogue, or as many as one segment holds."""
