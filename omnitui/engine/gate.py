@@ -48,7 +48,7 @@ class Gate:
     def __init__(self, *, preemptible: bool = False, shaping: bool = True) -> None:
         self.shaping = shaping
         self.index_seconds = 0.0
-        self._preemptible = preemptible
+        self._preemptible = False
         self._changed = threading.Condition()
         self._queries: deque[_Job] = deque()
         self._indexing: deque[_Job] = deque()
@@ -58,10 +58,9 @@ class Gate:
         self._active_until = self._turn_until = 0.0
         self._closed = False
         self._threads = [threading.Thread(target=self._serve, name="device", daemon=True)]
+        self._threads[0].start()
         if preemptible:
-            self._threads.append(threading.Thread(target=self._overtake, name="query", daemon=True))
-        for thread in self._threads:
-            thread.start()
+            self.make_preemptible()
 
     @property
     def active(self) -> bool:
@@ -72,6 +71,12 @@ class Gate:
     def holder(self) -> str:
         job = self._query or self._index_job
         return job.label if job else ""
+
+    def make_preemptible(self) -> None:
+        if not self._preemptible:
+            self._preemptible = True
+            self._threads.append(threading.Thread(target=self._overtake, name="query", daemon=True))
+            self._threads[-1].start()
 
     def stamp(self) -> None:
         self._active_until = time.monotonic() + ACTIVITY_SECONDS

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -37,7 +35,8 @@ def test_a_film_in_flight_does_not_hold_up_notes_even_with_no_room():
 def test_an_urgent_job_starts_alone_though_a_rescan_has_queued_it_again():
     backlog = Backlog()
     backlog.add(job("old.txt"))
-    backlog.add(replace(job("saved.pdf"), urgent=True))
+    backlog.add(job("saved.pdf"))
+    backlog.hurry([job("saved.pdf")])
     backlog.add(job("saved.pdf"))
     [saved] = backlog.admit(ROOM, Recipe(), only_urgent=True)
     assert saved.path == "/root/saved.pdf" and backlog.has_urgent

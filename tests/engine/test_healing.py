@@ -12,12 +12,15 @@ from omnitui.engine.encoder.lite.family import LiteEncoder
 from omnitui.engine.encoder.lite.vit import Vit
 from omnitui.engine.encoder.speech.whisper import Whisper
 from omnitui.engine.extract import sniff
+from omnitui.engine.extract.job import out_of_memory
+from omnitui.engine.extract.pieces import Facts
 from omnitui.engine.index import keys, retries
 from tests.engine.helpers import NOTES, best, raising, reason, until, write
 from tests.media.made import RECORDED
 
 METAL = RuntimeError("[METAL] Command buffer execution failed: Caused GPU Timeout Error")
 BROKEN_PDF = {"broken.pdf": "%PDF-1.7 and nothing more"}
+PARTLY_READ = {"data.txt": "Penguins live in Antarctica.\n\n" * 40 + "aB3x" * 2000}
 
 
 def not_finite(method):
@@ -64,6 +67,51 @@ async def test_an_edit_that_met_a_fault_keeps_its_old_rows(engine, folder, monke
     assert type(error).__name__ in await reason(engine, folder / "car.txt")
     assert await best(engine, "brake pads") == "car.txt"
     assert (await engine.index()).indexed == 1
+
+
+async def test_an_edit_that_met_a_fault_waits_out_its_delay(engine, folder, monkeypatch):
+    async def tries_of_a_sweep():
+        tries.clear()
+        await parts.indexer.sweep()
+        await parts.indexer.drained()
+        return len(tries)
+
+    await engine.index()
+    parts, tries = engine._runtime.components, []
+    monkeypatch.setattr(parts.runner.encoder, "embed_tokens", lambda _: tries.append(1) or 1 / 0)
+    write(folder, {"car.txt": "The tyres were changed."})
+    assert [await tries_of_a_sweep(), await tries_of_a_sweep()] == [1, 0]
+    write(folder, {"car.txt": "The tyres were changed again."})
+    assert await tries_of_a_sweep() == 1
+
+
+@pytest.mark.parametrize("worse", ["refused", "cut short", "cut short by a fault"])
+async def test_a_retry_that_reads_less_keeps_the_old_rows(engine, folder, monkeypatch, worse):
+    async def extract(*_):
+        if worse == "refused":
+            raise out_of_memory()
+        yield Facts("text", partial="Only the first part.", transient="fault" in worse)
+
+    write(folder, PARTLY_READ)
+    await engine.index()
+    monkeypatch.setattr(engine._runtime.components.extractor, "extract", extract)
+    await engine.retry()
+    assert (await engine.index()).waiting == ("fault" in worse)
+    assert await best(engine, "penguins on the ice") == "data.txt"
+    assert await reason(engine, folder / "data.txt")
+
+
+async def test_a_retry_while_the_drive_is_away_loses_nothing(settings, tmp_path):
+    root = write(tmp_path.resolve() / "drive", PARTLY_READ)
+    async with Engine(settings) as engine:
+        await engine.add_root(str(root))
+        await engine.index()
+        root.rename(tmp_path / "unplugged")
+        root.mkdir()
+        await engine.retry()
+        assert (await engine.index()).removed == 0
+        assert [each.offline for each in await engine.roots()] == [True]
+        assert await best(engine, "penguins on the ice") == "data.txt"
 
 
 async def test_speech_is_not_taken_for_silence_after_a_fault(settings, folder, monkeypatch):

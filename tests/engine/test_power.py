@@ -137,6 +137,18 @@ async def test_a_saved_edit_goes_through_and_a_large_copy_does_not(held, folder,
     assert await listed(held, folder) == {"car.txt", "new.md"}
 
 
+async def test_a_saved_edit_goes_through_beside_many_ignored_changes(held, folder):
+    write(folder, {"new.md": "Call the plumber."} | {f".{n}.swp": "" for n in range(30)})
+    await status_is(held, hold="Low Power Mode", files=1)
+
+
+async def test_rescans_go_on_during_a_hold(held, monkeypatch):
+    rescanned = asyncio.Event()
+    monkeypatch.setattr(held._runtime.supervisor, "rescan_all", rescanned.set)
+    monkeypatch.setattr("omnitui.engine.runtime.supervisor._RESCAN_SECONDS", 0)
+    await until(rescanned.is_set, 10)
+
+
 async def test_a_folder_that_moves_during_a_hold_is_found_at_its_new_place(held, folder):
     await held.index()
     (folder / "trips").rename(folder / "travel")

@@ -65,6 +65,25 @@ async def test_a_new_index_falls_back_says_why_and_stays_with_lite(
         assert not (await engine.status()).notices
 
 
+@pytest.mark.parametrize("model", ["auto", "lite"])
+async def test_when_mlx_itself_fails_lite_runs_on_the_cpu(
+    settings, copy, folder, monkeypatch, model
+):
+    pytest.importorskip("mlx.core")
+    fetch = hub.fetch
+    monkeypatch.setattr(hub, "fetch", lambda r, show: copy if "omni" in r.name else fetch(r, show))
+    monkeypatch.setattr("omnitui.engine.encoder.choose.mlx_has_gpu", lambda: True)
+    monkeypatch.setattr("omnitui.kernels.mlx_ops.MlxOps.dense", raising(RuntimeError("[METAL]")))
+    for _ in ("a new index", "the next run"):
+        async with Engine(replace(settings, model=model, backend="auto")) as engine:
+            await engine.add_root(str(folder))
+            await engine.index()
+            assert await best(engine, "baking") == "bread.md"
+            status = await engine.status()
+            assert (status.model, status.backend) == ("lite", "cpu")
+            assert "Using the CPU" in status.notices[0] and "[METAL]" in status.notices[0]
+
+
 async def test_a_model_that_was_named_is_never_swapped(auto, folder):
     async with Engine(replace(auto, model="omni-nano")) as engine:
         await engine.add_root(str(folder))

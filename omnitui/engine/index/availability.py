@@ -44,7 +44,7 @@ class RootAvailability:
         )
         # Where a folder has no lasting identity, the watcher can still hear its last file go.
         emptied = heard and inode and inode == self._inodes.get(root)
-        if away and not emptied and (not inode or await self._store.count_under(root)):
+        if away and not emptied and (not inode or await self._store.has_files_under(root)):
             self.offline.add(root)
             return False
         if root in self.offline or self._inodes.get(root, inode) != inode:
@@ -61,7 +61,7 @@ class RootAvailability:
         if root.mounts:
             mounts |= await in_daemon_thread(lambda: set(filter(os.path.ismount, root.mounts)))
             absent = await _away_in_scope(scope, root)
-            away = {path for path in absent if await self._store.count_under(path)}
+            away = {path for path in absent if await self._store.has_files_under(path)}
         self._roots.change(root.path, mounts=tuple(sorted(mounts | away)))
         if self.drives_away.get(root.path, set()) - away:
             self._watch_again(root.path)  # What was watched there was the bare mount point.

@@ -1,7 +1,7 @@
 """Files that wait their turn, cheap kinds first, and the byte gate that lets them start."""
 
 from collections import Counter, OrderedDict
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -25,8 +25,6 @@ class IndexJob:
     root: str
     why: Why
     attempt: int = 0
-    urgent: bool = False
-    """Someone has just saved it, so it starts even while background work is held."""
 
 
 class Backlog:
@@ -38,7 +36,7 @@ class Backlog:
         self._running: dict[str, tuple[IndexJob, int]] = {}
         self._again: dict[str, IndexJob] = {}
         self._urgent: list[set[str]] = [set() for _ in _MAX_IN_FLIGHT]
-        """By cost, the paths of urgent jobs, from their adding to their end."""
+        """By cost, the paths of urgent jobs, until they end."""
         self._at_once = [0] * len(_MAX_IN_FLIGHT)
         self._staged_by_weight = [0, 0]
         self._sizes: Counter[int] = Counter()
@@ -58,10 +56,15 @@ class Backlog:
     def has_urgent(self) -> bool:
         return any(self._urgent)
 
-    def hurry(self, sizes: Container[int]) -> None:
-        """Make the waiting jobs of these sizes urgent."""
-        for urgent, level in zip(self._urgent, self._waiting, strict=True):
-            urgent.update(job.path for job in level.values() if job.size in sizes)
+    @property
+    def waiting(self) -> Iterator[IndexJob]:
+        return (job for level in self._waiting for job in level.values())
+
+    def hurry(self, jobs: Iterable[IndexJob]) -> None:
+        """Make those that have not ended urgent: they start even while other work is held."""
+        for job in jobs:
+            if job.path in self._running or job.path in self._waiting[job.route.cost]:
+                self._urgent[job.route.cost].add(job.path)
 
     def has_size(self, size: int) -> bool:
         """Whether a file that went missing could be among these, under a new name."""
@@ -74,8 +77,6 @@ class Backlog:
             self._forget_size(replaced)
         queue[job.path] = job
         self._sizes[job.size] += 1
-        if job.urgent:
-            self._urgent[job.route.cost].add(job.path)
         if first and isinstance(queue, OrderedDict):
             queue.move_to_end(job.path, last=False)
         return replaced

@@ -11,6 +11,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 
 from omnitui.engine.encoder.base import Encoder
+from omnitui.engine.extract.routes import AUDIO
 from omnitui.engine.governor import Governor
 from omnitui.engine.index import crawl, keys
 from omnitui.engine.index.availability import RootAvailability, within_reach
@@ -32,6 +33,8 @@ from omnitui.engine.userdata.roots import SavedRoot
 from omnitui.engine.userdata.settings import LiveSettings
 from omnitui.errors import EngineGone, StorageFailed
 
+_MAX_SAVED_FILES = 20
+"""More that change at once are a copy or a checkout, and not a person's own edits."""
 _MAX_ATTEMPTS = 2
 """A log that never stops growing must not keep a pass from ending."""
 
@@ -193,6 +196,7 @@ class Indexer:
     async def _sweep_each(self, targets: Sequence[Target]) -> Counter[str]:
         passed: Counter[str] = Counter()
         gone: dict[str, int] = {}
+        saved: list[IndexJob] = []
         async with self.sweep_lock:
             self._recheck_missing(targets)
             for target in targets:
@@ -205,13 +209,16 @@ class Indexer:
                     if swept.gone and await self.availability.is_online(root.path, heard=heard):
                         gone |= swept.gone
                     passed += swept.passed
+                    saved += swept.saved
             for path, size in gone.items():
                 self._missing.setdefault(size, set()).add(path)
             await self._remove_missing(list(self._missing))
             if gone and self.power_hold.reason:
                 # A move encodes nothing, and until it is done, hits name a file that is gone.
-                self.backlog.hurry(self._missing)
-                self.admit()
+                self.backlog.hurry(job for job in self.backlog.waiting if job.size in self._missing)
+            if len(saved) <= _MAX_SAVED_FILES:
+                self.backlog.hurry(job for job in saved if job.route.cost < AUDIO)
+            self.admit()
         return passed
 
     async def _sweep(self, target: Target, root: SavedRoot) -> SweepResult:
@@ -254,7 +261,8 @@ class Indexer:
         if ingested.outcome:
             self.progress.count(job.path, ingested.outcome)
         if ingested.outcome == "waiting":
-            self.retries.postpone(job.path, after_fault=not ingested.lacks_model)
+            after_fault = not ingested.lacks_model
+            self.retries.postpone(job.path, after_fault=after_fault, stamp=ingested.stamp)
         else:
             self.retries.forget(job.path)
         if not ingested.changed_since:

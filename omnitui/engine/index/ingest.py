@@ -54,6 +54,7 @@ class Ingested:
     changed_since: bool = False
     """The file changed or went while it was being indexed."""
     lacks_model: bool = False
+    stamp: disk.Stamp | None = None
 
 
 @dataclass(eq=False)
@@ -101,7 +102,7 @@ class Ingest:
             lacks_model = isinstance(error, ModelUnavailable)
         # After the commit: any later change is seen by a sweep that finds these rows.
         now = await self._in_thread(disk.stamp_or_none, job.path)
-        return Ingested(outcome, now != stamp and stamp.mtime_ns != 0, lacks_model)
+        return Ingested(outcome, now != stamp and stamp.mtime_ns != 0, lacks_model, stamp)
 
     async def _index(
         self,
@@ -111,7 +112,7 @@ class Ingest:
         encoder: Encoder,
         stats: EncodingStats,
     ) -> Outcome:
-        same_stamp = previous is not None and (previous.size, previous.mtime_ns) == stamp
+        same_stamp = previous is not None and _has_stamp(previous, stamp)
         if previous and same_stamp and job.attempt and previous.state in ("failed", "skipped"):
             return previous.state
         found = await self._in_thread(reading.format_of, job.path)
@@ -137,6 +138,8 @@ class Ingest:
                 else:
                     builder = await self._builder(job, previous, encoder, stats)
                     await builder.fill(self._paced(_chained(head, stream)))
+                    if previous and same_stamp:
+                        _require_no_loss(builder, previous, job)
                     # Bytes that changed under the reader must not lend their key to these rows.
                     unchanged = await self._in_thread(disk.stamp_of, job.path) == stamp
                     key = digest + method.key(builder.facts.kind) if unchanged else b""
@@ -212,8 +215,10 @@ class Ingest:
         if isinstance(error, OSError) and error.errno == errno.EDEADLK:
             return "skipped"
         state, reason = _classify(error)
-        if state == "waiting" and previous:
-            # The fault is not the file's, so its old rows stay until it can be read again.
+        if state == "failed" and previous and previous.chunk_count and _has_stamp(previous, stamp):
+            state, reason = "indexed", f"It keeps what was read before. {reason}"
+        if previous and state in ("waiting", "indexed"):
+            # The old rows are the best that there are, until it can be read again.
             await self.commits.write(dataclasses.replace(previous, state=state, reason=reason))
         else:
             record = FileRecord(job.path, *stamp, job.route.kind, state, reason)
@@ -249,6 +254,19 @@ def _classify(error: Exception) -> tuple[State, str]:
     log.error("Indexing a file failed", exc_info=error)
     said = f"{type(error).__name__}: {error}".rstrip(":. ")
     return "waiting", f"It will be tried again, after a fault that is not the file's: {said}."
+
+
+def _has_stamp(record: FileRecord, stamp: disk.Stamp) -> bool:
+    return (record.size, record.mtime_ns) == stamp
+
+
+def _require_no_loss(builder: ChunkBuilder, previous: FileRecord, job: IndexJob) -> None:
+    """A second try at the same bytes may stop sooner, as under a lower cap or with OCR broken."""
+    if builder.left_out and len(builder.chunks) < previous.chunk_count:
+        if builder.facts.transient:
+            raise TransientFault(builder.left_out)
+        if job.why == "retry":
+            raise Unreadable(builder.left_out)
 
 
 def _untouched(record: FileRecord) -> Outcome:

@@ -2,6 +2,8 @@
 
 import time
 
+from omnitui.engine.system.disk import Stamp
+
 _FIRST_DELAY = 30.0
 _LONGEST_DELAY = 300.0
 _LONGEST_DELAY_AFTER_FAULT = 86_400.0
@@ -14,8 +16,11 @@ class Retries:
     def __init__(self) -> None:
         self._delays: dict[str, float] = {}
         self._due: dict[str, float] = {}
+        self.stamps: dict[str, Stamp | None] = {}
+        """Of the version that was tried. The index still has that of the one before."""
 
-    def postpone(self, path: str, *, after_fault: bool) -> None:
+    def postpone(self, path: str, *, after_fault: bool, stamp: Stamp | None = None) -> None:
+        self.stamps[path] = stamp
         longest = _LONGEST_DELAY_AFTER_FAULT if after_fault else _LONGEST_DELAY
         delay = self._delays[path] = min(2 * self._delays.get(path, 0) or _FIRST_DELAY, longest)
         self._due[path] = time.monotonic() + delay
@@ -32,6 +37,7 @@ class Retries:
     def forget(self, path: str) -> None:
         self._delays.pop(path, None)
         self._due.pop(path, None)
+        self.stamps.pop(path, None)
 
     def clear(self) -> None:
         self._delays.clear()

@@ -8,7 +8,7 @@ from collections.abc import AsyncGenerator, AsyncIterator, Iterator, Mapping, Se
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
-from omnitui.engine.extract.routes import AUDIO, route
+from omnitui.engine.extract.routes import route
 from omnitui.engine.index.backlog import IndexJob, Why
 from omnitui.engine.index.crawl import FolderListing, crawl
 from omnitui.engine.index.progress import ProgressTracker
@@ -33,8 +33,6 @@ class Target:
 
     folder: str
     names: Set[str] | None = None
-    saved: bool = False
-    """The names are few enough to be a person's own edits, and not a copy or a checkout."""
 
     def tops(self) -> list[str]:
         if self.names is None:
@@ -50,6 +48,8 @@ class SweepResult:
     mounts: list[str] = field(default_factory=list)
     passed: Counter[str] = field(default_factory=Counter)
     """Files that needed no work, by outcome."""
+    saved: list[IndexJob] = field(default_factory=list)
+    """The jobs for files that the watcher named."""
 
 
 @dataclass(eq=False)
@@ -125,9 +125,9 @@ class Sweep:
             if known == (size, mtime_ns, "indexed") and not look_closer:
                 passed["unchanged"] += not self._progress.has_counted(prefix + name)
             elif why := self._why(prefix + name, known, size, mtime_ns, named=named):
-                way = route(name)
-                urgent = named and self._target.saved and why != "retry" and way.cost < AUDIO
-                yield IndexJob(prefix + name, size, way, self._root, why, urgent=urgent)
+                yield (job := IndexJob(prefix + name, size, route(name), self._root, why))
+                if named and why != "retry":
+                    self.result.saved.append(job)
             elif not self._progress.has_counted(prefix + name):
                 _, _, state = stored[name]
                 passed[state.replace("indexed", "unchanged")] += 1
@@ -141,7 +141,8 @@ class Sweep:
         if known is None:
             return "new"
         stored_size, stored_mtime_ns, state = known
-        if (stored_size, stored_mtime_ns) != (size, storable_time(mtime_ns)):
+        stamp = size, storable_time(mtime_ns)
+        if stamp not in ((stored_size, stored_mtime_ns), self._retries.stamps.get(path)):
             return "changed"
         if state == "waiting" and self._retries.is_postponed(path):
             return None

@@ -15,7 +15,8 @@ from omnitui.engine.status import Download
 from omnitui.engine.store.store import Store
 from omnitui.engine.system.revision import Revision
 from omnitui.engine.system.tasks import in_daemon_thread
-from omnitui.errors import EngineGone, ModelBroken, OmniError
+from omnitui.errors import BadCheckpoint, EngineGone, ModelBroken, OmniError
+from omnitui.kernels.ops import Backend
 from omnitui.settings import Settings
 
 T = TypeVar("T")
@@ -31,6 +32,7 @@ class ModelLoader:
     def __init__(
         self,
         settings: Settings,
+        backend: Backend,
         store: Store,
         gate: Gate,
         governor: Governor,
@@ -42,11 +44,13 @@ class ModelLoader:
         self.download: Download | None = None
         self.failure: OmniError | None = None
         """Why the last try at opening failed."""
-        self.notice = ""
-        """Says that it fell back."""
+        self.backend = backend
+        self.notices: list[str] = []
+        """They say what it fell back on."""
         self._fallback = "" if store.counts.chunks else family_of(self.name).fallback
         self._falls_back = fall_back and settings.model == "auto" and not settings.model_dir
         self._settings = settings
+        self._store = store
         self._gate = gate
         self._governor = governor
         self._revision = revision
@@ -85,7 +89,7 @@ class ModelLoader:
             cause = error.message
         # If this fails too, as it does with no network, the first choice stays the one to try.
         encoder = await self._open(self._fallback)
-        self.notice = (
+        self.notices.append(
             f"Using {self._fallback}, as {self.name} cannot be used. {cause} "
             f"To try it again: `omnitui index --model {self.name} --rebuild`."
         )
@@ -93,15 +97,30 @@ class ModelLoader:
         return encoder
 
     async def _open(self, name: str) -> Encoder:
+        """The last model to fall back on must not fail with the GPU, so it may move to the CPU."""
+        has_fallback = bool(family_of(name).fallback)
+        if has_fallback or self.backend == "cpu" or self._settings.backend != "auto":
+            return await self._load(name, self._settings, try_out=bool(self._fallback))
+        try:
+            return await self._load(name, self._settings, try_out=True)
+        except BadCheckpoint as error:
+            cause = error.message
+        encoder = await self._load(name, self._settings.changed({"backend": "cpu"}), try_out=True)
+        self.backend, self._store.scanner.gate = "cpu", None
+        self._gate.make_preemptible()
+        self.notices.append(f"Using the CPU, as MLX cannot be used. {cause}")
+        return encoder
+
+    async def _load(self, name: str, settings: Settings, *, try_out: bool) -> Encoder:
         try:
             encoder = await self._downloading(
-                lambda: open_encoder(self._settings, name, self._gate.offer, self._report)
+                lambda: open_encoder(settings, name, self._gate.offer, self._report)
             )
             await self._governor.apply(self._governor.shares.cap, encoder)
-            if self._fallback:
+            if try_out:
                 await self._gate.run("index", "loading", lambda: _try_out(encoder))
         except Exception as error:
-            if isinstance(error, OmniError) or not self._fallback:
+            if isinstance(error, OmniError) or not try_out:
                 raise
             log.error("%s did not load", name, exc_info=error)
             raise ModelBroken(

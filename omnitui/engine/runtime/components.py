@@ -47,13 +47,15 @@ class Components:
         fall_back: bool,
     ) -> None:
         cap, scope = usage.cap_of(chosen), Scope(chosen, roots)
-        self.backend = backend_name(chosen)
+        backend = backend_name(chosen)
         self.settings, self.store, self.roots, self.revision = settings, store, roots, revision
-        self.gate = gate = Gate(preemptible=self.backend == "cpu", shaping=chosen.shaping)
-        store.scanner.gate = gate if self.backend == "mlx" else None
+        self.gate = gate = Gate(preemptible=backend == "cpu", shaping=chosen.shaping)
+        store.scanner.gate = gate if backend == "mlx" else None
         self.extractor = extractor = Extractor(budget.provisional(cap))
         self.governor = governor = Governor(cap, store, extractor, gate)
-        self.loader = ModelLoader(chosen, store, gate, governor, revision, fall_back=fall_back)
+        self.loader = ModelLoader(
+            chosen, backend, store, gate, governor, revision, fall_back=fall_back
+        )
         executor = ThreadPoolExecutor(_HELPER_THREADS, "index")
         self.runner = runner = ModelRunner(self.loader, gate, executor, tags=chosen.tags)
         self.guard = guard = ModelGuard(store, runner)

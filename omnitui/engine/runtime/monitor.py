@@ -13,6 +13,7 @@ from omnitui.engine.results import KINDS
 from omnitui.engine.runtime.components import Components
 from omnitui.engine.runtime.supervisor import Supervisor
 from omnitui.engine.status import Allocator, Memory, Phase, Root, Status
+from omnitui.engine.store.store import Store
 from omnitui.engine.system.tasks import in_daemon_thread
 from omnitui.engine.userdata.roots import SavedRoot
 from omnitui.errors import OmniError
@@ -77,7 +78,7 @@ class Monitor:
         files = {root.path: await self._files_under(parts, root.path) for root in saved}
         offline = indexer.availability.offline
         if not indexer.busy:
-            offline = await self._offline_now(saved, files, offline)
+            offline = await self._offline_now(saved, parts.store, offline)
         return [
             Root(r.path, r.paused, r.path in offline, files[r.path], indexer.progress.of(r.path))
             for r in saved
@@ -98,7 +99,7 @@ class Monitor:
         recorded_dim = store.encoder.dim if store.encoder else 0
         return Status(
             model=runner.name,
-            backend=parts.backend,
+            backend=parts.loader.backend,
             roots=tuple(roots),
             files=files,
             chunks=chunks,
@@ -130,13 +131,12 @@ class Monitor:
             fallback=parts.loader.fallback if error else "",
         )
 
-    async def _offline_now(
-        self, roots: list[SavedRoot], files: dict[str, int], known: set[str]
-    ) -> set[str]:
+    async def _offline_now(self, roots: list[SavedRoot], store: Store, known: set[str]) -> set[str]:
         """A dead network drive never answers, so it is asked once and not waited for."""
         if self._checking is None or self._checking.done():
+            used = {root.path for root in roots if await store.has_files_under(root.path)}
             self._checking = asyncio.ensure_future(
-                in_daemon_thread(lambda: {r.path for r in roots if _is_offline(r, files[r.path])})
+                in_daemon_thread(lambda: {r.path for r in roots if _is_offline(r, r.path in used)})
             )
         checking = self._checking
         await asyncio.wait([checking], timeout=_ROOT_CHECK_SECONDS)
@@ -172,8 +172,8 @@ def _memory(parts: Components) -> Memory:
     return Memory(shares.cap, governor.own_bytes + governor.worker_bytes, least, tuple(allocators))
 
 
-def _is_offline(root: SavedRoot, files: int) -> bool:
-    return root.is_away() and (files > 0 or not os.path.isdir(root.path))
+def _is_offline(root: SavedRoot, has_files: bool) -> bool:
+    return root.is_away() and (has_files or not os.path.isdir(root.path))
 
 
 def _phase(parts: Components, supervisor: Supervisor | None) -> Phase:
@@ -197,8 +197,7 @@ def _notices(parts: Components, supervisor: Supervisor | None, roots: list[Root]
     notices = [f"{short_path(p)} is missing or empty. Its files stay in the index." for p in absent]
     if supervisor and supervisor.watcher.problem:
         notices.append(f"{supervisor.watcher.problem} Changes are found by a rescan each minute.")
-    if parts.loader.notice:
-        notices.append(parts.loader.notice)
+    notices += parts.loader.notices
     if parts.governor.shedding:
         notices.append("Memory is near the cap, so indexing is slower.")
     return notices

@@ -1,13 +1,11 @@
 """What a watching engine does by itself: follows the disk, retries, and maintains the index."""
 
 import asyncio
-import dataclasses
 import logging
 import time
 from collections.abc import Iterable
 
 from omnitui.engine.index.changes import Changes
-from omnitui.engine.index.sweep import Target
 from omnitui.engine.index.watch import Watcher
 from omnitui.engine.runtime.components import Components
 from omnitui.engine.runtime.tag_refiner import TagRefiner
@@ -18,7 +16,6 @@ log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 3.0
 _FEW_ROWS = 1000
-_FEW_SAVES = 20
 _RETRY_SECONDS = 20.0
 _UNWATCHED_RESCAN_SECONDS = 60.0
 _RESCAN_SECONDS = 3600.0
@@ -93,7 +90,7 @@ class Supervisor:
     async def _sweep(self, *, first: bool) -> None:
         self.working = True
         try:
-            targets = None if first else _marking_saves(self._changes.take())
+            targets = None if first else self._changes.take()
             if self._roots and not self._warmed:
                 await self._parts.guard.encoder()
                 self._warmed = True
@@ -129,8 +126,7 @@ class Supervisor:
                     await self.check_power()
                 await self._check_drives()
                 await self._check_rules()
-                overdue = time.monotonic() - self._last_rescan > self._rescan_seconds()
-                if await self._indexer.reload_edited_rules() or (overdue and not self._busy()):
+                if await self._indexer.reload_edited_rules() or self._rescan_is_due():
                     self.rescan_all()
                 elif due := self._indexer.retries.take_due():
                     self.rescan_paths(due)
@@ -151,6 +147,11 @@ class Supervisor:
     def _is_mostly_dead(self) -> bool:
         """Then maintenance cannot wait for an idle moment, which a steady editor never leaves."""
         return self._store.rows().dead > max(_FEW_ROWS, self._store.counts.chunks)
+
+    def _rescan_is_due(self) -> bool:
+        """Also during a hold, or deletions that no watcher hears would wait for its end."""
+        quiet = not (self._indexer.moving or self._parts.gate.active or self.pending)
+        return quiet and time.monotonic() - self._last_rescan > self._rescan_seconds()
 
     def _rescan_seconds(self) -> float:
         if self.error:
@@ -184,9 +185,3 @@ class Supervisor:
             if self._indexer.power_hold.reason:
                 return
             await self.tag_refiner.refine_next()
-
-
-def _marking_saves(targets: list[Target]) -> list[Target]:
-    if sum(len(target.names or ()) for target in targets) > _FEW_SAVES:
-        return targets
-    return [dataclasses.replace(each, saved=True) if each.names else each for each in targets]

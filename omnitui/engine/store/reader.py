@@ -161,6 +161,10 @@ class StoreReader:
         """Indexed files."""
         return await self._query(lambda db: catalogue.count_under(db, folder))
 
+    async def has_files_under(self, folder: str) -> bool:
+        """In any state."""
+        return bool(await self._query(lambda db: catalogue.ids_under(db, folder, 1)))
+
     def _vectors(self, db: sqlite3.Connection) -> RowFile | None:
         return self._view.vectors(IndexState.read(db))
 
