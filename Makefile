@@ -24,6 +24,7 @@ lint: dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform darwin --python-version 3.13 --cache-dir .mypy_cache/darwin
 	$(BIN)/lint-imports
 
 verify: dev

@@ -52,7 +52,8 @@ installed_python() {
         for candidate in "$name" "/opt/homebrew/bin/$name" "/usr/local/bin/$name"; do
             if suits "$candidate" 2>/dev/null &&
                 { [ -n "$uv" ] || "$candidate" -c 'import ensurepip' 2>/dev/null; }; then
-                command -v "$candidate"
+                # Not the candidate itself, which may lie in the environment that is to be remade.
+                "$candidate" -E -c 'import sys; print(sys._base_executable)'
                 return
             fi
         done

@@ -169,6 +169,15 @@ def test_only_an_unsuitable_environment_is_remade(run, tmp_path, fault, said):
     assert (folder / "old").exists() == (not said)
 
 
+def test_an_activated_environment_is_not_remade_from_its_own_python(run, tmp_path):
+    (folder := tmp_path / ".venv").mkdir()
+    come_from_elsewhere(folder)
+    uv = {"uv": '[ "$1" = pip ] || "$6" -m venv --without-pip .venv'}
+    path = f"{folder}/bin:{tmp_path}/bin"
+    done = run("sh", SCRIPTS / "environment.sh", ".venv", "anything", stand_ins=uv, PATH=path)
+    assert (done.returncode, done.stderr) == (0, "Remaking .venv, because it was moved.\n")
+
+
 def test_pip_installs_once_and_a_copy_is_not_mistaken_for_the_original(run, tmp_path):
     with zipfile.ZipFile(tmp_path / "tiny-1-py3-none-any.whl", "w") as wheel:
         wheel.writestr("tiny.py", "")

@@ -28,6 +28,7 @@ Above 2,000,000 rows the comparisons with NumPy and faiss, which hold fp32 vecto
 import asyncio
 import multiprocessing
 import os
+import sys
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -188,7 +189,7 @@ def _reopen(folder: Path) -> Figures:
 
 
 async def _from_disk(folder: Path) -> Figures:
-    if not hasattr(os, "posix_fadvise"):
+    if sys.platform != "linux":
         return {}
     with next(folder.glob("*.bf16")).open("rb") as file:
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)

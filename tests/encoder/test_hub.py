@@ -171,6 +171,13 @@ def test_damage_that_cannot_be_mended_offline_is_named(server, monkeypatch):
         fetched_weights()
 
 
+def test_an_optional_file_that_is_deleted_comes_back(server):
+    repo = replace(REPO, files=REPO.files[1:], optional=(REPO.files[0], "never there.json"))
+    (optional := hub.fetch(repo) / REPO.files[0]).unlink()
+    assert hub.damaged(repo) == [optional] and hub.cached(repo) is None
+    assert hub.fetch(repo) == hub.cached(repo) and optional.exists()
+
+
 def test_a_whole_file_is_hashed_once(server, monkeypatch):
     another_tool_downloads(*REPO.files)
     assert hub.cached(REPO)

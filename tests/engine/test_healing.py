@@ -172,8 +172,9 @@ def test_each_failed_try_doubles_the_wait(monkeypatch):
         "raise ImportError('no libav')",
         "raise OSError('cannot load library')",
         "import os; os._exit(1)",
+        "import os; os.abort()",
     ],
-    ids=["import", "dlopen", "exit"],
+    ids=["import", "dlopen", "exit", "abort"],
 )
 async def test_a_library_that_does_not_load_fails_no_file(engine, folder, shadow, source):
     samples.write_video(folder / "film.mp4", 1, (64, 48))

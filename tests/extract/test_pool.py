@@ -107,10 +107,19 @@ async def test_a_file_that_outlives_two_workers_is_set_aside(pool, talk, death, 
 async def test_a_hung_worker_times_out_and_the_next_file_is_read(pool, note, monkeypatch):
     await extract(pool, note)
     os.kill(pool.pids()[0], signal.SIGSTOP)
-    with monkeypatch.context() as patch, pytest.raises(Unreadable, match="timed out"):
+    with monkeypatch.context() as patch, pytest.raises(TransientFault, match="timed out"):
         patch.setattr(limits, "STALL_SECONDS", 0.2)
         await extract(pool, note)
     assert text_of(await extract(pool, note)) == "Buy plums.\n"
+
+
+async def test_a_reader_that_spins_fails_its_file(pool, talk, tmp_path, monkeypatch):
+    (tmp_path / "av.py").write_text("while True: pass")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(limits, "STALL_SECONDS", 1.5)
+    with pytest.raises(Unreadable, match="timed out") as raised:
+        await extract(pool, talk)
+    assert raised.type is Unreadable
 
 
 async def test_a_slow_consumer_is_no_time_out(pool, talk, monkeypatch):

@@ -36,6 +36,7 @@ def calls(path, name):
         *({"query": "rent", field: [path]} for field in ("folder", "folders", "exclude_folders")),
         *({"query": f"rent {key}:'{path}'".replace("'", '"')} for key in ("in", "-in")),
         {"query": f"rent in:./{name}"},
+        {"query": f'rent -in:"/none"in:{path}'},
     ]
     if "node_modules/in" not in name:  # a bare name that leads into the index is found there
         searches.append({"query": f"rent in:{name}"})

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import resource
 import socket
 
 import pytest
@@ -155,3 +156,13 @@ async def test_a_request_that_is_cut_short_is_not_carried_out(clients):
     clients.writers[0].close()
     assert await clients.status(GET) == 200
     assert not clients.begun
+
+
+def test_listening_lifts_a_macs_limit_on_open_files(settings):
+    before = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (256, before[1]))
+    try:
+        listen(settings.changed({"port": 0})).close()
+        assert resource.getrlimit(resource.RLIMIT_NOFILE)[0] == 1024
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, before)

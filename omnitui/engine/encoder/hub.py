@@ -98,6 +98,7 @@ def fetch(repo: Repo, on_download: OnDownload = lambda _: None) -> Path:
             raise ModelUnavailable(message, error.mend) from None
         raise
     _mark_in_use(cache, folder.name)
+    _faulty(repo, cache, folder)  # notes which optional files it has
     if repo.revision == _MAIN and not cache.ref(_MAIN):
         with contextlib.suppress(OSError):
             cache.set_ref(_MAIN, folder.name)  # so that other tools find it offline
@@ -141,7 +142,7 @@ def _is_named(path: Path) -> bool:
 
 
 def _faulty(repo: Repo, cache: RepoCache, folder: Path) -> list[str]:
-    names = (*(name for name in repo.optional if _is_named(folder / name)), *repo.files)
+    names = (*(name for name in repo.optional if cache.has_had(folder / name)), *repo.files)
     return [name for name in names if not cache.is_intact(folder / name)]
 
 

@@ -55,6 +55,15 @@ class RepoCache:
         etag = path.readlink().name
         return not _HASH.fullmatch(etag) or self._is_verified(path, etag)
 
+    def has_had(self, path: Path) -> bool:
+        """Whether a snapshot's optional file is there or once was, and so must come back."""
+        name = str(path.relative_to(self.folder / "snapshots")).replace("/", "--")
+        note, present = self.folder / ".omnitui" / name, os.path.lexists(path)
+        if present and not note.exists():
+            with contextlib.suppress(OSError):  # the cache may be read-only
+                self._write(note, "")
+        return present or note.exists()
+
     def bytes_on_disk(self, etag: str) -> int:
         """Of a blob that is to be linked. It is hashed again, as a link is deleted for a reason."""
         blob = self.blobs / etag

@@ -193,8 +193,11 @@ async def _failure(worker: Worker, second_try: bool, *, closed: bool) -> Excepti
     """What to raise for a worker that ended, or None to try again."""
     if closed:
         return EngineGone("The engine has closed.")
-    if worker.killed_for == "stalled":
-        return Unreadable(f"Reading timed out: no progress in {limits.STALL_SECONDS:.0f} seconds.")
+    if worker.killed_for in ("spinning", "blocked"):
+        # A parser spins on a bad file, but it is the disk or the system that blocks one.
+        by_file = worker.killed_for == "spinning" and worker.role != "ocr"
+        message = f"Reading timed out: no progress in {limits.STALL_SECONDS:.0f} seconds."
+        return Unreadable(message) if by_file else TransientFault(message)
     if not second_try:
         return None
     if worker.killed_for == "too big":

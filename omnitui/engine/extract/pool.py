@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from omnitui.engine.extract import limits
 from omnitui.engine.extract.job import out_of_memory
 from omnitui.engine.extract.process import Worker, WorkerRole
 from omnitui.errors import EngineGone
@@ -119,8 +118,7 @@ class WorkerPool:
     def _watch(self) -> None:
         self._watchdog = None
         for worker in self._busy:
-            if worker.stalled_for(_TICK) > limits.STALL_SECONDS:
-                worker.kill("stalled")
+            worker.kill_if_stalled(_TICK)
         if not self._make_room(0):
             self._kill_largest()
         self._dying = [worker for worker in self._dying if worker.alive]

@@ -12,12 +12,12 @@ from typing import Any, Literal
 
 import psutil
 
-from omnitui.engine.extract import wire
+from omnitui.engine.extract import limits, wire
 from omnitui.engine.system import usage
 
 WorkerRole = Literal["reader", "viewer", "ocr"]
 """Only an `ocr` worker loads OpenCV, which clashes with PyAV on macOS."""
-KillReason = Literal["stalled", "too big", "shutdown"]
+KillReason = Literal["spinning", "blocked", "too big", "shutdown"]
 
 # Someone is waiting for what a viewer makes.
 _NICENESS: dict[WorkerRole, int] = {"reader": 10, "ocr": 10, "viewer": 2}
@@ -48,6 +48,7 @@ class Worker:
         """Bytes that it may grow to, until its next message."""
         self.retrying = False
         """On a second try, which is stopped only if it overruns the allowance by itself."""
+        self._crash_trace = b""
         self._awaited = False
         self._cpu_at_last_message: float | None = None
         self._cpu = 0.0
@@ -79,16 +80,20 @@ class Worker:
                     await loop.sock_sendall(self._channel, part)
             return await wire.receive_async(self._channel)
         except (EOFError, OSError) as error:
+            with suppress(OSError):
+                self._crash_trace = self._lifeline.recv(1 << 16, socket.MSG_DONTWAIT)
             raise WorkerGone from error
         finally:
             self._awaited, self.reserved = False, 0
 
     async def has_crashed(self) -> bool:
-        """Once it is gone: whether its code faulted. Else it was killed, or could not start."""
+        """Once it is gone: whether it faulted at its work, and not while it loaded a library."""
         deadline = time.monotonic() + _EXIT_SECONDS
         while self.alive and time.monotonic() < deadline:
             await asyncio.sleep(0.01)
-        return -(self._process.returncode or 0) in _CRASHES
+        return (
+            -(self._process.returncode or 0) in _CRASHES and b"importlib" not in self._crash_trace
+        )
 
     def memory(self) -> int:
         """Its own bytes, without those of mapped libraries."""
@@ -100,22 +105,25 @@ class Worker:
             return 0
         return int(info.rss - info.shared)
 
-    def stalled_for(self, tick: float) -> float:
-        """Seconds spent spinning or blocked since its last message. Call it once per `tick`.
+    def kill_if_stalled(self, tick: float) -> None:
+        """If it has spun or been blocked too long since its last message. Call it once per `tick`.
 
         Wall-clock time is no guide: a busy or sleeping machine is not the file's fault.
         """
         if not self._awaited:
-            return 0.0
+            return
         try:
             cpu = sum(self._probe.cpu_times()[:2])
         except psutil.Error:
-            return 0.0
+            return
         if self._cpu_at_last_message is None:
             self._cpu_at_last_message = cpu
         self._blocked = self._blocked + tick if cpu == self._cpu else 0.0
         self._cpu = cpu
-        return max(cpu - self._cpu_at_last_message, self._blocked)
+        if self._blocked > limits.STALL_SECONDS:
+            self.kill("blocked")
+        elif cpu - self._cpu_at_last_message > limits.STALL_SECONDS:
+            self.kill("spinning")
 
     def kill(self, killed_for: KillReason) -> None:
         """Whoever waits in `exchange` wakes at once, even if the process is stuck in a read."""

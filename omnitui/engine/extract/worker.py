@@ -1,6 +1,7 @@
 """The program that an extraction process runs. It is given two sockets and a niceness."""
 
 import ctypes
+import faulthandler
 import fcntl
 import gc
 import os
@@ -147,6 +148,7 @@ def _never_download() -> None:
 def main() -> None:
     channel, lifeline, niceness = map(int, sys.argv[1:])
     _die_with_parent(socket.socket(fileno=lifeline))
+    faulthandler.enable(lifeline, all_threads=False)  # tells the parent where a crash was
     _never_download()
     os.nice(niceness)
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import resource
 import secrets
 import socket
 import sys
@@ -14,6 +15,8 @@ LOOPBACK = "127.0.0.1"
 BACKLOG = 128
 _EVERY_INTERFACE = "0.0.0.0"
 _TOKEN_BYTES = 24
+_DESCRIPTORS = 1024
+"""A Mac starts with 256, which a burst of connections would take from the engine."""
 
 
 def host_for(settings: Settings) -> str:
@@ -21,6 +24,9 @@ def host_for(settings: Settings) -> str:
 
 
 def listen(settings: Settings) -> socket.socket:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < _DESCRIPTORS and not 0 <= hard < _DESCRIPTORS:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (_DESCRIPTORS, hard))
     # asyncio turns Nagle's delay off only for sockets that name their protocol.
     listener = socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
     try:

@@ -165,7 +165,9 @@ async def _checked(engine: EngineApi, query: str) -> str:
         elif each.negated and await _is_searchable(engine, folder):
             checked = f"-in:{quote(folder.path)}"
         start, end = each.span
-        query = f"{query[:start]}{checked} {query[end:]}"
+        # Text that touches a closing quote is no qualifier, and must not become one here.
+        gap = ' ""' if query[end : end + 1].strip() else " "
+        query = f"{query[:start]}{checked}{gap}{query[end:]}"
     return query
 
 

@@ -74,7 +74,7 @@ def blocks(job: ReadJob, container: InputContainer) -> Iterator[Samples]:
 
 
 def _samples(frame: av.AudioFrame) -> Samples:
-    samples: Samples = np.frombuffer(frame.planes[0], np.float32, frame.samples)  # type: ignore[call-overload]
+    samples: Samples = np.frombuffer(frame.planes[0], np.float32, frame.samples)  # type: ignore[call-overload, unused-ignore]
     return np.clip(np.nan_to_num(samples), -1, 1)
 
 
