@@ -42,7 +42,7 @@ _BACKLOG_FILES = 150
 _SAMPLE_SECONDS = 0.05
 
 
-class _Server:
+class _ServeProcess:
     def __init__(self, bench: Bench) -> None:
         self.environment = os.environ | environment(bench.settings) | {"OMNITUI_LAN": "false"}
         script = Path(sys.executable).with_name("omnitui")
@@ -92,7 +92,7 @@ def run(bench: Bench) -> Figures:
     library.grow(5 if bench.quick else bench.rows or 100)
     queries = corpus.queries(50 if bench.quick else 2000)
     with (
-        contextlib.closing(_Server(bench)) as server,
+        contextlib.closing(_ServeProcess(bench)) as server,
         contextlib.closing(server.attach()) as owner,
     ):
         owner.call("add_root", path=str(library.folder))
@@ -101,7 +101,7 @@ def run(bench: Bench) -> Figures:
         return figures | _load(bench, server, owner, library, queries)
 
 
-def _command_line(server: _Server, queries: list[str]) -> Figures:
+def _command_line(server: _ServeProcess, queries: list[str]) -> Figures:
     def timed(*command: str) -> float:
         run = functools.partial(subprocess.run, command, env=server.environment, check=True)
         return milliseconds(lambda: run(stdout=subprocess.DEVNULL))
@@ -115,7 +115,11 @@ def _command_line(server: _Server, queries: list[str]) -> Figures:
 
 
 def _load(
-    bench: Bench, server: _Server, owner: BlockingRemote, library: _Library, queries: list[str]
+    bench: Bench,
+    server: _ServeProcess,
+    owner: BlockingRemote,
+    library: _Library,
+    queries: list[str],
 ) -> Figures:
     seconds, backlog = (1, 5) if bench.quick else (60, _BACKLOG_FILES)
     for api in _APIS:
@@ -159,7 +163,11 @@ def _load(
 
 
 def _client(
-    server: _Server, api: str, generator: random.Random, queries: list[str], stop: threading.Event
+    server: _ServeProcess,
+    api: str,
+    generator: random.Random,
+    queries: list[str],
+    stop: threading.Event,
 ) -> tuple[list[float], int]:
     """The milliseconds of each answer, and the count of errors."""
     times, errors = [], 0
@@ -178,7 +186,7 @@ def _client(
 
 
 @contextlib.contextmanager
-def _asker(server: _Server, api: str) -> Iterator[Callable[[str], Any]]:
+def _asker(server: _ServeProcess, api: str) -> Iterator[Callable[[str], Any]]:
     if api == "socket":
         with contextlib.closing(server.attach()) as remote:
             yield lambda query: remote.call("search", query=query, limit=20)["hits"]

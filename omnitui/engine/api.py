@@ -99,7 +99,7 @@ class EngineApi(Protocol):
         """Bring every root up to date. `rebuild` first empties the index."""
 
     async def override_hold(self, *, overridden: bool = True) -> None:
-        """Index in spite of `Status.hold`, until its cause ends; or restore it."""
+        """Index in spite of `Status.hold`, until its cause ends; or restore the hold."""
 
     async def roots(self) -> list[Root]: ...
 

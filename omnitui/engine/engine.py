@@ -121,7 +121,7 @@ class Engine(EngineApi):
         parts = await self._runtime.ready()
         parts.guard.require_same_model()
         if query or like:
-            parts.gate.stamp()
+            parts.gate.note_activity()
         with parts.gate.searching():
             results = await parts.searcher.search(
                 query,
@@ -161,7 +161,7 @@ class Engine(EngineApi):
         )
 
     async def keystroke(self) -> None:
-        (await self._runtime.ready()).gate.stamp()
+        (await self._runtime.ready()).gate.note_activity()
 
     async def complete(self, key: str, prefix: str) -> list[str]:
         return await (await self._runtime.ready()).searcher.complete(key, prefix)

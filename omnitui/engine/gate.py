@@ -78,7 +78,7 @@ class Gate:
             self._threads.append(threading.Thread(target=self._overtake, name="query", daemon=True))
             self._threads[-1].start()
 
-    def stamp(self) -> None:
+    def note_activity(self) -> None:
         self._active_until = time.monotonic() + ACTIVITY_SECONDS
 
     @contextlib.contextmanager

@@ -64,7 +64,7 @@ class _Device:
     tracing: bool = False
 
 
-class _Cache:
+class _MlxCache:
     def __init__(self, shape: tuple[int, int, int, int], dtype: mx.Dtype) -> None:
         self.keys, self.values = mx.zeros(shape, dtype), mx.zeros(shape, dtype)
         self.length = 0
@@ -213,8 +213,8 @@ class MlxOps:
         q, k, v = (padded.heads(x, q.shape[1] // heads) for x in (q, k, v))
         return self._attend(q, k, v, padded.key_mask)
 
-    def cache(self, sequences: int, capacity: int, heads: int, head_dim: int) -> _Cache:
-        return _Cache((sequences, heads, capacity, head_dim), self._operand)
+    def cache(self, sequences: int, capacity: int, heads: int, head_dim: int) -> _MlxCache:
+        return _MlxCache((sequences, heads, capacity, head_dim), self._operand)
 
     def cached_attention(self, q: mx.array, cache: Any, *, causal: bool = False) -> mx.array:
         keys, values = cache.keys[:, :, : cache.length], cache.values[:, :, : cache.length]

@@ -104,10 +104,10 @@ def test_a_gpu_is_only_ever_used_from_one_thread():
 
 def test_the_activity_window_opens_with_a_keystroke_and_closes(gate, monkeypatch):
     assert not gate.active
-    gate.stamp()
+    gate.note_activity()
     assert gate.active
     monkeypatch.setattr(gate_module, "ACTIVITY_SECONDS", 0)
-    gate.stamp()
+    gate.note_activity()
     assert not gate.active
 
 
@@ -133,7 +133,7 @@ async def test_a_keystroke_shrinks_holds_that_were_already_queued(gate):
     release = hold(gate)
     answers = batcher.submit(range(6), lambda item: 1)
     answers[0].cancel()
-    gate.stamp()
+    gate.note_activity()
     release.set()
     assert await asyncio.gather(*answers[1:]) == [1, 2, 3, 4, 5]
     assert sizes[0] == 2

@@ -162,7 +162,7 @@ def test_listening_lifts_a_macs_limit_on_open_files(settings):
     before = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (256, before[1]))
     try:
-        listen(settings.changed({"port": 0})).close()
+        address.listen(settings.changed({"port": 0})).close()
         assert resource.getrlimit(resource.RLIMIT_NOFILE)[0] == 1024
     finally:
         resource.setrlimit(resource.RLIMIT_NOFILE, before)

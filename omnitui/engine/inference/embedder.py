@@ -41,7 +41,7 @@ class Embedder:
 
     async def query_file(self, path: str) -> Vectors:
         await self._guard.encoder()
-        self._runner.gate.stamp()
+        self._runner.gate.note_activity()
         builder, _ = await self._read(path, "document", "query", _QUERY_CHUNKS)
         return np.stack([chunk.vector for chunk in builder.chunks])
 

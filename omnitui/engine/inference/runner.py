@@ -77,7 +77,7 @@ class ModelRunner:
             tokens = encoder.tokenize([_encodable(text, encoder)], role)
             return encoder.embed_tokens(tokens)[0], len(tokens[0])
 
-        self.gate.stamp()
+        self.gate.note_activity()
         return await self.gate.run("query", "query", work)
 
     async def tokenize(self, texts: Sequence[str], role: Role) -> list[Tokens]:

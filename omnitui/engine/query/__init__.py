@@ -213,5 +213,6 @@ def _narrowed(filters: Filters, qualifier: Qualifier, now: float) -> Filters:
             return replace(filters, modified_after=values.period(value, now)[0])
         case "before", _:
             return replace(filters, modified_before=values.period(value, now)[0])
-        case _:
+        case "score", _:
             return replace(filters, min_score=values.score(value))
+    raise AssertionError(f"The qualifier {qualifier.key} has no case here.")

@@ -24,21 +24,16 @@ from omnitui.engine.system.revision import Revision
 from omnitui.engine.system.tasks import in_daemon_thread
 from omnitui.engine.userdata.roots import Roots
 from omnitui.engine.userdata.settings import LiveSettings
-from omnitui.settings import Settings
 
 _HELPER_THREADS = 4
 """Enough that one large file does not hold up the small ones."""
 
 
 class Components:
-    """Each part is given only parts that are made before it.
-
-    They are built for `chosen`, which becomes `settings.current` once it has proved usable.
-    """
+    """Each part is given only parts that are made before it."""
 
     def __init__(
         self,
-        chosen: Settings,
         settings: LiveSettings,
         store: Store,
         roots: Roots,
@@ -46,6 +41,7 @@ class Components:
         *,
         fall_back: bool,
     ) -> None:
+        chosen = settings.current
         cap, scope = usage.cap_of(chosen), Scope(chosen, roots)
         backend = backend_name(chosen)
         self.settings, self.store, self.roots, self.revision = settings, store, roots, revision

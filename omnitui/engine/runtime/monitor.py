@@ -46,10 +46,10 @@ class Monitor:
             await asyncio.sleep(_BUSY_TICK_SECONDS if busy else _IDLE_TICK_SECONDS)
             try:
                 await parts.governor.check(parts.runner.encoder, parts.indexer.backlog.size)
-                parts.cache.trim()
-                parts.indexer.admit()
             except Exception as error:
                 log.warning("Checking the memory failed", exc_info=error)
+            parts.cache.trim()
+            parts.indexer.admit()
             now = time.monotonic()
             if not busy:
                 second, tokens = now, parts.runner.tokens

@@ -70,7 +70,7 @@ class Runtime:
         self.history = History(self.settings, self._notices, repair=writes)
         self.store = await Store.open(locations.index, self._read_only)
         self._resources.push_async_callback(self.store.close)
-        await self._build(self.settings.current)
+        await self._build()
         self._start()
 
     async def close(self) -> None:
@@ -145,27 +145,30 @@ class Runtime:
         other_weights = differing & family_of(recorded).weight_settings
         return bool(other_weights) or model_name(new, recorded) != recorded
 
-    async def _build(self, chosen: Settings) -> Components:
+    async def _build(self) -> Components:
         if self._closing:
             raise EngineGone("The engine has closed.")
         self.components = parts = Components(
-            chosen, self.settings, self.store, self.roots, self.revision, fall_back=self._fall_back
+            self.settings, self.store, self.roots, self.revision, fall_back=self._fall_back
         )
-        await parts.governor.apply(cap_of(chosen), None)
+        await parts.governor.apply(cap_of(self.settings.current), None)
         return parts
 
     async def _replace(self, chosen: Settings, *, clear_index: bool) -> Components:
         """If the new model cannot run, the old one comes back with its index whole."""
+        old = self.settings.current
         try:
             await self._stop()
-            parts = await self._build(chosen)
+            self.settings.current = chosen
+            parts = await self._build()
             await admin.change_cap(parts, cap_of(chosen))
             if clear_index:
                 await admin.clear_index(parts)
         except BaseException:
+            self.settings.current = old
             await self._stop()
             if not self._closing:
-                await self._build(self.settings.current)
+                await self._build()
                 self._start()
             raise
         self._start()

@@ -27,7 +27,7 @@ _MAX_LOOKUPS = 30_000
 """Pairs of a chunk and a term that cost about as much to look up as that walk."""
 _MAX_TERMS = 48
 _MAX_EXACT_DOC_FREQ = 1024
-"""Old versions of a file that is term_freqs saved would make its rare words look common."""
+"""Old versions of a file that is often saved would make its rare words look common."""
 _FULL_BONUS_SHARE = 0.75
 """The share of a query's weight that a passage must match to earn the full bonus."""
 _PLAIN_WORD = 0.4

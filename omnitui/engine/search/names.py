@@ -79,7 +79,7 @@ def named(
 
 
 def _words(texts: list[str]) -> list[tuple[list[int], bool]]:
-    """The words of each text, and whether only one or two of them are content_words."""
+    """The words of each text, and whether only one or two of them are content words."""
     terms = analyse(texts, SPELLINGS)
     found = []
     for text, first, last in zip(texts, terms.first, terms.first[1:], strict=False):

@@ -1,6 +1,7 @@
 """A search has four stages: candidates, fuse, group and describe. This runs the first three.
 
-Each stage gives plain data that outlives its snapshot, so an awaited one can go between any two.
+Each stage gives plain data that outlives its snapshot. `Searcher.search` can await a further stage
+before the last, on a page that has its passages.
 """
 
 from omnitui.engine.search.candidates import gather

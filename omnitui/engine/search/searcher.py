@@ -1,6 +1,6 @@
-"""The engine's searches. Each embeds its query, then does all the rest on one reader's thread.
+"""The engine's searches. Each embeds its query, then reads the index on a thread of the store.
 
-The modules that bring in compiled kernels are imported there too, never on the event loop.
+The modules that bring in compiled kernels are imported on threads too, never on the event loop.
 """
 
 import asyncio
@@ -9,7 +9,7 @@ import os
 import time
 import unicodedata
 from collections.abc import Sequence
-from typing import get_args
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,9 @@ from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.store import Store
 from omnitui.errors import BadInput
 from omnitui.printable import short_path
+
+if TYPE_CHECKING:
+    from omnitui.engine.search.describe import ResultPage
 
 _MAX_QUERY_CHARS = 8000
 
@@ -85,17 +88,20 @@ class Searcher:
             snippet_chars=snippet_chars,
         )
 
-        def work(snapshot: Snapshot) -> tuple[list[Hit], bool]:
+        def retrieve(snapshot: Snapshot) -> "ResultPage | None":
             if not snapshot.file_count:
-                return [], False
-            from omnitui.engine.search import describe, pipeline
+                return None
+            from omnitui.engine.search import pipeline
 
-            page = pipeline.retrieve(snapshot, self._store.words, request)
-            return describe.describe(page, request), page.more
+            return pipeline.retrieve(snapshot, self._store.words, request)
 
-        found, more = await self._store.read(work)
+        hits: list[Hit] = []
+        if page := await self._store.read(retrieve):
+            from omnitui.engine.search.describe import describe
+
+            hits = await asyncio.to_thread(describe, page, request)
         milliseconds = (time.perf_counter() - started) * 1000
-        return Results(query, tuple(found), milliseconds, request.sort, more)
+        return Results(query, tuple(hits), milliseconds, request.sort, bool(page and page.more))
 
     async def passages(
         self,

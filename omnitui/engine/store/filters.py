@@ -17,7 +17,13 @@ from omnitui.engine.store.database import Ids, integer_columns, integers, json_l
 from omnitui.engine.store.table import PAGE, RowTable, extended
 
 _KIND_CODE = " ".join(f"WHEN '{kind}' THEN {code}" for code, kind in enumerate(KINDS))
-_FACTS = f"SELECT id, CASE kind {_KIND_CODE} END, directory, extension, mtime_ns FROM files"
+_COLUMNS = {
+    f"CASE kind {_KIND_CODE} END": np.uint8,
+    "directory": np.int32,
+    "extension": np.int32,
+    "mtime_ns": np.float64,
+}
+"""The SQL and the type of each field of `FileColumns`. The time stays last."""
 
 
 class Mask:
@@ -56,8 +62,7 @@ class FilterColumns:
     """What filters test, as arrays. Built by the first search that filters, and then kept up."""
 
     def __init__(self) -> None:
-        types = (np.uint8, np.int32, np.int32, np.float64)
-        self._columns: list[NDArray[Any]] = [np.empty(0, each) for each in types]
+        self._columns: list[NDArray[Any]] = [np.empty(0, each) for each in _COLUMNS.values()]
         self._mutations = 0
         self._lock = threading.Lock()
 
@@ -77,7 +82,8 @@ class FilterColumns:
         columns = [extended(column, blank) for column in self._columns]
 
         def fill(where: str, *parameters: int) -> None:
-            ids, *values, times = integer_columns(db, 5, f"{_FACTS} WHERE {where}", parameters)
+            query = f"SELECT id, {', '.join(_COLUMNS)} FROM files WHERE {where}"
+            ids, *values, times = integer_columns(db, 1 + len(_COLUMNS), query, parameters)
             at = np.searchsorted(table.ids, ids)
             for column, value in zip(columns, (*values, times / 1e9), strict=True):
                 column[at] = value

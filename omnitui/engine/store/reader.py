@@ -106,7 +106,7 @@ class StoreReader:
         await self._query(lambda db: None)
 
     async def read(self, work: Callable[[Snapshot], T]) -> T:
-        """Run `work` on a reader's thread, against the index as it stands now."""
+        """Run `work` on a reading connection's thread, against the index as it stands now."""
         return await self._with_files(lambda db: work(self._view.snapshot(db)))
 
     async def warm(self) -> None:

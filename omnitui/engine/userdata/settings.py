@@ -9,7 +9,7 @@ from omnitui.settings import Settings
 
 @dataclass
 class LiveSettings:
-    """Components read `current` at each use. Only `Runtime.change_settings` replaces it."""
+    """Components read `current` at each use. Only `Runtime` replaces it."""
 
     current: Settings
 

@@ -32,7 +32,7 @@ from omnitui.kernels.processor import PROCESSOR
 _NO_BIAS = np.empty((1, 0), np.float32)
 
 
-class _Cache:
+class _CpuCache:
     def __init__(self, shape: tuple[int, int, int], heads: int, dtype: type) -> None:
         self.keys: NDArray[Any] = np.empty(shape, dtype)
         self.values: NDArray[Any] = np.empty(shape, dtype)
@@ -153,8 +153,8 @@ class CpuOps:
         q, k, v = matrix(q), matrix(k), matrix(v)
         return attention.few_attention(q, k, v, layout.starts, layout.lengths, heads)
 
-    def cache(self, sequences: int, capacity: int, heads: int, head_dim: int) -> _Cache:
-        return _Cache((sequences, capacity, heads * head_dim), heads, self._half)
+    def cache(self, sequences: int, capacity: int, heads: int, head_dim: int) -> _CpuCache:
+        return _CpuCache((sequences, capacity, heads * head_dim), heads, self._half)
 
     def cached_attention(self, q: Floats, cache: Any, *, causal: bool = False) -> Floats:
         sequences, capacity, width = cache.keys.shape

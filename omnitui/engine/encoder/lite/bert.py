@@ -92,7 +92,7 @@ class BertShape:
 
 
 @dataclass(frozen=True)
-class _Layer:
+class _BertLayer:
     qkv: Dense
     output: Dense
     attention_norm: Norm
@@ -135,9 +135,9 @@ class Bert:
             x = ops.layer_norm(ops.linear(inner, layer.down, residual=x), layer.output_norm)
         return x
 
-    def _layer(self, modules: list[str]) -> _Layer:
+    def _layer(self, modules: list[str]) -> _BertLayer:
         q, k, v, output, attention_norm, up, down, output_norm = modules
-        return _Layer(
+        return _BertLayer(
             self._dense(q, k, v),
             self._dense(output),
             self._norm(attention_norm),

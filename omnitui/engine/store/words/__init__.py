@@ -39,7 +39,7 @@ class WordIndex:
             self.notices.append("The word index was damaged, and is rebuilt from the stored text.")
 
     def segments(self, field: FieldIndex, snapshot: Snapshot) -> list[Segment]:
-        """What to search, on a reader's thread."""
+        """What to search, on a reading connection's thread."""
         if self._read_only:
             field.follow()
         return field.current(snapshot.db, snapshot.state.last_id)
