@@ -121,7 +121,7 @@ class Status:
     """Why background indexing waits, such as `Low Power Mode`."""
     hold_overridden: bool = False
     fallback: str = ""
-    """A model to go on with, when this one does not run and the index is still empty."""
+    """A model to switch to, when this one does not run and the index is still empty."""
 
 
 @dataclass(frozen=True)

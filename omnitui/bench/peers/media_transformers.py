@@ -44,10 +44,7 @@ def transcribe(name: str, sounds: list[Any]) -> dict[str, Any]:
     def work(batch: list[Any]) -> list[Any]:
         features = processor(batch, sampling_rate=16_000, return_tensors="pt").input_features
         rows = model.generate(
-            features,
-            task="transcribe",
-            return_timestamps=True,
-            force_unique_generate_call=True,
+            features, task="transcribe", return_timestamps=True, force_unique_generate_call=True
         )
         return [
             {

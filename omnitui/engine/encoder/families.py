@@ -17,7 +17,7 @@ from omnitui.settings import Settings
 
 class LiteFamily:
     fallback = ""
-    """The model to go on with if this one does not run here."""
+    """The model to switch to if this one does not run here."""
     weight_settings = frozenset({"model_dir", "text_model"})
     """A change to any of these needs a new index."""
     refines_tags = False

@@ -63,9 +63,9 @@ async def change_cap(parts: Components, cap: int) -> None:
     before = parts.governor.shares.cap
     await parts.governor.apply(cap, parts.runner.encoder)
     try:
-        if not parts.runner.encoder and await parts.loader.is_on_disk():
+        if parts.runner.encoder or await parts.loader.is_on_disk():
             await parts.runner.ready()
-        elif not parts.runner.encoder:
+        else:
             budget.divide(cap)  # refuses what no model could run under
     except CapTooSmall:
         await parts.governor.apply(before, None)

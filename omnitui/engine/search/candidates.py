@@ -62,23 +62,16 @@ def context_signals(
     contexts = np.minimum(contexts, ends[:, None] - 1)
     ids = np.unique(contexts)
     members = ids.searchsorted(contexts)
-    term_freqs, lengths = terms.term_freqs(ids)
-    chunks = chunk_signals(snapshot, vector, terms, ids, term_freqs, lengths)
+    chunks = chunk_signals(snapshot, vector, terms, ids)
     bm25 = terms.bm25(
-        (term_freqs[members] * real[..., None]).sum(axis=1),
-        (lengths[members] * real).sum(axis=1) / _USUAL_CONTEXT,
+        (chunks.term_freqs[members] * real[..., None]).sum(axis=1),
+        (chunks.lengths[members] * real).sum(axis=1) / _USUAL_CONTEXT,
     )
     return ContextSignals(chunks, members, files, ends - files, terms.relative(bm25))
 
 
-def chunk_signals(
-    snapshot: Snapshot,
-    vector: Floats,
-    terms: QueryTerms,
-    ids: Ints,
-    term_freqs: Floats,
-    lengths: Floats,
-) -> ChunkSignals:
+def chunk_signals(snapshot: Snapshot, vector: Floats, terms: QueryTerms, ids: Ints) -> ChunkSignals:
+    term_freqs, lengths = terms.term_freqs(ids)
     cosines = snapshot.score_chunks(vector, ids)
     words = terms.relative(terms.bm25(term_freqs, lengths))
     verbatim = terms.code_scores(term_freqs)
@@ -89,7 +82,7 @@ def chunk_signals(
             stored = snapshot.passages(ids[read])
             phrases = terms.phrase_scores([stored[chunk].text for chunk in ids[read].tolist()])
             verbatim[read] = np.maximum(verbatim[read], phrases)
-    return ChunkSignals(ids, cosines, words, verbatim, lengths == 0)
+    return ChunkSignals(ids, cosines, words, verbatim, term_freqs, lengths)
 
 
 def _listed(snapshot: Snapshot, request: Request, mask: Mask, depth: int) -> list[int]:

@@ -47,7 +47,9 @@ class ChunkSignals(NamedTuple):
     cosines: Floats
     words: Floats
     verbatim: Floats
-    wordless: NDArray[np.bool_]
+    term_freqs: Floats
+    lengths: Floats
+    """In words, over the mean. A picture or a sound has none."""
 
 
 class ContextSignals(NamedTuple):
@@ -84,7 +86,7 @@ def _rank_files(contexts: ContextSignals) -> list[Match]:
         chunks.cosines[members].max(axis=1),
         contexts.words,
         chunks.verbatim[members].max(axis=1),
-        chunks.wordless[shown],
+        chunks.lengths[shown] == 0,
     )
     lengths = np.minimum(contexts.chunk_counts, _MAX_PENALISED_CHUNKS)
     scores = scores - (1 - scores) * _LENGTH_PENALTY * np.log(lengths)
@@ -100,7 +102,7 @@ def rank_chunks(files: Ints, chunks: ChunkSignals, count: int) -> list[Match]:
 
 
 def _chunk_scores(chunks: ChunkSignals) -> Floats:
-    return _fused(chunks.cosines, chunks.words, chunks.verbatim, chunks.wordless)
+    return _fused(chunks.cosines, chunks.words, chunks.verbatim, chunks.lengths == 0)
 
 
 def _fused(cosines: Floats, words: Floats, verbatim: Floats, wordless: NDArray[np.bool_]) -> Floats:

@@ -34,7 +34,7 @@ def by_meaning(
     files = np.unique(contexts.files)
     counts = snapshot.chunk_counts(files)
     ids = runs(files, counts)
-    chunks = chunk_signals(snapshot, vector, terms, ids, *terms.term_freqs(ids))
+    chunks = chunk_signals(snapshot, vector, terms, ids)
     matches = rank_chunks(np.repeat(files, counts), chunks, limit)
     stored = snapshot.passages([match.chunk for match in matches])
     shown = snippets([stored[match.chunk] for match in matches], terms.weighted, size)

@@ -14,11 +14,7 @@ def ask_tmux(*command: str, stdin: bytes = b"") -> str:
         return ""
     try:
         done = subprocess.run(
-            ["tmux", *command],
-            input=stdin,
-            capture_output=True,
-            timeout=2,
-            check=False,
+            ["tmux", *command], input=stdin, capture_output=True, timeout=2, check=False
         )
     except (OSError, subprocess.TimeoutExpired):
         return ""
