@@ -80,7 +80,7 @@ async def test_memory_is_checked_while_a_long_job_holds_the_gate(engine, monkeyp
 
 
 async def test_mlx_gives_up_its_cache_while_memory_is_short(settings, monkeypatch):
-    mx = pytest.importorskip("mlx.parts")
+    mx = pytest.importorskip("mlx.core")
 
     def cache_limit():
         limit = mx.set_cache_limit(0)

@@ -162,10 +162,10 @@ async def test_no_worker_outlives_a_parent_killed_outright(talk):
 import asyncio, sys, time
 from omnitui.engine.budget import GB, divide
 from omnitui.engine.extract.pieces import Recipe
-from omnitui.engine.extract.extractor import Extractors
+from omnitui.engine.extract.extractor import Extractor
 
 async def main():
-    pool = Extractors(divide(2 * GB))
+    pool = Extractor(divide(2 * GB))
     async for _ in pool.extract(sys.argv[1], Recipe()):
         print(*pool.pids(), flush=True)
         time.sleep(600)
