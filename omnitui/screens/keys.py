@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from textual.binding import Binding
-from textual.keys import key_to_character
+from textual.keys import REPLACED_KEYS, key_to_character
 
 from omnitui.errors import BadInput
 
@@ -116,7 +116,8 @@ def check(rebound: Mapping[str, str]) -> None:
     """Refuse an unknown action, or a key that two actions of one screen would share."""
     if unknown := sorted(rebound.keys() - BY_ACTION.keys()):
         raise BadInput(f"No action is called {unknown[0]!r}.", "The settings list them all.")
-    for screen in (PIVOTS + FILES + SEARCH, PIVOTS + FILES + MAP, DASHBOARD):
+    on_map = [*PIVOTS, *FILES, *MAP, BY_ACTION["back"]]
+    for screen in (PIVOTS + FILES + SEARCH, on_map, DASHBOARD):
         owners: dict[str, str] = {}
         for action in (str(each.id) for each in screen + INDEX + EVERYWHERE + APP):
             for key in keys_of(action, rebound):
@@ -142,5 +143,6 @@ def _default_key(action: str, rebound: Mapping[str, str]) -> str:
 
 
 def _spelling(key: str) -> str:
-    character = {"plus": "+", "minus": "-"}.get(key) or key_to_character(key)
+    # Textual shortens the Unicode names of a few keys, and `key_to_character` does not undo that.
+    character = key_to_character(REPLACED_KEYS.get(key, key))
     return character if character and character.isprintable() and key != "space" else key

@@ -123,3 +123,25 @@ def test_no_two_actions_share_a_key():
     keys.check({})
     with pytest.raises(BadInput, match="No action is called 'simliar'"):
         keys.check({"simliar": "x"})
+
+
+@pytest.mark.parametrize(
+    ("rebound", "owners"),
+    [({"open": "/"}, "open and search"), ({"back": "u"}, "parent_map and back")],
+)
+def test_a_key_that_is_taken_is_refused(rebound, owners):
+    with pytest.raises(BadInput, match=owners):
+        keys.check(rebound)
+
+
+def test_a_symbol_is_shown_as_it_is_typed():
+    named = {"open": "slash,backslash,at,underscore,plus,minus,question_mark,space"}
+    assert keys.keys_of("open", named) == ["/", "\\", "@", "_", "+", "-", "?", "space"]
+
+
+async def test_a_key_given_by_name_acts_when_its_symbol_is_typed(settings, tmp_path):
+    async with running(settings.changed({"keys": {"help": "at"}}), [tmp_path]) as user:
+        await user.indexed(0)
+        await user.press("f2")
+        await user.type("@")
+        await user.sees("In the box")
