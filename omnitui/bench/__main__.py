@@ -2,5 +2,5 @@ import sys
 
 from omnitui.cli import main
 
-sys.argv.insert(1, "bench")
-sys.exit(main())
+if __name__ == "__main__":
+    sys.exit(main(["bench", *sys.argv[1:]]))

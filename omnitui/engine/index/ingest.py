@@ -92,16 +92,12 @@ class Ingest:
         except (FileNotFoundError, NotADirectoryError):
             return Ingested(None, changed_since=True)
         except Exception as error:  # noqa: BLE001 - one bad file never stops a pass
-            if not isinstance(error, OSError) and not await self._in_thread(
-                disk.stamp_or_none, job.path
-            ):
-                return Ingested(
-                    None, changed_since=True
-                )  # Its drive went, and took the reader along.
+            if not (isinstance(error, OSError) or await self._stamp_now(job)):
+                return Ingested(None, changed_since=True)  # Its drive went, and took the reader.
             outcome = await self._record_failure(job, stamp, previous, error)
             lacks_model = isinstance(error, ModelUnavailable)
         # After the commit: any later change is seen by a sweep that finds these rows.
-        now = await self._in_thread(disk.stamp_or_none, job.path)
+        now = await self._stamp_now(job)
         return Ingested(outcome, now != stamp and stamp.mtime_ns != 0, lacks_model, stamp)
 
     async def _index(
@@ -224,6 +220,9 @@ class Ingest:
             record = FileRecord(job.path, *stamp, job.route.kind, state, reason)
             await self.commits.write(StoredFile(record))
         return "failed" if isinstance(error, OSError) else state
+
+    async def _stamp_now(self, job: IndexJob) -> disk.Stamp | None:
+        return await self._in_thread(disk.stamp_or_none, job.path)
 
     async def _in_thread(self, work: Callable[..., T], *arguments: object) -> T:
         loop = asyncio.get_running_loop()
