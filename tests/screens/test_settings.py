@@ -144,4 +144,4 @@ async def test_a_key_given_by_name_acts_when_its_symbol_is_typed(settings, tmp_p
         await user.indexed(0)
         await user.press("f2")
         await user.type("@")
-        await user.sees("In the box")
+        await user.sees("Help", "Navigation")
