@@ -145,7 +145,7 @@ class Indexer:
         self._progressed()
 
     async def remove(self, paths: Sequence[str]) -> None:
-        self.progress.counts.update(removed=await self._store.remove(paths))
+        self.progress.count_removed(await self._store.remove(paths))
 
     async def reload_rules(self, folder: str = "/") -> None:
         """Apply the rules as they now stand, and drop the work that was queued under the old."""

@@ -19,7 +19,7 @@ _GUESS_WORTH_SECONDS = 1.0
 class ProgressTracker:
     def __init__(self) -> None:
         self.at_start: Counter[str] = Counter()
-        self.counts: Counter[str] = Counter()
+        self._counts: Counter[str] = Counter()
         self._counted: set[int] = set()
         self._queued: Counter[str] = Counter()
         self._done: Counter[str] = Counter()
@@ -31,17 +31,20 @@ class ProgressTracker:
         """A file counts once in a pass, however many sweeps and edits bring it up."""
         if not self.has_counted(path):
             self._counted.add(hash(path))
-            self.counts[outcome] += 1
+            self._counts[outcome] += 1
 
     def has_counted(self, path: str) -> bool:
         return hash(path) in self._counted
 
+    def count_removed(self, files: int) -> None:
+        self._counts["removed"] += files
+
     def count_encoding(self, stats: EncodingStats) -> None:
-        self.counts.update(stats.reused, chunks=stats.chunks_encoded, tokens=stats.tokens)
+        self._counts.update(stats.reused, chunks=stats.chunks_encoded, tokens=stats.tokens)
 
     def begin(self) -> None:
         """A pass starts, and the progress bars with it."""
-        self.at_start = self.counts.copy()
+        self.at_start = self._counts.copy()
         self._queued.clear()
         self._done.clear()
 
@@ -80,7 +83,7 @@ class ProgressTracker:
 
     def report(self, offset: Counter[str]) -> IndexReport:
         """All the work since the start, plus `offset`: the files that needed none, for one."""
-        counts = self.counts + offset
+        counts = self._counts + offset
         report = IndexReport(
             indexed=counts["indexed"],
             unchanged=counts["unchanged"],

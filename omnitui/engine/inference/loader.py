@@ -3,7 +3,6 @@
 import asyncio
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TypeVar
 
 from omnitui.engine.encoder.base import Encoder
@@ -24,31 +23,37 @@ T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 
-@dataclass(eq=False)
 class ModelLoader:
     """For an empty index, a model that has a fallback must give a vector before it counts as open.
 
     If it does not, and nobody named it, `fall_back` opens the other one in its place.
     """
 
-    _settings: Settings
-    backend: Backend
-    _store: Store
-    _gate: Gate
-    _governor: Governor
-    _revision: Revision
-    fall_back: bool
-
-    def __post_init__(self) -> None:
-        settings, store = self._settings, self._store
+    def __init__(
+        self,
+        settings: Settings,
+        backend: Backend,
+        store: Store,
+        gate: Gate,
+        governor: Governor,
+        revision: Revision,
+        *,
+        fall_back: bool,
+    ) -> None:
         self.name = model_name(settings, store.encoder.name if store.encoder else None)
         self.download: Download | None = None
         self.failure: OmniError | None = None
         """Why the last try at opening failed."""
+        self.backend = backend
         self.notices: list[str] = []
         """They say what it fell back on."""
         self._fallback = "" if store.counts.chunks else family_of(self.name).fallback
-        self._falls_back = self.fall_back and settings.model == "auto" and not settings.model_dir
+        self._falls_back = fall_back and settings.model == "auto" and not settings.model_dir
+        self._settings = settings
+        self._store = store
+        self._gate = gate
+        self._governor = governor
+        self._revision = revision
         self._loop = asyncio.get_running_loop()
 
     @property

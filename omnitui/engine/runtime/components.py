@@ -49,7 +49,9 @@ class Components:
         store.scanner.gate = gate if backend == "mlx" else None
         self.extractor = extractor = Extractor(budget.provisional(cap))
         self.governor = governor = Governor(cap, store, extractor, gate)
-        self.loader = ModelLoader(chosen, backend, store, gate, governor, revision, fall_back)
+        self.loader = ModelLoader(
+            chosen, backend, store, gate, governor, revision, fall_back=fall_back
+        )
         executor = ThreadPoolExecutor(_HELPER_THREADS, "index")
         self.runner = runner = ModelRunner(self.loader, gate, executor, tags=chosen.tags)
         self.guard = guard = ModelGuard(store, runner)

@@ -159,8 +159,9 @@ class Searcher:
                 if record is None or not record.chunk_count:
                     raise BadInput(f"Cannot read {short_path(path)}: {error.strerror}.") from None
                 seen = record.size, record.mtime_ns  # its drive is away
-            current = record and record.chunk_count and seen == (record.size, record.mtime_ns)
-            if file is None or not record or not current:
+            if file is None or not record or not record.chunk_count:
+                return file, None
+            if seen != (record.size, record.mtime_ns):
                 return file, None
             return file, snapshot.vectors(file + _spread(record.chunk_count))
 
