@@ -62,6 +62,23 @@ class Hit:
 
 
 @dataclass(frozen=True)
+class Coverage:
+    """The shares of the files, from 0 to 1, that can be found by their words and by meaning."""
+
+    words: float = 1.0
+    meaning: float = 1.0
+
+    @property
+    def complete(self) -> bool:
+        return self.words == self.meaning == 1
+
+    def __str__(self) -> str:
+        # Rounded down, so that 100% means every file.
+        words, meaning = (int(share * 100 + 1e-9) for share in (self.words, self.meaning))
+        return f"words {words}% · meaning {meaning}%"
+
+
+@dataclass(frozen=True)
 class Results:
     query: str
     hits: tuple[Hit, ...]
@@ -69,6 +86,10 @@ class Results:
     sort: Sort = "relevance"
     more: bool = False
     """Whether a larger offset would give further hits."""
+    notices: tuple[str, ...] = ()
+    """What a person should know of this answer, such as that some files are not yet understood."""
+    coverage: Coverage = Coverage()
+    """Of this answer: meaning is 0 if it could not wait for the model."""
 
 
 @dataclass(frozen=True)

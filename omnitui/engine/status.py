@@ -3,15 +3,25 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from omnitui.engine.results import Kind
+from omnitui.engine.results import Coverage, Kind
 
 Phase = Literal["starting", "downloading", "scanning", "indexing", "idle", "error"]
+Stage = Literal["named", "read", "understood"]
 
 
 @dataclass(frozen=True)
 class Progress:
     done: int = 0
     total: int = 0
+
+
+@dataclass(frozen=True)
+class Stages:
+    """How many files have reached each stage. One that failed or was skipped is only named."""
+
+    named: int = 0
+    read: int = 0
+    understood: int = 0
 
 
 @dataclass(frozen=True)
@@ -122,6 +132,10 @@ class Status:
     hold_overridden: bool = False
     fallback: str = ""
     """A model to switch to, when this one does not run and the index is still empty."""
+    stages: Stages = Stages()
+    coverage: Coverage = Coverage()
+    loading: Literal["", "words", "meaning"] = ""
+    """What searches do without, until its kernels or its model have loaded."""
 
 
 @dataclass(frozen=True)
@@ -136,6 +150,8 @@ class PathStatus:
     exists: bool = False
     indexed_at: float | None = None
     tags: tuple[str, ...] = ()
+    stage: Stage | None = None
+    """None for a path that the index does not hold."""
 
 
 @dataclass(frozen=True)
