@@ -19,6 +19,7 @@ from omnitui.engine.encoder.checkpoint import Checkpoint
 from omnitui.engine.encoder.lite import sentence_model
 from omnitui.engine.encoder.lite.images import VIT
 from omnitui.engine.encoder.speech.transcriber import whisper_repo
+from omnitui.engine.status import Download
 from omnitui.errors import BadCheckpoint, BadInput, ModelUnavailable
 from omnitui.settings import Settings
 from tests.encoder.stand_in_hub import FIRST, REPO, SECOND, WEIGHTS, fetched_weights, stand_in_hub
@@ -35,7 +36,7 @@ def test_a_download_announces_itself_and_is_not_repeated(server):
     reports = []
     folder = hub.fetch(REPO, reports.append)
     total = len(WEIGHTS) + 2
-    assert (reports[0].done, reports[0].total, reports[0].licence) == (0, total, "MIT")
+    assert reports[:2] == [Download(REPO.name, 0, size, "MIT") for size in (0, total)]
     assert reports[-1].done == total
     assert try_to_load_from_cache(REPO.name, "model.safetensors") == str(
         folder / "model.safetensors"

@@ -84,11 +84,12 @@ def cached(repo: Repo) -> Path | None:
 def fetch(repo: Repo, on_download: OnDownload = lambda _: None) -> Path:
     """The folder that holds the files, downloading what is missing or damaged.
 
-    `on_download` gets the size and licence before the first byte, and may raise to stop. What
-    has arrived is kept for the next attempt.
+    `on_download` is called before the hub is asked, with a total of 0, and has the size before
+    the first byte. It may raise to stop. What has arrived is kept for the next attempt.
     """
     if folder := cached(repo):
         return folder
+    on_download(starting(repo))
     cache = RepoCache(repo.name)
     try:
         folder = _download(repo, cache, _wanted(repo, cache), on_download)
@@ -103,6 +104,11 @@ def fetch(repo: Repo, on_download: OnDownload = lambda _: None) -> Path:
         with contextlib.suppress(OSError):
             cache.set_ref(_MAIN, folder.name)  # so that other tools find it offline
     return folder
+
+
+def starting(repo: Repo) -> Download:
+    """A download whose size is not known yet. Asking the hub for it can take many seconds."""
+    return Download(repo.name, 0, 0, repo.licence)
 
 
 def peek(repo: Repo, names: Sequence[str]) -> Path:
@@ -231,6 +237,7 @@ def _transfer(
         receive = functools.partial(client.receive, remote, report=progress)
         if not cache.fill(remote.etag, remote.size, receive):
             raise BadCheckpoint(f"{remote.name} was damaged on its way here.", "Try again.")
+        progress(remote.size)  # another process may have fetched it
         cache.link(cache.snapshot(remote.commit) / remote.name, remote.etag)
 
 

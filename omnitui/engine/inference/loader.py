@@ -2,10 +2,11 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from omnitui.engine.encoder.base import Encoder
+from omnitui.engine.encoder import hub
+from omnitui.engine.encoder.base import Encoder, OnDownload
 from omnitui.engine.encoder.choose import model_name
 from omnitui.engine.encoder.families import family_of, open_encoder
 from omnitui.engine.extract.pieces import Media
@@ -55,6 +56,7 @@ class ModelLoader:
         self._governor = governor
         self._revision = revision
         self._loop = asyncio.get_running_loop()
+        self._downloads: dict[object, Download | None] = {}
 
     @property
     def fallback(self) -> str:
@@ -77,7 +79,7 @@ class ModelLoader:
         return bool(await in_daemon_thread(lambda: family_of(self.name).on_disk(self._settings)))
 
     async def fetch(self, encoder: Encoder, kind: type[Media]) -> None:
-        await self._downloading(lambda: encoder.fetch(kind, self._report))
+        await self._downloading(lambda report: encoder.fetch(kind, report))
 
     async def _open_or_fall_back(self) -> Encoder:
         try:
@@ -112,10 +114,14 @@ class ModelLoader:
         return encoder
 
     async def _load(self, name: str, settings: Settings, *, try_out: bool) -> Encoder:
+        def fetch_and_open(report: OnDownload) -> Encoder:
+            # A family may look at a few small files before it asks for the weights.
+            if not (family := family_of(name)).on_disk(settings):
+                report(hub.starting(family.repo(settings)))
+            return open_encoder(settings, name, self._gate.offer, report)
+
         try:
-            encoder = await self._downloading(
-                lambda: open_encoder(settings, name, self._gate.offer, self._report)
-            )
+            encoder = await self._downloading(fetch_and_open)
             await self._governor.apply(self._governor.shares.cap, encoder)
             if try_out:
                 await self._gate.run("index", "loading", lambda: _try_out(encoder))
@@ -129,19 +135,41 @@ class ModelLoader:
             ) from None
         return encoder
 
-    async def _downloading(self, work: Callable[[], T]) -> T:
+    async def _downloading(self, work: Callable[[OnDownload], T]) -> T:
+        """What `work` reports is shown until it returns, so also between two of its files."""
+        key = object()
+
+        def record(download: Download) -> None:
+            if key in self._downloads:  # the thread outlives a caller that is cancelled
+                self._downloads[key] = download
+                self._show()
+
+        def report(download: Download) -> None:
+            self._gate.require_open()  # ends the download when the engine closes
+            self._loop.call_soon_threadsafe(record, download)
+
+        self._downloads[key] = None
         try:
-            return await in_daemon_thread(work)
+            return await in_daemon_thread(lambda: work(report))
         finally:
-            self._show(None)
+            del self._downloads[key]
+            self._show()
 
-    def _report(self, download: Download) -> None:
-        self._gate.require_open()  # ends the download when the engine closes
-        self._loop.call_soon_threadsafe(self._show, download)
-
-    def _show(self, download: Download | None) -> None:
-        self.download = download if download and download.done < download.total else None
+    def _show(self) -> None:
+        downloads = [each for each in self._downloads.values() if each]
+        self.download = _combined(downloads) if downloads else None
         self._revision.bump()
+
+
+def _combined(downloads: Sequence[Download]) -> Download:
+    """The models for pictures and for speech may come at the same time."""
+    totals = [each.total for each in downloads]
+    return Download(
+        " and ".join(each.name for each in downloads),
+        sum(each.done for each in downloads),
+        sum(totals) if all(totals) else 0,
+        ", ".join(dict.fromkeys(each.licence for each in downloads if each.licence)),
+    )
 
 
 def _try_out(encoder: Encoder) -> None:
