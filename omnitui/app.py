@@ -19,6 +19,7 @@ from omnitui.engine.api import EngineApi
 from omnitui.errors import ModelMismatch, OmniError
 from omnitui.screens import keys
 from omnitui.screens.engine_thread import EngineThread
+from omnitui.screens.finder import is_busy
 from omnitui.screens.folders import agrees_to_rebuild, carry_on, offer_rebuild
 from omnitui.screens.search import SearchScreen
 from omnitui.screens.search_text import model_terms
@@ -130,7 +131,7 @@ class OmniApp(Shell):
                 self.status_changed.publish(self.status)
                 if new_notices := [each for each in self.status.notices if each not in notices]:
                     self.toast(" ".join(new_notices), "warning")
-                if self.status.phase in ("scanning", "indexing", "downloading"):
+                if is_busy(self.status):
                     await asyncio.sleep(_BUSY_STATUS_SECONDS - (time.monotonic() - asked))
         except OmniError as error:
             self.failure = error

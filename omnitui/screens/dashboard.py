@@ -64,7 +64,9 @@ class DashboardScreen(Page[None]):
 
     def action_remove_root(self) -> None:
         async def remove(root: Root) -> None:
-            files = counted(root.files, "file")
+            # `files` leaves out those that are only named or read.
+            whole = root.files and self.shell.status.coverage.complete
+            files = counted(root.files, "file") if whole else "its files"
             text = f"{short_path(root.path)} leaves the index, with {files}. The disk is untouched."
             if await confirmed(self.shell, "Remove this folder?", "Remove it", text):
                 await self.engine.remove_root(root.path)

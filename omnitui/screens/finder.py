@@ -4,13 +4,15 @@ import asyncio
 import os
 import time
 from collections.abc import Awaitable, Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Protocol
 
+from textual.timer import Timer
 from textual.worker import Worker
 
-from omnitui.engine.results import HistoryEntry, Hit
+from omnitui.engine.results import Coverage, HistoryEntry, Hit
+from omnitui.engine.status import Status
 from omnitui.errors import OmniError
 from omnitui.screens.rows import Found, Heading, Row, history_rows, hit_rows, passage_row
 from omnitui.screens.shell import Shell, wait_at_most
@@ -22,6 +24,13 @@ _PASSAGES = 30
 _SLOW_SECONDS = 0.4
 _BUSY_REFRESH_SECONDS = 5.0
 """A full list is redrawn no more often while indexing runs: it is being read, maybe over SSH."""
+_FULL_LIST = 10
+"""Fewer files than this follow each status, as someone is probably waiting for more."""
+
+
+def is_busy(status: Status) -> bool:
+    """Whether the index may be changing all the time. Files are read with no model too."""
+    return bool(status.stages.named) if status.phase == "starting" else status.phase != "idle"
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,8 @@ class Answer:
     milliseconds: float = 0.0
     more: bool = False
     error: OmniError | None = None
+    coverage: Coverage = field(default_factory=Coverage)
+    notices: Sequence[str] = ()
 
     def rows(self, expanded: Collection[str], *, collapse: bool, plain: bool) -> list[Row]:
         """The list to show. A `plain` one has all the files, and nothing else."""
@@ -52,6 +63,8 @@ class SearchView(Protocol):
     def shell(self) -> Shell: ...
 
     def spawn(self, work: Callable[[], Awaitable[object]], *, replacing: str) -> Worker[None]: ...
+
+    def set_timer(self, delay: float, callback: Callable[[], None]) -> Timer: ...
 
     def show_answer(self, answer: Answer, *, refresh: bool) -> None: ...
 
@@ -75,6 +88,8 @@ class Finder:
         self._refreshing = False
         self._asked_at = 0.0
         self._index_seen: object = None
+        self._loading_seen = ""
+        self._timer: Timer | None = None
 
     def find(self, visit: Visit, *, debounce: bool = False) -> None:
         async def work() -> None:
@@ -116,12 +131,17 @@ class Finder:
 
     def follow_index(self) -> None:
         """Ask again if the answer may have changed."""
+        if self._timer:
+            self._timer.stop()
         if self._refreshing or self._index_seen == self._index_state():
             return
         status = self._shell.status
-        busy = status.phase in ("scanning", "indexing") and not status.hold
-        wait = _BUSY_REFRESH_SECONDS if busy and self.answer and self.answer.hits else 0
-        if time.monotonic() - self._asked_at >= wait:
+        full = self.answer and len(self.answer.hits) >= _FULL_LIST
+        wait = self._asked_at + _BUSY_REFRESH_SECONDS - time.monotonic()
+        if wait > 0 and full and is_busy(status) and status.loading == self._loading_seen:
+            # No further status may come: work can end in a hold or an error.
+            self._timer = self._view.set_timer(wait, self.follow_index)
+        else:
             self.refresh()
 
     def _note_delay(self) -> None:
@@ -130,10 +150,12 @@ class Finder:
 
     def _index_state(self) -> object:
         status = self._shell.status
-        return status.mutations, status.owner_pid, status.model, status.phase == "idle"
+        contents = status.mutations, status.stages, status.coverage
+        return contents, status.loading, status.owner_pid, status.model, status.phase == "idle"
 
     async def _ask(self, *, refresh: bool) -> None:
         self._index_seen, self._asked_at = self._index_state(), time.monotonic()
+        self._loading_seen = self._shell.status.loading
         try:
             self.answer = await self._answer(self._visit)
         except Exception as error:  # noqa: BLE001 (shown in place of the results)
@@ -156,5 +178,12 @@ class Finder:
             literal=visit.literal,
             group_duplicates=True,
         )
-        history = await engine.history()
-        return Answer(visit, results.hits, (), history, results.milliseconds, results.more)
+        return Answer(
+            visit,
+            results.hits,
+            history=await engine.history(),
+            milliseconds=results.milliseconds,
+            more=results.more,
+            coverage=results.coverage,
+            notices=results.notices,
+        )

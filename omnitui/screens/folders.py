@@ -72,6 +72,7 @@ async def offer_rebuild(shell: Shell, mismatch: ModelMismatch | None = None) -> 
 
 
 async def agrees_to_rebuild(shell: Shell, reason: str) -> bool:
-    files = counted(shell.status.files, "file") if shell.status.files else "every file"
+    known = shell.status.stages.read or shell.status.files
+    files = counted(known, "file") if known else "every file"
     cost = f"Rebuilding reads {files} again. Folders, settings and bookmarks stay."
     return await confirmed(shell, "Rebuild the index?", "Rebuild", *filter(None, (reason, cost)))

@@ -111,6 +111,9 @@ class MapScreen(FilePage[tuple[str, Hit] | None]):
             up = self.shell.key_for("parent_map")
             advice = f"Press {up} for the folder above." if folder else "Index a folder first."
             self.chart.empty_state = EmptyState("No indexed files here", advice)
+            if self.shell.status.coverage.meaning < 1:
+                advice = "A file joins the map once it is understood. Search finds it sooner."
+                self.chart.empty_state = EmptyState("Nothing to map yet", advice)
             self.chart.state = "refining…"
             self.chart.show(self._layouts[0], path)
             try:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 
+from rich.style import Style
 from rich.text import Text
 
 from omnitui.engine.locator import place_of
@@ -85,6 +86,11 @@ def hit_rows(
     if weak := len(hits) - len(strong):
         rows.append(Collapsed(f"{weak} weaker {'match' if weak == 1 else 'matches'}"))
     return rows
+
+
+def is_folded(hits: Sequence[Hit], path: str) -> bool:
+    """Whether `hit_rows` would collapse this file."""
+    return any(hit.weak and hit.path == path for hit in hits[_NEVER_COLLAPSED:])
 
 
 def history_rows(history: Sequence[HistoryEntry], *, collapse: bool) -> list[Row]:
@@ -184,6 +190,8 @@ def _found(row: Found, palette: Palette, width: int, selected: bool) -> list[Tex
 
 def _detail_line(hit: Hit, palette: Palette, width: int) -> Text:
     """The tags and the snippet, cut so that the first matching word is in sight."""
+    if not (hit.snippet or hit.tags or hit.note or hit.chunk_count):
+        return Text.styled("Only its name is known so far", palette.muted + Style(italic=True))
     snippet = Text.styled(sanitize(hit.snippet), palette.muted)
     for start, end in hit.marks:
         snippet.stylize(palette.match, start, end)

@@ -51,6 +51,7 @@ class SearchScreen(FilePage[None]):
         self.trail = Trail()
         self.finder = Finder(self)
         self._guide = Guide(self.box, self.trail, self.finder)
+        self._meters = Horizontal(IndexPane(), MemoryPane(), id="meters")
         self._expanded: set[str] = set()
         self._collapsed = True
         self._offered_rebuild = False
@@ -60,7 +61,7 @@ class SearchScreen(FilePage[None]):
         yield Horizontal(prompt, self.box, id="query")
         yield self._guide
         yield Horizontal(self.results, self.preview, classes="main")
-        yield Horizontal(IndexPane(), MemoryPane(), id="meters")
+        yield self._meters
         yield self.footer
 
     def on_mount(self) -> None:
@@ -315,6 +316,9 @@ class SearchScreen(FilePage[None]):
         elif self.focused is self.box and self.results.at_start:
             self._list(keep=None)
         else:
+            # The file under the cursor must not be folded away for having become a weak match.
+            if self.hit and rows.is_folded(answer.hits, self.hit.path):
+                self._collapsed = False
             self._list(keep=self.results.current_key)
         self._guide.update()
 
@@ -331,6 +335,8 @@ class SearchScreen(FilePage[None]):
         return isinstance(self.results.items[-1], rows.Collapsed)
 
     def _follow_status(self) -> None:
+        status = self.shell.status
+        self._meters.set_class(bool(status.error and status.stages.named), "-explaining")
         self.finder.follow_index()
         if not self.results.items:
             self.results.empty_state = search_text.empty_state(self.shell, self.finder.answer)

@@ -2,6 +2,7 @@
 
 from rich.text import Text
 
+from omnitui.engine.status import Status
 from omnitui.errors import ModelMismatch
 from omnitui.printable import counted, size_text
 from omnitui.screens.drawing import EmptyState, dotted, fit, sanitize
@@ -50,7 +51,8 @@ def breadcrumbs(trail: Trail, palette: Palette, width: int) -> Text:
     return Text.styled(" › ", palette.faint).join(dropped + steps[first:])
 
 
-def summary(finder: Finder, here: Visit, palette: Palette) -> Text:
+def summary(finder: Finder, here: Visit, palette: Palette, *, brief: bool) -> Text:
+    """A `brief` one leaves out the coverage, to make room."""
     answer = finder.answer
     if finder.slow and answer:
         return Text.styled("searching…", palette.warning)
@@ -61,7 +63,9 @@ def summary(finder: Finder, here: Visit, palette: Palette) -> Text:
         return dotted(palette, counted(len(answer.passages), "passage"))
     files = f"{len(answer.hits)}+ files" if answer.more else counted(len(answer.hits), "file")
     star = Text.styled("★" if is_bookmarked(answer) else "", palette.warning)
-    return dotted(palette, star, literal, files, f"{max(1, answer.milliseconds):.0f} ms")
+    partial = "" if brief or answer.coverage.complete else str(answer.coverage)
+    took = f"{max(1, answer.milliseconds):.0f} ms"
+    return dotted(palette, star, literal, Text.styled(partial, palette.warning), files, took)
 
 
 def is_bookmarked(answer: Answer) -> bool:
@@ -71,7 +75,6 @@ def is_bookmarked(answer: Answer) -> bool:
 
 def empty_state(shell: Shell, answer: Answer | None) -> EmptyState:
     status, key = shell.status, shell.key_for
-    dashboard = f"the dashboard ({key('dashboard')})"
     if status.fallback:
         title = f"Press {key('carry_on')} to switch to {model_terms(status.fallback)}"
         return EmptyState(title, sanitize(status.error))
@@ -83,13 +86,38 @@ def empty_state(shell: Shell, answer: Answer | None) -> EmptyState:
             sanitize(fix) or "Change the search to try again.",
             is_error=True,
         )
+    if answer is None or not (status.stages.named or status.files):
+        return _nothing_to_search(shell, answered=answer is not None)
+    unfinished = _is_unfinished(status, answer)
+    if answer.visit.within:
+        why = "No text of this file is indexed yet." if unfinished else "This file has no text."
+        return EmptyState("No passages", f"{why} Press {key('back')} to go back.")
+    notices = sanitize(" ".join(answer.notices))
+    if unfinished:
+        return EmptyState("No match so far", notices or "Files appear here as they are indexed.")
+    if answer.visit.words != answer.visit.box.strip():
+        return EmptyState("No file passes these filters", "Remove a qualifier, or widen it.")
+    advice = f"Try other words, or add a folder in the dashboard ({key('dashboard')})."
+    return EmptyState("No match", f"{notices} {advice}".lstrip())
+
+
+def _is_unfinished(status: Status, answer: Answer) -> bool:
+    return status.phase not in ("idle", "error") or not answer.coverage.complete
+
+
+def _nothing_to_search(shell: Shell, *, answered: bool) -> EmptyState:
+    status, key = shell.status, shell.key_for
+    dashboard = f"the dashboard ({key('dashboard')})"
     if download := status.download:
-        licence = f", under the licence {download.licence}" if download.licence else ""
-        advice = f"{size_text(download.total)}{licence}. This happens once. You can type already."
+        size = size_text(download.total) if download.total else ""
+        licence = f"under the licence {download.licence}" if download.licence else ""
+        terms = ", ".join(filter(None, (size, licence)))
+        advice = f"{terms[:1].upper()}{terms[1:]}. " if terms else ""
+        advice += "This happens once. You can type already."
         return EmptyState(sanitize(f"Downloading {download.name}"), sanitize(advice))
-    if status.phase == "error" and not status.files:
+    if status.phase == "error":
         return EmptyState("Indexing has stopped", sanitize(status.error), is_error=True)
-    if answer is None or status.phase == "starting":
+    if not answered or status.phase == "starting":
         return EmptyState("Starting…", "You can type already.")
     if not status.roots:
         return EmptyState("No folders yet", f"Drop a folder here, or add one in {dashboard}.")
@@ -98,14 +126,8 @@ def empty_state(shell: Shell, answer: Answer | None) -> EmptyState:
         return EmptyState("Indexing is on hold", advice)
     if status.phase != "idle":
         return EmptyState("Nothing yet", "Files appear here as they are indexed.")
-    if not status.files:
-        advice = f"Add another folder, or see what failed, in {dashboard}."
-        return EmptyState("No files to search", advice)
-    if answer.visit.within:
-        return EmptyState("No passages", f"This file has no text. Press {key('back')} to go back.")
-    if answer.visit.words != answer.visit.box.strip():
-        return EmptyState("No file passes these filters", "Remove a qualifier, or widen it.")
-    return EmptyState("No match", f"Try other words, or add a folder in {dashboard}.")
+    advice = f"Add another folder, or see what failed, in {dashboard}."
+    return EmptyState("No files to search", advice)
 
 
 def examples(palette: Palette, width: int) -> list[Text]:

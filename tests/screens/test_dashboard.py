@@ -65,7 +65,7 @@ async def test_a_hold_is_explained_and_one_key_overrides_it(
     set_power(power_state, "low_power")
     folder = write(tmp_path.resolve() / "notes", NOTES)
     async with running(settings.changed({"keys": rebound}), [folder], size=(80, 24)) as user:
-        await user.sees("0 / 3 files · on hold", f"Low Power Mode · {key} resumes")
+        await user.sees("· on hold", f"Low Power Mode · {key} resumes")
         assert not user.app._notifications
         await user.press(key)
         await user.indexed(3)

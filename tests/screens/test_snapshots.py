@@ -40,6 +40,7 @@ HITS = (
         NOW - 9e4,
         marks=((0, 4),),
         size=2100,
+        chunk_count=3,
     ),
     r.Hit(
         "/lib/仕事/障害対応 🎉.pdf",
@@ -79,6 +80,8 @@ STATUS = s.Status(
     progress=s.Progress(31204, 48900),
     current="/lib/code/retry.py",
     seconds_left=240,
+    stages=s.Stages(48901, 40000, 31204),
+    coverage=r.Coverage(40000 / 48900, 31204 / 48900),
     kinds={"text": s.Progress(31000, 40000), "image": s.Progress(204, 8900)},
     tokens_per_second=24000,
     throughput=(2, 3, 5, 6, 7, 6, 7),
@@ -116,7 +119,7 @@ class FakeEngine:
     async def search(self, query="", **options):
         if self.refusal:
             raise self.refusal
-        return r.Results(query, HITS if self.state.files else (), 4)
+        return r.Results(query, HITS if self.state.files else (), 4, coverage=self.state.coverage)
 
     async def preview(self, path, **options):
         if path.endswith(".mp3"):

@@ -19,8 +19,15 @@ from omnitui.screens.drawing import (
     wrapped,
 )
 from omnitui.screens.palette import Palette
+from omnitui.screens.widgets import stages
 from omnitui.screens.widgets.listing import Listing
-from omnitui.screens.widgets.meters import StatusPane, memory_line, memory_parts, progress_line
+from omnitui.screens.widgets.meters import (
+    StatusPane,
+    download_terms,
+    memory_line,
+    memory_parts,
+    progress_line,
+)
 
 _LABEL = 8
 _LAYERS = {"edit": "edits", "copy": "copies", "shared": "shared"}
@@ -71,18 +78,29 @@ class FailureList(Listing[PathStatus]):
 
 
 class ProgressPane(StatusPane):
-    heading = "Progress"
+    def title(self) -> Text:
+        return stages.with_time_left("Progress", self.status)
 
     def footnote(self) -> Text:
+        if download := self.status.download:
+            return download_terms(download, self.palette)
         return Text(path_within(self.status.current, max(1, self.size.width - 6)))
 
     def body(self, width: int, height: int) -> list[Text]:
         status, palette, work = self.status, self.palette, self.status.work
-        lines = [progress_line(status, palette, width)]
+        staged = bool(status.stages.named)
+        lines = []
+        if status.download or status.phase == "idle" or not staged:
+            lines.append(progress_line(status, palette, width))
         lines += wrapped(stall_reason, width) if (stall_reason := self.stall_reason()) else []
         problems = [(status.error, palette.error), *((n, palette.warning) for n in status.notices)]
         for text, style in problems:
             lines += wrapped(Text.styled(sanitize(text), style), width) if text else []
+        if staged:
+            bars = stages.stage_bars(status, palette, width)
+            # What went wrong, and how to fix it, must stay in sight.
+            fits = len(bars) + len(lines) <= height
+            lines[:0] = bars if fits else [stages.counts_line(status.stages, palette, width)]
         digits = max((len(f"{each.total:,}") for each in status.kinds.values()), default=0)
         for kind, style in palette.kinds.items():
             if progress := status.kinds.get(kind):

@@ -30,9 +30,10 @@ class Guide(Lines):
     def draw(self, width: int, height: int) -> list[Text]:
         palette, box = self.palette, self._box
         width -= _INDENT + 1
-        summary = search_text.summary(self._finder, self._trail.here, palette)
+        completing = bool(box.completions and box.has_focus)
+        summary = search_text.summary(self._finder, self._trail.here, palette, brief=completing)
         room = width - summary.cell_len - 1
-        if box.completions and box.has_focus:
+        if completing:
             lines = [spread(box.completions_line(palette, room), summary, width)]
         elif problem := box.problem():
             text = Text.styled(sanitize(problem.message), palette.error)

@@ -7,11 +7,15 @@ from rich.style import Style
 from rich.text import Text
 
 from omnitui.engine.budget import MB
-from omnitui.engine.status import Memory, Status
+from omnitui.engine.status import Download, Memory, Status
 from omnitui.printable import counted, duration_text, size_text
-from omnitui.screens.drawing import bar, dotted, name_of, rounded, sanitize, sparkline, wrapped
+from omnitui.screens.drawing import bar, dotted, fit, name_of, rounded, sanitize, sparkline, wrapped
 from omnitui.screens.palette import Palette
+from omnitui.screens.widgets import stages
 from omnitui.screens.widgets.lines import Pane
+
+_MIN_STAGES_BAR = 10
+_LOADING = {"words": "preparing word search", "meaning": "loading the model"}
 
 
 class MemoryPart(NamedTuple):
@@ -47,38 +51,64 @@ class StatusPane(Pane):
 
 
 class IndexPane(StatusPane):
-    heading = "Index"
+    def title(self) -> Text:
+        return stages.with_time_left("Index", self.status)
 
     def footnote(self) -> Text:
-        return Text(self.status.model and f"{self.status.model} on {self.status.backend}")
+        status = self.status
+        if status.download and stages.is_under_way(status):
+            return download_terms(status.download, self.palette)
+        return Text(status.model and f"{status.model} on {status.backend}")
 
     def body(self, width: int, height: int) -> list[Text]:
         status, palette = self.status, self.palette
+        error = wrapped(Text.styled(sanitize(status.error), palette.error), width)
+        if stages.is_under_way(status):
+            lines = [stages.counts_line(status.stages, palette, width), self._activity(width)]
+            return [*filter(None, lines), *error]
         if stall_reason := self.stall_reason():
             return [progress_line(status, palette, width), stall_reason]
         if status.phase == "error":
-            return wrapped(Text.styled(sanitize(status.error), palette.error), width)
-        if download := status.download:
-            about = dotted(palette, sanitize(download.licence), sanitize(download.name))
-            return [progress_line(status, palette, width), about]
-        work = status.work
+            return error
+        if status.download:
+            return [progress_line(status, palette, width), download_terms(status.download, palette)]
+        return [progress_line(status, palette, width), self._facts(width)]
+
+    def _activity(self, width: int) -> Text:
+        """The line under the stages."""
+        status, palette = self.status, self.palette
+        if status.download:
+            return stages.download_line(status.download, palette, width)
+        if (stall_reason := self.stall_reason()) or status.phase == "error":
+            return stall_reason
+        if status.phase == "idle":
+            return _idle_line(status, palette)
+        facts = self._facts(width - max(_MIN_STAGES_BAR, width // 3))
+        room = width - facts.cell_len - bool(facts)
+        return Text.assemble(stages.stacked_bar(status, palette, room), " " * bool(facts), facts)
+
+    def _facts(self, width: int) -> Text:
+        """As many as fit, the most important first."""
+        status, palette, work = self.status, self.palette, self.status.work
         chunks = work.chunks_reused + work.chunks_encoded
-        busy = status.phase == "indexing"
-        facts = dotted(
-            palette,
+        busy = status.phase != "idle"
+        speed = status.tokens_per_second if busy else 0
+        parts: list[Text | str] = [
             Text.styled(f"{status.failed:,} failed" if status.failed else "", palette.error),
-            f"{rounded(status.tokens_per_second)} tokens/s"
-            if busy and status.tokens_per_second
-            else "",
+            _LOADING.get(status.loading, ""),
+            f"{rounded(speed)} tokens/s" if speed else "",
             f"{work.chunks_reused / chunks:.0%} reused" if work.chunks_reused else "",
             counted(status.chunks, "passage") if status.chunks and not busy else "",
-        )
-        if busy and not status.tokens_per_second:
-            facts = dotted(palette, facts, name_of(status.current))
-        elif busy and (room := min(16, width - facts.cell_len - 1)) >= 4:
+        ]
+        while (facts := dotted(palette, *parts)).cell_len > width and parts:
+            parts.pop()
+        if speed and (room := min(16, width - facts.cell_len - 1)) >= 4:
             (spark,) = sparkline(status.throughput, room)
-            facts = Text.assemble((spark, palette.primary), " " * bool(spark), facts)
-        return [progress_line(status, palette, width), facts]
+            return Text.assemble((spark, palette.primary), " " * bool(spark), facts)
+        if busy and not speed and status.current:
+            # Of a fixed width, or the bar beside it would jump with each name.
+            return fit(dotted(palette, facts, name_of(status.current)), width)
+        return facts
 
 
 class MemoryPane(StatusPane):
@@ -100,9 +130,8 @@ class MemoryPane(StatusPane):
 def progress_line(status: Status, palette: Palette, width: int) -> Text:
     """What the indexer is doing, in one line."""
     if status.download:
-        done, total = status.download.done, status.download.total
-        text = f"Downloading {size_text(done)} / {size_text(total)}"
-    elif status.phase in ("scanning", "indexing") and status.progress.total:
+        return stages.download_line(status.download, palette, width)
+    if status.phase in ("scanning", "indexing") and status.progress.total:
         done, total = status.progress.done, status.progress.total
         left = " · on hold" if status.hold else ""
         if status.seconds_left is not None:
@@ -118,9 +147,13 @@ def progress_line(status: Status, palette: Palette, width: int) -> Text:
         doing = "Starting…" if status.phase == "starting" else "Looking for files…"
         return Text.styled(doing, palette.muted)
     room = width - len(text) - 1
-    if room < 4:
+    if room < stages.MIN_BAR_CELLS:
         return Text(text)
     return Text.assemble(bar(palette, done / max(1, total), room, palette.primary), " ", text)
+
+
+def download_terms(download: Download, palette: Palette) -> Text:
+    return dotted(palette, sanitize(download.licence), sanitize(download.name))
 
 
 def _idle_line(status: Status, palette: Palette) -> Text:
@@ -128,12 +161,13 @@ def _idle_line(status: Status, palette: Palette) -> Text:
     offline = sum(root.offline for root in status.roots)
     if not status.roots:
         return Text.styled("No folders yet", palette.muted)
+    complete = status.coverage.complete
     return dotted(
         palette,
-        Text.styled("" if paused or offline else "✓ Up to date", palette.good),
+        Text.styled("✓ Up to date" if complete and not (paused or offline) else "", palette.good),
         Text.styled(f"{paused} paused" if paused else "", palette.warning),
         Text.styled(f"{offline} offline" if offline else "", palette.warning),
-        Text(counted(status.files, "file")),
+        Text(counted(status.files, "file") if complete else str(status.coverage)),
     )
 
 
