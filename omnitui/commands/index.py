@@ -8,11 +8,12 @@ from omnitui.commands.attached import attached
 from omnitui.commands.progress import Display, show_progress
 from omnitui.engine.api import EngineApi
 from omnitui.engine.status import IndexReport
-from omnitui.errors import BadInput, ModelMismatch
+from omnitui.errors import BadCheckpoint, BadInput, CapTooSmall, ModelMismatch, ModelUnavailable
 from omnitui.printable import counted, duration_text, short_path
 from omnitui.settings import Settings
 
 _FAILURES_SHOWN = 10
+_SEARCHABLE = "Names and words can be searched already."
 
 
 def run(arguments: CommandLine) -> int:
@@ -41,8 +42,13 @@ async def _index(
         if retry:
             await engine.retry()
         display = Display(bar=True)
-        async with show_progress(engine, display):
-            report = await engine.index(rebuild=rebuild)
+        try:
+            async with show_progress(engine, display):
+                report = await engine.index(rebuild=rebuild)
+        except (ModelUnavailable, BadCheckpoint, CapTooSmall) as error:
+            if not (await engine.status()).stages.read:
+                raise
+            raise type(error)(error.message, f"{error.mend} {_SEARCHABLE}".lstrip()) from error
         await _report_problems(engine, display)
         return report
 

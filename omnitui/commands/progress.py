@@ -7,12 +7,13 @@ from collections.abc import AsyncIterator
 
 from omnitui.commands import terminal
 from omnitui.engine.api import EngineApi
-from omnitui.engine.status import Status
+from omnitui.engine.status import Download, Status
 from omnitui.errors import OmniError
 from omnitui.printable import duration_text, printable, size_text
 
 _FRAME_SECONDS = 0.1
 _BAR_CELLS = 24
+_MIN_BAR_CELLS = 8
 
 
 class Display:
@@ -30,7 +31,8 @@ class Display:
         self._line = ""
 
     def show(self, status: Status) -> None:
-        if download := status.download:
+        # The note waits for the size, which comes before the first byte.
+        if (download := status.download) and (download.total or download.done):
             facts = (download.total and size_text(download.total), download.licence)
             details = ", ".join(fact for fact in facts if fact)
             self.note(f"Downloading {download.name}" + f" ({details})" * bool(details))
@@ -40,8 +42,10 @@ class Display:
             self.note(status.error)
         if self._errors and status.hold:
             self.note(f"Indexing is on hold: {status.hold}. `omnitui index` does not wait.")
-        if self._live:
-            self._draw(progress_line(status) if self._bar or status.download else "")
+        if self._live and self._bar:
+            self._draw(progress_line(status, terminal.columns(sys.stderr) - 1))
+        elif self._live:
+            self._draw(_download_line(status.download) if status.download else "")
 
     def note(self, text: str) -> None:
         if text not in self._noted:
@@ -77,24 +81,51 @@ async def show_progress(engine: EngineApi, display: Display) -> AsyncIterator[No
         display.clear()
 
 
-def progress_line(status: Status) -> str:
-    if download := status.download:
-        sizes = f"{size_text(download.done)} / {size_text(download.total)}"
-        return f"{_bar(download.done, download.total)} {sizes}"
-    done, total = status.progress.done, status.progress.total
-    if not total:
+def progress_line(status: Status, width: int) -> str:
+    """As much as fits in `width`: the counts, the time left and a download come first."""
+    download, (done, total) = status.download, (status.progress.done, status.progress.total)
+    if status.stages.named:
+        parts = [f"{count:,} {name}" for name, count in vars(status.stages).items()]
+    elif download:
+        return _download_line(download)
+    elif total:  # an owner of an older release counts no stages
+        parts = [f"{done:,} / {total:,} files"]
+    else:
         return "Looking for files" if status.phase == "scanning" else "Starting"
-    parts = [f"{_bar(done, total)} {done:,} / {total:,} files"]
+
+    def room(*more: str) -> int:
+        return width - len("  ".join([*parts, *more]))
+
     if status.seconds_left is not None:
         parts.append(f"{duration_text(status.seconds_left)} left")
-    if status.tokens_per_second:
-        parts.append(f"{status.tokens_per_second:,.0f} tokens/s")
-    if status.failed:
-        parts.append(f"{status.failed:,} failed")
-    return "  ".join(parts)
+    if download:
+        text = f"download {_sizes(download)}".rstrip()
+        if room(text) < 0 and download.total:
+            text = f"download {100 * download.done // download.total}%"
+        parts.append(text)
+    failed = f"{status.failed:,} failed" if status.failed else ""
+    speed = f"{status.tokens_per_second:,.0f} tokens/s" if status.tokens_per_second else ""
+    for extra in (failed, speed):
+        if extra and room(extra) > _MIN_BAR_CELLS:
+            parts.append(extra)
+    cells = min(_BAR_CELLS, room() - 1)
+    bar = f"{_bar(done, total, cells)} " if cells >= _MIN_BAR_CELLS else ""
+    return bar + "  ".join(parts)
 
 
-def _bar(done: int, total: int) -> str:
+def _download_line(download: Download) -> str:
+    if not download.total:
+        return f"Downloading {download.name} {_sizes(download)}".rstrip()
+    return f"{_bar(download.done, download.total, _BAR_CELLS)} {_sizes(download)}"
+
+
+def _sizes(download: Download) -> str:
+    if download.total:
+        return f"{size_text(download.done)} / {size_text(download.total)}"
+    return size_text(download.done) if download.done else ""
+
+
+def _bar(done: int, total: int, cells: int) -> str:
     full, empty = "█░" if (sys.stderr.encoding or "").lower().startswith("utf") else "#-"
-    cells = min(_BAR_CELLS, _BAR_CELLS * done // max(total, 1))
-    return full * cells + empty * (_BAR_CELLS - cells)
+    filled = min(cells, cells * done // max(total, 1))
+    return full * filled + empty * (cells - filled)

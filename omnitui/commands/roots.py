@@ -36,6 +36,8 @@ def root_fields(roots: list[dict[str, Any]]) -> dict[str, Any]:
 
 def root_line(root: dict[str, Any]) -> str:
     states = [state for state in ("paused", "offline") if root[state]]
+    if (left := root["progress"]["total"] - root["progress"]["done"]) > 0:
+        states.insert(0, f"{left:,} to go")
     facts = ", ".join([counted(root["files"], "file"), *states])
     return f"{terminal.shown_path(root['path'])}  ({facts})"
 

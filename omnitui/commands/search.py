@@ -42,8 +42,8 @@ def run(arguments: CommandLine) -> int:
     with Session(arguments) as session:
         if arguments.flag("stdin"):
             return _answer_lines(arguments, session, limit)
-        hits = _search(session, query, limit, like)
-        _print(arguments, query, hits)
+        hits, notices = _search(session, query, limit, like)
+        _print(arguments, query, hits, notices)
         if not hits:
             terminal.note(_why_nothing(session.call("status")))
     return 0 if hits else 1
@@ -55,25 +55,29 @@ def _answer_lines(arguments: CommandLine, session: Session, limit: int) -> int:
     for line in sys.stdin.buffer:
         query = os.fsdecode(line).removeprefix("\ufeff").strip()
         hits: list[HitFields] = []
+        notices: list[str] = []
         extra = {}
         try:
             if query:
-                hits = _search(session, query, limit)
+                hits, notices = _search(session, query, limit)
         except BadQuery as error:
             terminal.print_error(error)
             refused, extra = True, {"error": str(error)}
         found = found or bool(hits)
-        _print(arguments, query, hits, **extra)
+        _print(arguments, query, hits, notices, **extra)
         if not arguments.flag("json"):
             print(end="\0" if arguments.flag("print0") else "\n", flush=True)
     return 2 if refused else 0 if found else 1
 
 
-def _search(session: Session, query: str, limit: int, like: str | None = None) -> list[HitFields]:
+def _search(
+    session: Session, query: str, limit: int, like: str | None = None
+) -> tuple[list[HitFields], list[str]]:
+    """The hits and the notices. An owner of an older release gives no notices."""
     if _RELATIVE_FOLDER.search(query):
         query = _resolve_folders(query, [root["path"] for root in session.call("roots")])
-    hits: list[HitFields] = session.call("search", query=query, limit=limit, like=like)["hits"]
-    return hits
+    results = session.call("search", query=query, limit=limit, like=like)
+    return results["hits"], results.get("notices", [])
 
 
 def _resolve_folders(query: str, roots: list[str]) -> str:
@@ -92,15 +96,22 @@ def _resolve_folders(query: str, roots: list[str]) -> str:
     return query
 
 
-def _print(arguments: CommandLine, query: str, hits: list[HitFields], **more: str) -> None:
+def _print(
+    arguments: CommandLine, query: str, hits: list[HitFields], notices: list[str], **more: str
+) -> None:
     if arguments.flag("json"):
         results = [{name: hit[name] for name in _FIELDS} for hit in hits]
-        terminal.print_json({"query": query, "results": results, **more})
-    elif arguments.flag("print0"):
+        terminal.print_json({"query": query, "results": results, "notices": notices, **more})
+        return
+    if arguments.flag("print0"):
         sys.stdout.buffer.write(b"".join(os.fsencode(hit["path"]) + b"\0" for hit in hits))
     else:
         layout = _for_terminal if sys.stdout.isatty() else _for_pipe
         sys.stdout.write("".join(map(layout, hits)))
+    if notices:
+        sys.stdout.flush()  # so that they follow the hits where both streams go to one place
+    for notice in notices:
+        terminal.note(notice)
 
 
 def _for_pipe(hit: HitFields) -> str:
@@ -140,4 +151,9 @@ def _why_nothing(status: dict[str, Any]) -> str:
         return "Nothing is indexed yet. Run `omnitui index DIR`."
     if status["phase"] in ("downloading", "scanning", "indexing"):
         return "No match so far. Indexing is still under way."
-    return "No match." if status["files"] else "The index is empty. Run `omnitui index`."
+    # An owner of an older release has neither stages nor coverage.
+    if not (status["files"] or status.get("stages", {}).get("named")):
+        return "The index is empty. Run `omnitui index`."
+    if any(share < 1 for share in status.get("coverage", {}).values()):
+        return "No match so far. Indexing is not finished: see `omnitui status`."
+    return "No match."

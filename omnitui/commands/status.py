@@ -7,11 +7,13 @@ from omnitui.commands.arguments import CommandLine, absolute
 from omnitui.commands.roots import root_fields, root_line
 from omnitui.commands.session import Session
 from omnitui.commands.terminal import shown_path
-from omnitui.printable import counted, printable, size_text
+from omnitui.engine.results import Coverage
+from omnitui.printable import counted, duration_text, printable, size_text
 
 _FIELDS = ("model", "backend", "files", "chunks", "failed", "dim", "error", "notices")
-_OWNER_FIELDS = ("phase", "progress", "memory", "hold")
+_OWNER_FIELDS = ("phase", "progress", "memory", "hold", "seconds_left", "download", "loading")
 _FAILURES_SHOWN = 10
+_UNFINISHED = {"named": "only named", "read": "read, not yet understood"}
 
 
 def run(arguments: CommandLine) -> int:
@@ -19,11 +21,12 @@ def run(arguments: CommandLine) -> int:
     with Session(arguments) as session:
         status = session.call("status")
         answer = {name: status[name] for name in _FIELDS} | root_fields(status["roots"])
+        answer |= _stage_fields(status)
         answer["owner_pid"] = session.owner_pid
         if session.owner_pid:
             answer |= {name: status.get(name) for name in _OWNER_FIELDS}
         if paths:
-            answer["paths"] = session.call("path_status", paths=paths)
+            answer["paths"] = list(map(_with_stage, session.call("path_status", paths=paths)))
         else:
             answer["failures"] = session.call("failures")
     if arguments.flag("json"):
@@ -38,11 +41,28 @@ def run(arguments: CommandLine) -> int:
     return 0
 
 
+def _stage_fields(status: dict[str, Any]) -> dict[str, Any]:
+    """An owner of an older release counts no stages: it takes a file through all three at once."""
+    stages = status.get("stages", {})
+    return {
+        "stages": {
+            name: stages[name] if stages.get("named") else status["files"]
+            for name in ("named", "read", "understood")
+        },
+        "coverage": status.get("coverage") or vars(Coverage()),
+    }
+
+
+def _with_stage(file: dict[str, Any]) -> dict[str, Any]:
+    return file | {"stage": file.get("stage") or ("understood" if file["indexed"] else None)}
+
+
 def _file_state(file: dict[str, Any]) -> str:
-    state = "not indexed"
+    stage = _UNFINISHED.get(file["stage"], file["stage"])
+    state = stage or "not indexed"
     if file["indexed"]:
         freshness = "up to date" if file["up_to_date"] else "out of date"
-        facts = ("indexed", freshness, file["kind"], counted(file["chunk_count"], "chunk"))
+        facts = ("indexed", freshness, file["kind"], counted(file["chunk_count"], "chunk"), stage)
         state = ", ".join(filter(None, facts))
     return f"{state}. {file['reason']}" if file["reason"] else state
 
@@ -55,11 +75,24 @@ def _summary(status: dict[str, Any]) -> dict[str, list[str]]:
     return {
         "Model": [f"{status['model']} on {status['backend']}"],
         "Index": [f"{', '.join(counts)}, {status['failed']:,} failed"],
+        "Stages": [_stages_line(status)],
         "Engine": [_engine_line(status)],
+        "Download": [_download_line(status["download"])] if status.get("download") else [],
         "Roots": list(map(root_line, status["root_details"])) or ["none: run `omnitui index DIR`"],
         "Failures": failures,
         "Notes": [each for each in (status["error"], *status["notices"]) if each],
     }
+
+
+def _stages_line(status: dict[str, Any]) -> str:
+    counts = ", ".join(f"{count:,} {name}" for name, count in status["stages"].items())
+    coverage = Coverage(status["coverage"]["words"], status["coverage"]["meaning"])
+    return counts if coverage.complete else f"{counts} ({coverage})"
+
+
+def _download_line(download: dict[str, Any]) -> str:
+    total = f" of {size_text(download['total'])}" if download["total"] else ""
+    return f"{download['name']}, {size_text(download['done'])}{total}"
 
 
 def _engine_line(status: dict[str, Any]) -> str:
@@ -68,6 +101,8 @@ def _engine_line(status: dict[str, Any]) -> str:
     activity, progress, memory = status["phase"], status["progress"], status["memory"]
     if activity == "indexing":
         activity += f" {progress['done']:,} / {progress['total']:,} files"
+    if status["seconds_left"] and status["phase"] != "idle":
+        activity += f", {duration_text(status['seconds_left'])} left"
     if status["hold"]:
         activity += f", on hold ({status['hold']})"
     use = f"{size_text(memory['measured'])} of {size_text(memory['cap'])}"

@@ -88,6 +88,8 @@ def test_status_and_roots(notes, run):
     paths = run("status", notes / "lease.txt", notes / "bread.md", __file__, "--json")["paths"]
     states = [(each["indexed"], each["up_to_date"], bool(each["reason"])) for each in paths]
     assert states == [(True, True, False), (True, False, True), (False, False, True)]
+    assert (paths[0]["stage"], paths[2]["stage"]) == ("understood", None)
+    assert status["stages"] == {"named": 4, "read": 4, "understood": 4}
     assert (paths[0]["kind"], paths[0]["chunk_count"]) == ("text", 1)
     assert "paused" in run("roots", "pause", notes)
     assert "paused" not in run("roots", "resume", notes)
@@ -166,6 +168,7 @@ def other_weights(folder):
 
 def test_a_download_is_announced_once_with_its_size_and_licence(capsys):
     display = Display()
+    display.show(Status("m", "cpu", download=Download("nano", 0, 0, "CC-BY-NC-4.0")))
     for done in (0, 10**9):
         display.show(
             Status("m", "cpu", download=Download("nano", done, 19 * 10**8, "CC-BY-NC-4.0"))
@@ -175,10 +178,11 @@ def test_a_download_is_announced_once_with_its_size_and_licence(capsys):
 
 def test_the_bar_is_drawn_only_on_a_terminal(capsys, monkeypatch):
     status = Status("m", "cpu", progress=Progress(500, 2000), seconds_left=240, failed=3)
-    assert progress_line(status) == "█" * 6 + "░" * 18 + " 500 / 2,000 files  4 min left  3 failed"
+    line = "█" * 6 + "░" * 18 + " 500 / 2,000 files  4 min left  3 failed"
+    assert progress_line(status, 79) == line
     Display(bar=True).show(status)
     assert capsys.readouterr().err == ""
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")
     Display(bar=True).show(status)
-    assert capsys.readouterr().err == terminal.ERASE_LINE + progress_line(status)
+    assert capsys.readouterr().err == terminal.ERASE_LINE + line

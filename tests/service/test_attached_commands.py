@@ -82,7 +82,7 @@ def test_stdin_answers_each_line_at_once(served):
             return json.loads(search.stdout.readline())
 
         assert ask(b"\xef\xbb\xbfrent\r\n")["query"] == "rent"
-        assert ask(b"\n") == {"query": "", "results": []}
+        assert ask(b"\n") == {"query": "", "results": [], "notices": []}
         assert "soon" in ask(b"after:soon\n")["error"]
         assert ask(b"\xff rocket\n")["results"][0]["path"].endswith("orbit.txt")
     assert search.returncode == 2

@@ -7,6 +7,9 @@ import shutil
 from collections.abc import Iterator
 
 from omnitui.commands.diagnosis import Finding, guarded, ok_or_fault
+from omnitui.engine.engine import Engine
+from omnitui.engine.results import Coverage
+from omnitui.engine.status import Stages
 from omnitui.engine.store import health
 from omnitui.engine.store.database import connect, transaction
 from omnitui.engine.store.failures import REPAIR_HINT, explained
@@ -33,7 +36,7 @@ def encoder_of(settings: Settings) -> EncoderId | None:
 def examine(settings: Settings) -> Iterator[Finding]:
     locations = settings.locations
     yield from guarded("index", "folder", _folder(locations))
-    yield from guarded("index", "contents", _contents(locations))
+    yield from guarded("index", "contents", _contents(settings))
     yield from guarded("index", "roots", _roots(locations))
 
 
@@ -51,17 +54,25 @@ def _folder(locations: Locations) -> Iterator[Finding]:
     yield ok_or_fault("index", "folder", fault, detail, "Free some space, or use another --home.")
 
 
-def _contents(locations: Locations) -> Iterator[Finding]:
+def _contents(settings: Settings) -> Iterator[Finding]:
+    locations = settings.locations
     store = asyncio.run(_read_totals(locations.index))
     files, chunks, problems = store.counts
     for notice in store.notices:
         yield Finding("index", "contents", "fault", notice, REPAIR_HINT)
-    if store.encoder is None:
+    stages, coverage = asyncio.run(_read_stages(settings))
+    if store.encoder is None and not stages.named:
         if not store.notices:
             yield Finding("index", "contents", "note", "There is no index yet.")
         return
-    detail = f"{counted(files, 'file')} in {counted(chunks, 'chunk')}, by {store.encoder.name}"
-    yield Finding("index", "contents", "ok", detail)
+    detail = f"{counted(files, 'file')} in {counted(chunks, 'chunk')}"
+    if not coverage.complete:
+        detail = ", ".join(f"{count:,} {name}" for name, count in vars(stages).items())
+    by = f", by {store.encoder.name}" if store.encoder else ""
+    yield Finding("index", "contents", "ok", detail + by)
+    if not coverage.complete:
+        detail = f"Indexing is not finished: {coverage}."
+        yield Finding("index", "stages", "note", detail, "`omnitui index` finishes it.")
     if problems:
         detail = f"{counted(problems, 'file')} could not be indexed."
         yield Finding("index", "failures", "note", detail, "`omnitui status` gives the reasons.")
@@ -80,6 +91,18 @@ async def _read_totals(folder: str) -> Store:
     store = await Store.open(folder, read_only=True)
     await store.close()
     return store
+
+
+async def _read_stages(settings: Settings) -> tuple[Stages, Coverage]:
+    """Whatever keeps an engine from opening has a finding of its own."""
+    with contextlib.suppress(OmniError):
+        engine = await Engine.open(settings, read_only=True)
+        try:
+            status = await engine.status()
+        finally:
+            await engine.close()
+        return status.stages, status.coverage
+    return Stages(), Coverage()
 
 
 def _damage(folder: str) -> str:
