@@ -90,6 +90,7 @@ async def _health(engine: EngineApi) -> dict[str, Any]:
             while not status.dim and status.phase not in ("downloading", "error"):
                 status = await engine.status(after=status.revision)
     known = {name: getattr(status, name) for name in ("model", "dim", "phase", "files")}
+    known |= sources.stage_fields(status)
     return {"status": "ok", "running": True, "version": __version__, **known}
 
 

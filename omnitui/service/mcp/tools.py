@@ -19,6 +19,7 @@ Block = str | bytes
 _MAX_OFFSET = 140
 _THUMBNAILS = 8
 _THUMBNAIL_EDGE = 384
+_FOUND_BY = {"named": "its name", "read": "its name and words"}
 
 
 @dataclass(frozen=True)
@@ -53,16 +54,21 @@ async def _search(engine: EngineApi, args: AgentSearch) -> ToolResult:
                 row["note"] = str(error)
     status = await engine.status()
     notes = [status.error] if status.error else []
+    notes += answer["notices"]
     if not status.roots:
         notes.append("Nothing is indexed yet. The user can run `omnitui index DIR`.")
     elif status.phase not in ("idle", "error"):
-        done, total = status.progress.done, status.progress.total
-        notes.append(
-            f"Indexing is under way ({done:,} of {total:,} files), so some may be missing."
-        )
+        counts = f"{status.progress.done:,} of {status.progress.total:,} files"
+        if status.stages.named:
+            counts = _stages_text(vars(status.stages))
+        notes.append(f"Indexing is under way ({counts}), so some may be missing.")
     if answer["more"]:
         notes.append(_next_page_hint(args.offset + len(answer["results"])))
     return answer | {"notes": notes}
+
+
+def _stages_text(stages: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {name}" for name, count in stages.items())
 
 
 def _next_page_hint(offset: int) -> str:
@@ -99,6 +105,8 @@ def _coverage(answer: ToolResult) -> Iterator[Block]:
         if row["indexed"]:
             freshness = "up to date" if row["up_to_date"] else "out of date"
             state = f"indexed ({row['kind']}, chunks: {row['chunk_count']}, {freshness})"
+        elif row["stage"] in _FOUND_BY:
+            state += f", but found by {_FOUND_BY[row['stage']]} (stage: {row['stage']})"
         yield _line(f"{row['path']}: {state}. {row['reason'] or ''}".strip())
 
 
@@ -124,6 +132,8 @@ def _sources(answer: ToolResult) -> Iterator[Block]:
         states = [each for each in ("indexing", "queued", "paused", "offline") if source[each]]
         facts = ", ".join([f"files: {source['indexed_files']:,}", *states])
         yield _line(f"{source['key']}  ({facts})")
+    if min(answer["coverage"].values()) < 1:
+        yield f"Files so far: {_stages_text(answer['stages'])}."
 
 
 _TOOLS = (

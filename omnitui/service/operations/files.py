@@ -76,7 +76,9 @@ async def file_status(engine: EngineApi, args: Files) -> dict[str, Any]:
         fields = ["indexed", "up_to_date", "kind", "chunk_count", "reason"]
         if status.reason != OUTSIDE:
             fields += ["exists", "indexed_at"]
-        rows.append({"path": path} | {name: getattr(status, name) for name in fields})
+        row = {"path": path} | {name: getattr(status, name) for name in fields}
+        # An owner of an older release names no stage.
+        rows.append(row | {"stage": status.stage or ("understood" if status.indexed else None)})
     return {"files": rows}
 
 
@@ -116,14 +118,19 @@ async def fresh_tags(
 async def read_file(engine: EngineApi, args: ReadFile) -> dict[str, Any]:
     """A part of `text`, or a JPEG as `image`."""
     ((_, status),) = await _statuses(engine, [args.path])
-    if not status.indexed:
-        raise NotAllowed(f"{args.path} is not in the index.", status.reason or "")
+    if not _is_read(status):
+        what = "is in the index only by name" if status.stage else "is not in the index"
+        raise NotAllowed(f"{args.path} {what}.", status.reason or "")
     if not (args.max_edge or args.region or (status.kind == "image" and args.offset is None)):
         excerpt = await _excerpt(engine, status.path, args)
         if excerpt.text or status.kind not in _TAGGABLE:
             return vars(excerpt) | {"path": args.path}
     image = await picture(engine, status.path, args.place, args.max_edge, args.region)
     return {"path": args.path, "locator": args.place, "image": image}
+
+
+def _is_read(status: PathStatus) -> bool:
+    return status.indexed or status.stage == "read"
 
 
 async def _excerpt(engine: EngineApi, path: str, args: ReadFile) -> Excerpt:
@@ -177,7 +184,7 @@ async def _statuses(engine: EngineApi, paths: list[str]) -> list[tuple[str, Path
     rows = []
     for each, status in zip(located, statuses, strict=True):
         # The index keeps a file whose drive is away.
-        kept = status.indexed and not status.exists and not each.behind_link
+        kept = _is_read(status) and not status.exists and not each.behind_link
         if each.refusal and not kept:
             status = PathStatus(each.path, reason=each.refusal)
         rows.append((each.given, status))

@@ -89,6 +89,8 @@ async def search(engine: EngineApi, args: Search) -> dict[str, Any]:
         # Only as many files are ranked as it takes to know whether another page follows.
         "ranked": args.offset + len(results.hits) + results.more if results.hits else 0,
         "more": results.more,
+        "notices": list(results.notices),
+        "coverage": vars(results.coverage),
     }
 
 

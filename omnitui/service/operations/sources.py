@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator
 
 from omnitui.engine.api import EngineApi
+from omnitui.engine.status import Stages, Status
 from omnitui.errors import NotAllowed
 from omnitui.service.operations.arguments import AbsolutePath, Arguments, unescape_bytes
 from omnitui.settings import Settings
@@ -38,9 +39,18 @@ def require_permission(settings: Settings) -> None:
         )
 
 
+def stage_fields(status: Status) -> dict[str, Any]:
+    """An owner of an older release counts no stages: it takes a file through all three at once."""
+    files = status.files
+    stages = status.stages if status.stages.named else Stages(files, files, files)
+    return {"stages": vars(stages), "coverage": vars(status.coverage)}
+
+
 async def list_sources(engine: EngineApi, _: Arguments | None = None) -> dict[str, Any]:
     status = await engine.status()
-    working = status.phase in ("scanning", "indexing")
+    # Files are read with no model too.
+    reading = status.phase in ("downloading", "error") and status.coverage.words < 1
+    working = reading or status.phase in ("scanning", "indexing")
     sources = []
     for root in status.roots:
         unfinished = root.progress.done < root.progress.total and not root.paused
@@ -60,7 +70,7 @@ async def list_sources(engine: EngineApi, _: Arguments | None = None) -> dict[st
         sources.append(source)
     # Clients of omni-macos expect its two fields for Apple Photos.
     photos = {"photos_authorized": False, "available_photo_albums": []}
-    return {"indexing": working, "sources": sources, **photos}
+    return {"indexing": working, "sources": sources, **stage_fields(status), **photos}
 
 
 async def add_source(engine: EngineApi, args: AddSource) -> dict[str, Any]:
