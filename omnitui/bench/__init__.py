@@ -1,7 +1,7 @@
 """The paper's tables, reproduced by `omnitui bench`. Each name is a module with a `run`."""
 
-NEED_DATA = ("retrieval", "media")
+NEED_DATA = ("retrieval", "half", "media")
 NAMES = (
-    *("tasks", "index", "reuse", "rescan", "scan", "recall", "query", "delete", "omni"),
-    *("shaping", "memory", "crash", "soak", "ui", "map", "service", *NEED_DATA),
+    *("tasks", "first-index", "index", "reuse", "rescan", "scan", "recall", "query", "delete"),
+    *("omni", "shaping", "memory", "crash", "soak", "ui", "map", "service", *NEED_DATA),
 )

@@ -24,7 +24,7 @@ class Collection:
     """For each query, the grade of each relevant document."""
 
     @classmethod
-    def load(cls, folder: Path) -> "Collection":
+    def load(cls, folder: Path, queries_file: str = "queries.jsonl") -> "Collection":
         try:
             judgements: dict[str, dict[str, int]] = {}
             for line in _lines(folder, "qrels.tsv", "qrels/test.tsv"):
@@ -35,7 +35,7 @@ class Collection:
                 str(row["_id"]): f"{row.get('title') or ''}\n\n{row['text']}".strip() + "\n"
                 for row in _objects(folder, "corpus.jsonl")
             }
-            asked = {str(row["_id"]): row["text"] for row in _objects(folder, "queries.jsonl")}
+            asked = {str(row["_id"]): row["text"] for row in _objects(folder, queries_file)}
         except (OSError, EOFError, ValueError, KeyError, TypeError) as error:
             raise BadInput(f"{folder} is not in the BEIR layout: {error!r}.") from None
         queries = {query: text for query, text in asked.items() if query in judgements}
@@ -62,11 +62,15 @@ class Collection:
 
     async def ndcg_at_10(self, engine: Engine, written: Mapping[str, str]) -> float:
         """The mean over the queries. Other files in the index count as not relevant."""
-        rankings = []
-        for text in self.queries.values():
-            hits = (await engine.search(text, limit=_DEPTH, literal=True)).hits
-            rankings.append([written.get(hit.path, "") for hit in hits])
-        return self.mean_ndcg(rankings)
+        found = await self.first_ten(engine)
+        return self.mean_ndcg([written.get(path, "") for path in paths] for paths in found)
+
+    async def first_ten(self, engine: Engine) -> list[list[str]]:
+        """The paths that answer each query."""
+        answers = [
+            await engine.search(q, limit=_DEPTH, literal=True) for q in self.queries.values()
+        ]
+        return [[hit.path for hit in answer.hits] for answer in answers]
 
     def mean_ndcg(self, rankings: Iterable[Sequence[str]]) -> float:
         """From the ranked documents of each query, in order."""

@@ -5,6 +5,7 @@ import math
 import os
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -13,13 +14,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
+from omnitui.engine.system import usage
 from omnitui.errors import BadInput, OmniError
 from omnitui.kernels.ops import Floats
 from omnitui.settings import Settings
 
 Figures = dict[str, float]
 Ask = Callable[[dict[str, Any]], dict[str, Any]]
+
+_SAMPLE_SECONDS = 0.05
 
 
 class PeerMissing(OmniError):
@@ -134,6 +139,15 @@ def engine_process(
         except BaseException:
             process.kill()  # A benchmark that is stopped leaves no engine behind.
             raise
+
+
+def peak_memory(pid: int, stop: threading.Event) -> int:
+    """Of a process and those that it started, until `stop` is set."""
+    root, peak = psutil.Process(pid), 0
+    while not stop.wait(_SAMPLE_SECONDS):
+        children = root.children(recursive=True)
+        peak = max(peak, usage.measure([pid, *(child.pid for child in children)]))
+    return peak
 
 
 def min_cosine(left: Floats, right: Floats) -> float:

@@ -13,10 +13,9 @@ from functools import partial
 from pathlib import Path
 
 from omnitui import Engine
+from omnitui.bench import trees
 from omnitui.bench.harness import Bench, Figures, milliseconds
 from omnitui.errors import OmniError
-
-_FILES_PER_FOLDER = 20
 
 
 def run(bench: Bench) -> Figures:
@@ -24,11 +23,8 @@ def run(bench: Bench) -> Figures:
     rounds = 1 if bench.quick else 5
     tree = bench.scratch / "tree"
     for number in range(files):
-        folder = number // _FILES_PER_FOLDER
-        path = tree / f"part {folder // 50}" / f"folder {folder}" / f"note {number}.txt"
-        path.parent.mkdir(parents=True, exist_ok=True)
         # Few texts: the first pass is only the set-up.
-        path.write_text(f"This is note number {number % 100}.")
+        trees.note_path(tree, number).write_text(f"This is note number {number % 100}.")
     ours, find = asyncio.run(_passes(bench, tree, files, rounds))
     command = [sys.executable, "-m", "omnitui", "index", "--home", bench.settings.home]
     whole = partial(subprocess.run, command, check=True, capture_output=True)
@@ -43,15 +39,12 @@ def run(bench: Bench) -> Figures:
 
 
 async def _passes(bench: Bench, tree: Path, files: int, rounds: int) -> tuple[float, float]:
-    prints = ["-printf", "%s %T@ %p\n"] if sys.platform == "linux" else ["-ls"]
-    command = ["find", str(tree), "-type", "f", *prints]
-    find = partial(subprocess.run, command, check=True, stdout=subprocess.DEVNULL)
     ours, theirs = [], []
     async with Engine(bench.settings) as engine:
         await engine.add_root(str(tree))
         await engine.index()
         for _ in range(rounds):
-            theirs.append(milliseconds(find))
+            theirs.append(trees.find_ms(tree, stat=True))
             report = await engine.index()
             if report.unchanged != files:
                 raise OmniError(f"The rescan found {report.unchanged} of {files} files unchanged.")

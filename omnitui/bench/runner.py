@@ -65,7 +65,7 @@ def _one(
         scratch = Path(folder).resolve()
         own = Settings(home=str(scratch / "home")).changed(_choices(settings))
         bench = Bench(own, scratch, data, rows, quick)
-        figures = import_module(f"omnitui.bench.{name}").run(bench)
+        figures = import_module(f"omnitui.bench.{name.replace('-', '_')}").run(bench)
     return {"figures": {k: float(v) for k, v in figures.items()}, "notes": bench.notes}
 
 

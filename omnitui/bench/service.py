@@ -7,7 +7,7 @@ The load: 32 clients, each sending its next request as soon as the last is answe
 keep the indexer busy. They are split evenly between HTTP search, HTTP embeddings, MCP and the
 socket, each of which has answered once before. Any refusal or empty answer is an error. This
 process samples the server's process tree for `peak_over_cap`. `indexing_share` is the part of the
-time at which files were waiting.
+time at which files were waiting to be understood.
 """
 
 import contextlib
@@ -27,11 +27,8 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from omnitui.bench import corpus
-from omnitui.bench.harness import Bench, Figures, environment, milliseconds, percentile
-from omnitui.engine.system.usage import measure
+from omnitui.bench.harness import Bench, Figures, environment, milliseconds, peak_memory, percentile
 from omnitui.errors import OmniError
 from omnitui.service import wire
 from omnitui.service.blocking import BlockingRemote
@@ -39,7 +36,6 @@ from omnitui.service.blocking import BlockingRemote
 _CLIENTS = 32
 _APIS = ("http_search", "http_embed", "mcp", "socket")
 _BACKLOG_FILES = 150
-_SAMPLE_SECONDS = 0.05
 
 
 class _ServeProcess:
@@ -97,6 +93,8 @@ def run(bench: Bench) -> Figures:
     ):
         owner.call("add_root", path=str(library.folder))
         owner.call("index")
+        while owner.call("status")["loading"]:  # Until then a search does less, and is quicker.
+            time.sleep(0.05)
         figures = _command_line(server, queries[: 3 if bench.quick else 41])
         return figures | _load(bench, server, owner, library, queries)
 
@@ -131,14 +129,14 @@ def _load(
     busy = []
     with ThreadPoolExecutor(_CLIENTS + 1) as pool:
         try:
-            peak = pool.submit(_peak_memory, server.process.pid, stop)
+            peak = pool.submit(peak_memory, server.process.pid, stop)
             clients = [
                 pool.submit(_client, server, api, random.Random(number), queries, stop)
                 for number, api in zip(range(_CLIENTS), itertools.cycle(_APIS))
             ]
             started = time.monotonic()
             while not stop.wait(0.5) and time.monotonic() - started < seconds:
-                waiting = library.files - owner.call("status")["files"]
+                waiting = library.files - owner.call("status")["stages"]["understood"]
                 busy.append(waiting > 0)
                 library.grow(backlog - waiting)
             elapsed, after = time.monotonic() - started, owner.call("status")
@@ -158,7 +156,7 @@ def _load(
     return figures | {
         "peak_over_cap": peak.result() / after["memory"]["cap"],
         "indexing_share": statistics.fmean(busy or [0]),
-        "files_indexed": after["files"] - before["files"],
+        "files_indexed": after["stages"]["understood"] - before["stages"]["understood"],
     }
 
 
@@ -208,10 +206,3 @@ def _ask_over_http(connection: http.client.HTTPConnection, api: str, query: str)
     call = {"name": "search", "arguments": {"query": query}}
     answer = post("/mcp", jsonrpc="2.0", id=1, method="tools/call", params=call)
     return answer["result"]["structuredContent"]["results"]
-
-
-def _peak_memory(pid: int, stop: threading.Event) -> int:
-    root, peak = psutil.Process(pid), 0
-    while not stop.wait(_SAMPLE_SECONDS):
-        peak = max(peak, measure([pid, *(child.pid for child in root.children(recursive=True))]))
-    return peak
