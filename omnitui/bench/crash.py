@@ -1,16 +1,25 @@
-"""Kills an engine 100 times, at random moments of indexing, editing and compaction.
+"""Kills an engine 100 times: while it names, reads, understands and compacts.
+
+The index holds enough seeded rows to have a replica. Before each pass a folder of 100 new files
+arrives, the last one goes, a few files are edited, moved or copied, and a file that is stored in
+parts is edited or moved. In half of the passes the edits go on meanwhile. The kills are aimed at
+each stage in turn, and counted by what they left in the index (`kills_during_naming`, `_reading`,
+`_understanding`, `_compaction`). `kills_during_editing` and `_indexing` divide the first three by
+whether edits went on.
 
 After each kill the index is reopened and caught up, then compared with a fresh index of the same
-folder. `mismatches` counts those in which any chunk's text, locator or vector differs, or the
-files that answer any of ten queries. `largest_score_difference` is between those answers.
-`repairs` counts reopenings that found damage, and `orphans` workers that outlived a kill by two
-seconds.
+folder and seeded rows. `mismatches` counts those in which any chunk's text, locator or vector
+differs, or the files that answer any query; in which the replica misses a vector that is stored; or
+in which the kill hid a file that could be found before. `largest_score_difference` is between the
+answers. `repairs` counts reopenings that found damage, and `orphans` workers that outlived a kill
+by two seconds.
 """
 
 import asyncio
+import itertools
 import random
 import shutil
-import sys
+import signal
 import time
 from collections import Counter
 from pathlib import Path
@@ -19,54 +28,97 @@ import numpy as np
 import psutil
 
 from omnitui import Engine, Settings
-from omnitui.bench import corpus, inside
-from omnitui.bench.editing import Workspace
+from omnitui.bench import corpus, crash_checks, crash_victim, inside, seeded_store
+from omnitui.bench.crash_victim import PHASES, CrashFolder
 from omnitui.bench.harness import Bench, Figures, engine_process
-from omnitui.engine.store.records import StoredFile
 from omnitui.errors import OmniError
 
-_FILES = 16
-_PHASES = ("indexing", "editing", "compaction")
+_COUNTED = ("kills", "mismatches", "repairs", "orphans")
 
 
 def run(bench: Bench) -> Figures:
-    folder = bench.scratch / "files"
-    Workspace(folder, _FILES, seed=0).fill()
-    queries = corpus.queries(10)
-    generator = random.Random(0)
-    counts = Counter(dict.fromkeys(("kills", "mismatches", "repairs", "orphans"), 0))
+    files = CrashFolder(bench.scratch / "files", seed=0)
+    files.fill()
+    seeded = bench.settings.changed({"home": bench.scratch / "seeded"})
+    fresh = bench.settings.changed({"home": bench.scratch / "fresh"})
+    asyncio.run(_seed(seeded, bench.scratch / "first", files.folder))
+    shutil.copytree(seeded.home, bench.settings.home)
+    killer, queries = _Killer(bench.settings, files.folder), corpus.queries(10)
+    during = (f"kills_during_{each}" for each in (*PHASES, "indexing", "editing"))
+    counts = Counter(dict.fromkeys((*_COUNTED, *during), 0))
     largest = 0.0
-    for number in range(bench.rows or (3 if bench.quick else 100)):
-        phase, orphans = _kill(bench.settings, folder, number, generator)
-        same, repaired, difference = asyncio.run(_check(bench, folder, queries))
-        largest = max(largest, difference)
-        counts.update(kills=1, mismatches=not same, repairs=repaired, orphans=orphans)
-        counts[f"kills_during_{phase}"] += 1
+    while (number := counts["kills"]) < (bench.rows or (len(PHASES) if bench.quick else 100)):
+        editing = bool(number // len(PHASES) % 2)
+        # A file that is rewritten during a pass may be read just when it is empty.
+        before = [] if editing else files.notes()
+        orphans = killer.kill(PHASES[number % len(PHASES)], editing)
+        shutil.rmtree(fresh.home, ignore_errors=True)
+        shutil.copytree(seeded.home, fresh.home)
+        verdict = asyncio.run(crash_checks.check(bench.settings, fresh, files, before, queries))
+        if verdict.faults:
+            bench.note(f"Kill {number + 1}, during {verdict.phase}: {'; '.join(verdict.faults)}.")
+        largest = max(largest, verdict.score_difference)
+        counts.update(mismatches=bool(verdict.faults), repairs=verdict.repaired)
+        if orphans is not None:
+            counts.update({"kills": 1, "orphans": orphans, f"kills_during_{verdict.phase}": 1})
+            if verdict.phase != "compaction":
+                counts["kills_during_editing" if editing else "kills_during_indexing"] += 1
     return {**counts, "largest_score_difference": largest}
 
 
-def _kill(settings: Settings, folder: Path, seed: int, generator: random.Random) -> tuple[str, int]:
-    """Waits for one phase to start, then for a random part of the time that it last took."""
-    wanted = _PHASES[seed % len(_PHASES)]
-    with engine_process(__name__, settings, folder, seed + 1) as victim:
-        assert victim.stdout is not None
-        phases: list[str] = []
-        starts: list[float] = []
-        while phases.count(wanted) < 2:
-            if not (line := victim.stdout.readline()):
-                raise OmniError("The engine ended before it could be killed.")
-            phases.append(line.strip())
-            starts.append(time.perf_counter())
-            if len(phases) == len(_PHASES):
-                workers = psutil.Process(victim.pid).children(recursive=True)
-        first = phases.index(wanted)
-        time.sleep(generator.random() * min(0.5, starts[first + 1] - starts[first]))
-        victim.kill()
-        phase = [wanted, *victim.stdout.read().split()][-1]
-    deadline = time.monotonic() + 2
-    while (alive := sum(map(_is_alive, workers))) and time.monotonic() < deadline:
-        time.sleep(0.02)
-    return phase, alive
+async def _seed(settings: Settings, first: Path, folder: Path) -> None:
+    """An index with a replica, and with `folder` as a root that no pass has seen."""
+    corpus.write_documents(first, 1, 500)
+    async with Engine(settings) as engine:
+        await engine.add_root(str(first))
+        await engine.index()  # which makes the index the encoder's own
+        store, dim = inside.store_of(engine), (await engine.status()).dim
+        generator = np.random.default_rng(0)
+        for batch in itertools.count():
+            await store.put(seeded_store.filler(generator, batch, dim))
+            await store.maintain()
+            if store.rows().scan == "replica":
+                break
+        await engine.add_root(str(folder))
+
+
+class _Killer:
+    def __init__(self, settings: Settings, folder: Path) -> None:
+        self._settings = settings
+        self._folder = folder
+        self._random = random.Random(0)
+        self._seconds: dict[str, float] = {}
+        """What each phase took when it was last seen whole."""
+        self.kill("", editing=False)
+
+    def kill(self, phase: str, editing: bool) -> int | None:
+        """At a random moment of `phase`. The workers that outlive it, or None if it ended first."""
+        arguments = self._folder, self._random.randrange(10**9), int(editing)
+        workers = []
+        with engine_process(crash_victim.__name__, self._settings, *arguments) as victim:
+            assert victim.stdout is not None
+            last, started = "", 0.0
+            for line in victim.stdout:
+                now = time.perf_counter()
+                self._seconds[last] = now - started
+                last, started = line.strip(), now
+                if last == phase:
+                    time.sleep(self._random.random() * self._seconds[phase])
+                    # It is stopped first, since listing its workers takes as long as a phase may.
+                    victim.send_signal(signal.SIGSTOP)
+                    if victim.returncode is None:
+                        workers = psutil.Process(victim.pid).children(recursive=True)
+                    victim.kill()
+                    last = [last, *victim.stdout.read().split()][-1]
+                    break
+        if victim.returncode not in (0, -signal.SIGKILL):
+            raise OmniError("The engine failed before it could be killed.")
+        if last == crash_victim.DONE:
+            return None
+        deadline = time.monotonic() + 2
+        while (alive := sum(map(_is_alive, workers))) and time.monotonic() < deadline:
+            time.sleep(0.02)
+        return alive
 
 
 def _is_alive(process: psutil.Process) -> bool:
@@ -74,59 +126,3 @@ def _is_alive(process: psutil.Process) -> bool:
         return process.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
-
-
-async def _check(bench: Bench, folder: Path, queries: list[str]) -> tuple[bool, bool, float]:
-    fresh_home = bench.scratch / "fresh"
-    shutil.rmtree(fresh_home, ignore_errors=True)
-    fresh_settings = bench.settings.changed({"home": fresh_home})
-    async with Engine(bench.settings) as reopened, Engine(fresh_settings) as fresh:
-        repaired = bool((await reopened.status()).notices)
-        await fresh.add_root(str(folder))
-        await asyncio.gather(reopened.index(), fresh.index())
-        ours, theirs = inside.store_of(reopened), inside.store_of(fresh)
-        same = ours.counts == theirs.counts
-        for path in map(str, folder.glob("*/*.txt")):
-            same &= _same_file(await ours.load(path), await theirs.load(path))
-        differences = [0.0]
-        for query in queries:
-            a, b = [await _scores(engine, query) for engine in (reopened, fresh)]
-            same &= a.keys() == b.keys()
-            differences += [abs(a[path] - b[path]) for path in a.keys() & b.keys()]
-    return same, repaired, max(differences)
-
-
-async def _scores(engine: Engine, query: str) -> dict[str, float]:
-    return {hit.path: hit.score for hit in (await engine.search(query)).hits}
-
-
-def _same_file(ours: StoredFile | None, theirs: StoredFile | None) -> bool:
-    if ours is None or theirs is None or len(ours.chunks) != len(theirs.chunks):
-        return False
-    return all(
-        (a.text, a.locator) == (b.text, b.locator) and np.dot(a.vector, b.vector) > 0.99
-        for a, b in zip(ours.chunks, theirs.chunks, strict=True)
-    )
-
-
-async def _work_until_killed(folder: Path, seed: int) -> None:
-    workspace = Workspace(folder, _FILES, seed)
-    async with Engine() as engine:
-        await engine.add_root(str(folder))
-        while True:
-            print("indexing", flush=True)
-            for _ in range(8):
-                workspace.edit()
-            await engine.index()
-            print("editing", flush=True)
-            indexing = asyncio.create_task(engine.index())
-            for _ in range(8):
-                workspace.edit()
-                await asyncio.sleep(0.01)
-            await indexing
-            print("compaction", flush=True)
-            await inside.store_of(engine).compact()
-
-
-if __name__ == "__main__":
-    asyncio.run(_work_until_killed(Path(sys.argv[1]), int(sys.argv[2])))

@@ -1,16 +1,30 @@
 """The parts of an engine that benchmarks must reach, and that the library does not promise."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from omnitui import Engine
 from omnitui.engine.encoder.base import Vectors
+from omnitui.engine.store.records import ChunkRecord
 from omnitui.engine.store.store import Store
 
 
 def store_of(engine: Engine) -> Store:
     return engine._runtime.store
+
+
+async def parts_of(engine: Engine, path: str) -> list[int]:
+    store: Any = store_of(engine)
+    return list(await store.parts(path))
+
+
+async def chunks_of(engine: Engine, path: str) -> list[ChunkRecord]:
+    """Of all its parts, in order."""
+    store: Any = store_of(engine)
+    parts = [await store.load(path, number) for number in await parts_of(engine, path)]
+    return [chunk for part in parts if part for chunk in part.chunks]
 
 
 async def tokens_encoded(engine: Engine) -> int:

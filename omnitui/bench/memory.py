@@ -17,12 +17,10 @@ import numpy as np
 import psutil
 
 from omnitui import Engine, Settings
-from omnitui.bench import corpus, inside, samples
+from omnitui.bench import corpus, inside, samples, seeded_store
 from omnitui.bench.harness import Bench, Figures, engine_process
 from omnitui.bench.random_checkpoint import write_checkpoint
 from omnitui.engine.encoder.omni.variants import VARIANTS
-from omnitui.engine.search.similar import unit
-from omnitui.engine.store.records import ChunkRecord, FileRecord, StoredFile
 from omnitui.engine.system import usage
 from omnitui.errors import OmniError
 from omnitui.settings import parse_size
@@ -104,9 +102,8 @@ async def _outgrow_the_exact_scan(engine: Engine) -> None:
     status, store = await engine.status(), inside.store_of(engine)
     generator = np.random.default_rng(0)
     rows = status.memory.cap // 4 // (2 * status.dim) * 11 // 10
-    for batch in range(rows // 2000 + 1):
-        vectors = unit(generator.standard_normal((20, 100, status.dim), np.float32))
-        await store.put([_filler(batch * 20 + n, each) for n, each in enumerate(vectors)])
+    for batch in range(rows // seeded_store.FILLER_ROWS + 1):
+        await store.put(seeded_store.filler(generator, batch, status.dim))
     while await store.maintain():
         pass
     await engine.search("a query through the replica")
@@ -115,11 +112,6 @@ async def _outgrow_the_exact_scan(engine: Engine) -> None:
     await store.remove_under("/filler/0")
     await store.compact()
     await engine.search("a query after the compaction")
-
-
-def _filler(number: int, vectors: np.ndarray) -> StoredFile:
-    chunks = (ChunkRecord(number << 8 | n, "", "", "picture", v) for n, v in enumerate(vectors))
-    return StoredFile(FileRecord(f"/filler/{number % 2}/{number}", 1, 1, "video"), tuple(chunks))
 
 
 if __name__ == "__main__":

@@ -21,6 +21,8 @@ from omnitui.printable import size_text
 DIM = 768
 EXTENSIONS = ("md", "py", "pdf", "txt", "jpg", "html")
 DAY = 86_400
+FILLER_ROWS = 2000
+_ROWS_PER_FILLER = 100
 _FILES_PER_WRITE = 1000
 _BYTES_PER_ROW = DIM * 2 + DIM // 8 + 150
 
@@ -40,6 +42,21 @@ def seeded_file(number: int, vectors: Floats) -> StoredFile:
     record = FileRecord(path_of(number), 1, modified, KINDS[number % len(KINDS)])
     chunks = (ChunkRecord(number * 16 + at, "", "", "text", row) for at, row in enumerate(vectors))
     return StoredFile(record, tuple(chunks))
+
+
+def filler_path(number: int) -> str:
+    return f"/filler/{number % 2}/{number}"
+
+
+def filler(random: np.random.Generator, batch: int, dim: int) -> list[StoredFile]:
+    """`FILLER_ROWS` random rows, in files outside any root, to make a real index large."""
+    count = FILLER_ROWS // _ROWS_PER_FILLER
+    vectors = unit(random.standard_normal((count, _ROWS_PER_FILLER, dim), np.float32))
+    files = []
+    for number, own in enumerate(vectors, batch * count):
+        chunks = (ChunkRecord(number << 8 | n, "", "", "picture", v) for n, v in enumerate(own))
+        files.append(StoredFile(FileRecord(filler_path(number), 1, 1, "video"), tuple(chunks)))
+    return files
 
 
 async def seeded_store(folder: Path, rows: int) -> Store:

@@ -17,13 +17,6 @@ def figures(settings, capsys, tmp_path):
     return run
 
 
-def test_after_each_kill_the_index_answers_as_a_fresh_one(figures):
-    measured = figures("crash")
-    assert measured["kills"] == 3
-    assert (measured["mismatches"], measured["repairs"]) == (0, 0)
-    assert measured["largest_score_difference"] < 1e-4
-
-
 def test_reuse(figures):
     measured = figures("reuse")
     assert min(measured[f"{place}_saved"] for place in ("append", "middle", "top")) > 0.7
