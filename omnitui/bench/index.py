@@ -117,11 +117,14 @@ async def _index(settings: Settings, collection: Collection, folder: Path) -> _P
     finally:
         await store.close()
     chunks = [(document, chunk) for document, file in files if file for chunk in file.chunks]
+    vectors = [chunk.vector for _, chunk in chunks if chunk.vector is not None]
+    if len(vectors) != sum(file.file.chunk_count for _, file in files if file):
+        raise OmniError("A document is too long to be stored in one part, with all its vectors.")
     return _Pass(
         report,
         [chunk.text.strip() for _, chunk in chunks],
         [document for document, _ in chunks],
-        np.stack([chunk.vector for _, chunk in chunks]),
+        np.stack(vectors),
         np.array(asked.vectors, np.float32),
     )
 

@@ -37,7 +37,8 @@ async def typed_search(engine: Engine, query: str) -> float:
     await engine.keystroke()
     due = time.perf_counter() + DEBOUNCE_SECONDS
     await asyncio.sleep(DEBOUNCE_SECONDS)
-    await engine.search(query)
+    if not (await engine.search(query)).coverage.meaning:
+        raise OmniError("A search was answered by words alone, which would flatter its time.")
     return (time.perf_counter() - due) * 1000
 
 
@@ -89,7 +90,7 @@ async def _under_load(
     await engine.add_root(str(folder))
     indexing = asyncio.create_task(engine.index())
     try:
-        await _next_count(engine, indexing)  # the tower is loading
+        await next_count(engine, indexing)  # the files are being read, and the tower is loading
         for _ in range(turns):
             rates = {}
             for arm in ("on", "off"):
@@ -118,9 +119,9 @@ async def _rate(
     enough = asyncio.Event()
 
     async def meter() -> float:
-        before, started = await _next_count(engine, indexing)
+        before, started = await next_count(engine, indexing)
         await enough.wait()
-        after, ended = await _next_count(engine, indexing)
+        after, ended = await next_count(engine, indexing)
         return (after - before) / (ended - started)
 
     metering, steps = asyncio.create_task(meter()), 0
@@ -134,7 +135,7 @@ async def _rate(
         await cancel_all([metering])
 
 
-async def _next_count(engine: Engine, indexing: asyncio.Task[Any]) -> tuple[int, float]:
+async def next_count(engine: Engine, indexing: asyncio.Task[Any]) -> tuple[int, float]:
     """The count of tokens when it next rises, and the time."""
     before = await inside.tokens_encoded(engine)
     while (now := await inside.tokens_encoded(engine)) == before:

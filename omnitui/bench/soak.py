@@ -1,7 +1,8 @@
 """Ten minutes of edits and queries against a watching engine, with no pause in either.
 
 Each `*_growth` is the peak of the last third of the run over that of the middle third; the first
-third warms caches up. `stale_files` counts files that differ from the index once edits stop.
+third warms caches up. `stale_files` counts files that differ from the index, or are not
+understood, once edits stop.
 """
 
 import asyncio
@@ -67,5 +68,6 @@ async def _reading(engine: Engine) -> dict[str, int]:
 
 async def _stale(engine: Engine, workspace: Workspace) -> int:
     paths = [str(path) for path in workspace.folder.glob("*/*.txt")]
-    behind = sum(not each.up_to_date for each in await engine.path_status(paths))
+    statuses = await engine.path_status(paths)
+    behind = sum(not each.up_to_date or each.stage in ("named", "read") for each in statuses)
     return max(behind, abs((await engine.status()).files - len(paths)))

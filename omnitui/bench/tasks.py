@@ -11,7 +11,7 @@ from collections.abc import Awaitable, Callable
 from omnitui import Engine, Filters
 from omnitui.bench import corpus, samples
 from omnitui.bench.harness import Bench, Figures, awaited_milliseconds, percentile
-from omnitui.bench.shaping import typed_search
+from omnitui.bench.shaping import next_count, typed_search
 from omnitui.engine.system.tasks import cancel_all
 
 
@@ -70,6 +70,7 @@ async def _measure(bench: Bench) -> dict[str, list[float]]:
         for number, text in enumerate(corpus.passages(many * 30, 6000)):
             (root / f"load-{number}.txt").write_text(text, encoding="utf-8")
         indexing = asyncio.create_task(engine.index())
+        await next_count(engine, indexing)  # The encoder starts once the files are read.
         taken["search_while_indexing"] = []
         while not indexing.done() and len(taken["search_while_indexing"]) < many:
             taken["search_while_indexing"].append(await typed_search(engine, next(queries)))

@@ -118,7 +118,8 @@ def run(bench: Bench) -> Figures:
     backlog = _write_backlog(bench.scratch / "backlog", 500 if bench.quick else 4000)
     with contextlib.closing(Terminal(command, variables)) as app:
         app.wait_for(_UP_TO_DATE)
-        _echoes(app, letters // 10, seed=0)  # the first queries load the model
+        _echoes(app, letters // 10, seed=0)
+        _wait_until_still(app)  # The first answers do not wait for the model to load.
         idle_echo = _echoes(app, letters, seed=1)
         _wait_until_still(app)
         cpu = app.cpu_seconds()
