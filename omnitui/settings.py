@@ -44,7 +44,7 @@ class Settings:
     memory: str = _setting("auto", "Memory cap, such as 1.5GB; auto is 40% of RAM, 2 to 6 GB")
     kinds: tuple[str, ...] = _setting(_KINDS, "Kinds to index", *_KINDS)
     gitignore: bool = _setting(True, "Skip what .gitignore files name")
-    media_text: bool = _setting(False, "Also transcribe speech and run OCR under the omni models")
+    media_text: bool = _setting(False, "Also transcribe speech under the omni models")
     tags: bool = _setting(True, "Tag pictures and video")
     shaping: bool = _setting(True, "Index in small units while you type")
     history: str = _setting("auto", "When a query enters the history", "auto", "enter", "off")

@@ -82,7 +82,7 @@ class Verification:
 
         def tell(download: Download) -> None:
             tenths = 10 * download.done // max(1, download.total)
-            if (download.name, tenths) not in told:
+            if download.total and (download.name, tenths) not in told:
                 told.add((download.name, tenths))
                 about = ", ".join(filter(None, (size_text(download.total), download.licence)))
                 print(f"  {download.name} ({about}): {10 * tenths}%", file=sys.stderr)

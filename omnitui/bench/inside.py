@@ -1,7 +1,6 @@
 """The parts of an engine that benchmarks must reach, and that the library does not promise."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -16,13 +15,12 @@ def store_of(engine: Engine) -> Store:
 
 
 async def parts_of(engine: Engine, path: str) -> list[int]:
-    store: Any = store_of(engine)
-    return list(await store.parts(path))
+    return list(await store_of(engine).parts(path))
 
 
 async def chunks_of(engine: Engine, path: str) -> list[ChunkRecord]:
     """Of all its parts, in order."""
-    store: Any = store_of(engine)
+    store = store_of(engine)
     parts = [await store.load(path, number) for number in await parts_of(engine, path)]
     return [chunk for part in parts if part for chunk in part.chunks]
 

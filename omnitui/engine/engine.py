@@ -133,12 +133,15 @@ class Engine(EngineApi):
                 literal=literal,
                 group_duplicates=group_duplicates,
                 snippet_chars=snippet_chars,
+                patient=self._is_patient(parts),
             )
         if query or like:
             self._runtime.monitor.latencies.append(results.milliseconds)
             parts.revision.bump()
         if self._runtime.supervisor and (query or like or filters):
             self._runtime.supervisor.tag_refiner.note_shown(results.hits)
+        if (query or like or filters) and parts.indexer.busy:
+            await admin.prefer_searched(parts, results, "" if literal else query, filters)
         return results
 
     async def passages(
@@ -158,6 +161,7 @@ class Engine(EngineApi):
             limit=limit,
             exact=exact,
             snippet_chars=snippet_chars,
+            patient=self._is_patient(parts),
         )
 
     async def keystroke(self) -> None:
@@ -240,6 +244,8 @@ class Engine(EngineApi):
             encoder_seconds=gate.index_seconds - held,
         )
         self._runtime.resume()
+        if self._runtime.supervisor and parts.roots:
+            await parts.warmup.finished()  # so that the next search is by meaning
         while not self._runtime.supervisor and await parts.store.maintain():
             pass
         return report
@@ -306,6 +312,10 @@ class Engine(EngineApi):
     async def forget(self, query: str, *, like: str | None = None) -> None:
         await self._runtime.ready(to_write=True)
         self._runtime.history.forget(query, like)
+
+    def _is_patient(self, parts: Components) -> bool:
+        """Where nothing goes on in the background, a later search would find no more."""
+        return not (self._runtime.supervisor or parts.indexer.busy)
 
     async def _allowed(self, path: str) -> tuple[Components, str]:
         parts = await self._runtime.ready()

@@ -133,7 +133,7 @@ class Status:
     fallback: str = ""
     """A model to switch to, when this one does not run and the index is still empty."""
     stages: Stages = Stages()
-    coverage: Coverage = Coverage()
+    coverage: Coverage = field(default_factory=Coverage)
     loading: Literal["", "words", "meaning"] = ""
     """What searches do without, until its kernels or its model have loaded."""
 

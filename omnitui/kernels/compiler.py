@@ -17,6 +17,7 @@ import xxhash
 from llvmlite import binding
 from numba.extending import overload, register_jitable
 
+from omnitui.kernels import compiling
 from omnitui.kernels.processor import PROCESSOR
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -112,12 +113,18 @@ def _through_cache(jit: Callable[..., Any], function: FunctionType, signature: S
     try:
         dispatcher = jit(cache=True)(function)
     except RuntimeError:  # No folder for a cache can be written.
+        compiling.begin()
         return None
+    entries = functools.partial(
+        Path(dispatcher.stats.cache_path).glob, f"*{function.__qualname__}*"
+    )
     try:
+        if not any(entries()):
+            compiling.begin()
         dispatcher.compile(signature)
     except Exception:  # noqa: BLE001 - a garbled pickle can raise anything
         with suppress(OSError):
-            for path in Path(dispatcher.stats.cache_path).glob(f"*{function.__qualname__}*"):
+            for path in entries():
                 path.unlink()
     if not dispatcher.signatures:
         return None

@@ -40,7 +40,7 @@ _MIN_WIDTH_FOR_HELP = 110
 _NOT_LISTED = ("home", "keys")
 _CONSEQUENCES = {
     "kinds": "Files of a kind that is off leave the index.",
-    "hold_for": "A file that you save is indexed at once, even then.",
+    "hold_for": "Names, words and a file that you save are indexed even then.",
 }
 
 

@@ -68,6 +68,13 @@ def test_encoded_data_is_left_out_and_said_to_be():
     assert chunks[0].text.startswith("Dear Ann")
 
 
+def test_the_words_beside_encoded_data_stay_on_their_lines():
+    blob = base64.encodebytes(random.Random(0).randbytes(57 * 400)).decode()
+    chunks = chunks_of(f"Key:\n{blob}Yours, Bo.", 250)
+    text = "".join(chunk.text for chunk in chunks)
+    assert text.split() == ["Key:", "Yours,", "Bo."] and text.count("\n") == 401
+
+
 @pytest.mark.parametrize(
     "text", ["ab12" * 16, "-" * 300, "/usr/lib/python3/site_packages/some/long/path\n" * 5]
 )

@@ -7,7 +7,8 @@ import pytest
 
 from omnitui import Engine
 from omnitui.engine.index.indexer import Indexer
-from omnitui.engine.index.ingest import Ingest
+from omnitui.engine.index.read_stage import ReadStage
+from omnitui.engine.index.understand_stage import UnderstandStage
 from omnitui.engine.runtime.components import Components
 from omnitui.errors import EngineGone, StorageFailed
 from tests.engine.helpers import NOTES, listed, until
@@ -17,10 +18,10 @@ def stall(monkeypatch, owner, name):
     """Hold calls of a method until the second event is set. The first says that one came."""
     reached, proceed, method = asyncio.Event(), asyncio.Event(), getattr(owner, name)
 
-    async def stalled(*arguments):
+    async def stalled(*arguments, **options):
         reached.set()
         await proceed.wait()
-        return await method(*arguments)
+        return await method(*arguments, **options)
 
     monkeypatch.setattr(owner, name, stalled)
     return reached, proceed
@@ -32,9 +33,13 @@ async def ends_as_closed(task):
     assert isinstance(task.exception(), EngineGone)
 
 
-@pytest.mark.parametrize("stage", ["crawl", "files"])
+@pytest.mark.parametrize("stage", ["crawl", "read", "understand"])
 async def test_a_pass_that_is_cut_short_does_not_report_success(engine, monkeypatch, stage):
-    owner, name = (engine._runtime.store, "listing") if stage == "crawl" else (Ingest, "file")
+    owner, name = {
+        "crawl": (engine._runtime.store, "listing"),
+        "read": (ReadStage, "batch"),
+        "understand": (UnderstandStage, "file"),
+    }[stage]
     reached, _ = stall(monkeypatch, owner, name)
     indexing = asyncio.create_task(engine.index())
     await reached.wait()

@@ -115,6 +115,7 @@ def refusing(monkeypatch, path, code):
 
 
 @pytest.mark.parametrize("name", ["trips", "car.txt", ""])
+@pytest.mark.usefixtures("_one_by_one")
 async def test_what_cannot_be_read_is_listed_and_keeps_its_rows(engine, folder, monkeypatch, name):
     await engine.index()
     os.utime(folder / "car.txt", (9, 9))
@@ -133,6 +134,7 @@ async def test_what_cannot_be_read_is_listed_and_keeps_its_rows(engine, folder, 
     assert await listed(engine, folder) == set(NOTES)
 
 
+@pytest.mark.usefixtures("_one_by_one")
 async def test_a_file_that_went_to_the_cloud_keeps_its_entry(engine, folder, monkeypatch):
     await engine.index()
     os.utime(folder / "car.txt", (9, 9))
@@ -164,6 +166,7 @@ async def test_odd_names_are_indexed_found_and_read(engine, folder):
     assert (await engine.path_status([str(folder / "été.txt")]))[0].indexed
 
 
+@pytest.mark.usefixtures("_one_by_one")
 async def test_a_file_that_changes_while_it_is_read_ends_as_on_disk(engine, folder, monkeypatch):
     real_digest, edits = disk.digest, ["Violins and cellos tune before the concert."]
 

@@ -106,12 +106,15 @@ async def test_files_wait_for_a_model_that_cannot_be_had(engine, folder, monkeyp
     assert (await engine.index()).indexed == 1
 
 
-async def test_a_full_disk_stops_the_pass_and_the_next_one_catches_up(engine, folder, monkeypatch):
+@pytest.mark.parametrize("change", ["name", "edit"])
+async def test_a_full_disk_stops_the_pass_and_the_next_one_catches_up(
+    engine, folder, monkeypatch, change
+):
     async def full(files):
         raise StorageFailed("The disk is full.")
 
     with monkeypatch.context() as patch:
-        patch.setattr(engine._runtime.store, "put", full)
+        patch.setattr(engine._runtime.store, change, full)
         with pytest.raises(StorageFailed):
             await engine.index()
         assert (await engine.status()).error == "The disk is full."

@@ -1,5 +1,6 @@
 """A fault of the device or of a library is no verdict on a file, and upgrades mend old ones."""
 
+import json
 import sys
 
 import numpy as np
@@ -86,6 +87,7 @@ async def test_an_edit_that_met_a_fault_waits_out_its_delay(engine, folder, monk
 
 
 @pytest.mark.parametrize("worse", ["refused", "cut short", "cut short by a fault"])
+@pytest.mark.usefixtures("_one_by_one")
 async def test_a_retry_that_reads_less_keeps_the_old_rows(engine, folder, monkeypatch, worse):
     async def extract(*_):
         if worse == "refused":
@@ -213,6 +215,7 @@ async def test_with_no_ocr_a_picture_is_found_and_its_words_follow(engine, folde
     assert ["roof" in hit.snippet for hit in hits] == [True, True]
 
 
+@pytest.mark.usefixtures("_one_by_one")
 async def test_a_better_reader_redoes_only_its_own_files_and_encodes_nothing(
     engine, folder, monkeypatch
 ):
@@ -237,9 +240,12 @@ async def test_a_new_library_retries_what_failed_or_was_read_in_part_once(
 ):
     async def times():
         await engine.index()
-        return [await tried_at(engine, folder / name) for name in ("broken.pdf", "a.js", "car.txt")]
+        return [
+            await tried_at(engine, folder / name) for name in ("broken.pdf", "a.ipynb", "car.txt")
+        ]
 
-    write(folder, {"a.js": "var a=[" + "1,2,3," * 5000 + "]", **BROKEN_PDF})
+    cell = {"source": "print(table)", "outputs": [{"text": "a row\n" * 5000}]}
+    write(folder, {"a.ipynb": json.dumps({"cells": [cell]}), **BROKEN_PDF})
     first = await times()
     assert len(await engine.failures()) == 2
     (tmp_path / "site-packages" / "pymupdf-9.0.dist-info").mkdir(parents=True)

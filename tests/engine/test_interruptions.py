@@ -40,7 +40,7 @@ async def test_settings_that_a_failed_pass_did_not_apply_are_applied_later(
     engine, folder, monkeypatch
 ):
     async def fail():
-        engine._runtime.components.indexer._fail(StorageFailed("The disk is full."))
+        engine._runtime.components.scheduler.fail(StorageFailed("The disk is full."))
 
     await engine.change_settings({"kinds": "image"})
     await engine.index()
@@ -52,17 +52,17 @@ async def test_settings_that_a_failed_pass_did_not_apply_are_applied_later(
 
 
 async def test_settings_that_go_back_after_half_a_pass_undo_it(engine, folder, monkeypatch):
-    put = engine._runtime.store.put
+    edit = engine._runtime.store.edit
 
     async def the_last_that_fits(files):
-        await put(files)
+        await edit(files)
         raise StorageFailed("The disk is full.")
 
     kinds = (await engine.current_settings()).kinds
     await engine.index()
     await engine.change_settings({"kinds": "image"})
     with monkeypatch.context() as patch:
-        patch.setattr(engine._runtime.store, "put", the_last_that_fits)
+        patch.setattr(engine._runtime.store, "edit", the_last_that_fits)
         with pytest.raises(StorageFailed):
             await engine.index()
     assert (await engine.status()).files < 3

@@ -128,6 +128,7 @@ async def test_a_root_that_is_a_drive_is_offline_only_when_unplugged(settings, d
     assert await after_a_restart() == [(False, 0)]
 
 
+@pytest.mark.usefixtures("_one_by_one")
 async def test_a_root_that_hangs_and_then_goes_fails_no_file(engine, folder, monkeypatch):
     await engine.index()
     write(folder, {"car.txt": "The mechanic changed the tyres."})

@@ -10,6 +10,7 @@ from omnitui.bench import samples
 from omnitui.engine.encoder.base import EncodedMedia
 from omnitui.engine.extract.pieces import Text
 from omnitui.engine.index import power_hold
+from omnitui.engine.status import Stages
 from omnitui.engine.system import power
 from tests.engine.helpers import NOTES, best, listed, set_power, until, write
 
@@ -113,9 +114,9 @@ async def status_is(engine, **fields):
 
 
 @pytest.mark.parametrize("way", ["it ends", "override", "setting", "index"])
-async def test_the_backlog_waits_until(held, folder, power_state, way):
+async def test_files_are_read_but_the_encoder_waits_until(held, folder, power_state, way):
     await asyncio.sleep(0.3)
-    assert await listed(held, folder) == set()
+    assert (await held.status()).stages == Stages(len(NOTES), len(NOTES), 0)
     if way == "it ends":
         set_power(power_state)
     elif way == "override":
@@ -133,8 +134,7 @@ async def test_a_saved_edit_goes_through_and_a_large_copy_does_not(held, folder,
     assert await best(held, "tyres") == "car.txt"
     write(tmp_path / "copy", {f"{n}.txt": f"Note {n}" for n in range(5)}).rename(folder / "copy")
     write(folder, {f"{n}.md": str(n) for n in range(30)})
-    await until(lambda: len(held._runtime.components.indexer.backlog) == 2 + 5 + 30)
-    assert await listed(held, folder) == {"car.txt", "new.md"}
+    await status_is(held, hold="Low Power Mode", stages=Stages(4 + 5 + 30, 4 + 5 + 30, 2))
 
 
 async def test_a_saved_edit_goes_through_beside_many_ignored_changes(held, folder):

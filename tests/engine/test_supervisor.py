@@ -5,7 +5,7 @@ import asyncio
 from omnitui import Engine
 from omnitui.engine.index.changes import Changes
 from omnitui.engine.userdata.roots import Roots
-from omnitui.errors import ModelUnavailable, StorageFailed
+from omnitui.errors import StorageFailed
 from tests.engine.helpers import NOTES, listed, until
 
 
@@ -40,8 +40,8 @@ async def test_rescans_go_on_after_tidying_fails(settings, monkeypatch):
 
 
 async def test_events_do_not_hurry_the_retry_of_a_failed_pass(settings, folder, monkeypatch):
-    def offline(*arguments):
-        raise ModelUnavailable("There is no network.")
+    async def full(*_):
+        raise StorageFailed("The disk is full.")
 
     async def caught_up():
         return await listed(engine, folder) == set(NOTES)
@@ -49,7 +49,7 @@ async def test_events_do_not_hurry_the_retry_of_a_failed_pass(settings, folder, 
     monkeypatch.setattr("omnitui.engine.index.watch.Watcher.follow", lambda self, folders: None)
     async with Engine(settings, watch=True) as engine:
         with monkeypatch.context() as patch:
-            patch.setattr("omnitui.engine.inference.loader.open_encoder", offline)
+            patch.setattr(engine._runtime.store, "name", full)
             await engine.add_root(str(folder))
             await until(
                 lambda: engine._runtime.supervisor.error and not engine._runtime.supervisor.working

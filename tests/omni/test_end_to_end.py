@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -15,8 +16,10 @@ from omnitui import Engine
 from omnitui.bench import omni as omni_bench
 from omnitui.bench import samples
 from omnitui.bench.harness import Bench
+from omnitui.engine.encoder.omni import family
+from omnitui.engine.index import keys
 from omnitui.errors import ModelMismatch
-from tests.engine.helpers import set_power, until
+from tests.engine.helpers import raising, set_power, until
 from tests.omni.helpers import BACKENDS, least_cosine, recorded
 from tests.screens.driving import running
 
@@ -95,16 +98,32 @@ async def test_an_index_keeps_its_model_and_refuses_another(omni, folders, tmp_p
         assert (await engine.index(rebuild=True)).indexed == 1
 
 
-async def test_media_text_adds_the_words_of_a_scan(omni, tmp_path):
-    (tmp_path / "scans").mkdir()
-    page = Image.new("RGB", (600, 200), "white")
-    ImageDraw.Draw(page).text((30, 70), "Invoice for the roof", "black", font_size=44)
-    page.save(tmp_path / "scans" / "letter.pdf", resolution=144)
-    async with Engine(replace(omni, media_text=True, tags=False)) as engine:
-        await engine.add_root(str(tmp_path / "scans"))
-        await engine.index()
-        [hit] = (await engine.search("invoice")).hits
-        assert (hit.kind, hit.chunk_count) == ("scan", 2) and "roof" in hit.snippet
+async def test_an_index_from_before_ocr_gains_words_and_encodes_no_picture(
+    omni, library, tmp_path, monkeypatch
+):
+    shutil.copytree(library, folder := tmp_path.resolve() / "files")
+    page = Image.new("RGB", (700, 160), "white")
+    ImageDraw.Draw(page).text((30, 50), "Invoice for the roof", "black", font_size=48)
+    page.save(folder / "Screenshot.png")
+    page.save(folder / "invoice.pdf")
+    with monkeypatch.context() as patch:
+        patch.setattr(family, "_RECIPE", replace(family._RECIPE, ocr=False))
+        patch.setattr(keys, "settled_key", lambda settings: "that of the release")
+        async with Engine(omni) as engine:
+            await engine.add_root(str(folder))
+            await engine.index()
+            before = {hit.path: hit for hit in (await engine.search("roof")).hits}
+    assert not any("roof" in hit.snippet for hit in before.values())
+    monkeypatch.setattr(
+        family.OmniEncoder, "embed_media", raising(AssertionError("Encoded again."))
+    )
+    async with Engine(omni) as engine:
+        report = await engine.index()
+        assert (report.failed, report.indexed, report.unchanged) == (0, 4, 3)
+        hits = (await engine.search("roof")).hits
+        assert [(hit.chunk_count, "roof" in hit.snippet) for hit in hits[:2]] == [(2, True)] * 2
+        assert {hit.path: hit.tags for hit in hits} == {p: hit.tags for p, hit in before.items()}
+        assert (await engine.index()).unchanged == len(before)
 
 
 def test_the_embed_command_tells_queries_from_documents(nano):

@@ -24,7 +24,7 @@ class Shop:
     def __init__(self, store):
         self.store = store
         self.embedded = []
-        self.searcher = Searcher(store, self)
+        self.searcher = Searcher(store, self, None)
 
     @classmethod
     async def open(cls, folder, read_only=False):
@@ -58,6 +58,9 @@ class Shop:
 
     async def paths(self, query="", **options):
         return [hit.path for hit in await self.hits(query, **options)]
+
+    async def is_at_hand(self):
+        return True
 
     async def query(self, text):
         self.embedded.append(text)

@@ -2,10 +2,12 @@
 
 import os
 import random
+from dataclasses import replace
 
 import pytest
 
 from omnitui.engine.results import Filters
+from omnitui.engine.store.records import StoredFile
 from omnitui.errors import BadInput, BadQuery
 
 DAY_NS = 86_400 * 10**9
@@ -239,7 +241,7 @@ async def test_a_shared_header_is_no_duplicate(shop):
 
 async def test_pictures_do_not_make_every_text_look_long(shop):
     await shop.put(shop.file("/a.md", "grey heron fishing"), shop.file("/b.md", "other long words"))
-    await shop.searcher.warm()
+    await shop.hits("heron")
     before = (await shop.hits("heron grey"))[0].score
     await shop.put(*(shop.file(f"/{n}.jpg", "", kind="image") for n in range(200)))
     assert (await shop.hits("heron grey ext:md"))[0].score == pytest.approx(before, abs=0.01)
@@ -259,3 +261,32 @@ async def test_completion_offers_the_commonest_first(shop):
     assert await complete("tag", "car") == ["sports car"]
     with pytest.raises(BadInput):
         await complete("colour", "")
+
+
+def words_only(stored):
+    chunks = tuple(replace(chunk, key=0, vector=None) for chunk in stored.chunks)
+    return StoredFile(replace(stored.file, state="new", pending="understand"), chunks)
+
+
+async def test_a_file_with_no_vector_ranks_among_those_with_the_same_words(shop):
+    query = "grey heron fishing"
+    texts = {
+        "all": (query, 0.7),
+        "two": ("grey heron flying", 0.5),
+        "one": ("a heron at rest", 0.3),
+    }
+    for name, (text, cosine) in texts.items():
+        await shop.put(shop.file(f"/{name}/a.md", text, near=query, cosine=cosine))
+        await shop.put(words_only(shop.file(f"/{name}/b.md", text)))
+    await shop.put(*(shop.file(f"/other/{n}.md", f"other words {n}") for n in range(9)))
+    hits = (await shop.hits(query))[:6]
+    assert [hit.path.split("/")[1] for hit in hits] == ["all", "all", "two", "two", "one", "one"]
+    for first, second in zip(hits[::2], hits[1::2], strict=True):
+        assert first.score == pytest.approx(second.score, abs=0.02)
+
+
+async def test_the_only_file_with_a_word_leads_though_it_has_no_vector(shop):
+    await shop.put(shop.file("/near.md", "a seal on the ice", near="walrus", cosine=0.5))
+    await shop.put(words_only(shop.file("/read.md", "the walrus slept")))
+    assert await shop.paths("walrus") == ["/read.md", "/near.md"]
+    assert await shop.paths("penguin") == ["/near.md"]

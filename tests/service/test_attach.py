@@ -109,6 +109,9 @@ async def test_kill_the_owner_and_the_others_go_on(apps, settings, tmp_path):
         found = [[hit.path for hit in (await app.search("rent")).hits] for app in (one, two)]
         return [*found, [hit["path"] for hit in (await command("search", "rent"))["results"]]]
 
+    async def has_loaded():
+        return (await one.status()).phase == "idle"
+
     with Served(settings.home, "--memory", "1900MB") as served:
         await command("index", folder)
         one, two = await apps(), await apps()
@@ -119,6 +122,8 @@ async def test_kill_the_owner_and_the_others_go_on(apps, settings, tmp_path):
         waiting = asyncio.create_task(one.status(after=(await one.status()).revision))
         served.process.kill()
         await waiting
+    assert [found[0] for found in await answers()] == [found[0] for found in before]
+    await eventually(has_loaded)
     assert await answers() == before
     for status in (await one.status(), await two.status()):
         assert (status.owner_pid, status.memory.cap) == (os.getpid(), 1900 * 10**6)

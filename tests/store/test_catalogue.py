@@ -54,11 +54,12 @@ async def test_a_file_comes_back_as_it_went_in(folder):
     await store.put([StoredFile(record, (chunk,))])
     await store.close()
     store = await Store.open(folder)
-    for loaded in (await store.load("/r/a.mp4"), await store.by_content(b"\0k")):
-        assert loaded.file.indexed_at > 0
-        assert replace(loaded.file, indexed_at=0) == replace(record, chunk_count=1)
-        assert replace(loaded.chunks[0], vector=None) == replace(chunk, vector=None)
-        assert np.array_equal(loaded.chunks[0].vector, chunk.vector)
+    loaded = await store.load("/r/a.mp4")
+    assert loaded.file.indexed_at > 0
+    assert replace(loaded.file, indexed_at=0) == replace(record, chunk_count=1)
+    assert replace(loaded.chunks[0], vector=None) == replace(chunk, vector=None)
+    assert np.array_equal(loaded.chunks[0].vector, chunk.vector)
+    assert await store.by_content([b"\0k", b"other"]) == {b"\0k": loaded.file}
     assert (store.encoder, store.notices) == (("model", "identity", DIM), [])
     await store.close()
 
@@ -101,7 +102,7 @@ async def test_states_are_counted_and_listed(store):
     )
     assert store.counts == (3, 7, 1)
     assert [each.path for each in await store.problem_files(9)] == ["/r/part", "/r/bad"]
-    assert await store.by_content(b"bad") is None
+    assert await store.by_content([b"bad"]) == {}
     picture, ok = (await store.files(["/r/pic", "/r/ok", "/r/none"])).values()
     await store.update([replace(picture, tags_refined=True), replace(ok, state="waiting")])
     assert store.counts == (2, 7, 2) and (await store.load("/r/pic")).file.tags_refined

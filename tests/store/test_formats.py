@@ -7,6 +7,8 @@ import asyncio
 import hashlib
 import os
 import shutil
+import subprocess
+import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -15,8 +17,9 @@ import numpy as np
 import pytest
 
 from omnitui.engine.budget import GB, divide
+from omnitui.engine.status import Stages
 from omnitui.engine.store import schema
-from omnitui.engine.store.records import ChunkRecord, FileRecord, StoredFile
+from omnitui.engine.store.records import ChunkRecord, FileEdit, FileRecord, StoredFile
 from omnitui.engine.store.store import Store
 from omnitui.kernels.scan.hadamard import encode
 from tests.store.support import passing, search, vectors_of
@@ -39,6 +42,10 @@ DELTA = [
     note("/media/car.jpg", 1, kind="image", tags=("sports car",), width=4, content_key=b"key"),
     note("/notes/locked.pdf", 0, state="failed", reason="It has a password."),
 ]
+IN_PARTS = FileEdit(
+    FileRecord("/notes/read.log", 7, 1, "text", "new", pending="understand", priority=-2),
+    {part: (ChunkRecord(0, f"part {part}", "Line 1", "text", None, not part),) for part in (0, 2)},
+)
 
 
 async def write_fixture(folder):
@@ -49,6 +56,10 @@ async def write_fixture(folder):
     await store.compact()
     await store.put(DELTA)
     await store.remove(["/notes/deleted.md"])
+    await store.name(
+        {"/notes": [("named.md", 7, 1, "text", 0, 0), ("read.log", 7, 1, "text", 0, 0)]}
+    )
+    await store.edit([IN_PARTS])
     await store.close()
 
 
@@ -64,6 +75,11 @@ async def test_an_index_of_every_format_opens_and_can_be_added_to(folder, small_
             replace(c, vector=0) for c in each.chunks
         ]
         assert np.array_equal(vectors_of(stored), vectors_of(each))
+    assert store.state.stages == (Stages(4, 3, 3) if number == 1 else Stages(6, 4, 3))
+    for part, chunks in IN_PARTS.parts.items() if number > 1 else ():
+        stored = await store.load(IN_PARTS.file.path, part)
+        record = replace(stored.file, indexed_at=0, chunk_count=0, words_only=0)
+        assert (record, stored.chunks) == (IN_PARTS.file, chunks)
     assert await passing(store, tags=("car",), extensions=("jpg",)) == {"/media/car.jpg"}
     funnel = await store.read(lambda snapshot: snapshot.funnel)
     stored = funnel.codes[0, :, : funnel.base // 64].T
@@ -73,6 +89,54 @@ async def test_an_index_of_every_format_opens_and_can_be_added_to(folder, small_
     for each in (BASE[0], added):
         assert (await search(store, each.chunks[1].vector))[0][:2] == (each.file.path, 1)
     await store.close()
+
+
+KILLED_MIGRATION = """
+import asyncio, os, sys
+from omnitui.engine.store import health, store
+connect, statements = health.connect_writer, []
+
+def die(statement):
+    if statements or "ALTER" in statement:
+        statements.append(statement)
+    if len(statements) == int(sys.argv[2]):
+        os.kill(os.getpid(), 9)
+
+def traced(folder):
+    (db := connect(folder)).set_trace_callback(die)
+    db.execute("PRAGMA cache_size = 1")  # so that half-done work reaches the disk
+    return db
+
+health.connect_writer = traced
+asyncio.run(store.Store.open(sys.argv[1]))
+"""
+
+
+@pytest.mark.parametrize("statement", [2, 9, 15, 19, 20, 21])
+async def test_a_kill_during_the_migration_loses_nothing(folder, statement):
+    shutil.unpack_archive(FIXTURES / "format-1.zip", folder)
+    killed = subprocess.run(
+        [sys.executable, "-c", KILLED_MIGRATION, folder, str(statement)], check=False
+    )
+    assert killed.returncode == -9
+    for read_only in (True, False):
+        store = await Store.open(folder, read_only)
+        assert (store.notices, store.state.stages) == ([], Stages(4, 3, 3))
+        for each in BASE + DELTA:
+            assert np.array_equal(vectors_of(await store.load(each.file.path)), vectors_of(each))
+        await store.close()
+
+
+async def test_a_reader_of_format_1_follows_an_owner_that_migrates(folder):
+    shutil.unpack_archive(FIXTURES / "format-1.zip", folder)
+    reader = await Store.open(folder, read_only=True)
+    assert len(await passing(reader)) == 4
+    owner = await Store.open(folder)
+    await owner.name({"/notes": [("read.log", 7, 1, "text", 0, 0)]})
+    await owner.edit([IN_PARTS])
+    assert len(await passing(reader)) == 5 and reader.state.stages == Stages(5, 4, 3)
+    assert await reader.parts("/notes/read.log") == {0: 1, 2: 1}
+    await asyncio.gather(reader.close(), owner.close())
 
 
 if __name__ == "__main__":

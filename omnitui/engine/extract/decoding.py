@@ -3,6 +3,8 @@
 import codecs
 import re
 import unicodedata
+from collections.abc import Iterable, Iterator
+from typing import AnyStr
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -50,6 +52,27 @@ def decode(data: bytes, declared: str | None = None) -> str:
     from omnitui.engine.extract.codepages import guess
 
     return _lenient(data, guess(data))
+
+
+def decode_blocks(head: bytes, blocks: Iterable[bytes]) -> Iterator[str]:
+    """As `decode`, for a file that starts with `head` and is too long to hold. Lines stay whole."""
+    if encoding := _marked(head) or _wide(head[:_SAMPLE]):
+        yield from _whole_lines(codecs.iterdecode(blocks, encoding, "replace"), "\n", "\r", " ")
+    else:
+        declared = _declaration(head)
+        yield from (decode(each, declared) for each in _whole_lines(blocks, b"\n", b"\r", b" "))
+
+
+def _whole_lines(blocks: Iterable[AnyStr], *breaks: AnyStr) -> Iterator[AnyStr]:
+    rest = breaks[0][:0]
+    for block in blocks:
+        data = rest + block
+        # Never the last character, which may be the first half of a Windows line end.
+        places = (data.rfind(each, len(data) // 2, -1) + 1 for each in breaks)
+        end = next(filter(None, places), len(data))
+        yield data[:end]
+        rest = data[end:]
+    yield rest
 
 
 def clean_text(text: str) -> str:

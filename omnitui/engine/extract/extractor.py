@@ -43,6 +43,8 @@ class Extractor:
         heavy = max(3, (allowance - _OCR_PEAK) // (2 * WORKER))
         concurrency: dict[Queue, int] = {
             PLAIN: min(2, shares.workers),
+            # Apart from media, which keep a worker for hours; and two, as one file may be long.
+            "text": max(2, shares.workers),
             # Two at least, so that a long scan does not delay every other document.
             DOCUMENT: max(2, shares.workers),
             PICTURE: shares.workers,
@@ -68,16 +70,24 @@ class Extractor:
         query, does not queue behind indexing.
         """
         path = os.path.abspath(path)
-        cost: int | None = VIDEO if urgent else route(path).cost
+        cost: int | None = VIDEO if urgent or not recipe.media else route(path).cost
         while cost is not None:
             request, cost = wire.Read(path, recipe, cost), None
-            queue: Queue = "urgent" if urgent else request.cost
+            queue: Queue = "urgent" if urgent else request.cost if recipe.media else "text"
             async with aclosing(self._run(queue, "viewer" if urgent else "reader", request)) as run:
                 async for item in run:
                     if isinstance(item, wire.Rerouted):
                         cost = item.cost
                     else:
                         yield item
+
+    async def extract_small(self, paths: list[str], recipe: Recipe) -> list[wire.SmallFile | None]:
+        """Many plain files in one request. Those that get None are for `extract`, one by one."""
+        try:
+            answer = await self._one(PLAIN, "reader", wire.ReadSmall(paths, recipe))
+        except Unreadable:  # one of them took the worker down
+            return [None] * len(paths)
+        return cast(list[wire.SmallFile | None], answer)
 
     async def preview(self, path: str, locator: str, max_edge: int, passage: str = "") -> Preview:
         """What a file holds at `locator`. The text is centred on `passage`, if that is found.

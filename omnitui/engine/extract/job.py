@@ -53,6 +53,12 @@ class ReadJob:
         if isinstance(error, TransientFault):
             self.learn(transient=True)
 
+    def defer_media(self) -> bool:
+        """A reader asks before it decodes pictures or sound. True if they are for a later stage."""
+        if not self.recipe.media:
+            self.learn(has_media=True)
+        return not self.recipe.media
+
     def whole(self, *, working_copies: int) -> bytes:
         """All the bytes, for a parser that needs about `working_copies` times as much memory."""
         if self.size > limits.PARSED_BYTES:

@@ -1,9 +1,11 @@
 """Where reading stops. docs/formats.md states each of these."""
 
 CHARACTERS = 10_000_000
-"""Text kept from one file. The rest is left out, and the file says so."""
+"""Text of one file that gets vectors, and that is kept of any but a plain file."""
 TEXT_BYTES = 2 * CHARACTERS
-"""Read from a plain file: enough for `CHARACTERS` in UTF-16."""
+"""Read from subtitles: enough for `CHARACTERS` in UTF-16."""
+BLOCK_BYTES = 4_000_000
+"""A plain file is decoded so much at a time."""
 PARSED_BYTES = 200_000_000
 """A file that has to be parsed whole: mail, a notebook, RTF, an old Office document."""
 PAGES = 20_000

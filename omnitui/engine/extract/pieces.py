@@ -32,16 +32,22 @@ class Recipe:
     """Most pixels in all the kept frames of a clip."""
     kinds: tuple[Kind, ...] = KINDS
     """A file that turns out to be of another kind gives only its `Facts`."""
+    media: bool = True
+    """Without it, a reader gives only text that needs no decoding of pictures or sound."""
+    whole_text: bool = False
+    """Give all of a plain file, however long."""
 
 
 @dataclass(frozen=True)
 class Text:
-    """Text in NFC with `\\n` line ends: a whole plain file, or one page, slide or sheet."""
+    """Text in NFC with `\\n` line ends: a block of a plain file, or one page, slide or sheet."""
 
     text: str
     locator: str = ""
     """Empty when passages are located by line."""
     origin: Literal["text", "ocr", "speech", "metadata"] = "text"
+    line: int = 1
+    """The line of the file on which it starts."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +88,8 @@ class Facts:
     """What was left out, and why."""
     transient: bool = False
     """Some of that was lost to a `TransientFault`, so another try may read it."""
+    has_media: bool = False
+    """It holds pictures or sound, which a recipe without `media` passed over."""
 
 
 Media = Picture | Clip | Sound

@@ -107,6 +107,8 @@ def _text_at(job: ReadJob, found: sniff.Format, locator: str, place: Place | Non
     """The piece with this locator, or failing that the first."""
     first = ""
     with closing(reading.content(job, found)) as pieces:
+        if found == sniff.TEXT:
+            return "".join(piece.text for piece in pieces if isinstance(piece, Text))
         for piece in pieces:
             if isinstance(piece, Text):
                 if not place or piece.locator in (locator, ""):

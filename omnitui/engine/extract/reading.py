@@ -6,6 +6,8 @@ import io
 import os
 import pkgutil
 import stat
+import sys
+import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,13 +17,14 @@ from omnitui.engine.extract import limits, sniff
 from omnitui.engine.extract.decoding import clean_text
 from omnitui.engine.extract.job import Content, Host, ReadJob, damaged, library_fault, out_of_memory
 from omnitui.engine.extract.pieces import Piece, Recipe, Text
-from omnitui.engine.extract.routes import VIDEO, route
-from omnitui.engine.extract.wire import Rerouted
+from omnitui.engine.extract.routes import PLAIN, VIDEO, route
+from omnitui.engine.extract.wire import SMALL_BYTES, Rerouted, SmallFile
 from omnitui.engine.paths import is_bundle
-from omnitui.engine.system.disk import is_evicted
+from omnitui.engine.system import disk
 from omnitui.errors import TransientFault, Unreadable, Unsupported
 
 _READERS = "omnitui.engine.extract.readers"
+_NEVER = threading.Event()
 
 
 def read(path: str, recipe: Recipe, host: Host, cost: int = VIDEO) -> Iterator[Piece | Rerouted]:
@@ -34,16 +37,33 @@ def read(path: str, recipe: Recipe, host: Host, cost: int = VIDEO) -> Iterator[P
         yield job.facts
 
 
+def read_small(path: str, recipe: Recipe, host: Host) -> SmallFile | None:
+    """None for a file that is anything else, or gives any trouble: `read` will say what."""
+    try:
+        stamp = disk.stamp_of(path)
+        with opened(path, recipe, host) as (job, found):
+            if found.cost != PLAIN or job.size > SMALL_BYTES or "text" not in recipe.kinds:
+                return None
+            pieces: list[Piece] = [*content(job, found), job.facts]
+        digest = disk.digest(path, _NEVER)
+        return SmallFile(stamp, found, digest, pieces) if disk.stamp_of(path) == stamp else None
+    except (Unreadable, OSError):
+        return None
+
+
 def content(job: ReadJob, found: sniff.Format) -> Content:
     """The reader's pieces, cleaned and cut at the limit. Damage part-way keeps what came first."""
     reader = pkgutil.resolve_name(f"{_READERS}.{found.reader}")
-    room, given = limits.CHARACTERS, False
+    is_plain = found == sniff.TEXT
+    room = sys.maxsize if is_plain and job.recipe.whole_text else limits.CHARACTERS
+    given, line = False, 1
     try:
         with _explained():
             for piece in reader(job):
                 if isinstance(piece, Text):
                     text = clean_text(piece.text)
-                    piece = dataclasses.replace(piece, text=text[:room])
+                    piece = dataclasses.replace(piece, text=text[:room], line=line)
+                    line += text.count("\n") if is_plain else 0
                     room -= len(text)
                 if not isinstance(piece, Text) or piece.text.strip():
                     given = True
@@ -57,7 +77,7 @@ def content(job: ReadJob, found: sniff.Format) -> Content:
         if not given:
             raise
         job.lose("Only the first part is indexed.", error)
-    if not given and job.facts.kind in job.recipe.kinds:
+    if not given and not job.facts.has_media and job.facts.kind in job.recipe.kinds:
         if job.facts.partial:
             raise (TransientFault if job.facts.transient else Unreadable)(job.facts.partial)
         raise Unsupported("The file is empty: it has nothing to read.")
@@ -81,7 +101,7 @@ def opened(path: str, recipe: Recipe, host: Host) -> Iterator[tuple[ReadJob, sni
 @contextmanager
 def _identified(path: str) -> Iterator[tuple[BinaryIO, int, sniff.Format]]:
     status = os.stat(path)
-    if is_evicted(status):
+    if disk.is_evicted(status):
         raise OSError(errno.EDEADLK, "It is in the cloud and has not been downloaded", path)
     with _explained():
         if stat.S_ISDIR(status.st_mode) and is_bundle(path):

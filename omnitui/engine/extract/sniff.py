@@ -75,9 +75,12 @@ _BY_ROUTE = {"html": HTML, "notebook": NOTEBOOK, "subtitles": SUBTITLES, "mail":
 _EXPECTED = {"document": "a document", "image": "a picture"}
 
 
+def formats() -> list[Format]:
+    return [each for each in globals().values() if isinstance(each, Format)]
+
+
 def reader_versions() -> list[tuple[str, int]]:
-    formats = (each for each in globals().values() if isinstance(each, Format))
-    return sorted({(each.reader, each.version) for each in formats})
+    return sorted({(each.reader, each.version) for each in formats()})
 
 
 def identify(head: bytes, route: Route) -> Format:

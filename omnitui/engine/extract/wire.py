@@ -11,8 +11,12 @@ import struct
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
-from omnitui.engine.extract.pieces import Pixels, Recipe
+from omnitui.engine.extract.pieces import Piece, Pixels, Recipe
+from omnitui.engine.extract.sniff import Format
+from omnitui.engine.system.disk import Stamp
 
+SMALL_BYTES = 256_000
+"""Plain files up to this size are read many to a request."""
 _NUMBER = struct.Struct("<Q")
 _SMALL = 1 << 16
 
@@ -23,6 +27,24 @@ class Read:
     recipe: Recipe
     cost: int
     """The highest cost that this turn may be spent on. A costlier file is `Rerouted`."""
+
+
+@dataclass(frozen=True)
+class ReadSmall:
+    """Answered with a `SmallFile`, or None, for each path."""
+
+    paths: list[str]
+    recipe: Recipe
+
+
+@dataclass(frozen=True)
+class SmallFile:
+    """All that the index needs of it, so that the engine does not touch the disk."""
+
+    stamp: Stamp
+    format: Format
+    digest: bytes
+    pieces: list[Piece]
 
 
 @dataclass(frozen=True)
@@ -69,7 +91,7 @@ class Batch:
     error: Exception | None = None
 
 
-Request = Read | Show | Still | Ocr
+Request = Read | ReadSmall | Show | Still | Ocr
 
 
 def frame(message: object) -> list[bytes | memoryview]:

@@ -73,6 +73,8 @@ class Link:
     def _answer(self, request: wire.Request) -> Iterator[object]:
         if isinstance(request, wire.Read):
             yield from reading.read(request.path, request.recipe, self, request.cost)
+        elif isinstance(request, wire.ReadSmall):
+            yield [reading.read_small(path, request.recipe, self) for path in request.paths]
         elif isinstance(request, wire.Ocr):
             from omnitui.engine.extract import ocr
 
@@ -91,7 +93,7 @@ class Link:
         if isinstance(item, Text) and self._characters < _BATCH_CHARACTERS:
             self._characters += len(item.text)
             self.heartbeat()
-        elif not isinstance(item, Facts):
+        elif not isinstance(item, Facts | list):
             self._flush()
 
     def _flush(self, *, last: bool = False, error: Exception | None = None) -> None:

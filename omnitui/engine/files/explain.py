@@ -13,6 +13,11 @@ from omnitui.engine.store.store import Store
 from omnitui.engine.system import disk
 from omnitui.engine.system.tasks import in_daemon_thread
 
+_QUEUED = {
+    "read": "It is queued to be read, and can be found by its name.",
+    "understand": "It is queued to be understood, and can be found by its name and words.",
+}
+
 
 async def path_statuses(given: Sequence[str], store: Store, scope: Scope) -> list[PathStatus]:
     paths = await in_daemon_thread(lambda: list(map(canonical, given)))
@@ -31,10 +36,13 @@ def _status(path: str, records: Mapping[str, FileRecord], scope: Scope) -> PathS
     reason = record.reason
     if not current and record.state != "waiting":
         reason = _why_unreachable(path, scope) or "It has changed since it was indexed."
+    elif record.pending and record.state != "waiting":
+        reason = _why_paused(path, scope) or _QUEUED[record.pending]
     return dataclasses.replace(
         status,
-        indexed=record.chunk_count > 0,
-        up_to_date=current and record.state == "indexed",
+        indexed=record.vector_count > 0,
+        up_to_date=current and record.state == "indexed" and not record.pending,
+        stage=record.stage,
         kind=record.kind,
         chunk_count=record.chunk_count,
         reason=reason or None,
@@ -57,10 +65,13 @@ def _why_absent(path: str, records: Mapping[str, FileRecord], scope: Scope) -> s
         return "It is a folder. The files in it are indexed one by one."
     if not stat.S_ISREG(mode) and not stat.S_ISDIR(mode):
         return "It is not a regular file."
+    reason = _why_paused(path, scope) or scope.switched_off(name)
+    return reason or "It is queued: no pass has reached it yet."
+
+
+def _why_paused(path: str, scope: Scope) -> str:
     root = scope.roots.owner(path)
-    if root and root.paused:
-        return "Its root is paused."
-    return scope.switched_off(name) or "It is queued: no pass has reached it yet."
+    return "Its root is paused." if root and root.paused else ""
 
 
 def _why_unreachable(path: str, scope: Scope) -> str:

@@ -3,14 +3,16 @@
 import dataclasses
 from collections.abc import Sequence
 
+from omnitui.engine.extract import limits
 from omnitui.engine.extract.extractor import Extractor
 from omnitui.engine.extract.routes import route
+from omnitui.engine.index import passages
 from omnitui.engine.index.scope import Scope
+from omnitui.engine.locator import Place, place_of
 from omnitui.engine.locator import locator as locator_of
-from omnitui.engine.locator import place_of
 from omnitui.engine.paths import canonical
 from omnitui.engine.results import Excerpt, Preview
-from omnitui.engine.store.records import ChunkRecord
+from omnitui.engine.store.records import ChunkRecord, StoredFile
 from omnitui.engine.store.store import Store
 from omnitui.engine.system import disk
 from omnitui.engine.system.tasks import in_daemon_thread
@@ -34,18 +36,20 @@ class Viewer:
         return path
 
     async def preview(self, path: str, locator: str, index: int | None, max_edge: int) -> Preview:
-        stored = await self._store.load(path)
+        stored, index = await self._part_at(path, locator, index)
         kind = stored.file.kind if stored else route(path).kind
         chunks = stored.chunks if stored else ()
-        if index is None or not 0 <= index < len(chunks):
+        if index is None:
             index = _chunk_at(chunks, locator)
         elif locator.startswith("Line") or not locator:
             locator = chunks[index].locator  # a hit may name a later line of its passage
         passage = chunks[index].text.strip() if chunks else ""
         shown = Preview(path, kind, note=stored.file.reason if stored else "")
+        # A worker would have to read all that comes before the line, and stops at a limit.
+        is_huge = bool(stored and stored.file.size > limits.CHARACTERS and _line_of(locator))
         try:
             disk.stamp_of(path)  # refuses a file that is in the cloud only
-            if not stored or stored.file.state != "failed":
+            if not stored or not (stored.file.state == "failed" or (is_huge and passage)):
                 seen = await self._extractor.preview(path, locator, max_edge, passage=passage)
                 shown = dataclasses.replace(seen, kind=kind, note=seen.note or shown.note)
         except FileNotFoundError:
@@ -56,26 +60,79 @@ class Viewer:
             around = chunks[max(0, index - _NEIGHBOURS) : index + _NEIGHBOURS + 1]
             text, _ = _joined(around)
             span = text.index(passage), text.index(passage) + len(passage)
-            shown = dataclasses.replace(shown, text=text, first_line=None, passage=span)
+            line = (
+                _line_of(around[0].locator) if is_huge and route(path).name != "document" else None
+            )
+            shown = dataclasses.replace(shown, text=text, first_line=line, passage=span)
         return shown
 
     async def read(self, path: str, locator: str, offset: int | None, max_chars: int) -> Excerpt:
+        """It goes through a long file part by part, and holds only those that it gives."""
         if max_chars < 1 or (offset or 0) < 0:
             raise BadInput("The length must be positive, and the offset may not be negative.")
-        stored = await self._store.load(path)
-        if stored is None or not stored.chunks:
-            reason = stored.file.reason if stored else ""
-            raise BadInput(f"{short_path(path)} is not indexed.", reason)
-        text, starts = _joined(stored.chunks)
+        record = (await self._store.files([path])).get(path)
+        if record is None or not record.chunk_count:
+            raise BadInput(f"{short_path(path)} is not indexed.", record.reason if record else "")
+        wanted = place_of(locator) if offset is None else None
+        passed, chunks = 0, list[ChunkRecord]()
+        for number in await self._store.parts(path):
+            part = await self._store.load(path, number)
+            new = [chunk for chunk in part.chunks if chunk.text] if part else []
+            if chunks and new:
+                # Up to where the new part starts, with whatever separates the two.
+                text, starts = _joined([*chunks, new[0]])
+                size = starts[-1][0]
+                if _precedes(new[0], wanted) if wanted else passed + size <= (offset or 0):
+                    passed, chunks = passed + size, []
+                elif size > passages.PART_CHARACTERS * 2 + max_chars + max(
+                    0, (offset or 0) - passed
+                ):
+                    break
+            chunks += new
+        text, starts = _joined(chunks)
         if offset is None:
-            offset = _offset_of(locator, text, starts) if locator else 0
-        if offset > len(text):
-            raise BadInput(f"The text ends at offset {len(text)}.")
-        end = offset + max_chars
-        start, here = max(((at, where) for at, where in starts if at <= offset), default=(0, ""))
-        if (place := place_of(here)) and place.unit == "line":
-            here = locator_of("line", place.number + text.count("\n", start, offset))
-        return Excerpt(path, text[offset:end], here, offset, end if end < len(text) else None)
+            start = _offset_of(locator, text, starts) if locator else 0
+        elif (start := offset - passed) > len(text):
+            raise BadInput(f"The text ends at offset {passed + len(text)}.")
+        end = start + max_chars
+        begins, here = max(((at, where) for at, where in starts if at <= start), default=(0, ""))
+        if line := _line_of(here):
+            here = locator_of("line", line + text.count("\n", begins, start))
+        following = passed + end if end < len(text) else None
+        return Excerpt(path, text[start:end], here, passed + start, following)
+
+    async def _part_at(
+        self, path: str, locator: str, index: int | None
+    ) -> tuple[StoredFile | None, int | None]:
+        """The part that holds that chunk, with its index there; or else that place."""
+        parts = await self._store.parts(path)
+        if index is not None and index >= 0:
+            for number, count in parts.items():
+                if index < count:
+                    part = await self._store.load(path, number)
+                    return part, index if part and index < len(part.chunks) else None
+                index -= count
+        numbers, wanted = list(parts) or [0], place_of(locator)
+        while wanted and len(numbers) > 1:
+            middle = len(numbers) // 2
+            part = await self._store.load(path, numbers[middle])
+            later = (
+                part
+                and part.chunks
+                and _precedes(part.chunks[0], wanted._replace(number=wanted.number + 1))
+            )
+            numbers = numbers[middle:] if later else numbers[:middle]
+        return await self._store.load(path, numbers[0]), None
+
+
+def _precedes(chunk: ChunkRecord, wanted: Place) -> bool:
+    place = place_of(chunk.locator)
+    return bool(place and place.unit == wanted.unit and place.number < wanted.number)
+
+
+def _line_of(locator: str) -> int | None:
+    place = place_of(locator)
+    return place.number if place and place.unit == "line" else None
 
 
 def _chunk_at(chunks: Sequence[ChunkRecord], locator: str) -> int:

@@ -3,7 +3,7 @@
 import asyncio
 from typing import NamedTuple
 
-from omnitui.engine.store.records import FileRecord, StoredFile
+from omnitui.engine.store.records import FileEdit
 from omnitui.engine.store.store import Store
 from omnitui.errors import OmniError
 
@@ -13,7 +13,7 @@ _CHUNKS_PER_TRANSACTION = 2048
 
 
 class _Write(NamedTuple):
-    entry: StoredFile | FileRecord
+    entry: FileEdit
     committed: asyncio.Future[None]
 
 
@@ -23,8 +23,8 @@ class CommitQueue:
         self._waiting: list[_Write] = []
         self._task: asyncio.Task[None] | None = None
 
-    async def write(self, entry: StoredFile | FileRecord) -> None:
-        """Returns once it is committed. A bare record leaves the file's chunks as they are."""
+    async def write(self, entry: FileEdit) -> None:
+        """Returns once it is committed."""
         committed = asyncio.get_running_loop().create_future()
         self._waiting.append(_Write(entry, committed))
         if self._task is None or self._task.done():
@@ -41,7 +41,7 @@ class CommitQueue:
             count = chunks = 0
             while count < len(self._waiting) and chunks < _CHUNKS_PER_TRANSACTION:
                 entry = self._waiting[count].entry
-                chunks += 1 + (len(entry.chunks) if isinstance(entry, StoredFile) else 0)
+                chunks += 1 + sum(map(len, entry.parts.values()))
                 count += 1
             batch, self._waiting = self._waiting[:count], self._waiting[count:]
             await self._commit([each for each in batch if not each.committed.cancelled()])
@@ -49,10 +49,7 @@ class CommitQueue:
     async def _commit(self, batch: list[_Write]) -> None:
         failure = None
         try:
-            if files := [entry for entry, _ in batch if isinstance(entry, StoredFile)]:
-                await self._store.put(files)
-            if records := [entry for entry, _ in batch if isinstance(entry, FileRecord)]:
-                await self._store.update(records)
+            await self._store.edit([entry for entry, _ in batch])
         except Exception as error:  # noqa: BLE001 - handed to each file's task
             failure = error
         if failure and len(batch) > 1 and not isinstance(failure, OmniError):

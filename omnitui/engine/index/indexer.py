@@ -1,42 +1,37 @@
-"""The pipeline: sweeps fill the backlog, and files leave it as the byte gate allows."""
+"""The pipeline's front: sweeps name files and fill the queues, and the scheduler empties them."""
 
 import asyncio
 import contextlib
 import dataclasses
-import functools
 import os
+import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
-from omnitui.engine.encoder.base import Encoder
-from omnitui.engine.extract.routes import AUDIO
-from omnitui.engine.governor import Governor
 from omnitui.engine.index import crawl, keys
 from omnitui.engine.index.availability import RootAvailability, within_reach
-from omnitui.engine.index.backlog import Backlog, IndexJob
-from omnitui.engine.index.ingest import Ingest
-from omnitui.engine.index.power_hold import PowerHold
-from omnitui.engine.index.progress import ProgressTracker
-from omnitui.engine.index.retries import Retries
+from omnitui.engine.index.missing import MissingFiles
+from omnitui.engine.index.read_queue import IndexJob
+from omnitui.engine.index.scheduler import Scheduler
 from omnitui.engine.index.scope import Scope, read_rules
 from omnitui.engine.index.sweep import Sweep, SweepResult, Target
 from omnitui.engine.inference.guard import ModelGuard
-from omnitui.engine.inference.runner import EncodingStats, ModelRunner
-from omnitui.engine.paths import lineage, within
+from omnitui.engine.paths import within
 from omnitui.engine.status import IndexReport
 from omnitui.engine.store.store import Store
 from omnitui.engine.system.revision import Revision
-from omnitui.engine.system.tasks import Tasks, cancel_all, unless_closed
+from omnitui.engine.system.tasks import Tasks, in_daemon_thread, unless_closed
 from omnitui.engine.userdata.roots import SavedRoot
 from omnitui.engine.userdata.settings import LiveSettings
 from omnitui.errors import EngineGone, StorageFailed
 
 _MAX_SAVED_FILES = 20
 """More that change at once are a copy or a checkout, and not a person's own edits."""
-_MAX_ATTEMPTS = 2
-"""A log that never stops growing must not keep a pass from ending."""
+_REMOVAL_SECONDS = 0.5
+"""Between two looks, while files are being read, for moves that are done."""
 
 
 @dataclass(eq=False)
@@ -44,46 +39,44 @@ class Indexer:
     _settings: LiveSettings
     scope: Scope
     _store: Store
-    _ingest: Ingest
-    _runner: ModelRunner
+    scheduler: Scheduler
     _guard: ModelGuard
-    _governor: Governor
     _revision: Revision
 
     def __post_init__(self) -> None:
-        self.backlog = Backlog()
-        self.progress = ProgressTracker()
+        self.progress = self.scheduler.progress
+        self.retries = self.scheduler.retries
+        self.power_hold = self.scheduler.power_hold
         self.sweeping = 0
-        self.failure: Exception | None = None
-        """What stopped the pipeline. The next sweep starts it again."""
-        self.retries = Retries()
-        self.power_hold = PowerHold()
         self.sweep_lock = asyncio.Lock()
         self._walkers: Executor = ThreadPoolExecutor(crawl.WALKERS, "crawl")
         self.availability = RootAvailability(self.scope.roots, self._store, self._walkers)
-        self._tasks = Tasks()
-        self._running: dict[str, asyncio.Task[None]] = {}
-        self._missing: dict[int, set[str]] = {}
-        """Missing files by size, kept while a waiting file of that size could be one, moved."""
-        self._removals = 0
+        self._missing = MissingFiles(self._store, self.scheduler.unread)
+        self._removing = False
+        self._removed_at = 0.0
         self._passed: dict[str, Counter[str]] = {}
         self._pending_keys: dict[str, tuple[str, str]] = {}
-        """By root, the two keys to save once the work of its whole pass is done."""
+        """By root, the two keys to save once all that its pass queued has been read."""
         self._idle = asyncio.Event()
         self._idle.set()
+        self._tasks = Tasks()
+        self._tasks.start(self._work())
 
     @property
     def busy(self) -> bool:
-        return bool(self.sweeping or self._removals or len(self.backlog))
+        return not self._idle.is_set()
 
     @property
     def held(self) -> bool:
-        """Whether files wait for the power hold. Those in flight move on beside an urgent one."""
-        return bool(self.power_hold.reason and len(self.backlog) and not self.backlog.has_urgent)
+        return self.scheduler.held
 
     @property
     def moving(self) -> bool:
         return self.busy and not self.held
+
+    @property
+    def error(self) -> Exception | None:
+        return self.scheduler.failure or self.scheduler.model_error
 
     @contextlib.contextmanager
     def in_foreground(self) -> Iterator[None]:
@@ -97,55 +90,56 @@ class Indexer:
             self.admit()
 
     async def sweep(self, targets: Sequence[Target] | None = None) -> Counter[str]:
-        """Queue what differs, named files first, and remove what is gone. None is every root.
+        """Name what is new, queue what differs, and remove what is gone. None is every root.
 
         Gives what `progress.report` needs to report on this pass alone, once it has drained.
         """
+        if self.scheduler.ingest.stop.is_set():
+            raise EngineGone("The engine has closed.")
+        whole = targets is None
         if targets is None:
             targets = [Target(root.path) for root in self.scope.roots]
         if targets:
-            await self._guard.encoder()
-        if self._ingest.stop.is_set():
-            raise EngineGone("The engine has closed.")
+            self._guard.require_same_model()
         self._begin()
         since = self.progress.at_start
         self.sweeping += 1
-        self.failure = None
+        self.scheduler.failure = None
+        if targets and (whole or not self.scheduler.model_error):
+            self.open_model()
         try:
             passed = await unless_closed(self._tasks.start(self._sweep_each(targets)))
+        except StorageFailed as error:
+            self.scheduler.fail(error)
+            raise
         finally:
             self.sweeping -= 1
-            self._progressed()
+            self.admit()
         passed.subtract(since)
         return passed
 
-    def queue(self, job: IndexJob, *, first: bool = False) -> None:
-        if not self._takes_work(job.root):
-            return
+    def open_model(self) -> None:
+        """It downloads beside the reading. After a failure, this is another try."""
         self._begin()
-        if job.path in self._running or (job.why == "new" and self.progress.has_counted(job.path)):
-            job = dataclasses.replace(job, attempt=max(1, job.attempt))
-        if replaced := self.backlog.add(job, first=first):
-            self.progress.queue(replaced, -1)
-        self.progress.queue(job)
+        self.scheduler.open_model()
         self.admit()
 
     async def drained(self) -> None:
-        """Wait until nothing is left to do. Raises what stopped the pipeline."""
-        while self.busy and not self._ingest.stop.is_set():
+        """Wait until nothing is left to do. Raises what stopped the pipeline, or the encoder."""
+        while self.busy:
             await self._idle.wait()
-        if self.failure:
-            raise self.failure
+        if self.error:
+            raise self.error
 
     async def withdraw(self, folder: str = "/") -> None:
-        """Forget the work below a folder. Nothing of it is committed once this returns."""
-        self._drop(folder)
-        await cancel_all(task for path, task in self._running.items() if within(path, folder))
-        await self._ingest.commits.flush()
-        self._progressed()
+        """Stop the work below a folder, until it is swept again."""
+        self._pending_keys.clear()
+        await self.scheduler.withdraw(folder)
 
     async def remove(self, paths: Sequence[str]) -> None:
-        self.progress.count_removed(await self._store.remove(paths))
+        if paths:
+            await self.scheduler.cancel(set(paths).__contains__)
+            self.progress.count_removed(await self._store.remove(paths))
 
     async def reload_rules(self, folder: str = "/") -> None:
         """Apply the rules as they now stand, and drop the work that was queued under the old."""
@@ -165,21 +159,12 @@ class Indexer:
         return self.progress.report(sum(passed, Counter()))
 
     def admit(self) -> None:
-        if self.held:
-            self._ingest.unpaused.clear()
-            return
-        self._ingest.unpaused.set()
-        if encoder := self._runner.encoder:
-            only_urgent = bool(self.power_hold.reason)
-            room = self._governor.staging_limit
-            for job in self.backlog.admit(room, encoder.info.recipe, only_urgent=only_urgent):
-                self._running[job.path] = task = asyncio.create_task(self._run(job, encoder))
-                task.add_done_callback(functools.partial(self._ended, job))
+        """Have the scheduler look again at what may start."""
+        self.scheduler.changed.set()
 
     async def close(self) -> None:
-        self._ingest.stop.set()
-        self.failure = EngineGone("The engine has closed.")
-        await self.withdraw()
+        self.scheduler.failure = EngineGone("The engine has closed.")
+        await self.scheduler.close()
         await self._tasks.cancel()
         self._idle.set()
         self._walkers.shutdown(wait=False, cancel_futures=True)
@@ -191,34 +176,34 @@ class Indexer:
             self._revision.bump()
 
     def _takes_work(self, root: str) -> bool:
-        return not self.failure and self.scope.roots.active(root)
+        return not self.scheduler.failure and self.scope.roots.active(root)
 
     async def _sweep_each(self, targets: Sequence[Target]) -> Counter[str]:
         passed: Counter[str] = Counter()
-        gone: dict[str, int] = {}
-        saved: list[IndexJob] = []
+        heard: list[IndexJob] = []
         async with self.sweep_lock:
-            self._recheck_missing(targets)
+            self._missing.forget_within(targets)
             for target in targets:
-                root, heard = self.scope.roots.owner(target.folder), target.names is not None
+                root, named = self.scope.roots.owner(target.folder), target.names is not None
                 if root is None or root.paused:
                     continue
-                if await self.availability.is_online(root.path, heard=heard):
-                    swept = await self._sweep(target, root)
-                    # A drive that went during the crawl made every folder look empty.
-                    if swept.gone and await self.availability.is_online(root.path, heard=heard):
-                        gone |= swept.gone
-                    passed += swept.passed
-                    saved += swept.saved
-            for path, size in gone.items():
-                self._missing.setdefault(size, set()).add(path)
-            await self._remove_missing(list(self._missing))
-            if gone and self.power_hold.reason:
-                # A move encodes nothing, and until it is done, hits name a file that is gone.
-                self.backlog.hurry(job for job in self.backlog.waiting if job.size in self._missing)
-            if len(saved) <= _MAX_SAVED_FILES:
-                self.backlog.hurry(job for job in saved if job.route.cost < AUDIO)
-            self.admit()
+                if not await self.availability.is_online(root.path, heard=named):
+                    await self.withdraw(root.path)
+                    continue
+                swept = await self._sweep(target, root)
+                # A drive that went during the crawl made every folder look empty.
+                if swept.gone and await self.availability.is_online(root.path, heard=named):
+                    self._missing.add(swept.gone)
+                    queued = [path for path, size in swept.gone.items() if size < 0]
+                    await self.remove(await within_reach(self.scope, queued))
+                if not named and self._takes_work(root.path):
+                    self._open_area(target.folder, root.path)
+                passed += swept.passed
+                heard += swept.heard
+            for job in heard:
+                self._queue(dataclasses.replace(job, saved=len(heard) <= _MAX_SAVED_FILES), True)
+            self.scheduler.rewind()
+            await self._remove_missing()
         return passed
 
     async def _sweep(self, target: Target, root: SavedRoot) -> SweepResult:
@@ -243,7 +228,7 @@ class Indexer:
         )
         async with contextlib.aclosing(sweep.jobs(self._walkers)) as jobs:
             async for job in jobs:
-                self.queue(job, first=target.names is not None)
+                self._queue(job, target.names is not None)
         swept = sweep.result
         if whole and swept.folders and self._takes_work(root.path):
             self._pending_keys[root.path] = settled, retried
@@ -252,84 +237,78 @@ class Indexer:
         self.availability.watch(swept.folders)
         return swept
 
-    async def _run(self, job: IndexJob, encoder: Encoder) -> None:
-        stats = EncodingStats()
-        try:
-            ingested = await self._ingest.file(job, encoder, stats)
-        finally:
-            self.progress.count_encoding(stats)
-        if ingested.outcome:
-            self.progress.count(job.path, ingested.outcome)
-        if ingested.outcome == "waiting":
-            after_fault = not ingested.lacks_model
-            self.retries.postpone(job.path, after_fault=after_fault, stamp=ingested.stamp)
-        else:
-            self.retries.forget(job.path)
-        if not ingested.changed_since:
-            return
-        if not os.path.lexists(job.path):
-            if not self.availability.is_away(job.root):
-                self._missing.setdefault(job.size, set()).add(job.path)
-        elif job.attempt < _MAX_ATTEMPTS:
-            self.queue(dataclasses.replace(job, why="changed", attempt=job.attempt + 1))
+    def _queue(self, job: IndexJob, first: bool) -> None:
+        if self._takes_work(job.root):
+            self.scheduler.unread.add(job, first=first)
+            self.admit()
 
-    def _ended(self, job: IndexJob, task: asyncio.Task[None]) -> None:
-        del self._running[job.path]
-        self.backlog.finish(job)
-        if task.cancelled():
-            self.progress.queue(job, -1)
-        else:
-            self.progress.finish(job)
-            if isinstance(error := task.exception(), Exception):
-                self._fail(error)
-        if job.size in self._missing and not self.backlog.has_size(job.size):
-            self._removals += 1
-            self._tasks.start(self._remove_after_move(job.size))
-        self.admit()
-        self._progressed()
+    def _open_area(self, folder: str, root: str) -> None:
+        """The sweep has dropped what is gone or ignored there, so the rest may be worked on."""
+        roots, areas = self.scope.roots, self.scheduler.areas
+        kept = {at: r for at, r in areas.items() if not within(at, folder) or at in roots}
+        # A root within this one has its own sweep, and may be paused.
+        nested = {each.path: "" for each in roots if within(each.path, folder)}
+        self.scheduler.areas = nested | kept
+        if folder == root or folder in areas:
+            self.scheduler.areas[folder] = root
+        self.scheduler.rewind()
 
-    def _fail(self, error: Exception) -> None:
-        self.failure = self.failure or error
-        self._drop()
-        for task in self._running.values():
-            task.cancel()
+    async def _work(self) -> None:
+        scheduler = self.scheduler
+        while True:
+            await scheduler.changed.wait()
+            scheduler.changed.clear()
+            try:
+                if self.busy:
+                    await scheduler.step()
+                    await self._note_vanished()
+                    self._settle()
+            except Exception as error:  # noqa: BLE001 - reported by `drained`
+                scheduler.fail(error)
 
-    def _drop(self, folder: str = "/") -> None:
-        self._pending_keys.clear()
-        for job in self.backlog.drop(lambda job: within(job.path, folder)):
-            self.progress.queue(job, -1)
+    async def _note_vanished(self) -> None:
+        jobs, self.scheduler.vanished = self.scheduler.vanished, []
+        for root in {job.root for job in jobs}:
+            paths = [job.path for job in jobs if job.root == root]
+            if (gone := await in_daemon_thread(partial(self._gone, root, paths))) is None:
+                await self.withdraw(root)
+            else:
+                self._missing.add(dict.fromkeys(gone, -1))
 
-    def _recheck_missing(self, targets: Sequence[Target]) -> None:
-        """A file may have come back. If it has not, the sweep will miss it again."""
-        if self._missing:
-            tops = {top for target in targets for top in target.tops()}
-            for paths in self._missing.values():
-                paths -= {path for path in paths if not tops.isdisjoint(lineage(path))}
+    def _gone(self, root: str, paths: list[str]) -> list[str] | None:
+        """It reads the disk. None if the whole root is away."""
+        if self.availability.is_away(root):
+            return None
+        return [path for path in paths if not os.path.lexists(path)]
 
-    async def _remove_after_move(self, size: int) -> None:
+    def _settle(self) -> None:
+        """Do what waits for the reading, or for everything, to end."""
+        scheduler = self.scheduler
+        reading = bool(self.sweeping or scheduler.unread)
+        due = not reading or time.monotonic() - self._removed_at > _REMOVAL_SECONDS
+        if scheduler.failure:
+            self._pending_keys.clear()
+        elif self._missing and due and not (self._removing or self.sweeping):
+            self._removing = True
+            self._tasks.start(self._remove_after_moves())
+        # With no encoder, nothing could tell which understood files are out of date.
+        while self._pending_keys and not reading and scheduler.has_encoder:
+            root, (settled, retried) = self._pending_keys.popitem()
+            self.scope.roots.change(root, settled=settled, retried=retried)
+        if not (self.sweeping or self._removing or scheduler.busy):
+            scheduler.end_pass()
+            self._idle.set()
+        self._revision.bump()
+
+    async def _remove_after_moves(self) -> None:
         try:
             async with self.sweep_lock:
-                await self._remove_missing([size])
+                await self._remove_missing()
         except Exception as error:  # noqa: BLE001 - reported by `drained`
-            self._fail(error)
+            self.scheduler.fail(error)
         finally:
-            self._removals -= 1
-            self._progressed()
+            self._removing, self._removed_at = False, time.monotonic()
+            self.admit()
 
-    async def _remove_missing(self, sizes: list[int]) -> None:
-        due = [size for size in sizes if not self.backlog.has_size(size)]
-        paths = [path for size in due for path in self._missing.pop(size, ())]
-        await self.remove(await within_reach(self.scope, paths))
-
-    def _progressed(self) -> None:
-        self._revision.bump()
-        if self.busy or self._idle.is_set():
-            return
-        try:
-            while self._pending_keys:
-                root, (settled, retried) = self._pending_keys.popitem()
-                self.scope.roots.change(root, settled=settled, retried=retried)
-        except StorageFailed as error:
-            self.failure = error
-        self.progress.end()
-        self._idle.set()
+    async def _remove_missing(self) -> None:
+        await self.remove(await within_reach(self.scope, await self._missing.take_due()))

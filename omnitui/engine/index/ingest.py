@@ -1,29 +1,25 @@
-"""Takes one file from the disk to its commit."""
+"""What the read and the understand stage share: commits, copies, and what becomes of a fault."""
 
 import asyncio
-import contextlib
 import dataclasses
 import errno
 import logging
 import threading
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncGenerator, Awaitable, Callable, Iterable
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TypeVar
 
-from omnitui.engine.encoder.base import Encoder
-from omnitui.engine.extract import reading
-from omnitui.engine.extract.extractor import Extractor
-from omnitui.engine.extract.pieces import Piece, Recipe
-from omnitui.engine.extract.routes import AUDIO
+from omnitui.engine.extract import limits
+from omnitui.engine.extract.pieces import Facts, Piece, Recipe
+from omnitui.engine.extract.routes import route
 from omnitui.engine.index import keys
-from omnitui.engine.index.backlog import IndexJob
 from omnitui.engine.index.commit_queue import CommitQueue
 from omnitui.engine.index.progress import Outcome
 from omnitui.engine.index.scope import kind_off_reason
-from omnitui.engine.inference.chunk_builder import ChunkBuilder
-from omnitui.engine.inference.reuse import VectorCache
-from omnitui.engine.inference.runner import EncodingStats, ModelRunner
-from omnitui.engine.store.records import FileRecord, State, StoredFile
+from omnitui.engine.inference import chunker
+from omnitui.engine.inference.runner import EncodingStats
+from omnitui.engine.store.records import FileEdit, FileRecord, State
 from omnitui.engine.store.store import Store
 from omnitui.engine.system import disk
 from omnitui.engine.userdata.settings import LiveSettings
@@ -41,203 +37,178 @@ from omnitui.errors import (
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 
-_HASH_FIRST_BYTES = 32_000_000
-"""A larger file is first shown to its reader, which refuses a disk image sooner than we hash it."""
-_SHORT_FILE_PIECES = 3
+WORDS_ONLY = (
+    f"Past its first {limits.CHARACTERS:,} characters it is found by words, not by meaning."
+)
 _NOTHING_FOUND = "Nothing in it can be searched but its name."
+_BY_DESIGN = (WORDS_ONLY, chunker.MINIFIED, chunker.ENCODED)
+"""Another try would leave the same out."""
 
 
 @dataclass(frozen=True)
 class Ingested:
-    outcome: Outcome | None
-    """None for a file that had vanished."""
-    changed_since: bool = False
-    """The file changed or went while it was being indexed."""
+    """What one stage made of one file."""
+
+    outcome: Outcome | None = None
+    """None if it goes on to the next stage, or is not the index's any more."""
+    changed: bool = False
+    """It must be read again."""
+    gone: bool = False
     lacks_model: bool = False
     stamp: disk.Stamp | None = None
 
 
 @dataclass(eq=False)
 class Ingest:
-    _settings: LiveSettings
-    _store: Store
-    _runner: ModelRunner
-    _extractor: Extractor
-    _cache: VectorCache
+    settings: LiveSettings
+    store: Store
+    _executor: Executor
 
     def __post_init__(self) -> None:
-        self.commits = CommitQueue(self._store)
+        self.commits = CommitQueue(self.store)
         self.stop = threading.Event()
-        self.unpaused = asyncio.Event()
-        """While it is clear, long files pause between their pieces."""
-        self._in_flight: dict[bytes, asyncio.Event] = {}
 
-    def _recipe(self, encoder: Encoder) -> Recipe:
-        kinds = tuple(
-            kind for kind in encoder.info.recipe.kinds if kind in self._settings.current.kinds
-        )
-        return dataclasses.replace(encoder.info.recipe, kinds=kinds)
+    def recipe(self, recipe: Recipe) -> Recipe:
+        kinds = tuple(kind for kind in recipe.kinds if kind in self.settings.current.kinds)
+        return dataclasses.replace(recipe, kinds=kinds)
 
-    async def file(self, job: IndexJob, encoder: Encoder, stats: EncodingStats) -> Ingested:
+    async def in_thread(self, work: Callable[..., T], *arguments: object) -> T:
+        return await asyncio.get_running_loop().run_in_executor(self._executor, work, *arguments)
+
+    async def digest(self, path: str) -> bytes:
+        return await self.in_thread(disk.digest, path, self.stop)
+
+    async def attempt(self, record: FileRecord, work: Awaitable[Ingested]) -> Ingested:
         """Raises only what must stop the whole pass, such as a full disk."""
-        previous = None
-        if job.why != "new" or job.attempt:
-            previous = (await self._store.files([job.path])).get(job.path)
-        stamp, lacks_model = disk.Stamp(job.size, 0), False
         try:
-            stamp = await self._in_thread(disk.stamp_of, job.path)
-            outcome = await self._index(job, stamp, previous, encoder, stats)
+            return await work
         except (EngineGone, ModelBroken, StorageFailed):
             raise
         except (FileNotFoundError, NotADirectoryError):
-            return Ingested(None, changed_since=True)
+            return Ingested(gone=True)
         except Exception as error:  # noqa: BLE001 - one bad file never stops a pass
-            if not (isinstance(error, OSError) or await self._stamp_now(job)):
-                return Ingested(None, changed_since=True)  # Its drive went, and took the reader.
-            outcome = await self._record_failure(job, stamp, previous, error)
-            lacks_model = isinstance(error, ModelUnavailable)
-        # After the commit: any later change is seen by a sweep that finds these rows.
-        now = await self._stamp_now(job)
-        return Ingested(outcome, now != stamp and stamp.mtime_ns != 0, lacks_model, stamp)
+            stamp = await self.in_thread(disk.stamp_or_none, record.path)
+            if not (stamp or isinstance(error, OSError)):
+                return Ingested(gone=True)  # Its drive went, and took the reader.
+            outcome = await self._record_failure(record, stamp, error)
+            return Ingested(outcome, lacks_model=isinstance(error, ModelUnavailable), stamp=stamp)
 
-    async def _index(
-        self,
-        job: IndexJob,
-        stamp: disk.Stamp,
-        previous: FileRecord | None,
-        encoder: Encoder,
-        stats: EncodingStats,
-    ) -> Outcome:
-        same_stamp = previous is not None and _has_stamp(previous, stamp)
-        if previous and same_stamp and job.attempt and previous.state in ("failed", "skipped"):
-            return previous.state
-        found = await self._in_thread(reading.format_of, job.path)
-        method = keys.IndexingMethod(job.route, found, self._settings.current, encoder.info)
-        kept = previous if previous and self._is_current(previous, job, method) else None
-        if kept and same_stamp and job.why == "settings":
-            return _untouched(kept)
-        recipe = self._recipe(encoder)
-        async with contextlib.aclosing(self._extractor.extract(job.path, recipe)) as stream:
-            read_first = stamp.size > _HASH_FIRST_BYTES and job.route.cost < AUDIO
-            head = [await anext(stream)] if read_first else []
-            digest = await self._in_thread(disk.digest, job.path, self.stop)
-            if kept and kept.content_key.startswith(digest):
-                if same_stamp:
-                    return _untouched(kept)
-                await self.commits.write(_restamped(kept, job.path, stamp))
-                stats.reused["copy"] += kept.chunk_count
-                return kept.state
-            async with self._lock_content(digest):
-                if copy := await self._copy_of(digest, job, method):
-                    stored = StoredFile(_restamped(copy.file, job.path, stamp), copy.chunks)
-                    stats.reused["copy"] += len(copy.chunks)
-                else:
-                    builder = await self._builder(job, previous, encoder, stats)
-                    await builder.fill(self._paced(_chained(head, stream)))
-                    if previous and same_stamp:
-                        _require_no_loss(builder, previous, job)
-                    # Bytes that changed under the reader must not lend their key to these rows.
-                    unchanged = await self._in_thread(disk.stamp_of, job.path) == stamp
-                    key = digest + method.key(builder.facts.kind) if unchanged else b""
-                    stored = self._stored(job, stamp, key, builder)
-                await self.commits.write(stored)
-        return stored.file.state
-
-    async def _paced(self, pieces: AsyncIterator[Piece]) -> AsyncIterator[Piece]:
-        count = 0
-        async for piece in pieces:
-            yield piece
-            del piece
-            if (count := count + 1) > _SHORT_FILE_PIECES:
-                await self.unpaused.wait()
-
-    def _is_current(self, record: FileRecord, job: IndexJob, method: keys.IndexingMethod) -> bool:
-        """Whether reading the same bytes again would give the same rows."""
+    def is_current(self, record: FileRecord, method: keys.IndexingMethod, *, retry: bool) -> bool:
+        """Whether taking the same bytes through both stages again would give the same rows."""
         was_read = record.state == "indexed" or (
             record.state == "skipped" and record.reason.startswith(_NOTHING_FOUND)
         )
+        left_out = record.reason
+        for note in _BY_DESIGN:
+            left_out = left_out.replace(note, "").strip()
         return (
             was_read
-            and record.kind in self._settings.current.kinds
+            and not record.pending
+            and record.kind in self.settings.current.kinds
             and record.content_key.endswith(method.key(record.kind))
-            and not (job.why == "retry" and record.reason)
+            and not (retry and left_out)
         )
 
-    async def _copy_of(
-        self, digest: bytes, job: IndexJob, method: keys.IndexingMethod
-    ) -> StoredFile | None:
-        """Another file with these bytes, whose rows can be copied."""
-        for key in dict.fromkeys(map(method.key, method.format.kinds)):
-            copy = await self._store.by_content(digest + key)
-            if copy and self._is_current(copy.file, job, method):
-                return copy
-        return None
+    async def copy(
+        self,
+        record: FileRecord,
+        digest: bytes,
+        method: keys.IndexingMethod,
+        stats: EncodingStats,
+        *,
+        retry: bool,
+    ) -> bool:
+        """Give the file the rows of another with these bytes, if there is one."""
+        found = await self.store.by_content({digest + method.key(k) for k in method.format.kinds})
+        twin = next((r for r in found.values() if self.is_current(r, method, retry=retry)), None)
+        if twin is None or not (numbers := list(await self.store.parts(twin.path))):
+            return False
+        for place, number in enumerate(numbers):
+            part = await self.store.load(twin.path, number)
+            if part is None or part.file != twin:
+                return False
+            edit = FileEdit(record, {place: part.chunks})
+            if number == numbers[-1]:
+                done = restamped(twin, record.path, disk.Stamp(record.size, record.mtime_ns))
+                edit = FileEdit(done, edit.parts, range(place))
+            await self.commits.write(edit)
+        stats.reused["copy"] += twin.vector_count
+        return True
 
-    async def _builder(
-        self, job: IndexJob, previous: FileRecord | None, encoder: Encoder, stats: EncodingStats
-    ) -> ChunkBuilder:
-        last = await self._store.load(job.path) if previous and previous.chunk_count else None
-        known = {chunk.key: chunk.vector for chunk in last.chunks} if last else {}
-        return ChunkBuilder(self._runner, encoder, stats, cache=self._cache, previous=known)
-
-    def _stored(
-        self, job: IndexJob, stamp: disk.Stamp, key: bytes, builder: ChunkBuilder
-    ) -> StoredFile:
-        facts = builder.facts
-        record = FileRecord(
-            job.path,
-            *stamp,
+    def described(self, record: FileRecord, facts: Facts, left_out: str, chunks: int) -> FileRecord:
+        """The record of a file that a stage has extracted, as if that stage were the last."""
+        state: State = "waiting" if facts.transient else "indexed"
+        if facts.kind not in self.settings.current.kinds:
+            state, left_out = "skipped", kind_off_reason(facts.kind)
+        elif not (chunks or facts.transient or facts.has_media):
+            state, left_out = "skipped", f"{_NOTHING_FOUND} {left_out}".strip()
+        return dataclasses.replace(
+            record,
             kind=facts.kind,
-            reason=builder.left_out,
-            content_key=key,
-            tags=builder.tags,
+            state=state,
+            reason=left_out,
             width=facts.width,
             height=facts.height,
             duration=facts.duration,
+            pending="",
         )
-        if facts.kind not in self._settings.current.kinds:
-            reason = kind_off_reason(facts.kind)
-        elif facts.transient:
-            return StoredFile(dataclasses.replace(record, state="waiting"), tuple(builder.chunks))
-        elif not builder.chunks:
-            reason = f"{_NOTHING_FOUND} {builder.left_out}".strip()
-        else:
-            return StoredFile(record, tuple(builder.chunks))
-        return StoredFile(dataclasses.replace(record, state="skipped", reason=reason))
 
     async def _record_failure(
-        self, job: IndexJob, stamp: disk.Stamp, previous: FileRecord | None, error: Exception
+        self, record: FileRecord, stamp: disk.Stamp | None, error: Exception
     ) -> Outcome:
-        if isinstance(error, OSError) and error.errno == errno.EDEADLK:
+        evicted = isinstance(error, OSError) and error.errno == errno.EDEADLK
+        if evicted and not record.pending:
             return "skipped"
         state, reason = _classify(error)
-        if state == "failed" and previous and previous.chunk_count and _has_stamp(previous, stamp):
+        same_bytes = record.content_key and has_stamp(record, stamp)
+        if state == "failed" and record.vector_count and same_bytes:
             state, reason = "indexed", f"It keeps what was read before. {reason}"
-        if previous and state in ("waiting", "indexed"):
+        if state in ("waiting", "indexed"):
             # The old rows are the best that there are, until it can be read again.
-            await self.commits.write(dataclasses.replace(previous, state=state, reason=reason))
+            stays_read = state == "waiting" and record.pending == "understand"
+            pending = record.pending if stays_read else ""
+            edit = FileEdit(
+                dataclasses.replace(record, state=state, reason=reason, pending=pending)
+            )
         else:
-            record = FileRecord(job.path, *stamp, job.route.kind, state, reason)
-            await self.commits.write(StoredFile(record))
-        return "failed" if isinstance(error, OSError) else state
+            size, mtime_ns = stamp or (record.size, record.mtime_ns)
+            kind = route(record.path).kind
+            edit = emptied(FileRecord(record.path, size, mtime_ns, kind, state, reason))
+        await self.commits.write(edit)
+        return (
+            "skipped" if evicted else "failed" if isinstance(error, OSError) else outcome(edit.file)
+        )
 
-    async def _stamp_now(self, job: IndexJob) -> disk.Stamp | None:
-        return await self._in_thread(disk.stamp_or_none, job.path)
 
-    async def _in_thread(self, work: Callable[..., T], *arguments: object) -> T:
-        loop = asyncio.get_running_loop()
-        return await loop.run_in_executor(self._runner.executor, work, *arguments)
+def outcome(record: FileRecord) -> Outcome:
+    assert record.state != "new", "it has come to no end yet"
+    return record.state
 
-    @contextlib.asynccontextmanager
-    async def _lock_content(self, key: bytes) -> AsyncIterator[None]:
-        """Copies that are in flight together take turns, so that only the first is encoded."""
-        while key in self._in_flight:
-            await self._in_flight[key].wait()
-        self._in_flight[key] = asyncio.Event()
-        try:
-            yield
-        finally:
-            self._in_flight.pop(key).set()
+
+async def streamed(pieces: Iterable[Piece]) -> AsyncGenerator[Piece, None]:
+    for piece in pieces:
+        yield piece
+
+
+def emptied(record: FileRecord) -> FileEdit:
+    return FileEdit(record, {0: ()}, range(0))
+
+
+def has_stamp(record: FileRecord, stamp: disk.Stamp | None) -> bool:
+    return (record.size, record.mtime_ns) == stamp
+
+
+def restamped(record: FileRecord, path: str, stamp: disk.Stamp) -> FileRecord:
+    return dataclasses.replace(record, path=path, size=stamp.size, mtime_ns=stamp.mtime_ns)
+
+
+def require_no_loss(previous: FileRecord, facts: Facts, chunks: int, *, retry: bool) -> None:
+    """A second try at the same bytes may stop sooner, as under a lower cap or with OCR broken."""
+    if facts.partial and chunks < previous.vector_count:
+        if facts.transient:
+            raise TransientFault(facts.partial)
+        if retry:
+            raise Unreadable(facts.partial)
 
 
 def _classify(error: Exception) -> tuple[State, str]:
@@ -253,32 +224,3 @@ def _classify(error: Exception) -> tuple[State, str]:
     log.error("Indexing a file failed", exc_info=error)
     said = f"{type(error).__name__}: {error}".rstrip(":. ")
     return "waiting", f"It will be tried again, after a fault that is not the file's: {said}."
-
-
-def _has_stamp(record: FileRecord, stamp: disk.Stamp) -> bool:
-    return (record.size, record.mtime_ns) == stamp
-
-
-def _require_no_loss(builder: ChunkBuilder, previous: FileRecord, job: IndexJob) -> None:
-    """A second try at the same bytes may stop sooner, as under a lower cap or with OCR broken."""
-    if builder.left_out and len(builder.chunks) < previous.chunk_count:
-        if builder.facts.transient:
-            raise TransientFault(builder.left_out)
-        if job.why == "retry":
-            raise Unreadable(builder.left_out)
-
-
-def _untouched(record: FileRecord) -> Outcome:
-    return "unchanged" if record.state == "indexed" else record.state
-
-
-def _restamped(record: FileRecord, path: str, stamp: disk.Stamp) -> FileRecord:
-    return dataclasses.replace(record, path=path, size=stamp.size, mtime_ns=stamp.mtime_ns)
-
-
-async def _chained(head: list[Piece], rest: AsyncIterator[Piece]) -> AsyncIterator[Piece]:
-    while head:
-        yield head.pop()
-    async for piece in rest:
-        yield piece
-        del piece

@@ -19,9 +19,13 @@ from omnitui.engine.extract import sniff
 from omnitui.engine.extract.routes import PLAIN, Route
 from omnitui.engine.inference import chunker
 from omnitui.engine.results import Kind
+from omnitui.engine.store.records import DIGEST_BYTES, FileRecord
 from omnitui.settings import Settings
 
 _METHOD_BYTES = 4
+_TEXT_METHOD_BYTES = 3
+"""A key's length says which of the two it ends in."""
+_WITH_OCR = (sniff.PDF.reader, sniff.RASTER.reader)
 
 
 @dataclass(frozen=True)
@@ -34,11 +38,22 @@ class IndexingMethod:
     info: EncoderInfo
 
     def key(self, kind: Kind) -> bytes:
-        """For a file that turns out to be of this kind. Stored keys depend on every step here."""
+        """For a file that turns out to be of this kind."""
+        has_ocr = self.format.reader in _WITH_OCR
+        return self._key(kind, self.info.recipe.ocr if has_ocr else self.info.transcribes)
+
+    def made_pictures_of(self, record: FileRecord) -> bool:
+        """Whether the record's pictures would be encoded alike now: OCR makes no difference."""
+        return record.content_key[DIGEST_BYTES:] in (
+            self._key(record.kind, ocr) for ocr in (True, False)
+        )
+
+    def _key(self, kind: Kind, ocr: bool) -> bytes:
+        """Stored keys depend on every step here."""
         info, settings = self.info, self.settings
         parts: list[object] = [self.route.name, chunker.VERSION, info.window, info.dim]
         if self.format.cost > PLAIN:
-            parts.append(info.recipe.ocr)
+            parts.append(ocr)
         if kind in ("image", "video"):
             parts.append(settings.tags)
         if kind in ("audio", "video"):
@@ -48,10 +63,27 @@ class IndexingMethod:
         return xxhash.xxh3_64_digest(repr(parts).encode())[:_METHOD_BYTES]
 
 
+def text_key(digest: bytes, found: sniff.Format) -> bytes:
+    """The content key of a file that is read, and whose stored text is all there is to encode."""
+    method = xxhash.xxh3_64_digest(f"{found.reader} {found.version}".encode())
+    return digest.ljust(DIGEST_BYTES, b"\0") + method[:_TEXT_METHOD_BYTES]
+
+
+def is_text_key(key: bytes) -> bool:
+    return len(key) == DIGEST_BYTES + _TEXT_METHOD_BYTES
+
+
+def format_read_as(record: FileRecord) -> sniff.Format | None:
+    """From its text key. None if that reader has changed since."""
+    return next(
+        (f for f in sniff.formats() if text_key(record.digest, f) == record.content_key), None
+    )
+
+
 def settled_key(settings: Settings) -> str:
     """Differs when files that did not change may have to be indexed again."""
     chosen = (sorted(settings.kinds), settings.media_text, settings.tags, settings.whisper)
-    return _digest(chunker.VERSION, chosen, sniff.reader_versions())
+    return _digest(chunker.VERSION, chosen, sniff.reader_versions(), _WITH_OCR)
 
 
 def retry_key(settings: Settings) -> str:

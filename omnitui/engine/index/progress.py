@@ -1,19 +1,29 @@
 """Counts the work: what became of each file, how far each root and kind is, and the time left."""
 
 import dataclasses
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
 from typing import Literal
 
-from omnitui.engine.index.backlog import IndexJob
+from omnitui.engine.index.read_queue import IndexJob
 from omnitui.engine.inference.runner import EncodingStats
+from omnitui.engine.results import Kind
 from omnitui.engine.status import IndexReport, Progress
+from omnitui.engine.store.queues import Remaining
+from omnitui.engine.store.records import Pending
 
 Outcome = Literal["indexed", "unchanged", "skipped", "failed", "waiting"]
+Activity = tuple[Pending, Kind]
 
 _LAYERS = ("edit", "copy", "shared")
-_FIRST_GUESS = (1e-5, 2e-6, 0.2, 5e-6, 3e-7)
-"""Seconds for a unit of work, by cost, until some has been timed."""
+_FIRST_GUESS: dict[Pending, dict[Kind, float]] = {
+    "read": {"text": 2e-7, "scan": 2e-7, "image": 2e-3, "audio": 5e-3, "video": 1e-2},
+    "understand": {"text": 2e-5, "scan": 2e-5, "image": 0.2, "audio": 0.1, "video": 0.2},
+}
+"""Seconds for a unit of work, until some has been timed. `store/queues.py` has the units."""
 _GUESS_WORTH_SECONDS = 1.0
+_BYTES_TO_OPEN = 2000
+"""Opening a file takes as long as reading so many."""
 
 
 class ProgressTracker:
@@ -21,17 +31,18 @@ class ProgressTracker:
         self.at_start: Counter[str] = Counter()
         self._counts: Counter[str] = Counter()
         self._counted: set[int] = set()
-        self._queued: Counter[str] = Counter()
+        self._total: Counter[str] = Counter()
         self._done: Counter[str] = Counter()
-        self._work_left = [0] * len(_FIRST_GUESS)
-        self._work_done = [0] * len(_FIRST_GUESS)
-        self._seconds = [0.0] * len(_FIRST_GUESS)
+        self._work_total: dict[Activity, float] = {}
+        self._work_done: dict[Activity, float] = defaultdict(float)
+        self._seconds: dict[Activity, float] = defaultdict(float)
 
-    def count(self, path: str, outcome: Outcome) -> None:
+    def count(self, job: IndexJob, outcome: Outcome) -> None:
         """A file counts once in a pass, however many sweeps and edits bring it up."""
-        if not self.has_counted(path):
-            self._counted.add(hash(path))
+        if not self.has_counted(job.path):
+            self._counted.add(hash(job.path))
             self._counts[outcome] += 1
+            self._done.update(("", job.root, job.route.kind))
 
     def has_counted(self, path: str) -> bool:
         return hash(path) in self._counted
@@ -45,41 +56,47 @@ class ProgressTracker:
     def begin(self) -> None:
         """A pass starts, and the progress bars with it."""
         self.at_start = self._counts.copy()
-        self._queued.clear()
+        self._total.clear()
         self._done.clear()
 
     def end(self) -> None:
         self._counted.clear()
 
-    def queue(self, job: IndexJob, sign: int = 1) -> None:
-        if job.attempt:
-            return
-        for group in ("", job.root, job.route.kind):
-            self._queued[group] += sign
-        self._work_left[job.route.cost] += sign * _work(job)
+    def count_read(self, kind: Kind, size: int) -> None:
+        self._work_done["read", kind] += _reading_work(kind, 1, size)
 
-    def finish(self, job: IndexJob) -> None:
-        if job.attempt:
-            return
-        self._done.update(("", job.root, job.route.kind))
-        self._work_left[job.route.cost] -= _work(job)
-        self._work_done[job.route.cost] += _work(job)
+    def count_understood(self, kind: Kind, work: float) -> None:
+        self._work_done["understand", kind] += work
 
-    def count_seconds(self, cost: int, seconds: float) -> None:
-        self._seconds[cost] += seconds
+    def count_seconds(self, activities: Collection[Activity], seconds: float) -> None:
+        """Those that were under way share the time equally."""
+        for activity in activities:
+            self._seconds[activity] += seconds / len(activities)
+
+    def set_remaining(self, remaining: Iterable[Remaining]) -> None:
+        """Until the next call, what is left follows from what is done meanwhile."""
+        self._total, self._work_total = self._done.copy(), defaultdict(float, self._work_done)
+        for root, kind, pending, files, size, work in remaining:
+            self._total.update(dict.fromkeys(("", root, kind), files))
+            self._work_total["understand", kind] += work
+            if pending == "read":
+                self._work_total["read", kind] += _reading_work(kind, files, size)
 
     def of(self, group: str = "") -> Progress:
         """Of a root, of a kind, or of everything."""
-        return Progress(self._done[group], self._queued[group])
+        return Progress(self._done[group], max(self._done[group], self._total[group]))
 
     def seconds_left(self) -> float | None:
-        if not any(self._work_left) or not any(self._work_done):
+        """Each stage and kind at its own measured cost."""
+        if not self._seconds or self._total[""] <= self._done[""]:
             return None
-        levels = zip(self._work_left, self._work_done, self._seconds, _FIRST_GUESS, strict=True)
-        return sum(
-            left * (seconds + _GUESS_WORTH_SECONDS) / (done + _GUESS_WORTH_SECONDS / guess)
-            for left, done, seconds, guess in levels
-        )
+        seconds = 0.0
+        for activity, total in self._work_total.items():
+            (pending, kind), done = activity, self._work_done[activity]
+            guessed = _GUESS_WORTH_SECONDS / _FIRST_GUESS[pending][kind]
+            cost = (self._seconds[activity] + _GUESS_WORTH_SECONDS) / (done + guessed)
+            seconds += max(0, total - done) * cost
+        return seconds
 
     def report(self, offset: Counter[str]) -> IndexReport:
         """All the work since the start, plus `offset`: the files that needed none, for one."""
@@ -100,8 +117,6 @@ class ProgressTracker:
         return dataclasses.replace(report, seen=seen)
 
 
-def _work(job: IndexJob) -> int:
-    """Bytes, within reason; but every picture costs about the same."""
-    if job.route.kind == "image":
-        return 1
-    return 200 + (min(job.size, 2_000_000) if job.route.kind == "text" else job.size)
+def _reading_work(kind: Kind, files: int, size: float) -> float:
+    """Bytes; but of pictures and recordings only the headers are read."""
+    return files * _BYTES_TO_OPEN + size if kind in ("text", "scan") else files

@@ -1,4 +1,4 @@
-"""Compares part of the disk with the index: what differs, and what is gone."""
+"""Compares part of the disk with the index: names what is new, finds what differs or is gone."""
 
 import asyncio
 import contextlib
@@ -9,20 +9,23 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
 from omnitui.engine.extract.routes import route
-from omnitui.engine.index.backlog import IndexJob, Why
 from omnitui.engine.index.crawl import FolderListing, crawl
+from omnitui.engine.index.priority import FolderPriorities, cost_of
 from omnitui.engine.index.progress import ProgressTracker
+from omnitui.engine.index.read_queue import IndexJob, Why
 from omnitui.engine.index.retries import Retries
 from omnitui.engine.index.scope import Scope
 from omnitui.engine.paths import lineage, within
-from omnitui.engine.store.records import FileRecord, StoredFile
+from omnitui.engine.store.records import FileRecord, NewFile, StoredFile
 from omnitui.engine.store.store import Store
 from omnitui.engine.system.disk import storable_time
+from omnitui.engine.system.tasks import cancel_all
 
 _Known = tuple[int, int, str]
-"""Size, time and state, as stored."""
+"""Size, time, and the state or the queue, as stored."""
 _Stored = Mapping[str, _Known]
 
+_QUEUES = ("read", "understand")
 _REHASH_UP_TO = 8_000_000
 """Two saves within one tick of the clock can leave size and time alike."""
 
@@ -43,13 +46,13 @@ class Target:
 @dataclass
 class SweepResult:
     gone: dict[str, int] = field(default_factory=dict)
-    """Sizes, by path."""
+    """Sizes, by path; -1 for a file that has no rows worth keeping for a move."""
     folders: list[str] = field(default_factory=list)
     mounts: list[str] = field(default_factory=list)
     passed: Counter[str] = field(default_factory=Counter)
     """Files that needed no work, by outcome."""
-    saved: list[IndexJob] = field(default_factory=list)
-    """The jobs for files that the watcher named."""
+    heard: list[IndexJob] = field(default_factory=list)
+    """The jobs for files that the watcher named, which `jobs` leaves to the caller."""
 
 
 @dataclass(eq=False)
@@ -74,9 +77,25 @@ class Sweep:
         self._kept: set[str] = set()
         """Paths that could not be looked at. Their rows, and those below them, stay."""
         self._unreadable: dict[str, str] = {}
+        self._new: dict[str, list[NewFile]] = {}
+        self._naming: asyncio.Task[None] | None = None
 
     async def jobs(self, pool: Executor) -> AsyncGenerator[IndexJob, None]:
-        """The files that need work, as the crawl meets them. At the end, `result` is whole."""
+        """The stored files that need reading again. New ones go to the catalogue's own queue.
+
+        At the end, `result` is whole.
+        """
+        try:
+            async with contextlib.aclosing(self._crawl(pool)) as jobs:
+                async for job in jobs:
+                    yield job
+            if self._naming:
+                await self._naming
+                await self._store.index_words()
+        finally:
+            await cancel_all([self._naming] if self._naming else [])
+
+    async def _crawl(self, pool: Executor) -> AsyncGenerator[IndexJob, None]:
         folder, names = self._target.folder, self._target.names
         start = await asyncio.get_running_loop().run_in_executor(pool, self._scope.approach, folder)
         if isinstance(start, str):
@@ -99,13 +118,18 @@ class Sweep:
         if self._target.names is not None and listings[0].folder == self._target.folder:
             first, *listings = listings
             records = await self._store.files(self._target.tops())
-            named = {os.path.basename(p): (r.size, r.mtime_ns, r.state) for p, r in records.items()}
+            named = {os.path.basename(path): _known(each) for path, each in records.items()}
             for job in self._compare_folder(first, named, named=True):
                 yield job
         stored = await self._store.listing([listing.folder for listing in listings])
         for listing in listings:
             for job in self._compare_folder(listing, stored.get(listing.folder, {}), named=False):
                 yield job
+        if self._new:
+            if self._naming:
+                await self._naming
+            # Beside the crawl of the next folders: both spend much of their time outside Python.
+            self._naming, self._new = asyncio.create_task(self._store.name(self._new)), {}
 
     def _compare_folder(
         self, listing: FolderListing, stored: _Stored, *, named: bool
@@ -120,37 +144,50 @@ class Sweep:
         if listing.folder in self._kept:
             return
         look_closer = named or self.recheck or self.retry
+        priorities = FolderPriorities(listing.folder, self._root, len(listing.files))
+        new: list[NewFile] = []
         for name, (size, mtime_ns) in listing.files.items():
             known = stored.get(name)
             if known == (size, mtime_ns, "indexed") and not look_closer:
                 passed["unchanged"] += not self._progress.has_counted(prefix + name)
+                continue
+            if known is None:
+                way, mtime_ns = route(name), storable_time(mtime_ns)
+                order = cost_of(way, size), priorities.of(name, way, size, mtime_ns)
+                new.append((name, size, mtime_ns, way.kind, *order))
+                if named:
+                    self.result.heard.append(IndexJob(prefix + name, size, way, self._root, "new"))
             elif why := self._why(prefix + name, known, size, mtime_ns, named=named):
-                yield (job := IndexJob(prefix + name, size, route(name), self._root, why))
+                job = IndexJob(prefix + name, size, route(name), self._root, why)
                 if named and why != "retry":
-                    self.result.saved.append(job)
-            elif not self._progress.has_counted(prefix + name):
-                _, _, state = stored[name]
-                passed[state.replace("indexed", "unchanged")] += 1
+                    self.result.heard.append(job)
+                else:
+                    yield job
+            elif known[2] not in _QUEUES and not self._progress.has_counted(prefix + name):
+                passed[known[2].replace("indexed", "unchanged")] += 1
+        if new:
+            self._new[listing.folder] = new
         for name in stored.keys() - listing.files.keys():
             if prefix + name not in self._scope.roots:
-                self.result.gone[prefix + name], _, _ = stored[name]
+                self.result.gone[prefix + name] = _size_if_moved(stored[name])
 
     def _why(
-        self, path: str, known: _Known | None, size: int, mtime_ns: int, *, named: bool
+        self, path: str, known: _Known, size: int, mtime_ns: int, *, named: bool
     ) -> Why | None:
-        if known is None:
-            return "new"
         stored_size, stored_mtime_ns, state = known
+        if state == "read":
+            return "changed" if named else None
         stamp = size, storable_time(mtime_ns)
         if stamp not in ((stored_size, stored_mtime_ns), self._retries.stamps.get(path)):
             return "changed"
         if state == "waiting" and self._retries.is_postponed(path):
             return None
-        if state == "waiting" or path in self.retry:
+        if state == "waiting" or (path in self.retry and state != "understand"):
             return "retry"
-        if self.recheck and state != "failed":
+        if self.recheck and state not in ("failed", "understand"):
             return "settings"
-        return "named" if named and state == "indexed" and size <= _REHASH_UP_TO else None
+        may_differ = named and state in ("indexed", "understand") and size <= _REHASH_UP_TO
+        return "named" if may_differ else None
 
     async def _find_vanished_folders(self) -> None:
         walked = {self._target.folder, *self.result.folders}
@@ -165,7 +202,8 @@ class Sweep:
         ]
         async for stored in self._store.listings(vanished):
             for each, files in stored.items():
-                self.result.gone |= {os.path.join(each, n): s for n, (s, _, _) in files.items()}
+                for name, known in files.items():
+                    self.result.gone[os.path.join(each, name)] = _size_if_moved(known)
 
     async def _note_unreadable(self) -> None:
         """A folder that cannot be read is listed among the failures, as a file would be."""
@@ -174,7 +212,7 @@ class Sweep:
         self.result.passed["failed"] += len(self._unreadable)
         stored = await self._store.files([self._target.folder, *self._unreadable])
         if self._target.folder in stored and self._target.folder not in self._kept:
-            self.result.gone[self._target.folder] = 0
+            self.result.gone[self._target.folder] = -1
         fresh = [
             StoredFile(FileRecord(path, 0, 0, "text", "waiting", reason))
             for path, reason in self._unreadable.items()
@@ -182,3 +220,13 @@ class Sweep:
         ]
         if fresh:
             await self._store.put(fresh)
+
+
+def _known(record: FileRecord) -> _Known:
+    state = record.pending if record.pending and record.state != "waiting" else record.state
+    return record.size, record.mtime_ns, state
+
+
+def _size_if_moved(known: _Known) -> int:
+    size, _, state = known
+    return -1 if state in _QUEUES else size

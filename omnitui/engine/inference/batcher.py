@@ -41,12 +41,15 @@ class Batcher(Generic[Item, Answer]):
         self._queued = False
 
     def submit(
-        self, items: Sequence[Item], weigh: Callable[[Item], int]
+        self, items: Sequence[Item], weigh: Callable[[Item], int], *, first: bool = False
     ) -> list[asyncio.Future[Answer]]:
         """One future an item. Cancelling it withdraws an item that no batch has taken."""
         requests = [_Request(item, weigh(item), self._loop.create_future()) for item in items]
         with self._lock:
-            self._requests += requests
+            if first:
+                self._requests.extendleft(reversed(requests))
+            else:
+                self._requests += requests
             self._queue_batch()
         return [request.answer for request in requests]
 

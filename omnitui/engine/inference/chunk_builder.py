@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Mapping
 from dataclasses import dataclass, field
 
 from omnitui.engine.encoder.base import Encoder, Role, Vectors
-from omnitui.engine.extract.pieces import Facts, Media, Piece, Sound, Text
+from omnitui.engine.extract.pieces import Facts, Media, Picture, Piece, Sound, Text
 from omnitui.engine.gate import Priority
 from omnitui.engine.inference import chunker
 from omnitui.engine.inference.reuse import VectorCache, chunk_key
@@ -32,6 +32,10 @@ class ChunkBuilder:
     cache: VectorCache | None = None
     previous: Mapping[int, Vectors] = field(default_factory=dict)
     """The vectors of the file's last version, by chunk key."""
+    pictures: Mapping[str, ChunkRecord] = field(default_factory=dict)
+    """By locator, those that were encoded from these very bytes."""
+    first: bool = False
+    """Whether its text goes ahead of that of other files."""
 
     def __post_init__(self) -> None:
         self.chunks: list[ChunkRecord] = []
@@ -39,6 +43,10 @@ class ChunkBuilder:
         self._tags: Counter[str] = Counter()
         self._left_out: dict[str, None] = {}
         self._ahead: deque[tuple[int, asyncio.Task[list[ChunkRecord]]]] = deque()
+
+    @property
+    def vectors(self) -> list[Vectors]:
+        return [chunk.vector for chunk in self.chunks if chunk.vector is not None]
 
     @property
     def tags(self) -> tuple[str, ...]:
@@ -67,6 +75,12 @@ class ChunkBuilder:
         finally:
             await cancel_all(task for _, task in self._ahead)
 
+    async def take(self) -> tuple[ChunkRecord, ...]:
+        """Between two pieces: the chunks so far, which it then forgets."""
+        await self._collect(0)
+        chunks, self.chunks = self.chunks, []
+        return tuple(chunks)
+
     async def _add_text(self, piece: Text, enough: int | None = None) -> None:
         encoder = self.encoder
         chunks, left_out = await asyncio.get_running_loop().run_in_executor(
@@ -76,12 +90,16 @@ class ChunkBuilder:
         self._left_out[left_out] = None
         for start in range(0, len(chunks), _GROUP):
             group = chunks[start : start + _GROUP]
-            self._ahead.append(
-                (len(group), asyncio.create_task(self._records(group, piece.origin)))
-            )
+            records = self._records(group, piece.origin, starts_piece=not start)
+            self._ahead.append((len(group), asyncio.create_task(records)))
             await self._collect(_CHUNKS_AHEAD)
 
     async def _add_media(self, piece: Media) -> None:
+        if isinstance(piece, Picture) and piece.locator in self.pictures:
+            await self._collect(0)
+            self.chunks.append(self.pictures[piece.locator])
+            self.stats.reused["edit"] += 1
+            return
         if self.cache:
             encoded = await self.runner.embed_media_batched(piece)
         else:
@@ -97,16 +115,18 @@ class ChunkBuilder:
         for text in encoded.texts:
             await self._add_text(text)
 
-    async def _records(self, chunks: list[chunker.Chunk], origin: Origin) -> list[ChunkRecord]:
+    async def _records(
+        self, chunks: list[chunker.Chunk], origin: Origin, *, starts_piece: bool
+    ) -> list[ChunkRecord]:
         texts = [chunk.text.strip() for chunk in chunks]
         keys = [chunk_key(text.encode(errors="replace"), self.encoder.info) for text in texts]
         if self.cache:
-            vectors = await self.cache.vectors(keys, texts, self.previous, self.stats)
+            vectors = await self.cache.vectors(keys, texts, self.previous, self.stats, self.first)
         else:
             vectors = await self.runner.embed_texts(texts, self.role, self.priority, self.stats)
         return [
-            ChunkRecord(key, chunk.text, chunk.locator, origin, vector)
-            for key, chunk, vector in zip(keys, chunks, vectors, strict=True)
+            ChunkRecord(key, chunk.text, chunk.locator, origin, vector, starts_piece and not at)
+            for at, (key, chunk, vector) in enumerate(zip(keys, chunks, vectors, strict=True))
         ]
 
     def _chunks_ahead(self) -> int:

@@ -34,8 +34,14 @@ _BREAKS = (
     re.compile(r"[^\w\s]"),
 )
 _LONG_RUN = re.compile(r"[A-Za-z0-9+/=_-]{40,}")
+_LONG_RUNS = re.compile(rf"(?:{_LONG_RUN.pattern}[\s\"',\\>#*]{{0,16}})++")
+_IN_RUN = bytes(bool(_LONG_RUN.match(chr(byte) * 40)) for byte in range(256))
+_MOST_ENCODED = 400
+"""A few checksums or a key are something that people search for."""
 _LONGEST_DATA_LINE = 20_000
 _BLANK_LINES = re.compile(r"(?:[^\S\n]*\n)*")
+MINIFIED = f"Lines of minified data were read to {_LONGEST_DATA_LINE:,} characters."
+ENCODED = "Encoded data, such as base64, was left out."
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,21 +53,29 @@ class Chunk:
 
 def cut(piece: Text, window: int, token_starts: TokenStarts) -> tuple[list[Chunk], str]:
     """The chunks of a piece, and what was left out of them, if anything."""
-    text, left_out = _without_long_data_lines(piece.text)
+    text, left_out = without_data(piece.text)
     by_line = not piece.locator and piece.origin == "text"
     chunks: list[Chunk] = []
-    line = 1
+    line = piece.line
     for start, end in _spans(text, window - _SLACK_TOKENS, token_starts):
         blank = _BLANK_LINES.match(text, start, end)
         first = blank.end() if blank and not chunks else start
         line += text.count("\n", start, first)
         passage = text[first:end]
-        if _is_encoded_data(passage):
-            left_out = left_out or "Encoded data, such as base64, was left out."
-        elif passage.strip():
+        if passage.strip():
             chunks.append(Chunk(passage, locator("line", line) if by_line else piece.locator))
         line += passage.count("\n")
     return chunks, left_out
+
+
+def without_data(text: str) -> tuple[str, str]:
+    """The text less what nobody reads, with its lines where they were; and what that was."""
+    text, left_out = _without_long_data_lines(text)
+    # Twenty times quicker than the search that it spares nearly every text.
+    if b"\1" * 40 in text.encode(errors="replace").translate(_IN_RUN):
+        size, text = len(text), _LONG_RUNS.sub(_without_encoded_data, text)
+        left_out = left_out or ENCODED * (len(text) < size)
+    return text, left_out
 
 
 def _spans(text: str, tokens: int, token_starts: TokenStarts) -> Iterator[tuple[int, int]]:
@@ -80,12 +94,12 @@ def _spans(text: str, tokens: int, token_starts: TokenStarts) -> Iterator[tuple[
             # A last chunk of a few words would say too little, and match too much.
             before_tail = at(max(0, len(starts) - tokens // 8))
             latest = min(latest, before_tail) if before_tail > earliest else latest
-            latest = _best_break(text, earliest, latest)
+            latest = best_break(text, earliest, latest)
         yield start, latest
         start = latest
 
 
-def _best_break(text: str, earliest: int, latest: int) -> int:
+def best_break(text: str, earliest: int, latest: int) -> int:
     def rank(end: int) -> int:
         before = text[max(0, end - _HASHED_CHARACTERS) : end]
         return xxhash.xxh3_64_intdigest(before.encode(errors="surrogatepass"))
@@ -118,16 +132,16 @@ def _without_long_data_lines(text: str) -> tuple[str, str]:
     for number, line in enumerate(lines):
         if len(line) > _LONGEST_DATA_LINE and sum(map(line.count, '{}[]():;,"=')) > len(line) / 8:
             lines[number] = line[:_LONGEST_DATA_LINE]
-            left_out = f"Lines of minified data were read to {_LONGEST_DATA_LINE:,} characters."
+            left_out = MINIFIED
     return "\n".join(lines) if left_out else text, left_out
 
 
-def _is_encoded_data(passage: str) -> bool:
+def _without_encoded_data(runs: re.Match[str]) -> str:
     def looks_random(run: str) -> bool:
         # Paths, identifiers and ruled lines are long runs too.
         separators = sum(map(run.count, "/_-="))
         return separators < len(run) / 10 and (len(run) > 200 or not run.isalpha())
 
-    encoded = sum(len(run) for run in _LONG_RUN.findall(passage) if looks_random(run))
-    # A lone checksum or key is something that people search for.
-    return encoded > 130 and encoded >= len(passage) / 2
+    if sum(len(run) for run in _LONG_RUN.findall(runs[0]) if looks_random(run)) <= _MOST_ENCODED:
+        return runs[0]
+    return "\n" * runs[0].count("\n") or " "

@@ -34,6 +34,10 @@ class Embedder:
         self._guard = guard
         self._extractor = extractor
 
+    async def is_at_hand(self) -> bool:
+        """Whether a query would need no download."""
+        return await self._guard.is_at_hand()
+
     async def query(self, text: str) -> Vectors:
         await self._guard.encoder()
         vector, _ = await self._runner.embed_now(text)
@@ -43,7 +47,7 @@ class Embedder:
         await self._guard.encoder()
         self._runner.gate.note_activity()
         builder, _ = await self._read(path, "document", "query", _QUERY_CHUNKS)
-        return np.stack([chunk.vector for chunk in builder.chunks])
+        return np.stack(builder.vectors)
 
     async def texts(self, texts: Sequence[str], role: Role, *, split: bool) -> Embeddings:
         encoder = await self._runner.ready()
@@ -65,7 +69,7 @@ class Embedder:
 
     async def file(self, path: str, role: Role) -> Embeddings:
         builder, stats = await self._read(path, role, "index", None)
-        return self._plain([chunk.vector for chunk in builder.chunks], stats)
+        return self._plain(builder.vectors, stats)
 
     async def tags(self, path: str) -> tuple[str, ...]:
         encoder = await self._runner.ready()

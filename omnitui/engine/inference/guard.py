@@ -23,9 +23,13 @@ class ModelGuard:
             if (recorded := self._store.encoder) and self._store.counts.chunks:
                 raise mismatch(recorded.name, encoder.info.name)
             async with self.clearing:
-                if not self._store.read_only and not self._is_adopted(encoder):
-                    await self.clear_index()
+                if not self._store.read_only:
+                    await self._adopt(encoder)
         return encoder
+
+    async def is_at_hand(self) -> bool:
+        """Whether `encoder` would need no download."""
+        return self._runner.encoder is not None or await self._runner.loader.is_on_disk()
 
     def require_same_model(self) -> None:
         """By name, so that the refusal comes before any download."""
@@ -37,7 +41,10 @@ class ModelGuard:
         """A sweep may be next in line, and a store with no encoder takes no vectors."""
         await self._store.clear()
         if encoder := self._runner.encoder:
-            await self._store.adopt(encoder.info.name, encoder.info.identity, encoder.info.dim)
+            await self._adopt(encoder)
+
+    async def _adopt(self, encoder: Encoder) -> None:
+        await self._store.adopt(encoder.info.name, encoder.info.identity, encoder.info.dim)
 
     def _is_adopted(self, encoder: Encoder) -> bool:
         return self._store.encoder == (encoder.info.name, encoder.info.identity, encoder.info.dim)

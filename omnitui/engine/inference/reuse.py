@@ -42,6 +42,7 @@ class VectorCache:
         texts: Sequence[str],
         previous: Mapping[int, Vectors],
         stats: EncodingStats,
+        first: bool = False,
     ) -> list[Vectors]:
         found = {key: previous[key] for key in keys if key in previous}
         edited = sum(key in found for key in keys)
@@ -50,7 +51,7 @@ class VectorCache:
         if unknown:
             found |= await self._store.vectors_for(list(unknown))
             unknown = self._not_cached(unknown, found)
-        encoded = await self._encode(unknown, found, stats) if unknown else 0
+        encoded = await self._encode(unknown, found, stats, first) if unknown else 0
         stats.chunks_encoded += encoded
         stats.reused.update(edit=edited, shared=len(keys) - edited - encoded)
         return [found[key] for key in keys]
@@ -70,13 +71,13 @@ class VectorCache:
         return {key: text for key, text in texts.items() if key not in found}
 
     async def _encode(
-        self, texts: dict[int, str], found: dict[int, Vectors], stats: EncodingStats
+        self, texts: dict[int, str], found: dict[int, Vectors], stats: EncodingStats, first: bool
     ) -> int:
         inputs = await self._runner.tokenize(list(texts.values()), "document")
         tokens = dict(zip(texts, inputs, strict=True))
         keys = list(self._not_cached(texts, found))
         mine = [key for key in keys if key not in self._encoding]
-        futures = self._runner.embed_batched([tokens[key] for key in mine])
+        futures = self._runner.embed_batched([tokens[key] for key in mine], first=first)
         self._encoding |= zip(mine, futures, strict=True)
         self._wanted.update(keys)
         try:

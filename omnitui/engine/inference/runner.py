@@ -87,9 +87,11 @@ class ModelRunner:
             self.executor, lambda: encoder.tokenize([_encodable(t, encoder) for t in texts], role)
         )
 
-    def embed_batched(self, inputs: Sequence[Tokens]) -> list[asyncio.Future[Vectors]]:
+    def embed_batched(
+        self, inputs: Sequence[Tokens], *, first: bool = False
+    ) -> list[asyncio.Future[Vectors]]:
         """For the index, once ready."""
-        return self._text.submit(inputs, len)
+        return self._text.submit(inputs, len, first=first)
 
     async def embed_texts(
         self, texts: Sequence[str], role: Role, priority: Priority, stats: EncodingStats

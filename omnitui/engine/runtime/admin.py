@@ -7,7 +7,11 @@ from collections.abc import Sequence
 from omnitui.engine import budget
 from omnitui.engine.index.prune import excluded_files
 from omnitui.engine.paths import within
+from omnitui.engine.query import parse
+from omnitui.engine.results import Filters, Results
 from omnitui.engine.runtime.components import Components
+from omnitui.engine.runtime.tag_refiner import SEEN_HITS
+from omnitui.engine.search.filtering import folders_meant
 from omnitui.errors import CapTooSmall, OmniError
 
 log = logging.getLogger(__name__)
@@ -46,9 +50,11 @@ async def mark_for_retry(parts: Components, paths: Sequence[str] | None) -> list
         records = await parts.store.problem_files()
     else:
         records = list((await parts.store.files(paths)).values())
-    again = [each for each in records if each.state != "indexed" or each.reason]
+    again = [each for each in records if each.state not in ("new", "indexed") or each.reason]
     forget_failures(parts)
-    await parts.store.update([dataclasses.replace(each, state="waiting") for each in again])
+    # One that is in a queue has its try still to come.
+    settled = [each for each in again if not each.pending]
+    await parts.store.update([dataclasses.replace(each, state="waiting") for each in settled])
     return [each.path for each in again]
 
 
@@ -56,6 +62,17 @@ def forget_failures(parts: Components) -> None:
     """Someone asks for another try, so nothing is put off any longer."""
     parts.runner.forget_failures()
     parts.indexer.retries.clear()
+
+
+async def prefer_searched(
+    parts: Components, results: Results, query: str, given: Filters | None
+) -> None:
+    """What a search has shown, and then the folders that it kept to, are understood next."""
+    folders = (*parse(query).filters.folders, *(given.folders if given else ()))
+    if folders:
+        folders = await parts.store.read(lambda snapshot: folders_meant(snapshot, folders))
+    parts.scheduler.unencoded.prefer([hit.path for hit in results.hits[:SEEN_HITS]], folders)
+    parts.indexer.admit()
 
 
 async def change_cap(parts: Components, cap: int) -> None:

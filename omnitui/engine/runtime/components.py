@@ -11,13 +11,17 @@ from omnitui.engine.gate import Gate
 from omnitui.engine.governor import Governor
 from omnitui.engine.index.indexer import Indexer
 from omnitui.engine.index.ingest import Ingest
+from omnitui.engine.index.read_stage import ReadStage
+from omnitui.engine.index.scheduler import Scheduler
 from omnitui.engine.index.scope import Scope
+from omnitui.engine.index.understand_stage import UnderstandStage
 from omnitui.engine.inference.embedder import Embedder
 from omnitui.engine.inference.guard import ModelGuard
 from omnitui.engine.inference.loader import ModelLoader
 from omnitui.engine.inference.reuse import VectorCache
 from omnitui.engine.inference.runner import ModelRunner
 from omnitui.engine.search.searcher import Searcher
+from omnitui.engine.search.warmup import Warmup
 from omnitui.engine.store.store import Store
 from omnitui.engine.system import usage
 from omnitui.engine.system.revision import Revision
@@ -57,10 +61,14 @@ class Components:
         self.guard = guard = ModelGuard(store, runner)
         self.cache = VectorCache(store, runner, governor)
         self.embedder = Embedder(runner, guard, extractor)
-        self.searcher = Searcher(store, self.embedder)
+        self.warmup = Warmup(store, runner, guard, revision)
+        self.searcher = Searcher(store, self.embedder, self.warmup)
         self.viewer = Viewer(store, extractor)
-        ingest = Ingest(settings, store, runner, extractor, self.cache)
-        self.indexer = Indexer(settings, scope, store, ingest, runner, guard, governor, revision)
+        ingest = Ingest(settings, store, executor)
+        read = ReadStage(ingest, extractor, guard)
+        understand = UnderstandStage(ingest, runner, extractor, self.cache)
+        self.scheduler = Scheduler(ingest, read, understand, runner, guard, governor)
+        self.indexer = Indexer(settings, scope, store, self.scheduler, guard, revision)
 
     async def close(self) -> None:
         """In reverse order, and each step even if the one before it fails."""
@@ -70,3 +78,4 @@ class Components:
             steps.push_async_callback(self.runner.close)
             steps.push_async_callback(self.extractor.close)
             steps.push_async_callback(self.indexer.close)
+            steps.push_async_callback(self.warmup.close)

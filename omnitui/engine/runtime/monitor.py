@@ -3,10 +3,12 @@
 import asyncio
 import dataclasses
 import logging
+import math
 import os
 import time
 from collections import deque
 from collections.abc import Sequence
+from itertools import chain
 
 from omnitui.engine import budget
 from omnitui.engine.results import KINDS
@@ -26,6 +28,8 @@ _RATE_SECONDS = 5
 _BUSY_TICK_SECONDS = 0.25
 _IDLE_TICK_SECONDS = 2.0
 _ROOT_CHECK_SECONDS = 1.0
+_COUNTING_PAUSE = 50
+"""Counting what is left may take one part in so many of the time."""
 _NOTABLE_SHARE_OF_CAP = 0.02
 
 
@@ -35,6 +39,8 @@ class Monitor:
         self._throughput: deque[float] = deque(maxlen=_HISTORY)
         self._seconds = 0.0
         self._counted: dict[str, tuple[int, float, int]] = {}
+        self._remaining_of: object = None
+        self._next_count = 0.0
         self._checking: asyncio.Future[set[str]] | None = None
 
     async def tick(self, parts: Components) -> None:
@@ -45,19 +51,18 @@ class Monitor:
             busy = parts.indexer.moving or parts.gate.active
             await asyncio.sleep(_BUSY_TICK_SECONDS if busy else _IDLE_TICK_SECONDS)
             try:
-                await parts.governor.check(parts.runner.encoder, parts.indexer.backlog.size)
+                await parts.governor.check(parts.runner.encoder, parts.scheduler.unread.size)
             except Exception as error:
                 log.warning("Checking the memory failed", exc_info=error)
             parts.cache.trim()
-            parts.indexer.admit()
+            if parts.indexer.moving:
+                parts.indexer.admit()
             now = time.monotonic()
             if not busy:
                 second, tokens = now, parts.runner.tokens
-            elif not parts.indexer.held and (running := parts.indexer.backlog.running):
+            elif not parts.indexer.held and (activities := parts.scheduler.activities):
                 self._seconds += now - last
-                parts.indexer.progress.count_seconds(
-                    min(job.route.cost for job in running), now - last
-                )
+                parts.indexer.progress.count_seconds(activities, now - last)
                 if now - second >= 1:
                     self._throughput.append((parts.runner.tokens - tokens) / (now - second))
                     second, tokens = now, parts.runner.tokens
@@ -74,6 +79,7 @@ class Monitor:
 
     async def roots(self, parts: Components) -> list[Root]:
         indexer = parts.indexer
+        await self._count_remaining(parts)
         saved = list(parts.roots)
         files = {root.path: await self._files_under(parts, root.path) for root in saved}
         offline = indexer.availability.offline
@@ -93,7 +99,8 @@ class Monitor:
         roots = await self.roots(parts)
         store, runner, indexer = parts.store, parts.runner, parts.indexer
         progress = indexer.progress
-        error = supervisor.error if supervisor else indexer.failure
+        error = (supervisor and supervisor.error) or indexer.error
+        running = chain(parts.scheduler.unencoded.running, parts.scheduler.unread.running)
         recent = list(self._throughput)[-_RATE_SECONDS:] if indexer.moving else []
         files, chunks, failed = store.counts
         recorded_dim = store.encoder.dim if store.encoder else 0
@@ -111,9 +118,9 @@ class Monitor:
             download=parts.loader.download,
             progress=progress.of(),
             kinds={kind: each for kind in KINDS if (each := progress.of(kind)).total},
-            current=next((job.path for job in indexer.backlog.running), ""),
+            current=next(running, ""),
             tokens_per_second=sum(recent) / len(recent) if recent else 0.0,
-            seconds_left=None if indexer.held else progress.seconds_left(),
+            seconds_left=progress.seconds_left() if indexer.moving and not error else None,
             work=dataclasses.replace(
                 indexer.work(), seconds=self._seconds, encoder_seconds=parts.gate.index_seconds
             ),
@@ -129,7 +136,26 @@ class Monitor:
             hold=indexer.power_hold.reason if indexer.held else "",
             hold_overridden=indexer.power_hold.overridden,
             fallback=parts.loader.fallback if error else "",
+            stages=store.state.stages,
+            coverage=store.state.coverage,
+            loading=parts.warmup.loading,
         )
+
+    async def _count_remaining(self, parts: Components) -> None:
+        """Counting reads both queues, so a busy index is counted only now and then."""
+        started, state = time.monotonic(), (parts.store.mutations, parts.indexer.sweeping)
+        moving, progress = parts.indexer.moving, parts.indexer.progress.of()
+        can_wait = moving and progress.done < progress.total and started < self._next_count
+        if can_wait or (state, moving) == self._remaining_of:
+            return
+        self._remaining_of, offline = (state, moving), parts.indexer.availability.offline
+        self._next_count = math.inf
+        try:
+            await parts.scheduler.count_remaining(
+                {r.path: "" if r.paused or r.path in offline else r.path for r in parts.roots}
+            )
+        finally:
+            self._next_count = started + _COUNTING_PAUSE * (time.monotonic() - started)
 
     async def _offline_now(self, roots: list[SavedRoot], store: Store, known: set[str]) -> set[str]:
         """A dead network drive never answers, so it is asked once and not waited for."""
@@ -155,12 +181,12 @@ class Monitor:
 
 def _memory(parts: Components) -> Memory:
     governor, encoder, stored = parts.governor, parts.runner.encoder, parts.store.memory()
-    shares, backlog = governor.shares, parts.indexer.backlog
+    shares, scheduler = governor.shares, parts.scheduler
     weights = sum(encoder.towers.sizes().values()) if encoder else 0
     allocators = [
         Allocator("weights", weights, shares.weights),
         Allocator("workers", governor.worker_bytes, shares.decode + shares.workers * budget.WORKER),
-        Allocator("staged", backlog.staged + backlog.size, shares.staged),
+        Allocator("staged", scheduler.unencoded.staged + scheduler.unread.size, shares.staged),
         Allocator("scan", stored.scan + stored.rows, shares.scan),
         Allocator("page cache", stored.page_cache, shares.page_cache),
         Allocator("reuse cache", parts.cache.size, shares.reuse_cache),
@@ -179,11 +205,14 @@ def _is_offline(root: SavedRoot, has_files: bool) -> bool:
 def _phase(parts: Components, supervisor: Supervisor | None) -> Phase:
     if parts.loader.download:
         return "downloading"
-    if parts.indexer.backlog.running or parts.indexer.held:
+    scheduler = parts.scheduler
+    if scheduler.unread.running or scheduler.unencoded.running or scheduler.held:
         return "indexing"
-    if parts.indexer.busy or (supervisor and (supervisor.pending or supervisor.working)):
-        return "scanning" if parts.runner.encoder else "starting"
-    return "idle"
+    if parts.indexer.sweeping or (supervisor and (supervisor.pending or supervisor.working)):
+        return "scanning"
+    if parts.indexer.busy:
+        return "indexing" if scheduler.has_encoder else "starting"
+    return "starting" if parts.warmup.loading else "idle"
 
 
 def _message(error: Exception) -> str:

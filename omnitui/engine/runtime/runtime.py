@@ -102,6 +102,8 @@ class Runtime:
 
     def resume(self) -> bool:
         """Whether an error had stopped background indexing, which now starts again."""
+        if self.supervisor and self.components and self.components.scheduler.model_error:
+            self.components.indexer.open_model()
         if stopped := bool(self.supervisor and self.supervisor.error):
             self.rescan()
         return stopped

@@ -35,15 +35,15 @@ class Supervisor:
         self._wake = asyncio.Event()
         self._tasks = Tasks()
         self._error: Exception | None = None
-        self._last_rescan = time.monotonic()
-        self._warmed = False
+        self._last_rescan = self._model_tried = time.monotonic()
         self._indexer.availability.watcher = self.watcher
         self._tasks.start(self._follow())
         self._tasks.start(self._poll())
 
     @property
     def error(self) -> Exception | None:
-        return self._error or self._indexer.failure
+        """What stopped all indexing. A model that does not open stops only its last stage."""
+        return self._error or self._parts.scheduler.failure
 
     @property
     def pending(self) -> bool:
@@ -91,10 +91,8 @@ class Supervisor:
         self.working = True
         try:
             targets = None if first else self._changes.take()
-            if self._roots and not self._warmed:
-                await self._parts.guard.encoder()
-                self._warmed = True
-                self._tasks.start(self._warm())
+            if self._roots:
+                self._parts.warmup.start()
             if self.error:
                 targets = None  # what was queued when it failed is lost
             await self.check_power()
@@ -109,14 +107,6 @@ class Supervisor:
             offline = self._indexer.availability.offline
             self.watcher.follow(root.path for root in self._roots if root.path not in offline)
 
-    async def _warm(self) -> None:
-        """So that the first query does not pay for loading weights and kernels."""
-        encoder = await self._parts.guard.encoder()
-        inputs = await self._parts.runner.tokenize(["ready"], "query")
-        await self._parts.gate.run("index", "loading", lambda: encoder.embed_tokens(inputs))
-        await self._store.warm()
-        await self._parts.searcher.warm()
-
     async def _poll(self) -> None:
         maintained = -1
         while True:
@@ -130,6 +120,7 @@ class Supervisor:
                     self.rescan_all()
                 elif due := self._indexer.retries.take_due():
                     self.rescan_paths(due)
+                self._retry_model()
                 await self._refine_tags()
                 if self.error or maintained == self._store.mutations:
                     continue
@@ -140,6 +131,13 @@ class Supervisor:
             except Exception as error:
                 log.warning("Maintenance stopped", exc_info=error)
                 maintained = self._store.mutations
+
+    def _retry_model(self) -> None:
+        if not self._parts.scheduler.model_error:
+            self._model_tried = time.monotonic()
+        elif time.monotonic() - self._model_tried > _RETRY_SECONDS:
+            self._model_tried = time.monotonic()
+            self._indexer.open_model()
 
     def _busy(self) -> bool:
         return self._indexer.busy or self._parts.gate.active or self.pending

@@ -13,7 +13,7 @@ from omnitui.engine.runtime.components import Components
 from omnitui.engine.system import disk
 from omnitui.errors import Unreadable
 
-_SEEN_HITS = 20
+SEEN_HITS = 20
 """About a screenful. Whoever asks for more may never look at them."""
 _MAX_WAITING = 60
 
@@ -34,7 +34,7 @@ class TagRefiner:
         ):
             return
         # A film's tags come from all its frames, and crops of one frame would not better them.
-        for path in reversed([hit.path for hit in hits[:_SEEN_HITS] if hit.kind == "image"]):
+        for path in reversed([hit.path for hit in hits[:SEEN_HITS] if hit.kind == "image"]):
             self._waiting[path] = None
             self._waiting.move_to_end(path)
         while len(self._waiting) > _MAX_WAITING:
@@ -44,7 +44,7 @@ class TagRefiner:
         """A picture that cannot be read now keeps its tags, until a search shows it again."""
         parts, (path, _) = self._parts, self._waiting.popitem()
         record = (await parts.store.files([path])).get(path)
-        if record is None or record.state != "indexed" or record.tags_refined:
+        if record is None or record.state != "indexed" or record.pending or record.tags_refined:
             return
         encoder = await parts.guard.encoder()
         try:

@@ -1,14 +1,21 @@
 """Stage 1 of a search: the files that may match, with the signals that will rank them."""
 
 import json
+from collections.abc import Callable
 
 import numpy as np
 
 from omnitui.engine.search import names, similar
-from omnitui.engine.search.fusion import WORD_WEIGHT, Candidates, ChunkSignals, ContextSignals
+from omnitui.engine.search.fusion import (
+    WORD_WEIGHT,
+    Candidates,
+    ChunkSignals,
+    ContextSignals,
+    estimated_cosines,
+)
 from omnitui.engine.search.lexical import QueryTerms
 from omnitui.engine.search.request import Match, Request
-from omnitui.engine.store.filters import Mask
+from omnitui.engine.store.filters import Mask, among
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words import WordIndex
 from omnitui.kernels.ops import Floats, Ints
@@ -18,6 +25,8 @@ _CONTEXT = np.arange(3)
 _USUAL_CONTEXT = 2
 """In chunks: many files are shorter than a whole context."""
 _MAX_READ_FOR_PHRASE = 16
+_FEW_PARTS = 8
+_MAX_REFILLS = 4
 
 
 def gather(
@@ -41,22 +50,27 @@ def gather(
         files = _listed(snapshot, request, mask, depth)
         return Candidates(scored=[Match(file, file, 1.0) for file in files])
     return Candidates(
-        None if vector is None else context_signals(snapshot, vector, terms, mask, depth),
+        context_signals(snapshot, vector, terms, mask, depth),
         names.named(request.text, snapshot, words.segments(words.names, snapshot), mask.files),
     )
 
 
 def context_signals(
-    snapshot: Snapshot, vector: Floats, terms: QueryTerms, mask: Mask, depth: int
+    snapshot: Snapshot, vector: Floats | None, terms: QueryTerms, mask: Mask, depth: int
 ) -> ContextSignals | None:
     """Around the best chunks of the `depth` nearest files, and of the `depth` best by BM25."""
-    near = snapshot.nearest(vector, depth, mask)
-    anchors = np.union1d(near.chunks, terms.best(depth, mask.files))
+    by_words = _of_distinct_files(snapshot, mask, lambda left: terms.best(depth, left.files))
+    anchors = by_words
+    if vector is not None:
+        near = _of_distinct_files(
+            snapshot, mask, lambda m: snapshot.nearest(vector, depth, m).chunks
+        )
+        anchors = np.union1d(near, by_words)
     if not len(anchors):
         return None
-    files = snapshot.files_of(anchors)
-    ends = files + snapshot.chunk_counts(files)
-    starts = np.maximum(files, np.minimum(anchors - 1, ends - len(_CONTEXT)))
+    extents = snapshot.extents_of(anchors)
+    ends = extents + snapshot.chunk_counts(extents)
+    starts = np.maximum(extents, np.minimum(anchors - 1, ends - len(_CONTEXT)))
     contexts = starts[:, None] + _CONTEXT
     real = contexts < ends[:, None]
     contexts = np.minimum(contexts, ends[:, None] - 1)
@@ -67,17 +81,25 @@ def context_signals(
         (chunks.term_freqs[members] * real[..., None]).sum(axis=1),
         (chunks.lengths[members] * real).sum(axis=1) / _USUAL_CONTEXT,
     )
-    return ContextSignals(chunks, members, files, ends - files, terms.relative(bm25))
+    files = snapshot.files_of(anchors)
+    counts = np.maximum(snapshot.chunk_counts(files), ends - extents)
+    found_by_words = np.isin(anchors, by_words)
+    return ContextSignals(chunks, members, files, counts, terms.relative(bm25), found_by_words)
 
 
-def chunk_signals(snapshot: Snapshot, vector: Floats, terms: QueryTerms, ids: Ints) -> ChunkSignals:
+def chunk_signals(
+    snapshot: Snapshot, vector: Floats | None, terms: QueryTerms, ids: Ints
+) -> ChunkSignals:
     term_freqs, lengths = terms.term_freqs(ids)
-    cosines = snapshot.score_chunks(vector, ids)
+    cosines = np.full(len(ids), -np.inf, np.float32)
+    if vector is not None:
+        cosines = snapshot.score_chunks(vector, ids)
     words = terms.relative(terms.bm25(term_freqs, lengths))
     verbatim = terms.code_scores(term_freqs)
     if terms.is_phrase:
         whole = np.flatnonzero(terms.has_every_word(term_freqs))
-        read = whole[np.argsort(-(cosines + WORD_WEIGHT * words)[whole])[:_MAX_READ_FOR_PHRASE]]
+        likely = estimated_cosines(cosines, words) + WORD_WEIGHT * words
+        read = whole[np.argsort(-likely[whole])[:_MAX_READ_FOR_PHRASE]]
         if len(read):
             stored = snapshot.passages(ids[read])
             phrases = terms.phrase_scores([stored[chunk].text for chunk in ids[read].tolist()])
@@ -85,11 +107,23 @@ def chunk_signals(snapshot: Snapshot, vector: Floats, terms: QueryTerms, ids: In
     return ChunkSignals(ids, cosines, words, verbatim, term_freqs, lengths)
 
 
+def _of_distinct_files(snapshot: Snapshot, mask: Mask, best: Callable[[Mask], Ints]) -> Ints:
+    """The chunks that `best` finds, and then more in place of those of one long file's parts."""
+    chunks = found = best(mask)
+    for _ in range(_MAX_REFILLS if len(snapshot.table.parts.later) else 0):
+        files, counts = np.unique(snapshot.files_of(found), return_counts=True)
+        if len(found) - len(files) < max(_FEW_PARTS, len(files)):
+            break
+        mask = Mask(snapshot.table, mask.files & ~among(snapshot.table, files[counts > 1]))
+        found = best(mask)
+        chunks = np.union1d(chunks, found)
+    return chunks
+
+
 def _listed(snapshot: Snapshot, request: Request, mask: Mask, depth: int) -> list[int]:
-    """Files with no content in the index are listed only when asked for by name or extension."""
+    """Files that failed or were skipped are listed only when asked for by name or extension."""
     if not any(each.filename or each.extensions for each in (request.typed, request.given)):
-        table = snapshot.table
-        mask = snapshot.mask(None, table.ids[mask.files & (table.counts > 0)])
+        mask = Mask(snapshot.table, mask.files & snapshot.with_content())
     if request.sort != "name":
         return [int(file) for file in snapshot.newest(depth, mask)]
     rows = snapshot.db.execute(

@@ -8,7 +8,6 @@ import numpy as np
 
 from omnitui.engine.paths import casefolded
 from omnitui.engine.results import Filters
-from omnitui.engine.search import names
 from omnitui.engine.store.filters import Mask
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words import WordIndex
@@ -16,11 +15,14 @@ from omnitui.errors import BadQuery
 from omnitui.printable import short_path
 
 
-def mask_of(snapshot: Snapshot, words: WordIndex, typed: Filters, given: Filters) -> Mask:
+def mask_of(snapshot: Snapshot, words: WordIndex | None, typed: Filters, given: Filters) -> Mask:
+    """With no `words` it needs no kernel, and leaves `filename` to the caller."""
     only = None
-    if name_words := f"{typed.filename} {given.filename}".strip():
+    if words and (name_words := f"{typed.filename} {given.filename}".strip()):
+        from omnitui.engine.search import names
+
         only = np.sort(names.containing(name_words, words.segments(words.names, snapshot)))
-    folders = _meant(snapshot, typed.folders)
+    folders = folders_meant(snapshot, typed.folders)
     # An indexed folder that is not there may be on a drive that is unplugged.
     # A bare name is sought in the index alone, or a remote caller could probe the disk with it.
     on_disk = any(os.path.isabs(folder) and os.path.isdir(folder) for folder in typed.folders)
@@ -29,14 +31,16 @@ def mask_of(snapshot: Snapshot, words: WordIndex, typed: Filters, given: Filters
             f"in: there is no folder {short_path(typed.folders[0])} in the index.",
             'Give its path or its name, in quotes if it has spaces: in:"~/My Notes".',
         )
-    typed = replace(typed, folders=folders, exclude_folders=_meant(snapshot, typed.exclude_folders))
+    typed = replace(
+        typed, folders=folders, exclude_folders=folders_meant(snapshot, typed.exclude_folders)
+    )
     narrowing = [replace(each, filename="", min_score=0.0) for each in (typed, given)]
     first, second = sorted(narrowing, key=lambda each: each == Filters())
     mask = snapshot.mask(first, only)
     return mask if second == Filters() else snapshot.mask(second, mask.file_ids())
 
 
-def _meant(snapshot: Snapshot, typed: Sequence[str]) -> tuple[str, ...]:
+def folders_meant(snapshot: Snapshot, typed: Sequence[str]) -> tuple[str, ...]:
     """A bare name means the folder of that name here, or else every indexed one of that name."""
     folders: list[str] = []
     for folder in typed:

@@ -43,7 +43,7 @@ class Sample:
 def sample(snapshot: Snapshot, folder: str, room: int) -> Sample:
     """As many of the folder's files as `room` bytes allow."""
     ids = snapshot.mask(Filters(folders=(folder,) if folder else ())).file_ids()
-    ids = ids[snapshot.chunk_counts(ids) > 0]
+    ids = ids[snapshot.vector_counts(ids) > 0]
     files = len(ids)
     most = min(MAX_POINTS, max(500, room // (8 * snapshot.dim + 2048)))
     if files > most:

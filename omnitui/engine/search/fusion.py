@@ -15,6 +15,8 @@ from omnitui.kernels.ops import Floats, Ints
 
 WORD_WEIGHT = 0.3
 _VERBATIM_WEIGHT = 0.5
+_COSINE_OF_ALL_WORDS = 0.5
+"""With no cosine to go by, it puts scores on the scale that they will have later."""
 _TOP_TEXTS = 3
 _MAX_WORDLESS_BONUS_RATE = 0.5
 """Text that leads by its words alone says nothing about a picture of the same cosine."""
@@ -45,6 +47,7 @@ class ChunkSignals(NamedTuple):
 
     ids: Ints
     cosines: Floats
+    """-inf for a chunk that has no vector, and for all if the query has none."""
     words: Floats
     verbatim: Floats
     term_freqs: Floats
@@ -60,8 +63,10 @@ class ContextSignals(NamedTuple):
     """Positions in `chunks`."""
     files: Ints
     chunk_counts: Ints
-    """Of the whole file."""
+    """Of the whole file, or a part of it."""
     words: Floats
+    by_words: NDArray[np.bool_]
+    """Whether BM25 chose it. Those are a sample that their cosines had no say in."""
 
 
 @dataclass(frozen=True)
@@ -79,11 +84,33 @@ def fuse(candidates: Candidates) -> list[Match]:
     return _with_names(matches, candidates.named)
 
 
+def estimated_cosines(
+    cosines: Floats, words: Floats, sample: NDArray[np.bool_] | None = None
+) -> Floats:
+    """Text with no vector gets the cosine that text with one has at the same rank by words.
+
+    So both have the same spread of scores. The mean cosine for such words would bury it, under
+    whichever of the others were lucky. The ranks are those of the `sample`, and of two made-up
+    texts for when it is small: no words go with the lowest cosine, and all with the highest.
+    """
+    known = np.isfinite(cosines)
+    if known.all():
+        return cosines
+    if not known.any():
+        return _COSINE_OF_ALL_WORDS * words
+    both = known & (words > 0 if sample is None else sample)
+    ranked_words = np.sort([0, 1, *words[both]])
+    ranked_cosines = np.sort([cosines[known].min(), cosines[known].max(), *cosines[both]])
+    return np.where(known, cosines, np.interp(words, ranked_words, ranked_cosines)).astype(
+        np.float32
+    )
+
+
 def _rank_files(contexts: ContextSignals) -> list[Match]:
     chunks, members = contexts.chunks, contexts.members
     shown = members[np.arange(len(members)), _chunk_scores(chunks)[members].argmax(axis=1)]
     scores = _fused(
-        chunks.cosines[members].max(axis=1),
+        estimated_cosines(chunks.cosines[members].max(axis=1), contexts.words, contexts.by_words),
         contexts.words,
         chunks.verbatim[members].max(axis=1),
         chunks.lengths[shown] == 0,
@@ -98,11 +125,13 @@ def _rank_files(contexts: ContextSignals) -> list[Match]:
 
 def rank_chunks(files: Ints, chunks: ChunkSignals, count: int) -> list[Match]:
     """Several may be of one file."""
-    return _best_first(files, chunks.ids, _chunk_scores(chunks), count)
+    matches = np.isfinite(chunks.cosines) | (chunks.words > 0)
+    return _best_first(files[matches], chunks.ids[matches], _chunk_scores(chunks)[matches], count)
 
 
 def _chunk_scores(chunks: ChunkSignals) -> Floats:
-    return _fused(chunks.cosines, chunks.words, chunks.verbatim, chunks.lengths == 0)
+    cosines = estimated_cosines(chunks.cosines, chunks.words)
+    return _fused(cosines, chunks.words, chunks.verbatim, chunks.lengths == 0)
 
 
 def _fused(cosines: Floats, words: Floats, verbatim: Floats, wordless: NDArray[np.bool_]) -> Floats:

@@ -25,6 +25,7 @@ class Group:
 
     match: Match
     record: FileRecord
+    chunk_index: int
     copies: list[str] = field(default_factory=list)
     kind: Literal["", "exact", "near"] = ""
 
@@ -32,14 +33,18 @@ class Group:
 def group(snapshot: Snapshot, matches: list[Match]) -> list[Group]:
     """A group a match. One from an earlier snapshot is dropped if its file has gone."""
     records = snapshot.records([match.file for match in matches])
-    return [Group(match, records[match.file]) for match in matches if match.file in records]
+    return [
+        Group(match, records[match.file], snapshot.chunk_index(match.file, match.chunk))
+        for match in matches
+        if match.file in records
+    ]
 
 
 def collapse_duplicates(snapshot: Snapshot, rows: list[Group]) -> list[Group]:
     """Put each file under the first that has its bytes, or nearly its type, size and meaning."""
     by_content: dict[bytes | int, Group] = {}
     for row in rows:
-        top = by_content.setdefault(row.record.content_key or row.match.file, row)
+        top = by_content.setdefault(row.record.digest or row.match.file, row)
         if top is not row:
             top.copies.append(row.record.path)
             top.kind = "exact"
@@ -61,8 +66,11 @@ def _near_pairs(snapshot: Snapshot, rows: list[Group]) -> NDArray[np.bool_]:
     types = [f"{record.kind}{os.path.splitext(record.path)[1].lower()}" for record in records]
     codes = np.unique(np.array(types, str), return_inverse=True)[1]
     least = np.array([_NEAR_TEXT if r.kind in ("text", "scan") else _NEAR_MEDIA for r in records])
-    best = snapshot.vectors([row.match.chunk for row in rows])  # zeros for a file with no chunk
+    best = snapshot.vectors([row.match.chunk for row in rows])  # zeros for a chunk with no vector
     near = np.tril(best @ best.T >= least, -1) & (codes[:, None] == codes)
+    # The vectors of an edited file may be those of its last version.
+    understood = np.array([record.stage == "understood" for record in records], np.bool_)
+    near &= understood[:, None] & understood
     near &= abs(sizes[:, None] - sizes) <= _NEAR_SIZE * np.maximum(sizes[:, None], sizes)
     # Alike in their best chunks may mean no more than the same licence, so compare them whole.
     suspects = np.flatnonzero(near.any(axis=0) | near.any(axis=1))

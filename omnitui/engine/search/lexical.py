@@ -76,7 +76,7 @@ class QueryTerms:
         stats = [segment.stats(snapshot.table) for segment in segments]
         texts, nonempty, words = np.array(stats, np.int64).reshape(-1, 3).T
         self._mean_length = max(1.0, float(words.sum() / max(1, nonempty.sum())))
-        total = max(1, snapshot.state.chunks)
+        total = max(1, snapshot.state.passages)
         doc_freqs = self._doc_freqs(texts / self._table[:, N_IDS].clip(1)).clip(0, total)
         self.weights: Floats = np.log((total + 1) / (doc_freqs + 0.5), dtype=np.float32)
         """Each term's inverse document frequency."""
@@ -93,7 +93,7 @@ class QueryTerms:
         return len(self._phrase) > 1
 
     def best(self, count: int, allowed: NDArray[np.bool_]) -> Ints:
-        """The best chunk of each of `count` files, by the rarest terms, in no order."""
+        """The best chunk of each of `count` extents, by the rarest terms, in no order."""
         spans = self._spans * (self._sizes.cumsum() <= WALKED_POSTINGS)[:, None]
         if len(self.hashes) and self._sizes[0] > WALKED_POSTINGS:
             if (chunks := self._few_chunks(allowed)) is not None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -10,8 +10,8 @@ from omnitui.engine.results import Filters, Passage
 from omnitui.engine.search.candidates import chunk_signals, context_signals
 from omnitui.engine.search.fusion import rank_chunks
 from omnitui.engine.search.lexical import QueryTerms
-from omnitui.engine.search.request import Match
-from omnitui.engine.search.snippets import Snippet, snippet_at, snippets
+from omnitui.engine.search.request import Match, Snippet
+from omnitui.engine.search.snippets import snippet_at, snippets
 from omnitui.engine.store.filters import Mask
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.table import runs
@@ -26,16 +26,16 @@ def mask_of_paths(snapshot: Snapshot, paths: Sequence[str]) -> Mask:
     return snapshot.mask(None, np.unique(ids))
 
 
-def by_meaning(
-    snapshot: Snapshot, mask: Mask, vector: Floats, terms: QueryTerms, limit: int, size: int
+def best(
+    snapshot: Snapshot, mask: Mask, vector: Floats | None, terms: QueryTerms, limit: int, size: int
 ) -> list[Passage]:
     if not (contexts := context_signals(snapshot, vector, terms, mask, limit)):
         return []
-    files = np.unique(contexts.files)
-    counts = snapshot.chunk_counts(files)
-    ids = runs(files, counts)
-    chunks = chunk_signals(snapshot, vector, terms, ids)
-    matches = rank_chunks(np.repeat(files, counts), chunks, limit)
+    extents = np.unique(snapshot.extents_of(contexts.chunks.ids))
+    ids = runs(extents, snapshot.chunk_counts(extents))
+    matches = rank_chunks(
+        snapshot.files_of(ids), chunk_signals(snapshot, vector, terms, ids), limit
+    )
     stored = snapshot.passages([match.chunk for match in matches])
     shown = snippets([stored[match.chunk] for match in matches], terms.weighted, size)
     return _passages(snapshot, list(zip(matches, shown, strict=True)))
@@ -50,15 +50,16 @@ def _occurrences(
     snapshot: Snapshot, mask: Mask, phrase: str, size: int
 ) -> Iterator[tuple[Match, Snippet]]:
     pattern = re.compile(r"\s+".join(map(re.escape, phrase.split())), re.IGNORECASE)
-    files = mask.file_ids()
-    for file, count in zip(files.tolist(), snapshot.chunk_counts(files).tolist(), strict=True):
-        rows = snapshot.db.execute(
-            "SELECT id, locator, text FROM passages WHERE id >= ? AND id < ? ORDER BY id",
-            (file, file + count),
+    query = "SELECT id, locator, text FROM passages WHERE id >= ? AND id < ? ORDER BY id"
+    for file in mask.file_ids().tolist():
+        parts = snapshot.parts_of(file)
+        runs_of_ids = zip(
+            parts.tolist(), (parts + snapshot.chunk_counts(parts)).tolist(), strict=True
         )
-        this = rows.fetchone()
+        rows = chain.from_iterable(snapshot.db.execute(query, ids) for ids in runs_of_ids)
+        this = next(rows, None)
         while this:
-            (chunk, where, text), this = this, rows.fetchone()
+            (chunk, where, text), this = this, next(rows, None)
             own = len(text)
             if this:  # the phrase may run on into the next passage
                 one_text = this[1] == where or where.startswith("Line")
@@ -74,7 +75,7 @@ def _passages(snapshot: Snapshot, found: list[tuple[Match, Snippet]]) -> list[Pa
         Passage(
             path=records[match.file].path,
             kind=records[match.file].kind,
-            chunk_index=match.chunk - match.file,
+            chunk_index=snapshot.chunk_index(match.file, match.chunk),
             score=round(match.score, 4),
             snippet=snippet.text,
             locator=snippet.locator,

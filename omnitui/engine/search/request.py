@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.engine.results import Filters, Sort
+from omnitui.engine.results import Filters, Sort, Span
 
 SAMPLED_CHUNKS = 16
 """How many evenly spread chunks stand for a whole file."""
@@ -16,7 +16,7 @@ SAMPLED_CHUNKS = 16
 class Request:
     text: str
     vector: NDArray[np.float32] | None
-    """Of the text. None when there is no text, or the index has no vector to compare it with."""
+    """Of the text. None when there is no text, no vector to compare it with, or no model yet."""
     like_vectors: NDArray[np.float32] | None
     like_file: int | None
     typed: Filters
@@ -34,3 +34,11 @@ class Match(NamedTuple):
     score: float
     named: bool = False
     """Whether the query matched the file's name."""
+
+
+class Snippet(NamedTuple):
+    text: str
+    """One line."""
+    marks: tuple[Span, ...]
+    locator: str
+    """That of the passage; for text located by line, the line on which the snippet starts."""

@@ -4,6 +4,7 @@ The modules that bring in compiled kernels are imported on threads too, never on
 """
 
 import asyncio
+import dataclasses
 import importlib
 import os
 import time
@@ -18,40 +19,35 @@ from omnitui.engine.budget import MB
 from omnitui.engine.encoder.base import Vectors
 from omnitui.engine.inference.embedder import Embedder
 from omnitui.engine.query import Query, parse
-from omnitui.engine.results import Filters, FolderMap, Hit, Passage, Results, Sort
+from omnitui.engine.results import Coverage, Filters, FolderMap, Hit, Passage, Results, Sort
+from omnitui.engine.search import substrings
 from omnitui.engine.search.completion import Completer
 from omnitui.engine.search.request import SAMPLED_CHUNKS, Request
+from omnitui.engine.search.warmup import Warmup
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.store import Store
-from omnitui.errors import BadInput
+from omnitui.engine.store.table import runs
+from omnitui.errors import BadInput, ModelMismatch
 from omnitui.printable import short_path
 
 if TYPE_CHECKING:
     from omnitui.engine.search.describe import ResultPage
 
 _MAX_QUERY_CHARS = 8000
+_BY_WORDS = "This answer is by names and words alone, as"
 
 
 class Searcher:
-    def __init__(self, store: Store, embedder: Embedder) -> None:
+    """A `patient` search waits for the kernels and the model to load, though for no download.
+
+    Any other answers at once with what has loaded, for a caller who will ask again.
+    """
+
+    def __init__(self, store: Store, embedder: Embedder, warmup: Warmup) -> None:
         self._store = store
         self._embedder = embedder
+        self._warmup = warmup
         self._completer = Completer()
-
-    async def warm(self) -> None:
-        """Load the word kernels, or on a first run compile them, before a search has to."""
-
-        def work(snapshot: Snapshot) -> None:
-            from omnitui.engine.search.lexical import QueryTerms
-            from omnitui.engine.search.snippets import snippets
-
-            words = self._store.words
-            terms = QueryTerms("ready", snapshot, words)
-            terms.term_freqs(terms.best(1, snapshot.table.live))
-            words.segments(words.names, snapshot)
-            snippets([], terms.weighted, 1000)
-
-        await self._store.read(work)
 
     async def search(
         self,
@@ -65,6 +61,7 @@ class Searcher:
         literal: bool = False,
         group_duplicates: bool = False,
         snippet_chars: int = 220,
+        patient: bool = True,
     ) -> Results:
         started = time.perf_counter()
         _require_at_least(limit=(limit, 1), offset=(offset, 0), snippet_chars=(snippet_chars, 0))
@@ -73,10 +70,11 @@ class Searcher:
         parsed = Query(query, Filters()) if literal else parse(query)
         text = _cleaned(parsed.text)
         like_file, like_vectors = await self._like(like) if like else (None, None)
-        vector = await self._embedder.query(text) if text and await self._has_vectors() else None
+        vector, lack = await self._vector(text, patient=patient)
+        has_kernels = patient or bool(like) or await self._warmup.has_words()
         request = Request(
             text=text,
-            vector=None if vector is None else vector.reshape(-1),
+            vector=vector,
             like_vectors=like_vectors,
             like_file=like_file,
             typed=parsed.filters,
@@ -96,12 +94,23 @@ class Searcher:
             return pipeline.retrieve(snapshot, self._store.words, request)
 
         hits: list[Hit] = []
-        if page := await self._store.read(retrieve):
+        page = None
+        if not has_kernels:
+            hits = await self._store.read(lambda snapshot: substrings.search(snapshot, request))
+        elif page := await self._store.read(retrieve):
             from omnitui.engine.search.describe import describe
 
             hits = await asyncio.to_thread(describe, page, request)
         milliseconds = (time.perf_counter() - started) * 1000
-        return Results(query, tuple(hits), milliseconds, request.sort, bool(page and page.more))
+        coverage = self._store.state.coverage if text or like else Coverage()
+        coverage = dataclasses.replace(coverage, meaning=0.0) if lack else coverage
+        notices = [lack] if lack else []
+        if text and not has_kernels:
+            notices.append("Search is still being prepared, so words match only as they are typed.")
+        if not coverage.complete and not (lack and coverage.words == 1):
+            notices.append(f"Not every file is understood yet: {coverage}.")
+        more = bool(page and page.more)
+        return Results(query, tuple(hits), milliseconds, request.sort, more, (*notices,), coverage)
 
     async def passages(
         self,
@@ -111,23 +120,24 @@ class Searcher:
         limit: int = 10,
         exact: bool = False,
         snippet_chars: int = 400,
+        patient: bool = True,
     ) -> list[Passage]:
         _require_at_least(limit=(limit, 1), snippet_chars=(snippet_chars, 0))
         if not (text := _cleaned(query)):
             raise BadInput("There is nothing to look for.", "Give some words.")
-        if not paths or not await self._has_vectors():
+        if not paths:
             return []
-        vector = None if exact else (await self._embedder.query(text)).reshape(-1)
+        vector, _ = await self._vector("" if exact else text, patient=patient)
 
         def work(snapshot: Snapshot) -> list[Passage]:
             from omnitui.engine.search import passages
             from omnitui.engine.search.lexical import QueryTerms
 
             mask = passages.mask_of_paths(snapshot, paths)
-            if vector is None:
+            if exact:
                 return passages.by_phrase(snapshot, mask, text, limit, snippet_chars)
             terms = QueryTerms(text, snapshot, self._store.words)
-            return passages.by_meaning(snapshot, mask, vector, terms, limit, snippet_chars)
+            return passages.best(snapshot, mask, vector, terms, limit, snippet_chars)
 
         return await self._store.read(work)
 
@@ -143,6 +153,22 @@ class Searcher:
         taken = await self._store.read(lambda snapshot: sample(snapshot, folder, room))
         return await asyncio.to_thread(draw, taken, refined=refined)
 
+    async def _vector(self, text: str, *, patient: bool) -> tuple[Vectors | None, str]:
+        """The query's vector, if it needs one; or else a notice of why it has none."""
+        warmup = self._warmup
+        if not patient and self._store.state.files:
+            warmup.start()
+        if not text or not await self._has_vectors():
+            return None, ""
+        if patient and not await self._embedder.is_at_hand():
+            return None, f"{_BY_WORDS} the model is not downloaded. `omnitui index` gets it."
+        if not (patient or warmup.has_meaning):
+            if isinstance(warmup.error, ModelMismatch):
+                raise warmup.error
+            cause = f"cannot be used. {warmup.error}" if warmup.error else "is still loading."
+            return None, f"{_BY_WORDS} the model {cause}"
+        return (await self._embedder.query(text)).reshape(-1), ""
+
     async def _has_vectors(self) -> bool:
         return bool(self._store.counts.chunks or await self._store.read(lambda s: s.state.chunks))
 
@@ -156,14 +182,16 @@ class Searcher:
                 status = os.stat(path)
                 seen = status.st_size, status.st_mtime_ns
             except OSError as error:
-                if record is None or not record.chunk_count:
+                if record is None or not record.vector_count:
                     raise BadInput(f"Cannot read {short_path(path)}: {error.strerror}.") from None
                 seen = record.size, record.mtime_ns  # its drive is away
-            if file is None or not record or not record.chunk_count:
+            if file is None or not record or record.stage != "understood":
                 return file, None
             if seen != (record.size, record.mtime_ns):
                 return file, None
-            return file, snapshot.vectors(file + _spread(record.chunk_count))
+            parts = snapshot.parts_of(file)
+            chunks = runs(parts, snapshot.vector_counts(parts))
+            return file, snapshot.vectors(chunks[_spread(len(chunks))])
 
         file, vectors = await self._store.read(stored)
         if vectors is not None:

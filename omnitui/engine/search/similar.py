@@ -4,7 +4,7 @@ import numpy as np
 
 from omnitui.engine.search.request import SAMPLED_CHUNKS, Match
 from omnitui.engine.store.filters import Mask
-from omnitui.engine.store.snapshot import Snapshot
+from omnitui.engine.store.snapshot import Ranked, Snapshot
 from omnitui.kernels.ops import Floats, Ints
 
 
@@ -23,10 +23,10 @@ def _sampled_chunks(files: Ints, counts: Ints, most: int) -> tuple[Ints, Ints]:
 
 
 def centres(snapshot: Snapshot, files: Ints, most: int = SAMPLED_CHUNKS) -> Floats:
-    """The mean direction of each file's chunks. Every file has some."""
+    """The mean direction of each file's chunks; of a long file, those of its first part."""
     if not len(files):
         return np.empty((0, snapshot.dim), np.float32)
-    chunks, starts = _sampled_chunks(files, snapshot.chunk_counts(files), most)
+    chunks, starts = _sampled_chunks(files, snapshot.vector_counts(files).clip(1), most)
     return unit(np.add.reduceat(snapshot.vectors(chunks), starts))
 
 
@@ -34,11 +34,16 @@ def most_like(snapshot: Snapshot, vectors: Floats, mask: Mask, depth: int) -> li
     """The files whose centres are nearest that of `vectors`, each with its nearest chunk."""
     centre = unit(vectors.sum(axis=0))
     near = snapshot.nearest(centre, depth, mask)
-    best = dict(zip(near.files.tolist(), near.chunks.tolist(), strict=True))
+    best = _best_chunks(near)
     if len(vectors) > 1:
         # No chunk of a varied file need be near its centre, so its copies are sought by one chunk.
         near = snapshot.nearest(vectors[np.argmax(vectors @ centre)], depth // 4, mask)
-        best = dict(zip(near.files.tolist(), near.chunks.tolist(), strict=True)) | best
+        best = _best_chunks(near) | best
     scores = centres(snapshot, np.array(list(best), np.int64)) @ centre
     matches = map(Match, best, best.values(), scores.clip(0, 1).tolist())
     return sorted(matches, key=lambda match: (-match.score, match.file))
+
+
+def _best_chunks(near: Ranked) -> dict[int, int]:
+    """By file. A long one may be there once for each of its parts."""
+    return dict(zip(near.files[::-1].tolist(), near.chunks[::-1].tolist(), strict=True))

@@ -1,13 +1,13 @@
 """The stretch of a passage that best shows why it matched, with the query's words marked."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from omnitui.engine.locator import locator, place_of
 from omnitui.engine.results import Span
 from omnitui.engine.search.lexical import WeightedTerms
+from omnitui.engine.search.request import Snippet
 from omnitui.engine.store.catalogue import StoredPassage
 from omnitui.engine.store.words.analysis import analyse, codes_of
 from omnitui.kernels.ops import Floats, Ints
@@ -15,14 +15,6 @@ from omnitui.kernels.text.excerpts import cut_excerpts
 
 _SHORTEST = 3
 """Room for a character between two ellipses."""
-
-
-class Snippet(NamedTuple):
-    text: str
-    """One line."""
-    marks: tuple[Span, ...]
-    locator: str
-    """That of the passage; for text located by line, the line on which the snippet starts."""
 
 
 def snippets(

@@ -8,15 +8,20 @@ from typing import Any, NamedTuple, cast
 
 from omnitui.engine.store import paths
 from omnitui.engine.store.database import Ids, json_list, scalar
-from omnitui.engine.store.records import FileRecord, Origin, State
+from omnitui.engine.store.records import FileRecord, Origin
 
-Listings = dict[str, dict[str, tuple[int, int, State]]]
-"""Size, mtime_ns and state, by folder and name. Plain tuples, since a rescan makes millions."""
+Listings = dict[str, dict[str, tuple[int, int, str]]]
+"""Size, mtime_ns and state, by folder and name. Plain tuples, since a rescan makes millions.
 
-_FILES = "files JOIN directories ON directories.id = files.directory"
+For a file in a queue, its `Pending` stands in place of the state.
+"""
+
+FILES = "files JOIN directories ON directories.id = files.directory"
 _AT_PATH = "directories.path = ? AND files.name = ?"
-_RECORD = """files.id, directories.path, name, size, mtime_ns, kind, state, reason, content_key,
-    tags, tags_refined, width, height, duration, chunk_count, indexed_at"""
+RECORD = """files.id, directories.path, name, size, mtime_ns, kind, state, reason, content_key,
+    tags, tags_refined, width, height, duration, chunk_count, indexed_at, words_only, pending, cost,
+    priority"""
+_STATE = "CASE WHEN pending = '' OR state = 'waiting' THEN state ELSE pending END"
 
 
 class StoredPassage(NamedTuple):
@@ -25,12 +30,25 @@ class StoredPassage(NamedTuple):
     origin: Origin
 
 
+class Extent(NamedTuple):
+    """One part of a file: a run of chunk ids from `id`, the first of which have a run of slots."""
+
+    id: int
+    slot: int
+    vectors: int
+    words_only: int
+
+    @property
+    def chunks(self) -> int:
+        return self.vectors + self.words_only
+
+
 def _records(db: sqlite3.Connection, where: str, *parameters: Any) -> dict[int, FileRecord]:
-    rows = db.execute(f"SELECT {_RECORD} FROM {_FILES} WHERE {where}", parameters)
-    return {row[0]: _record(*row[1:]) for row in rows}
+    rows = db.execute(f"SELECT {RECORD} FROM {FILES} WHERE {where}", parameters)
+    return {row[0]: record_of(*row[1:]) for row in rows}
 
 
-def _record(directory: bytes, name: bytes, *values: Any) -> FileRecord:
+def record_of(directory: bytes, name: bytes, *values: Any) -> FileRecord:
     size, mtime_ns, kind, state, reason, key, tags, refined, *rest = values
     tags = tuple(json.loads(tags)) if tags else ()
     path = os.fsdecode(directory + name)
@@ -47,16 +65,39 @@ def at_path(db: sqlite3.Connection, path: str) -> dict[int, FileRecord]:
 
 
 def at_paths(db: sqlite3.Connection, wanted: Iterable[str]) -> dict[str, FileRecord]:
-    return {path: record for path in wanted for record in at_path(db, path).values()}
+    return {path: record for path, (_, record) in with_ids(db, wanted).items()}
+
+
+def with_ids(db: sqlite3.Connection, wanted: Iterable[str]) -> dict[str, tuple[int, FileRecord]]:
+    return {path: found for path in wanted for found in at_path(db, path).items()}
+
+
+def extents(db: sqlite3.Connection, file: int) -> dict[int, Extent]:
+    """By the number of the part, in order."""
+    select = "SELECT part, file, slot, count, words_only FROM extents WHERE"
+    query = f"{select} file = ?1 UNION ALL {select} head = ?1 AND head != 0 AND live"
+    return {number: Extent(*rest) for number, *rest in sorted(db.execute(query, (file,)))}
+
+
+def settled(db: sqlite3.Connection) -> dict[int, FileRecord]:
+    """The files that are in no queue."""
+    return _records(db, "pending = '' AND state != 'waiting'")
 
 
 def file_id(db: sqlite3.Connection, path: str) -> int | None:
-    found = scalar(db, f"SELECT files.id FROM {_FILES} WHERE {_AT_PATH}", paths.split(path))
+    found = scalar(db, f"SELECT files.id FROM {FILES} WHERE {_AT_PATH}", paths.split(path))
     return cast(int | None, found)
 
 
-def with_content(db: sqlite3.Connection, content_key: bytes) -> dict[int, FileRecord]:
-    return _records(db, "content_key = ? AND state = 'indexed' LIMIT 1", content_key)
+def with_content(db: sqlite3.Connection, keys: Iterable[bytes]) -> dict[bytes, FileRecord]:
+    """For each content key, some understood file that has it."""
+    where = "content_key = ? AND state = 'indexed' AND +pending = '' LIMIT 1"
+    return {key: record for key in keys for record in _records(db, where, key).values()}
+
+
+def has_size(db: sqlite3.Connection, size: int) -> bool:
+    """Whether some understood file is of this size."""
+    return bool(_records(db, "size = ? AND pending = '' AND state = 'indexed' LIMIT 1", size))
 
 
 def problem_files(db: sqlite3.Connection, limit: int) -> list[FileRecord]:
@@ -85,8 +126,8 @@ def listing(db: sqlite3.Connection, folders: Sequence[str]) -> Listings:
     """Every one of `folders` is in the answer, though it hold nothing."""
     # One row a folder, not one a file: this is most of the cost of an unchanged rescan.
     query = f"""SELECT CAST(group_concat(name, '/') AS BLOB),
-        '[' || group_concat(size) || ']', '[' || group_concat(mtime_ns) || ']', group_concat(state)
-        FROM {_FILES} WHERE directories.path = ?"""
+        '[' || group_concat(size) || ']', '[' || group_concat(mtime_ns) || ']',
+        group_concat({_STATE}) FROM {FILES} WHERE directories.path = ?"""
     found: Listings = {}
     for folder in folders:
         names, sizes, times, states = db.execute(query, (paths.directory_key(folder),)).fetchone()
@@ -99,10 +140,10 @@ def listing(db: sqlite3.Connection, folders: Sequence[str]) -> Listings:
 
 
 def ids_under(db: sqlite3.Connection, folder: str, limit: int) -> list[int]:
-    query = f"SELECT files.id FROM {_FILES} WHERE path >= ? AND path < ? LIMIT ?"
+    query = f"SELECT files.id FROM {FILES} WHERE path >= ? AND path < ? LIMIT ?"
     return [found for (found,) in db.execute(query, (*paths.subtree(folder), limit))]
 
 
 def count_under(db: sqlite3.Connection, folder: str) -> int:
-    query = f"SELECT count(*) FROM {_FILES} WHERE path >= ? AND path < ? AND state = 'indexed'"
+    query = f"SELECT count(*) FROM {FILES} WHERE path >= ? AND path < ? AND state = 'indexed'"
     return int(scalar(db, query, paths.subtree(folder)))

@@ -26,7 +26,8 @@ def _blank() -> sqlite3.Connection:
 class ConnectionPool:
     """With no `folder` they read an empty catalogue, which exists only in memory."""
 
-    def __init__(self, folder: str | None, page_cache: int) -> None:
+    def __init__(self, folder: str | None, page_cache: int, *, migrated: bool = True) -> None:
+        self._migrated = migrated
         self._connector = partial(connect, os.path.abspath(folder)) if folder else _blank
         self._page_cache = page_cache
         self._connections: list[Connection] = []
@@ -38,6 +39,8 @@ class ConnectionPool:
 
         def in_transaction(db: sqlite3.Connection) -> T:
             with transaction(db):
+                if not self._migrated:
+                    schema.present_as_current(db)
                 return work(db)
 
         async with self._growing:

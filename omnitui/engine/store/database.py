@@ -5,6 +5,7 @@ import os
 import sqlite3
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any, TypeVar
 from urllib.parse import quote
 
@@ -19,7 +20,8 @@ Ids = Sequence[int] | NDArray[np.int64]
 
 CATALOGUE = "index.sqlite"
 _WAL_BYTES_KEPT = 16 << 20
-_ROWS_PER_INSERT = 16
+_ROWS_PER_INSERT = (512, 32, 8, 1)
+"""Few sizes, so that each statement is compiled once."""
 
 
 class Connection(aiosqlite.Connection):
@@ -124,12 +126,25 @@ def integer_columns(
     return [np.fromstring(text or "", np.int64, sep=",") for text in texts]
 
 
-def insert_rows(db: sqlite3.Connection, table: str, rows: Sequence[tuple[Any, ...]]) -> None:
-    """Several rows a statement, where `executemany` would retake the GIL for each."""
-    for start in range(0, len(rows), _ROWS_PER_INSERT):
-        batch = rows[start : start + _ROWS_PER_INSERT]
-        places = ", ".join([f"({', '.join('?' * len(batch[0]))})"] * len(batch))
-        db.execute(f"INSERT INTO {table} VALUES {places}", [item for row in batch for item in row])
+def insert_rows(
+    db: sqlite3.Connection,
+    table: str,
+    rows: Sequence[tuple[Any, ...]],
+    constants: str = "",
+    on_conflict: str = "ABORT",
+) -> None:
+    """Many rows a statement, where `executemany` would retake the GIL for each.
+
+    `constants` is SQL for further columns, which are the same in every row.
+    """
+    start = 0
+    while start < len(rows):
+        count = next(size for size in _ROWS_PER_INSERT if size <= len(rows) - start)
+        values = "VALUES " + ", ".join([f"({', '.join('?' * len(rows[0]))})"] * count)
+        source = f"SELECT *, {constants} FROM ({values})" if constants else values
+        items = [*chain(*rows[start : start + count])]
+        db.execute(f"INSERT OR {on_conflict} INTO {table} {source}", items)
+        start += count
 
 
 def json_list(values: Iterable[int] | NDArray[np.int64]) -> str:

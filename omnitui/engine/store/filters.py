@@ -21,6 +21,7 @@ _COLUMNS = {
     f"CASE kind {_KIND_CODE} END": np.uint8,
     "directory": np.int32,
     "extension": np.int32,
+    "chunk_count > 0 OR pending != ''": np.bool_,
     "mtime_ns": np.float64,
 }
 """The SQL and the type of each field of `FileColumns`. The time stays last."""
@@ -30,8 +31,11 @@ class Mask:
     """The live files that pass a filter, whatever their state."""
 
     def __init__(self, table: RowTable, files: NDArray[np.bool_]) -> None:
+        if not np.array_equal(files[table.parts.later], of_heads := files[table.parts.heads]):
+            files = files.copy()
+            files[table.parts.later] = of_heads
         self.files = files
-        """By position in the row table."""
+        """By position in the row table. A later part passes if its file does."""
         self._table = table
 
     @cached_property
@@ -42,11 +46,17 @@ class Mask:
 
     @cached_property
     def rows(self) -> int:
-        """How many chunks those files hold."""
+        """How many vectors those files hold."""
         return int(np.bitwise_count(self.bits).sum())
 
+    def heads(self) -> NDArray[np.int64]:
+        """The position of each file's first part."""
+        at = np.flatnonzero(self.files)
+        later = self._table.parts.later
+        return at[~np.isin(at, later)] if len(later) else at
+
     def file_ids(self) -> NDArray[np.int64]:
-        return self._table.ids[self.files]
+        return self._table.ids[self.heads()]
 
 
 class FileColumns(NamedTuple):
@@ -55,6 +65,8 @@ class FileColumns(NamedTuple):
     kinds: NDArray[np.uint8]
     directories: NDArray[np.int32]
     extensions: NDArray[np.int32]
+    with_content: NDArray[np.bool_]
+    """It has some in the index, or is in a queue."""
     mtimes: NDArray[np.float64]
 
 

@@ -121,6 +121,7 @@ def warm_up(*, with_replica: bool) -> None:
     codes = np.zeros((1, 32, BLOCK // WORD), np.uint64) if with_replica else None
     if codes is not None:
         codes.flags.writeable = False
-    table = RowTable("", 0, first, first, first + len(matrix), np.ones(1, np.bool_))
+    counts = first + len(matrix)
+    table = RowTable("", 0, first, first, counts, np.ones(1, np.bool_), counts)
     funnel = Funnel(table.slots, matrix, matrix, codes, len(matrix), scan)
     funnel.nearest(np.ones((1, 32), np.float32), 2, Mask(table, table.live))

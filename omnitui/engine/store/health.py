@@ -36,6 +36,7 @@ SEAL = "seal.json"
 CHEAP_BYTES = 128 * 10**6
 """After a crash, a file no larger than this is checked in full all the same."""
 _CATALOGUE_FILES = (CATALOGUE, f"{CATALOGUE}-wal", f"{CATALOGUE}-shm")
+_LIVE_FILE = "SELECT iif(head, head, file) FROM extents WHERE file = ? AND live"
 _SAMPLES = 16
 _CHUNKS_PER_CHECK = 4096
 
@@ -47,7 +48,7 @@ class Damage:
     vectors_lost: str = ""
     """Why none of the vector file can be used."""
     files: set[int] = field(default_factory=set)
-    """Files, live or dead, with a vector that is not the one written."""
+    """Extents, live or dead, with a vector that is not the one written."""
     replica: bool = False
 
 
@@ -202,8 +203,8 @@ def repair(writer: Writer, sealed: Seal, notices: list[str]) -> None:
     elif damage.files:
         lost = 0
         with writer.change(durable=True) as changed:
-            for file in damage.files:
-                if scalar(db, "SELECT live FROM extents WHERE file = ?", (file,)):
+            for extent in damage.files:
+                if file := scalar(db, _LIVE_FILE, (extent,)):
                     writer.delete(changed, file)
                     lost += 1
             writer.forget_keys(list(damage.files))

@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.engine.status import Rows
-from omnitui.engine.store import catalogue, health, reuse
+from omnitui.engine.store import catalogue, health, queues, reuse, schema
 from omnitui.engine.store.connection_pool import ConnectionPool
 from omnitui.engine.store.database import CATALOGUE, connect, is_corruption, transaction
 from omnitui.engine.store.failures import REPAIR_HINT, explained
-from omnitui.engine.store.records import FileRecord, StoredFile
+from omnitui.engine.store.records import FileRecord, Pending, StoredFile
 from omnitui.engine.store.rowfile import Damaged, RowFile
 from omnitui.engine.store.scanner import Scanner
 from omnitui.engine.store.snapshot import Snapshot
@@ -115,7 +115,8 @@ class StoreReader:
         def search(snapshot: Snapshot) -> None:
             from omnitui.engine.store.funnel import warm_up
 
-            warm_up(with_replica=bool(snapshot.state.replica))
+            warm_up(with_replica=False)
+            warm_up(with_replica=True)  # A growing index adopts one at any moment.
             snapshot.nearest(np.ones(snapshot.dim, np.float32), 1)
 
         await self.read(search)
@@ -124,18 +125,45 @@ class StoreReader:
         wanted = list(paths)
         return await self._query(lambda db: catalogue.at_paths(db, wanted))
 
-    async def load(self, path: str) -> StoredFile | None:
+    async def load(self, path: str, part: int = 0) -> StoredFile | None:
         return await self._with_files(
-            lambda db: reuse.stored_file(db, self._vectors(db), catalogue.at_path(db, path))
+            lambda db: reuse.stored_file(db, self._vectors(db), path, part)
         )
 
-    async def by_content(self, content_key: bytes) -> StoredFile | None:
-        """Some indexed file with these bytes."""
-        return await self._with_files(
-            lambda db: reuse.stored_file(
-                db, self._vectors(db), catalogue.with_content(db, content_key)
-            )
-        )
+    async def parts(self, path: str) -> dict[int, int]:
+        """The chunks in each of a file's parts, by its number, in order."""
+
+        def work(db: sqlite3.Connection) -> dict[int, int]:
+            file = catalogue.file_id(db, path)
+            extents = {} if file is None else catalogue.extents(db, file)
+            return {number: extent.chunks for number, extent in extents.items()}
+
+        return await self._query(work)
+
+    async def by_content(self, content_keys: Iterable[bytes]) -> dict[bytes, FileRecord]:
+        """For each key, some understood file with those bytes."""
+        wanted = list(content_keys)
+        return await self._query(lambda db: catalogue.with_content(db, wanted))
+
+    async def has_size(self, size: int) -> bool:
+        """Whether some understood file is of this size."""
+        return await self._query(lambda db: catalogue.has_size(db, size))
+
+    async def queued(
+        self, pending: Pending, areas: queues.Areas, after: queues.Cursor, limit: int
+    ) -> list[queues.Queued]:
+        return await self._query(lambda db: queues.page(db, pending, areas, after, limit))
+
+    async def queued_among(self, areas: queues.Areas, paths: Iterable[str]) -> list[queues.Queued]:
+        wanted = list(paths)
+        return await self._query(lambda db: queues.among(db, areas, wanted))
+
+    async def remaining(self, areas: queues.Areas) -> list[queues.Remaining]:
+        return await self._query(lambda db: queues.remaining(db, areas))
+
+    async def unread_sizes(self, sizes: Iterable[int]) -> set[int]:
+        wanted = list(sizes)
+        return await self._query(lambda db: queues.unread_sizes(db, wanted))
 
     async def vectors_for(self, keys: Iterable[int]) -> dict[int, NDArray[np.float32]]:
         wanted = list(keys)
@@ -216,7 +244,7 @@ class StoreReader:
         if usable and identity != self._followed:
             old, self._connections = (
                 self._connections,
-                ConnectionPool(self.folder, self._page_cache // 2),
+                ConnectionPool(self.folder, self._page_cache // 2, migrated=False),
             )
             await old.close(interrupt=False)
             if self._followed:
@@ -235,6 +263,7 @@ class StoreReader:
             # With no seal an owner is most likely running, and has checked everything.
             sealed: health.Seal = "broken" if health.read_seal(self.folder) == "broken" else "whole"
             with closing(connect(self.folder)) as db, transaction(db):
+                schema.present_as_current(db)
                 state = health.check_catalogue(self.folder, db, sealed)
                 damage = health.inspect(self.folder, db, state, sealed)
         except (Damaged, sqlite3.DatabaseError) as error:

@@ -25,7 +25,7 @@ _KEYS_PER_STEP = 4096
 
 def is_due(folder: str, state: IndexState) -> bool:
     """Whether enough is dead to be worth a copy of all that lives, and the disk has room for it."""
-    files = state.indexed_files + state.troubled_files + state.tombstones
+    files = state.files + state.tombstones
     many_slots = state.dead_slots >= max(MIN_DEAD, DEAD_SHARE * state.slots)
     many_files = state.tombstones >= max(MIN_DEAD, files // 2, state.slots // 16)
     needed = state.chunks * state.dim * 2 * 17 // 16 + _SPARE_DISK
@@ -46,8 +46,8 @@ def reclaim(writer: Writer, table: RowTable, exact_limit: int) -> Iterator[None]
 
 def _forget_keys(writer: Writer, table: RowTable) -> Iterator[None]:
     """Dead chunks served only reuse, so they can go ahead of the switch, and keep it short."""
-    dead = ~table.live & (table.counts > 0)
-    steps = np.cumsum(table.counts[dead]) // _KEYS_PER_STEP
+    dead = ~table.live & (table.vector_counts > 0)
+    steps = np.cumsum(table.vector_counts[dead]) // _KEYS_PER_STEP
     for files in np.split(table.ids[dead], np.flatnonzero(np.diff(steps)) + 1):
         with writer.change(mutation=False):
             writer.forget_keys(files)
@@ -82,7 +82,7 @@ def _switch(writer: Writer, table: RowTable, new: IndexState) -> None:
     compact.save(writer.folder)  # So that no search has to read every extent again.
     dead = table.ids[~table.live]
     # Each run of files between two tombstones moves down by the slots that died before it.
-    shifts = np.cumsum(table.counts[~table.live])
+    shifts = np.cumsum(table.vector_counts[~table.live])
     ends = np.append(dead[1:], writer.state.next_id)[: len(dead)]
     with writer.change(durable=True) as state:
         db.execute("DELETE FROM extents WHERE NOT live AND +changed <= ?", (table.mutations,))

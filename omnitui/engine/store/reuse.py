@@ -2,40 +2,46 @@
 
 import sqlite3
 from collections.abc import Iterable
+from itertools import zip_longest
 
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.engine.store.database import integer_columns, json_list, scalar
-from omnitui.engine.store.records import ChunkRecord, FileRecord, StoredFile
+from omnitui.engine.store import catalogue
+from omnitui.engine.store.database import integer_columns, json_list
+from omnitui.engine.store.records import ChunkRecord, StoredFile
 from omnitui.engine.store.rowfile import RowFile, checksums, read_vectors
 from omnitui.kernels.ops import widen
 
 
 def stored_file(
-    db: sqlite3.Connection, vectors: RowFile | None, found: dict[int, FileRecord]
+    db: sqlite3.Connection, vectors: RowFile | None, path: str, part: int
 ) -> StoredFile | None:
-    """The one file in `found` with its chunks. None if there is none, or a vector is damaged."""
-    if not found:
-        return None
-    ((file, record),) = found.items()
-    if vectors is None or not record.chunk_count:
-        return StoredFile(record)
-    slot = scalar(db, "SELECT slot FROM extents WHERE file = ?", (file,))
-    rows = read_vectors(vectors, slot, record.chunk_count)
-    chunks = db.execute(
-        "SELECT checksum, key, text, locator, origin FROM chunks JOIN passages USING (id)"
-        " WHERE id >= ? AND id < ? ORDER BY id",
-        (file, file + record.chunk_count),
+    """None if there is no such file or part, or a vector is damaged."""
+    for file, record in catalogue.at_path(db, path).items():
+        extent = catalogue.extents(db, file).get(part)
+        if extent and (chunks := _chunks(db, vectors, extent)) is not None:
+            return StoredFile(record, chunks)
+    return None
+
+
+def _chunks(
+    db: sqlite3.Connection, vectors: RowFile | None, extent: catalogue.Extent
+) -> tuple[ChunkRecord, ...] | None:
+    stored = db.execute(
+        "SELECT checksum, key, text, locator, origin, starts_piece"
+        " FROM passages LEFT JOIN chunks USING (id) WHERE id >= ? AND id < ? ORDER BY id",
+        (extent.id, extent.id + extent.chunks),
     ).fetchall()
-    if [chunk[0] for chunk in chunks] != list(checksums(rows)):
-        return None
-    return StoredFile(
-        record,
-        tuple(
-            ChunkRecord(key, text, locator, origin, vector)
-            for (_, key, text, locator, origin), vector in zip(chunks, widen(rows), strict=True)
-        ),
+    found: Iterable[NDArray[np.float32]] = ()
+    if vectors and extent.vectors:
+        rows = read_vectors(vectors, extent.slot, extent.vectors)
+        if [each[0] for each in stored[: extent.vectors]] != list(checksums(rows)):
+            return None
+        found = widen(rows)
+    return tuple(
+        ChunkRecord(key or 0, text, locator, origin, vector, bool(starts))
+        for (_, key, text, locator, origin, starts), vector in zip_longest(stored, found)
     )
 
 

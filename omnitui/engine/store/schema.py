@@ -98,7 +98,34 @@ def _create_tables(db: sqlite3.Connection) -> None:
         db.execute(statement)
 
 
-_MIGRATIONS: tuple[Callable[[sqlite3.Connection], None], ...] = (_create_tables,)
+_STAGE_COLUMNS: dict[str, dict[str, str]] = {
+    "files": {"pending": "''", "cost": "0", "priority": "0", "words_only": "0"},
+    "extents": {"words_only": "0", "head": "0", "part": "0"},
+    "passages": {"starts_piece": "0"},
+    "state": dict.fromkeys(("files", "unread", "unencoded", "understood", "words_only"), "0"),
+}
+"""What format 2 adds, with the value that each row of format 1 has in it."""
+_STAGE_TOTALS = "SELECT count(*), count(*) FILTER (WHERE chunk_count) FROM main.files"
+_STAGE_INDEXES = """
+CREATE INDEX files_unread ON files (cost) WHERE pending = 'read';
+CREATE INDEX files_unencoded ON files (priority, mtime_ns) WHERE pending = 'understand';
+CREATE INDEX files_by_size ON files (size) WHERE pending = '';
+CREATE INDEX extents_by_head ON extents (head, part) WHERE head != 0 AND live
+"""
+
+
+def _add_stages(db: sqlite3.Connection) -> None:
+    """No row is rewritten, so a large index takes little time and no spare disk."""
+    for table, columns in _STAGE_COLUMNS.items():
+        for name, value in columns.items():
+            kind = "INTEGER" if value == "0" else "TEXT"
+            db.execute(f"ALTER TABLE {table} ADD COLUMN {name} {kind} NOT NULL DEFAULT {value}")
+    for statement in _STAGE_INDEXES.split(";"):
+        db.execute(statement)
+    db.execute(f"UPDATE state SET (files, understood) = ({_STAGE_TOTALS})")
+
+
+_MIGRATIONS: tuple[Callable[[sqlite3.Connection], None], ...] = (_create_tables, _add_stages)
 FORMAT = len(_MIGRATIONS)
 
 
@@ -114,3 +141,20 @@ def migrate(db: sqlite3.Connection) -> None:
             db.execute("BEGIN IMMEDIATE")
             _MIGRATIONS[number](db)
             db.execute(f"PRAGMA user_version = {number + 1}")
+
+
+def present_as_current(db: sqlite3.Connection) -> None:
+    """For a connection that may not migrate: temporary views show format 1 as format 2.
+
+    Call it first in each transaction, since an owner may have migrated the catalogue meanwhile.
+    """
+    is_old = format_of(db) == 1
+    if is_old == bool(db.execute("PRAGMA temp.user_version").fetchone()[0]):
+        return
+    files, understood = db.execute(_STAGE_TOTALS).fetchone() if is_old else (0, 0)
+    for table, columns in _STAGE_COLUMNS.items():
+        values = columns | {"files": files, "understood": understood}
+        added = ", ".join(f"{values[name]} AS {name}" for name in columns)
+        view = f"CREATE TEMP VIEW {table} AS SELECT *, {added} FROM main.{table}"
+        db.execute(view if is_old else f"DROP VIEW temp.{table}")
+    db.execute(f"PRAGMA temp.user_version = {is_old:d}")

@@ -42,7 +42,8 @@ _NOTHING = Ranked(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.f
 class Snapshot:
     """Valid only inside `Store.read`.
 
-    A file's chunks have the ids from the file's own id upwards. No id is ever used twice.
+    An extent's chunks have the ids from its own id upwards, and a file has the id of its first
+    extent. No id is ever used twice.
     A query is one vector, or several, of which the closest counts.
     """
 
@@ -62,7 +63,7 @@ class Snapshot:
     @property
     def file_count(self) -> int:
         """Of every state."""
-        return len(self.table.ids) - self.state.tombstones
+        return self.state.files
 
     def mask(self, filters: Filters | None = None, only: Ids | None = None) -> Mask:
         """The files among `only` that pass `filters`, leaving aside `filename` and `min_score`."""
@@ -81,14 +82,14 @@ class Snapshot:
         return mask if only is None else Mask(self.table, mask.files & among(self.table, only))
 
     def nearest(self, query: NDArray[np.float32], k: int, mask: Mask | None = None) -> Ranked:
-        """The `k` best files under `mask`."""
+        """The `k` best extents under `mask`. Several may be of one long file."""
         k = min(k, len(self.table.ids))
         if k <= 0 or not self.state.chunks or not query.size:
             return _NOTHING
         return self._ranked(self.funnel.nearest(self._queries(query), k, mask or self.mask()))
 
     def score_chunks(self, query: NDArray[np.float32], chunk_ids: Ids) -> NDArray[np.float32]:
-        """Exact scores, with -inf for a chunk that is gone."""
+        """Exact scores, with -inf for a chunk that is gone or has no vector."""
         from omnitui.kernels.scan.exact import score_rows
 
         rows = self.table.rows_of(chunk_ids)
@@ -100,7 +101,7 @@ class Snapshot:
         return scores
 
     def vectors(self, chunk_ids: Ids) -> NDArray[np.float32]:
-        """(n, dim), with zeros for a chunk that is gone."""
+        """(n, dim), with zeros for a chunk that is gone or has no vector."""
         rows = self.table.rows_of(chunk_ids)
         vectors = np.zeros((len(rows), self.dim), np.float32)
         if (held := rows >= 0).any():
@@ -109,19 +110,42 @@ class Snapshot:
 
     def files_of(self, chunk_ids: Ids) -> NDArray[np.int64]:
         """File ids, with -1 for a chunk that is gone."""
-        return self._column_at(self.table.ids, chunk_ids, -1)
+        return self._column_at(self.table.ids, self.table.heads_of(self._at(chunk_ids)), -1)
 
-    def chunk_counts(self, file_ids: Ids) -> NDArray[np.int64]:
-        return self._column_at(self.table.counts, file_ids, 0)
+    def extents_of(self, chunk_ids: Ids) -> NDArray[np.int64]:
+        return self._column_at(self.table.ids, self._at(chunk_ids), -1)
+
+    def chunk_counts(self, extent_ids: Ids) -> NDArray[np.int64]:
+        return self._column_at(self.table.counts, self._at(extent_ids), 0)
+
+    def vector_counts(self, extent_ids: Ids) -> NDArray[np.int64]:
+        return self._column_at(self.table.vector_counts, self._at(extent_ids), 0)
+
+    def parts_of(self, file: int) -> NDArray[np.int64]:
+        """The ids of a file's extents, in order."""
+        later, heads = self.table.parts
+        return np.append(file, self.table.ids[later[self.table.ids[heads] == file]])
+
+    def chunk_index(self, file: int, chunk: int) -> int:
+        """Its place among all the chunks of the file."""
+        if not len(self.table.parts.later):
+            return chunk - file
+        extents, (own,) = self.parts_of(file), self.extents_of([chunk])
+        before = extents[: int(np.argmax(extents == own))]
+        return int(self.chunk_counts(before).sum() + chunk - own)
 
     def newest(self, k: int, mask: Mask | None = None) -> NDArray[np.int64]:
         """The ids of the `k` files that were modified last, newest first."""
-        at = np.flatnonzero((mask or self.mask()).files)
+        at = (mask or self.mask()).heads()
         times = self._columns.facts(self.db, self.table).mtimes[at]
         if 0 < k < len(at):
             recent = times >= np.partition(times, -k)[-k]
             at, times = at[recent], times[recent]
         return self.table.ids[at[np.argsort(-times, kind="stable")[:k]]]
+
+    def with_content(self) -> NDArray[np.bool_]:
+        """By position: whether a file has chunks, or is in a queue to get them."""
+        return self._columns.facts(self.db, self.table).with_content
 
     def records(self, file_ids: Ids) -> dict[int, FileRecord]:
         return catalogue.records(self.db, file_ids)
@@ -160,11 +184,15 @@ class Snapshot:
         return queries
 
     def _ranked(self, best: "Best") -> Ranked:
-        files = self.table.ids[best.files]
-        return Ranked(files, files + best.rows - self.table.slots[best.files], best.scores)
+        chunks = self.table.ids[best.files] + best.rows - self.table.slots[best.files]
+        return Ranked(self.table.ids[self.table.heads_of(best.files)], chunks, best.scores)
 
-    def _column_at(self, column: NDArray[np.int64], ids: Ids, missing: int) -> NDArray[np.int64]:
-        at = self.table.positions(ids)
+    def _at(self, ids: Ids) -> NDArray[np.int64]:
+        return self.table.positions(ids)
+
+    def _column_at(
+        self, column: NDArray[np.int64], at: NDArray[np.int64], missing: int
+    ) -> NDArray[np.int64]:
         values = np.full(len(at), missing, np.int64)
         values[at >= 0] = column[at[at >= 0]]
         return values

@@ -7,7 +7,7 @@ a write whose caller is cancelled still runs to its end. The caller holds the ow
 import logging
 import os
 import sqlite3
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
@@ -17,7 +17,7 @@ from omnitui.engine.store.database import Connection, limit_page_cache
 from omnitui.engine.store.failures import explained
 from omnitui.engine.store.maintenance import Maintenance
 from omnitui.engine.store.reader import PAGE_CACHE, StoreReader
-from omnitui.engine.store.records import FileRecord, StoredFile
+from omnitui.engine.store.records import FileEdit, FileRecord, NewFile, StoredFile
 from omnitui.engine.store.state import IndexState
 from omnitui.engine.store.words import WordIndex
 from omnitui.engine.store.writer import Writer
@@ -71,25 +71,31 @@ class Store(StoreReader):
         await self._write(lambda: self._writer.clear())
         await self.words.clear()
 
+    async def name(self, folders: Mapping[str, Sequence[NewFile]]) -> None:
+        """Add new files, by folder, to the queue to be read. `index_words` should follow."""
+        await self._write(lambda: self._writer.name(folders))
+
     async def put(self, files: Sequence[StoredFile]) -> None:
-        """Add or replace all of these or, raising `StorageFailed`, none.
+        """Add or replace all of these, whole, or, raising `StorageFailed`, none.
 
         A file with a vector that is not finite is stored as waiting, with no chunks.
         """
-        if not files:
-            return
-        await self._write(lambda: self._writer.put(files))
-        try:
-            while self._maintenance.is_urgent():
-                await self._write(self._maintenance.catch_up)
-        except StorageFailed as error:
-            _log.warning("Maintenance is put off: %s", error)  # The files themselves are stored.
-        await self.words.advance(self.state.last_id)
+        if files:
+            await self._write(lambda: self._writer.put(files))
+            await self._catch_up()
+
+    async def edit(self, edits: Sequence[FileEdit]) -> None:
+        """As `put`, for files that are stored. An unknown path is passed over."""
+        if edits:
+            await self._write(lambda: self._writer.edit(edits))
+            await self._catch_up()
 
     async def update(self, records: Sequence[FileRecord]) -> None:
-        """Change what is known of files. Their chunks stay, and an unknown path is passed over."""
-        if records:
-            await self._write(lambda: self._writer.update(records))
+        """Change what is known of files. Their chunks stay."""
+        await self.edit([FileEdit(record) for record in records])
+
+    async def index_words(self) -> None:
+        await self.words.advance(self.state.last_id)
 
     async def remove(self, paths: Iterable[str]) -> int:
         wanted, removed = list(paths), 0
@@ -140,6 +146,14 @@ class Store(StoreReader):
             finally:
                 await connection.close()
         self._view.release()
+
+    async def _catch_up(self) -> None:
+        try:
+            while self._maintenance.is_urgent():
+                await self._write(self._maintenance.catch_up)
+        except StorageFailed as error:
+            _log.warning("Maintenance is put off: %s", error)  # The files themselves are stored.
+        await self.index_words()
 
     def _forget_catalogue(self) -> None:
         super()._forget_catalogue()

@@ -80,7 +80,8 @@ class View:
         else:
             table = table.caught_up(db, state)
         if table is not self.table:
-            self.table, self._masks = table, {}
+            self.table = table = table.with_parts(db)
+            self._masks = {}
         return table
 
     def _codes_of(self, state: IndexState) -> NDArray[np.uint64] | None:

@@ -4,28 +4,41 @@ Vectors are written first, beyond the last committed slot, and the transaction t
 commits second. So a crash or a full disk between the two leaves only bytes that nothing names.
 """
 
+import functools
 import json
 import os
 import sqlite3
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.engine.store import catalogue, paths, rowfile
+from omnitui.engine.store.catalogue import Extent
 from omnitui.engine.store.database import Ids, insert_rows, json_list, scalar, storable, transaction
-from omnitui.engine.store.records import FileRecord, StoredFile
+from omnitui.engine.store.records import FileEdit, FileRecord, NewFile, StoredFile
 from omnitui.engine.store.state import IndexState
 from omnitui.errors import ModelMismatch
 from omnitui.kernels.ops import narrow
 
 _CONTENTS = "directories extensions files tags tagged extents chunks passages"
 _FACTS = """size, mtime_ns, kind, state, reason, content_key, tags, tags_refined,
-    width, height, duration"""
+    width, height, duration, chunk_count, indexed_at, words_only, pending, cost, priority"""
+_NAMED = """id, directory, name, extension, size, mtime_ns, kind, cost, priority,
+    state, pending, reason, content_key, tags, tags_refined, chunk_count, indexed_at"""
+_NAMED_CONSTANTS = "'new', 'read', '', x'', '', 0, 0, 0"
 _LARGEST = 2**63 - 1
+_NO_ROWS = np.empty((0, 0), np.uint16)
+
+
+class _Encoded(NamedTuple):
+    edit: FileEdit
+    rows: dict[int, NDArray[np.uint16]]
+    """The vectors of each part that has any."""
 
 
 class Writer:
@@ -63,6 +76,7 @@ class Writer:
                 self.db.execute("PRAGMA synchronous = NORMAL")
 
     def adopt(self, name: str, identity: str, dim: int) -> None:
+        """Names and words stay, since no model has a part in them."""
         old = self.state
         if (old.encoder, old.identity, old.dim) == (name, identity, dim):
             return
@@ -72,7 +86,19 @@ class Writer:
                 f"The index was built with {old.encoder}, and the model in use is {other}.",
                 "Run `omnitui index --rebuild` to index everything again.",
             )
-        self.clear(name, identity, dim)
+        new = replace(old, encoder=name, identity=identity, dim=dim, generation=rowfile.new_token())
+        new.slots = new.synced_slots = 0
+        new.drop_replica()
+        rowfile.vector_file(self.folder, new, rowfile.CREATE)
+        with self.change(new, durable=True) as state:
+            if old.slots:
+                self.db.execute("DELETE FROM chunks")
+                self.db.execute("UPDATE extents SET slot = 0, count = 0")
+            # This model may make something of a file in which the last one found nothing.
+            for file, record in catalogue.settled(self.db).items() if old.encoder else ():
+                again = replace(record, state="new", pending="read")
+                self._apply(state, file, record, _Encoded(FileEdit(again), {}))
+        self.delete_unused_files()
 
     def clear(self, name: str = "", identity: str = "", dim: int = 0) -> None:
         """Start again, for this encoder or for none. Ids and the mutation counter go on."""
@@ -99,31 +125,43 @@ class Writer:
             with self.change(mutation=False) as state:
                 state.synced_slots = state.slots
 
-    def put(self, files: Sequence[StoredFile]) -> None:
-        encoded = [self._encode(stored) for stored in files]
-        if any(len(rows) for _, rows in encoded):
-            self.vectors.write(self.state.slots, np.concatenate([rows for _, rows in encoded]))
+    def name(self, folders: Mapping[str, Sequence[NewFile]]) -> None:
+        """Add files, by folder, to the queue to be read. One that is stored already stays so."""
         with self.change() as state:
-            for stored, rows in encoded:
-                if (old := catalogue.file_id(self.db, stored.file.path)) is not None:
-                    self.delete(state, old)
-                self._insert(state, stored, rows)
+            rows: list[tuple[object, ...]] = []
+            extensions = functools.cache(functools.partial(self._intern, "extensions"))
+            for folder, files in folders.items():
+                directory = self._directory(paths.directory_key(folder))
+                for name, *facts in files:
+                    raw = os.fsencode(name)
+                    place = directory, raw, extensions(paths.extension(raw))
+                    rows.append((state.next_id + len(rows), *place, *facts))
+            insert_rows(self.db, f"files ({_NAMED})", rows, _NAMED_CONSTANTS, "IGNORE")
+            added = self.db.execute(
+                "INSERT INTO extents SELECT id, ?, 0, 1, ?, 0, 0, 0 FROM files WHERE id >= ?",
+                (state.slots, state.mutations, state.next_id),
+            )
+            state.next_id += len(rows)
+            state.count(FileRecord("", 0, 0, "text", "new", pending="read"), added.rowcount)
 
-    def update(self, records: Sequence[FileRecord]) -> None:
+    def put(self, files: Sequence[StoredFile]) -> None:
+        encoded = [self._encode(FileEdit(each.file, {0: each.chunks})) for each in files]
+        self._write_vectors(encoded)
         with self.change() as state:
-            for record in records:
-                for file, old in catalogue.at_path(self.db, record.path).items():
-                    self.db.execute(
-                        f"UPDATE files SET ({_FACTS}) = ({', '.join('?' * 11)}) WHERE id = ?",
-                        (*_facts(record), file),
-                    )
-                    self.db.execute(
-                        "UPDATE extents SET changed = ? WHERE file = ?", (state.mutations, file)
-                    )
-                    self.db.execute("DELETE FROM tagged WHERE file = ?", (file,))
-                    self._tag(file, record.tags)
-                    _count(state, old.state, -1)
-                    _count(state, record.state, 1)
+            for each in encoded:
+                if (old := catalogue.file_id(self.db, each.edit.file.path)) is not None:
+                    self.delete(state, old)
+                self._insert(state, each)
+
+    def edit(self, edits: Sequence[FileEdit]) -> None:
+        """A file that has been removed meanwhile stays so."""
+        stored = catalogue.with_ids(self.db, [each.file.path for each in edits])
+        encoded = [self._encode(each) for each in edits if each.file.path in stored]
+        self._write_vectors(encoded)
+        with self.change() as state:
+            for each in encoded:
+                path = each.edit.file.path
+                stored[path] = self._apply(state, *stored[path], each)
 
     def remove(self, wanted: Sequence[str]) -> int:
         found = {catalogue.file_id(self.db, path) for path in wanted}
@@ -137,25 +175,17 @@ class Writer:
         return len(files)
 
     def delete(self, state: IndexState, file: int) -> None:
-        """Leave a tombstone. The file's slots and chunk keys stay until they are reclaimed."""
-        db = self.db
-        directory, count, was = db.execute(
-            "SELECT directory, chunk_count, state FROM files WHERE id = ?", (file,)
-        ).fetchone()
-        db.execute("DELETE FROM files WHERE id = ?", (file,))
+        db, record = self.db, catalogue.records(self.db, [file])[file]
+        for extent in catalogue.extents(db, file).values():
+            self._bury(state, extent)
+        directory = scalar(db, "DELETE FROM files WHERE id = ? RETURNING directory", (file,))
         db.execute("DELETE FROM tagged WHERE file = ?", (file,))
-        db.execute("DELETE FROM passages WHERE id >= ? AND id < ?", (file, file + count))
-        db.execute(
-            "UPDATE extents SET live = 0, changed = ? WHERE file = ?", (state.mutations, file)
-        )
         db.execute(
             "DELETE FROM directories"
             " WHERE id = ? AND NOT EXISTS (SELECT 1 FROM files WHERE directory = directories.id)",
             (directory,),
         )
-        state.chunks -= count
-        state.tombstones += 1
-        _count(state, was, -1)
+        state.count(record, -1)
 
     def forget_keys(self, files: Ids) -> None:
         """Let the vectors of these dead files never be reused."""
@@ -166,49 +196,106 @@ class Writer:
             (json_list(files),),
         )
 
-    def _encode(self, stored: StoredFile) -> tuple[StoredFile, NDArray[np.uint16]]:
-        none = np.empty((0, self.state.dim), np.uint16)
-        if not stored.chunks:
-            return stored, none
-        vectors = np.array([chunk.vector for chunk in stored.chunks], np.float32)
-        if vectors.shape[1:] != (self.state.dim,):
-            raise ValueError(f"This index holds vectors of {self.state.dim} dimensions.")
-        # The bound also keeps out what would round to infinity in bf16. NaN fails any comparison.
-        if not np.abs(vectors).max() < 3e38:
-            reason = "The model gave a vector that is not finite."
-            return StoredFile(replace(stored.file, state="waiting", reason=reason)), none
-        return stored, narrow(vectors)
+    def _encode(self, edit: FileEdit) -> _Encoded:
+        rows = {}
+        for number, chunks in edit.parts.items():
+            vectors = np.array([c.vector for c in chunks if c.vector is not None], np.float32)
+            if not len(vectors):
+                continue
+            if any(chunk.vector is None for chunk in chunks[: len(vectors)]):
+                raise ValueError("The chunks that have a vector must come first.")
+            if vectors.shape[1:] != (self.state.dim,):
+                raise ValueError(f"This index holds vectors of {self.state.dim} dimensions.")
+            # The bound also keeps out what would round to infinity in bf16. NaN fails it too.
+            if not np.abs(vectors).max() < 3e38:
+                reason = "The model gave a vector that is not finite."
+                record = replace(edit.file, state="waiting", reason=reason, pending="")
+                return _Encoded(FileEdit(record, {0: ()}, range(0)), {})
+            rows[number] = narrow(vectors)
+        return _Encoded(edit, rows)
 
-    def _insert(self, state: IndexState, stored: StoredFile, rows: NDArray[np.uint16]) -> None:
-        db, record, file = self.db, stored.file, state.next_id
+    def _write_vectors(self, encoded: Sequence[_Encoded]) -> None:
+        """In the order in which `_append` will give out their slots."""
+        if rows := [each.rows[number] for each in encoded for number in sorted(each.rows)]:
+            self.vectors.write(self.state.slots, np.concatenate(rows))
+
+    def _insert(self, state: IndexState, encoded: _Encoded) -> None:
+        extent = self._append(state, encoded, 0, 0)
+        record = replace(
+            encoded.edit.file,
+            chunk_count=extent.chunks,
+            words_only=extent.words_only,
+            indexed_at=time.time(),
+        )
         directory, name = paths.split(record.path)
-        place = (
-            self._directory(directory),
-            name,
-            self._intern("extensions", paths.extension(name)),
+        place = self._directory(directory), name, self._intern("extensions", paths.extension(name))
+        row = (extent.id, *place, *_facts(record))
+        insert_rows(self.db, f"files (id, directory, name, extension, {_FACTS})", [row])
+        self._tag(extent.id, record.tags)
+        state.count(record, 1)
+
+    def _apply(
+        self, state: IndexState, file: int, old: FileRecord, encoded: _Encoded
+    ) -> tuple[int, FileRecord]:
+        """Gives the file's id and record as they now are. A new first part makes a new id."""
+        db, edit, head = self.db, encoded.edit, file
+        extents = catalogue.extents(db, file)
+        for number in [n for n in extents if n in edit.parts or (n and n not in edit.kept)]:
+            self._bury(state, extents.pop(number))
+        for number in sorted(edit.parts):
+            extents[number] = self._append(state, encoded, number, head if number else 0)
+            head = extents[0].id
+        if head == file:
+            db.execute("UPDATE extents SET changed = ? WHERE file = ?", (state.mutations, file))
+        elif len(extents) > 1:
+            moved = "UPDATE extents SET head = ? WHERE head = ? AND head != 0 AND live"
+            db.execute(moved, (head, file))
+        record = replace(
+            edit.file,
+            chunk_count=sum(each.chunks for each in extents.values()),
+            words_only=sum(each.words_only for each in extents.values()),
+            indexed_at=time.time() if edit.parts or old.pending else old.indexed_at,
         )
+        facts = _facts(record)
         db.execute(
-            f"INSERT INTO files (id, directory, name, extension, {_FACTS}, chunk_count, indexed_at)"
-            f" VALUES ({', '.join('?' * 17)})",
-            (file, *place, *_facts(record), len(rows), time.time()),
+            f"UPDATE files SET (id, {_FACTS}) = (?{', ?' * len(facts)}) WHERE id = ?",
+            (head, *facts, file),
         )
-        db.execute(
-            "INSERT INTO extents VALUES (?, ?, ?, 1, ?)",
-            (file, state.slots, len(rows), state.mutations),
+        if old.tags:
+            db.execute("DELETE FROM tagged WHERE file = ?", (file,))
+        self._tag(head, record.tags)
+        state.count(old, -1)
+        state.count(record, 1)
+        return head, record
+
+    def _append(self, state: IndexState, encoded: _Encoded, number: int, head: int) -> Extent:
+        chunks, rows = encoded.edit.parts[number], encoded.rows.get(number, _NO_ROWS)
+        extent = Extent(state.next_id, state.slots, len(rows), len(chunks) - len(rows))
+        self.db.execute(
+            "INSERT INTO extents VALUES (?, ?, ?, 1, ?, ?, ?, ?)",
+            (extent.id, extent.slot, len(rows), state.mutations, extent.words_only, head, number),
         )
-        numbered = list(enumerate(stored.chunks, file))
-        sums = rowfile.checksums(rows)
-        insert_rows(db, "chunks", [(at, file, chunk.key, next(sums)) for at, chunk in numbered])
-        insert_rows(
-            db,
-            "passages",
-            [(at, storable(c.locator), c.origin, storable(c.text)) for at, c in numbered],
-        )
-        self._tag(file, record.tags)
-        state.next_id += max(1, len(rows))
+        numbered = list(enumerate(chunks, extent.id))
+        summed = zip(numbered, rowfile.checksums(rows), strict=False)
+        insert_rows(self.db, "chunks", [(at, extent.id, c.key, crc) for (at, c), crc in summed])
+        passages = [
+            (at, storable(c.locator), c.origin, storable(c.text), int(c.starts_piece))
+            for at, c in numbered
+        ]
+        insert_rows(self.db, "passages", passages)
+        state.next_id += max(1, len(chunks))
         state.slots += len(rows)
-        state.chunks += len(rows)
-        _count(state, record.state, 1)
+        return extent
+
+    def _bury(self, state: IndexState, extent: Extent) -> None:
+        """Leave a tombstone. Its slots and chunk keys stay until they are reclaimed."""
+        if extent.chunks:
+            ids = extent.id, extent.id + extent.chunks
+            self.db.execute("DELETE FROM passages WHERE id >= ? AND id < ?", ids)
+        self.db.execute(
+            "UPDATE extents SET live = 0, changed = ? WHERE file = ?", (state.mutations, extent.id)
+        )
+        state.tombstones += 1
 
     def _directory(self, key: bytes) -> int:
         known = scalar(self.db, "SELECT id FROM directories WHERE path = ?", (key,))
@@ -238,11 +325,10 @@ def _facts(record: FileRecord) -> tuple[object, ...]:
         record.width,
         record.height,
         record.duration,
+        record.chunk_count,
+        record.indexed_at,
+        record.words_only,
+        record.pending,
+        record.cost,
+        record.priority,
     )
-
-
-def _count(state: IndexState, file_state: str, step: int) -> None:
-    if file_state == "indexed":
-        state.indexed_files += step
-    elif file_state != "skipped":
-        state.troubled_files += step

@@ -98,7 +98,7 @@ class OmniEncoder:
             identity=identity,
             dim=text.width,
             window=min(_WINDOW, model.tokenizer.limit // 2),
-            recipe=replace(_RECIPE, ocr=settings.media_text),
+            recipe=_RECIPE,
             min_weights=model.sizes[TEXT] + max(others),
             all_weights=model.sizes[TEXT] + sum(others),
             transcribes=settings.media_text,

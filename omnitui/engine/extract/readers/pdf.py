@@ -59,7 +59,7 @@ def read(job: ReadJob) -> Content:
                     job.leave_out("Scanned pages are left out, because scans are switched off.")
             elif scanned > limits.SCANNED_PAGES:
                 job.leave_out(f"Only the first {limits.SCANNED_PAGES:,} scanned pages are read.")
-            else:
+            elif not job.defer_media():
                 words = _words(job, page, region, text, certain=bare)
                 scanned += not bare and len(words) > max(_STAMP, 4 * len(text))
                 yield Text(words, where, "ocr")

@@ -13,6 +13,8 @@ from omnitui.engine.locator import locator
 def read(job: ReadJob) -> Content:
     raster = Raster(job)
     job.learn(width=raster.size[0], height=raster.size[1])
+    if job.defer_media():
+        return
     if raster.animated:
         job.leave_out("Only the first frame of the animation is indexed.")
     if raster.pages > limits.SCANNED_PAGES:

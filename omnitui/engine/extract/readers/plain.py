@@ -2,29 +2,27 @@
 
 import json
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 from omnitui.engine.extract import limits
-from omnitui.engine.extract.decoding import decode
+from omnitui.engine.extract.decoding import decode, decode_blocks
 from omnitui.engine.extract.job import Content, ReadJob
 from omnitui.engine.extract.pieces import Text
-from omnitui.printable import size_text
 
 _OUTPUT_CHARACTERS = 20_000
 
 
 def read(job: ReadJob) -> Content:
-    yield Text(text_of(job))
-
-
-def text_of(job: ReadJob) -> str:
-    size = min(job.size, limits.TEXT_BYTES)
-    job.host.reserve(size * 6)
-    job.file.seek(0)
-    text = decode(job.file.read(size))
-    if job.size > size and len(text) <= limits.CHARACTERS:
-        job.leave_out(f"Only the first {size_text(size)} are indexed.")
-    return text
+    job.host.reserve(min(job.size, limits.BLOCK_BYTES) * 6)
+    head = job.file.read(min(job.size, limits.BLOCK_BYTES))
+    if job.size <= limits.BLOCK_BYTES:
+        yield Text(decode(head))
+        return
+    # Only to the size that it had, since a log may grow faster than it is read.
+    rest = range(len(head), job.size, limits.BLOCK_BYTES)
+    blocks = (job.file.read(min(limits.BLOCK_BYTES, job.size - start)) for start in rest)
+    yield from map(Text, decode_blocks(head, chain([head], blocks)))
 
 
 def read_notebook(job: ReadJob) -> Content:

@@ -43,6 +43,8 @@ def read(job: ReadJob) -> Content:
         if any(_is_protected(stream) for stream in container.streams):
             job.leave_out("The recording is copy-protected, so it cannot be decoded.")
             return
+    if job.defer_media():
+        return
 
     reached = 0.0
     if index is not None:

@@ -4,11 +4,12 @@ import html
 import re
 from collections.abc import Iterator
 
-from omnitui.engine.extract.decoding import clean_text
+from omnitui.engine.extract import limits
+from omnitui.engine.extract.decoding import clean_text, decode
 from omnitui.engine.extract.job import Content, ReadJob
 from omnitui.engine.extract.pieces import Text
-from omnitui.engine.extract.readers.plain import text_of
 from omnitui.engine.locator import locator
+from omnitui.printable import size_text
 
 _STRETCH_SECONDS = 45
 _TIME = r"(?:(\d+):)?(\d+):(\d\d)[.,]\d+"
@@ -18,7 +19,7 @@ _STYLING = re.compile(r"<[^<>]*>|\{\\[^{}]*\}")
 
 
 def read(job: ReadJob) -> Content:
-    text = clean_text(text_of(job))
+    text = clean_text(_text_of(job))
     start, lines = 0, list[str]()
     for second, line in _cues(text):
         if lines and abs(second - start) >= _STRETCH_SECONDS:
@@ -38,3 +39,12 @@ def _cues(text: str) -> Iterator[tuple[int, str]]:
         for line in re.split(r"\n|\\[Nn]", html.unescape(_STYLING.sub("", said))):
             if line.strip():
                 yield second, line.strip()
+
+
+def _text_of(job: ReadJob) -> str:
+    size = min(job.size, limits.TEXT_BYTES)
+    job.host.reserve(size * 6)
+    text = decode(job.file.read(size))
+    if job.size > size and len(text) <= limits.CHARACTERS:
+        job.leave_out(f"Only the first {size_text(size)} are indexed.")
+    return text

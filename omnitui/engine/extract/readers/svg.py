@@ -19,9 +19,16 @@ _WORDED = re.compile(r"<((?:\w+:)?(?:text|title|desc|foreignObject))\b[^>]*(?<!/
 
 
 def read(job: ReadJob) -> Content:
+    markup = _markup(job)
+    if not job.defer_media():
+        yield _drawn(job, markup)
+    lines = (re.sub(r"<[^>]*>", " ", match[2]) for match in _WORDED.finditer(markup))
+    yield Text("\n".join(" ".join(html.unescape(line).split()) for line in lines), "", "metadata")
+
+
+def _drawn(job: ReadJob, markup: str) -> Picture:
     import pyvips
 
-    markup = _markup(job)
     # Loaded from memory, librsvg follows no reference to another file or host.
     data = re.sub(r"^\s*<\?xml[^>]*>", "", markup).encode()
     try:
@@ -31,9 +38,7 @@ def read(job: ReadJob) -> Content:
     except pyvips.Error:
         raise damaged("it is not well-formed SVG") from None
     job.learn(width=natural.width, height=natural.height)
-    yield Picture(np.asarray(flatten(Image.fromarray(drawn))))
-    lines = (re.sub(r"<[^>]*>", " ", match[2]) for match in _WORDED.finditer(markup))
-    yield Text("\n".join(" ".join(html.unescape(line).split()) for line in lines), "", "metadata")
+    return Picture(np.asarray(flatten(Image.fromarray(drawn))))
 
 
 def _markup(job: ReadJob) -> str:

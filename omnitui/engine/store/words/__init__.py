@@ -66,7 +66,7 @@ class WordIndex:
             await asyncio.to_thread(field.clear)
 
     def _next_work(self, snapshot: Snapshot) -> tuple[FieldIndex, Range] | None:
-        totals = (snapshot.state.chunks, snapshot.file_count)
+        totals = (snapshot.state.passages, snapshot.file_count)
         for field, live in zip(self._fields, totals, strict=True):
             if ids := field.due(snapshot.state.last_id) or field.most_deleted(live, snapshot.table):
                 return field, ids

@@ -1,0 +1,85 @@
+"""A search that needs no compiled kernel, for the seconds of a first run in which they are made.
+
+It reads names and passages straight from the catalogue, for a moment and no longer.
+"""
+
+import re
+import time
+
+import numpy as np
+
+from omnitui.engine.results import Hit
+from omnitui.engine.search.filtering import mask_of
+from omnitui.engine.search.hits import hit_of, ordered
+from omnitui.engine.search.request import Match, Request, Snippet
+from omnitui.engine.store.catalogue import StoredPassage
+from omnitui.engine.store.database import integers
+from omnitui.engine.store.snapshot import Snapshot
+
+_SECONDS = 0.15
+"""For names, and as long again for passages."""
+_IDS_PER_STEP = 2048
+_MAX_WORDS = 8
+_LEAD_IN = 40
+_NAME_SCORE, _WORDS_SCORE = 0.7, 0.5
+
+
+def search(snapshot: Snapshot, request: Request) -> list[Hit]:
+    """The files that hold every word, in their names or in one passage."""
+    mask, end = (
+        mask_of(snapshot, None, request.typed, request.given),
+        request.offset + request.limit,
+    )
+    words = re.findall(r"\w+", request.text)[:_MAX_WORDS]
+    named = re.findall(r"\w+", f"{request.typed.filename} {request.given.filename}")[:_MAX_WORDS]
+    if named:
+        mask = snapshot.mask(
+            None, np.intersect1d(mask.file_ids(), _holding(snapshot, "files", "name", named))
+        )
+    found = (
+        {} if request.text else {f: Match(f, f, 1.0) for f in snapshot.newest(end, mask).tolist()}
+    )
+    for table, column, score in ("files", "name", _NAME_SCORE), ("passages", "text", _WORDS_SCORE):
+        ids = np.array(_holding(snapshot, table, column, words) if words else [], np.int64)
+        ids = ids[mask.files[snapshot.table.positions(ids)]]
+        for file, chunk in zip(snapshot.files_of(ids).tolist(), ids.tolist(), strict=True):
+            found.setdefault(file, Match(file, chunk, score, table == "files"))
+    matches = list(found.values())[request.offset : end]
+    records = snapshot.records([match.file for match in matches])
+    stored = snapshot.passages([match.chunk for match in matches])
+    hits = [
+        hit_of(
+            records[match.file],
+            match,
+            snapshot.chunk_index(match.file, match.chunk),
+            _snippet(stored.get(match.chunk), words, request.snippet_chars),
+        )
+        for match in matches
+    ]
+    return ordered(hits, request.sort)
+
+
+def _holding(snapshot: Snapshot, table: str, column: str, words: list[str]) -> list[int]:
+    """Newest first. SQLite folds the case of ASCII alone."""
+    tests = " AND ".join([f"CAST({column} AS TEXT) LIKE ? ESCAPE '\\'"] * len(words))
+    patterns = ["%{}%".format(word.replace("_", "\\_")) for word in words]
+    query = f"SELECT id FROM {table} WHERE id > ? AND id <= ? AND {tests}"
+    found: list[int] = []
+    deadline = time.monotonic() + _SECONDS
+    for last in range(snapshot.state.last_id, 0, -_IDS_PER_STEP):
+        found += integers(snapshot.db, query, (last - _IDS_PER_STEP, last, *patterns)).tolist()
+        if time.monotonic() > deadline:
+            break
+    return found
+
+
+def _snippet(passage: StoredPassage | None, words: list[str], size: int) -> Snippet:
+    if passage is None:
+        return Snippet("", (), "")
+    pattern = re.compile("|".join(map(re.escape, words)) or "$^", re.IGNORECASE)
+    text = " ".join(passage.text.split())
+    first = pattern.search(text)
+    start = text.rfind(" ", 0, max(0, first.start() - _LEAD_IN)) + 1 if first else 0
+    shown = text[start : start + size]
+    marks = tuple(each.span() for each in pattern.finditer(shown) if each[0])
+    return Snippet(shown, marks, passage.locator)

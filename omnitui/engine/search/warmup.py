@@ -1,0 +1,83 @@
+"""Loads what a search needs, in the background, so that no search has to wait for it."""
+
+import asyncio
+import logging
+from typing import Literal
+
+from omnitui.engine.inference.guard import ModelGuard
+from omnitui.engine.inference.runner import ModelRunner
+from omnitui.engine.store.snapshot import Snapshot
+from omnitui.engine.store.store import Store
+from omnitui.engine.system.revision import Revision
+from omnitui.engine.system.tasks import cancel_all
+from omnitui.kernels import compiling
+
+log = logging.getLogger(__name__)
+
+_LOOK_SECONDS = 0.02
+
+
+class Warmup:
+    """First the kernels for words, then the model and the kernels for meaning."""
+
+    def __init__(
+        self, store: Store, runner: ModelRunner, guard: ModelGuard, revision: Revision
+    ) -> None:
+        self.loading: Literal["", "words", "meaning"] = ""
+        self.has_meaning = False
+        self.error: Exception | None = None
+        """Why the model did not load."""
+        self._store = store
+        self._runner = runner
+        self._guard = guard
+        self._revision = revision
+        self._task: asyncio.Task[None] | None = None
+
+    def start(self) -> None:
+        """After a failure, it tries again once something else has opened the model."""
+        if self._task is None or (self.error and self._runner.encoder and self._task.done()):
+            self.loading, self.error = "meaning" if self._task else "words", None
+            self._task = asyncio.create_task(self._load())
+
+    async def has_words(self) -> bool:
+        """It waits while the kernels come from their cache, but not while they are compiled."""
+        while self.loading == "words" and self._task and not compiling.has_begun():
+            await asyncio.wait([self._task], timeout=_LOOK_SECONDS)
+        return self.loading != "words"
+
+    async def finished(self) -> None:
+        self.start()
+        assert self._task is not None
+        await asyncio.wait([self._task])
+
+    async def close(self) -> None:
+        await cancel_all([self._task] if self._task else [])
+        self._move_on("")
+
+    async def _load(self) -> None:
+        try:
+            await self._store.read(self._search_words)
+            self._move_on("meaning")
+            encoder = await self._guard.encoder()
+            inputs = await self._runner.tokenize(["ready"], "query")
+            await self._runner.gate.run("index", "loading", lambda: encoder.embed_tokens(inputs))
+            await self._store.warm()
+            self.has_meaning = True
+        except Exception as error:
+            log.info("Loading for searches failed", exc_info=error)
+            self.error = error
+        self._move_on("")
+
+    def _move_on(self, loading: Literal["", "meaning"]) -> None:
+        self.loading = loading
+        self._revision.bump()
+
+    def _search_words(self, snapshot: Snapshot) -> None:
+        from omnitui.engine.search.lexical import QueryTerms
+        from omnitui.engine.search.snippets import snippets
+
+        words = self._store.words
+        terms = QueryTerms("ready", snapshot, words)
+        terms.term_freqs(terms.best(1, snapshot.table.live))
+        words.segments(words.names, snapshot)
+        snippets([], terms.weighted, 1000)
