@@ -8,15 +8,17 @@ and some at random. The clock runs from the start of the process until they are 
 `names_over_recoll` and `words_over_recoll` are ratios of the medians of five rounds, taken in turns
 with `recollindex`, on the folder of `--data` or on 3,000 seeded files.
 
-Then come trees of 100,000 (or `--rows`) and 10,000 small files, in up to three rounds.
-`names_over_find` is the time to the larger one's names over that of `find` printing sizes and
-times, and `names_over_plain_find` over that of `find -type f`. `tenfold_read_ratio` compares the
-two trees' times to their words, and `tenfold_memory_ratio` their peaks of memory until then. A
-figure that ends in `from_open` leaves out the time until the engine is open.
+Ten copies of that folder are then read, in turns with one. `tenfold_read_ratio` compares their
+times to their words, and `tenfold_memory_ratio` their peaks of memory until then.
+
+Last come trees of 100,000 (or `--rows`) and 10,000 small files, in up to three rounds, which give
+the same two with `small_` before them. `names_over_find` is the time to the larger one's names over
+that of `find` printing sizes and times, and `names_over_plain_find` over that of `find -type f`.
 """
 
 import asyncio
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -29,7 +31,7 @@ from omnitui.bench.first_pass import Moments, Tree
 from omnitui.bench.harness import Bench, Figures, environment
 
 _ROUNDS = 5
-_SMALL_FILE_ROUNDS = 3
+_TENFOLD_ROUNDS = 3
 _SMALL_FILE_SECONDS = 90
 """No further round starts after this."""
 
@@ -46,7 +48,7 @@ def run(bench: Bench) -> Figures:
         folder = bench.need_data("a folder of documents")
     _compile_kernels(bench)
     tree = asyncio.run(_survey(bench, folder))
-    return _beside_recoll(bench, tree, has_recoll) | _small_files(bench)
+    return _beside_recoll(bench, tree, has_recoll) | _ten_copies(bench, tree) | _small_files(bench)
 
 
 def _compile_kernels(bench: Bench) -> None:
@@ -85,7 +87,6 @@ def _beside_recoll(bench: Bench, tree: Tree, has_recoll: bool) -> Figures:
             theirs.append(recoll.index(bench.scratch, tree))
     figures = {
         "files": tree.named,
-        "open_seconds": median(each.opened for each in ours),
         **_with_spread("names_seconds", [each.names for each in ours]),
         **_with_spread("words_seconds", [each.words for each in ours]),
     }
@@ -100,6 +101,35 @@ def _beside_recoll(bench: Bench, tree: Tree, has_recoll: bool) -> Figures:
     }
 
 
+def _ten_copies(bench: Bench, tree: Tree) -> Figures:
+    """Until some file is understood, no copy is spared any work."""
+    top = bench.scratch / "copies"
+    for copy in range(10):
+        shutil.copytree(tree.folder, top / str(copy), symlinks=True)
+    os.sync()
+    moved = (
+        [(query, str(top / "0" / Path(path).relative_to(tree.folder))) for query, path in each]
+        for each in (tree.probes.names, tree.probes.words)
+    )
+    copies = Tree(top, 10 * tree.named, 10 * tree.read, probes.Probes(*moved))
+    one, ten = [], []
+    for _ in range(1 if bench.quick else _TENFOLD_ROUNDS):
+        one.append(first_pass.watch(bench, tree, memory=True))
+        ten.append(first_pass.watch(bench, copies, memory=True))
+    return _tenfold(one, ten)
+
+
+def _tenfold(one: list[Moments], ten: list[Moments], prefix: str = "") -> Figures:
+    seconds, tenfold_seconds = (median(m.words for m in each) for each in (one, ten))
+    peak, tenfold_peak = (median(m.peak_bytes for m in each) for each in (one, ten))
+    return {
+        f"{prefix}tenfold_read_ratio": tenfold_seconds / seconds,
+        f"{prefix}tenfold_memory_ratio": tenfold_peak / peak,
+        f"{prefix}tenfold_seconds": tenfold_seconds,
+        f"{prefix}tenfold_peak_mb": tenfold_peak / 10**6,
+    }
+
+
 def _small_files(bench: Bench) -> Figures:
     files = bench.rows or (4000 if bench.quick else 100_000)
     small, large = (_small_file_tree(bench, count) for count in (files // 10, files))
@@ -108,7 +138,7 @@ def _small_files(bench: Bench) -> Figures:
     many: list[Moments] = []
     finds: dict[bool, list[float]] = {True: [], False: []}
     deadline = time.monotonic() + _SMALL_FILE_SECONDS
-    for _ in range(1 if bench.quick else _SMALL_FILE_ROUNDS):
+    for _ in range(1 if bench.quick else _TENFOLD_ROUNDS):
         few.append(first_pass.watch(bench, small, memory=True))
         for stat in (True, False) * 3:
             finds[stat].append(trees.find_ms(large.folder, stat=stat) / 1000)
@@ -116,27 +146,16 @@ def _small_files(bench: Bench) -> Figures:
         if time.monotonic() > deadline:
             break
     find, plain_find = median(finds[True]), median(finds[False])
-    names, names_from_open = median(m.names for m in many), median(m.names - m.opened for m in many)
-    tenth_words, words = (median(m.words for m in each) for each in (few, many))
-    tenth_open, from_open = (median(m.words - m.opened for m in each) for each in (few, many))
-    tenth_peak, peak = (median(m.peak_bytes for m in each) for each in (few, many))
+    names = median(each.names for each in many)
     return {
         "small_files": files,
         "small_rounds": len(many),
         "names_over_find": names / find,
-        "names_over_find_from_open": names_from_open / find,
         "names_over_plain_find": names / plain_find,
-        "names_over_plain_find_from_open": names_from_open / plain_find,
-        "tenfold_read_ratio": words / tenth_words,
-        "tenfold_read_ratio_from_open": from_open / tenth_open,
-        "tenfold_memory_ratio": peak / tenth_peak,
         **_with_spread("small_names_seconds", [each.names for each in many]),
         "find_seconds": find,
         "plain_find_seconds": plain_find,
-        "small_words_seconds": words,
-        "tenth_words_seconds": tenth_words,
-        "small_peak_mb": peak / 10**6,
-        "tenth_peak_mb": tenth_peak / 10**6,
+        **_tenfold(few, many, "small_"),
     }
 
 

@@ -37,7 +37,6 @@ class Tree:
 class Moments:
     """Seconds from the start of the process."""
 
-    opened: float
     names: float
     words: float
     peak_bytes: int
@@ -55,10 +54,6 @@ def watch(bench: Bench, tree: Tree, *, memory: bool = False) -> Moments:
         ):
             peak = pool.submit(peak_memory, process.pid, all_read) if memory else None
             try:
-                # The socket appears before any work starts, and an answer may wait for some.
-                while not os.path.exists(settings.locations.socket):
-                    _pause(process)
-                opened = time.perf_counter() - started
                 while not (owner := BlockingRemote.open(settings.locations.socket, {})):
                     _pause(process)
                 with closing(owner):
@@ -69,7 +64,7 @@ def watch(bench: Bench, tree: Tree, *, memory: bool = False) -> Moments:
                     words = _prove(owner, tree.probes.words, by_words=True) - started
             finally:
                 all_read.set()
-    return Moments(opened, names, words, peak.result() if peak else 0)
+    return Moments(names, words, peak.result() if peak else 0)
 
 
 @contextmanager
@@ -113,7 +108,7 @@ def _prove(owner: BlockingRemote, probes: list[Probe], *, by_words: bool) -> flo
     for query, path in probes:
         while not any(
             hit["path"] == path and (hit["marks"] or not by_words)
-            for hit in owner.call("search", query=query, limit=10, literal=True)["hits"]
+            for hit in owner.call("search", query=query, limit=60, literal=True)["hits"]
         ):
             if time.perf_counter() > deadline:
                 raise OmniError(f"{query!r} does not find {path}, though the status says it must.")

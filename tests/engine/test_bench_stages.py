@@ -39,7 +39,7 @@ def test_first_index_finds_names_and_then_words(settings, tmp_path):
     bench = Bench(settings, tmp_path, quick=True)
     figures = first_index.run(bench)
     assert (figures["files"], figures["small_files"]) == (50, 4000)
-    assert figures["tenth_peak_mb"] > 50
+    assert figures["tenfold_peak_mb"] > 50
     if shutil.which("recollindex"):
         assert figures["recoll_files"] == 50
     else:
