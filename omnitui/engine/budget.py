@@ -19,6 +19,8 @@ _MLX_ROOM = 2**30
 """What MLX wants beside its weights. omni-macos measured half as much to be 20 to 37% slower."""
 _MLX_CACHE = 2**29
 """Of that room, what freed buffers may fill."""
+_MAX_PAGE_CACHE = 16 * MB
+"""SQLite's own. A miss is read from the system's cache, which costs the cap nothing."""
 _MIN_HOST_ROOM = 380 * MB
 _AMPLE_HOST_ROOM = 900 * MB
 
@@ -96,7 +98,7 @@ def divide(
         workers=workers,
         reuse_cache=cap // 100,
         scan=cap // 4,
-        page_cache=small,
+        page_cache=min(small, _MAX_PAGE_CACHE),
         previews=small,
         index=index,
     )

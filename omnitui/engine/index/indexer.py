@@ -42,12 +42,15 @@ class Indexer:
     scheduler: Scheduler
     _guard: ModelGuard
     _revision: Revision
+    _all_read: asyncio.Event
+    """Set while nothing cheap waits to be named or read."""
 
     def __post_init__(self) -> None:
         self.progress = self.scheduler.progress
         self.retries = self.scheduler.retries
         self.power_hold = self.scheduler.power_hold
         self.sweeping = 0
+        self._all_read.set()
         self.sweep_lock = asyncio.Lock()
         self._walkers: Executor = ThreadPoolExecutor(crawl.WALKERS, "crawl")
         self.availability = RootAvailability(self.scope.roots, self._store, self._walkers)
@@ -105,10 +108,16 @@ class Indexer:
         since = self.progress.at_start
         self.sweeping += 1
         self.scheduler.failure = None
-        if targets and (whole or not self.scheduler.model_error):
-            self.open_model()
+        self._all_read.clear()
+        opens = bool(targets) and (whole or not self.scheduler.model_error)
         try:
+            # A download starts at once. A model that is here would only slow the naming.
+            if opens and not await self._guard.is_at_hand():
+                self.open_model()
+                opens = False
             passed = await unless_closed(self._tasks.start(self._sweep_each(targets)))
+            if opens:
+                self.open_model()
         except StorageFailed as error:
             self.scheduler.fail(error)
             raise
@@ -286,6 +295,8 @@ class Indexer:
         scheduler = self.scheduler
         reading = bool(self.sweeping or scheduler.unread)
         due = not reading or time.monotonic() - self._removed_at > _REMOVAL_SECONDS
+        if scheduler.failure or not (self.sweeping or scheduler.unread.holds_up_encoder):
+            self._all_read.set()
         if scheduler.failure:
             self._pending_keys.clear()
         elif self._missing and due and not (self._removing or self.sweeping):

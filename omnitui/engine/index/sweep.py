@@ -91,7 +91,7 @@ class Sweep:
                     yield job
             if self._naming:
                 await self._naming
-                await self._store.index_words()
+                await self._store.words.keep_up()
         finally:
             await cancel_all([self._naming] if self._naming else [])
 
@@ -128,7 +128,7 @@ class Sweep:
         if self._new:
             if self._naming:
                 await self._naming
-            # Beside the crawl of the next folders: both spend much of their time outside Python.
+            # Beside the crawl of the next folders: each spends much of its time outside Python.
             self._naming, self._new = asyncio.create_task(self._store.name(self._new)), {}
 
     def _compare_folder(

@@ -71,11 +71,14 @@ def cut(piece: Text, window: int, token_starts: TokenStarts) -> tuple[list[Chunk
 def without_data(text: str) -> tuple[str, str]:
     """The text less what nobody reads, with its lines where they were; and what that was."""
     text, left_out = _without_long_data_lines(text)
-    # Twenty times quicker than the search that it spares nearly every text.
-    if b"\1" * 40 in text.encode(errors="replace").translate(_IN_RUN):
-        size, text = len(text), _LONG_RUNS.sub(_without_encoded_data, text)
-        left_out = left_out or ENCODED * (len(text) < size)
-    return text, left_out
+    # A byte for each character: finding the runs so is twenty times quicker than by the pattern.
+    in_run = text.encode("ascii", "replace").translate(_IN_RUN)
+    kept, at = [], 0
+    while (start := in_run.find(b"\1" * 40, at)) >= 0 and (runs := _LONG_RUNS.match(text, start)):
+        kept += [text[at:start], _without_encoded_data(runs)]
+        at = runs.end()
+    shorter = "".join([*kept, text[at:]])
+    return shorter, left_out or ENCODED * (len(shorter) < len(text))
 
 
 def _spans(text: str, tokens: int, token_starts: TokenStarts) -> Iterator[tuple[int, int]]:

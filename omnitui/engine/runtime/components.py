@@ -1,5 +1,6 @@
 """Wires the parts that depend on the choice of model. A new choice makes a new set."""
 
+import asyncio
 import contextlib
 from concurrent.futures import ThreadPoolExecutor
 
@@ -61,14 +62,15 @@ class Components:
         self.guard = guard = ModelGuard(store, runner)
         self.cache = VectorCache(store, runner, governor)
         self.embedder = Embedder(runner, guard, extractor)
-        self.warmup = Warmup(store, runner, guard, revision)
+        all_read = asyncio.Event()
+        self.warmup = Warmup(store, runner, guard, revision, all_read)
         self.searcher = Searcher(store, self.embedder, self.warmup)
         self.viewer = Viewer(store, extractor)
         ingest = Ingest(settings, store, executor)
         read = ReadStage(ingest, extractor, guard)
         understand = UnderstandStage(ingest, runner, extractor, self.cache)
         self.scheduler = Scheduler(ingest, read, understand, runner, guard, governor)
-        self.indexer = Indexer(settings, scope, store, self.scheduler, guard, revision)
+        self.indexer = Indexer(settings, scope, store, self.scheduler, guard, revision, all_read)
 
     async def close(self) -> None:
         """In reverse order, and each step even if the one before it fails."""

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from dataclasses import dataclass
 from typing import Literal
 
 from omnitui.engine.inference.guard import ModelGuard
@@ -17,20 +18,22 @@ log = logging.getLogger(__name__)
 _LOOK_SECONDS = 0.02
 
 
+@dataclass(eq=False)
 class Warmup:
     """First the kernels for words, then the model and the kernels for meaning."""
 
-    def __init__(
-        self, store: Store, runner: ModelRunner, guard: ModelGuard, revision: Revision
-    ) -> None:
+    _store: Store
+    _runner: ModelRunner
+    _guard: ModelGuard
+    _revision: Revision
+    _all_read: asyncio.Event
+    """With no vectors to search yet, the model leaves the cores to the reading until this."""
+
+    def __post_init__(self) -> None:
         self.loading: Literal["", "words", "meaning"] = ""
         self.has_meaning = False
         self.error: Exception | None = None
         """Why the model did not load."""
-        self._store = store
-        self._runner = runner
-        self._guard = guard
-        self._revision = revision
         self._task: asyncio.Task[None] | None = None
 
     def start(self) -> None:
@@ -58,6 +61,8 @@ class Warmup:
         try:
             await self._store.read(self._search_words)
             self._move_on("meaning")
+            if not self._store.counts.chunks:
+                await self._all_read.wait()
             encoder = await self._guard.encoder()
             inputs = await self._runner.tokenize(["ready"], "query")
             await self._runner.gate.run("index", "loading", lambda: encoder.embed_tokens(inputs))

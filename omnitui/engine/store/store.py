@@ -72,8 +72,9 @@ class Store(StoreReader):
         await self.words.clear()
 
     async def name(self, folders: Mapping[str, Sequence[NewFile]]) -> None:
-        """Add new files, by folder, to the queue to be read. `index_words` should follow."""
+        """Add new files, by folder, to the queue to be read."""
         await self._write(lambda: self._writer.name(folders))
+        self.words.advance_soon()
 
     async def put(self, files: Sequence[StoredFile]) -> None:
         """Add or replace all of these, whole, or, raising `StorageFailed`, none.
@@ -83,19 +84,18 @@ class Store(StoreReader):
         if files:
             await self._write(lambda: self._writer.put(files))
             await self._catch_up()
+            await self.words.advance()
 
     async def edit(self, edits: Sequence[FileEdit]) -> None:
         """As `put`, for files that are stored. An unknown path is passed over."""
         if edits:
             await self._write(lambda: self._writer.edit(edits))
             await self._catch_up()
+            await self.words.keep_up()
 
     async def update(self, records: Sequence[FileRecord]) -> None:
         """Change what is known of files. Their chunks stay."""
         await self.edit([FileEdit(record) for record in records])
-
-    async def index_words(self) -> None:
-        await self.words.advance(self.state.last_id)
 
     async def remove(self, paths: Iterable[str]) -> int:
         wanted, removed = list(paths), 0
@@ -138,6 +138,7 @@ class Store(StoreReader):
         await self.words.maintain(lambda: False)
 
     async def close(self) -> None:
+        await self.words.close()
         await self._connections.close(interrupt=True)
         connection, self._connection = self._connection, None
         if connection:
@@ -153,7 +154,6 @@ class Store(StoreReader):
                 await self._write(self._maintenance.catch_up)
         except StorageFailed as error:
             _log.warning("Maintenance is put off: %s", error)  # The files themselves are stored.
-        await self.index_words()
 
     def _forget_catalogue(self) -> None:
         super()._forget_catalogue()

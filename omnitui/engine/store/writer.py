@@ -129,13 +129,21 @@ class Writer:
         """Add files, by folder, to the queue to be read. One that is stored already stays so."""
         with self.change() as state:
             rows: list[tuple[object, ...]] = []
-            extensions = functools.cache(functools.partial(self._intern, "extensions"))
+
+            @functools.cache
+            def extension(suffix: bytes) -> int:
+                return self._intern("extensions", paths.extension(b"name" + suffix))
+
             for folder, files in folders.items():
                 directory = self._directory(paths.directory_key(folder))
-                for name, *facts in files:
-                    raw = os.fsencode(name)
-                    place = directory, raw, extensions(paths.extension(raw))
-                    rows.append((state.next_id + len(rows), *place, *facts))
+                names = os.fsencode("/".join([file[0] for file in files])).split(b"/")
+                for at, (name, file) in enumerate(
+                    zip(names, files, strict=True), state.next_id + len(rows)
+                ):
+                    dot = name.rfind(b".")
+                    rows.append(
+                        (at, directory, name, extension(name[dot:] if dot > 0 else b""), *file[1:])
+                    )
             insert_rows(self.db, f"files ({_NAMED})", rows, _NAMED_CONSTANTS, "IGNORE")
             added = self.db.execute(
                 "INSERT INTO extents SELECT id, ?, 0, 1, ?, 0, 0, 0 FROM files WHERE id >= ?",

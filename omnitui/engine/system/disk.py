@@ -47,7 +47,7 @@ def stamp_or_none(path: str) -> Stamp | None:
 
 def storable_time(nanoseconds: int) -> int:
     """Some file systems hold dates that do not fit SQLite's 64 bits."""
-    return max(-(2**63), min(nanoseconds, 2**63 - 1))
+    return nanoseconds if abs(nanoseconds) < 2**63 else max(-(2**63), min(nanoseconds, 2**63 - 1))
 
 
 def digest(path: str, stop: threading.Event) -> bytes:

@@ -3,7 +3,7 @@
 It is derived from the catalogue and takes no part in its transactions. Ids only grow, so it need
 only follow: each segment covers a range of them, and the newest few are indexed in memory by
 whoever searches. A deletion costs it nothing, because searches skip ids that are no longer live.
-Merging, cleaning and repair are all one operation: index a range again from the catalogue.
+Merging, cleaning and repair are all one operation: make one segment of the live ids in a range.
 """
 
 import asyncio
@@ -12,10 +12,12 @@ from collections.abc import Callable
 
 from omnitui.engine.store.reader import StoreReader
 from omnitui.engine.store.snapshot import Snapshot
-from omnitui.engine.store.words.field import FieldIndex, Range
+from omnitui.engine.store.words.field import TAIL, FieldIndex, Range
 from omnitui.engine.store.words.segment import Segment
+from omnitui.engine.system.tasks import Tasks
 from omnitui.errors import StorageFailed
 
+_MAX_LAG = 3 * TAIL
 _log = logging.getLogger(__name__)
 
 
@@ -28,6 +30,7 @@ class WordIndex:
         self._store = store
         self._read_only = store.read_only
         self._changing = asyncio.Lock()
+        self._advancing = Tasks()
 
     async def open(self, last_id: int) -> None:
         if self._read_only:
@@ -44,12 +47,28 @@ class WordIndex:
             field.follow()
         return field.current(snapshot.db, snapshot.state.last_id)
 
-    async def advance(self, last_id: int) -> None:
+    async def advance(self) -> None:
         """Catch up with the catalogue. Most calls find nothing to do."""
         async with self._changing:
             for field in self._fields:
+                last_id = self._store.state.last_id
                 while (ids := field.due(last_id)) and await self._rebuild(field, ids):
                     pass
+
+    def advance_soon(self) -> None:
+        """Beside the next writes."""
+        last_id = self._store.state.last_id
+        if self._advancing.idle and any(field.due(last_id) for field in self._fields):
+            self._advancing.start(self.advance())
+
+    async def keep_up(self) -> None:
+        """As `advance_soon`, but it waits if each search would have much to index for itself."""
+        self.advance_soon()
+        if self._store.state.last_id - min(field.covered for field in self._fields) > _MAX_LAG:
+            await self.advance()
+
+    async def close(self) -> None:
+        await self._advancing.cancel()
 
     async def maintain(self, busy: Callable[[], bool]) -> bool:
         """Repair, and drop the words of deleted files. True if it stood aside with more to do."""
@@ -74,7 +93,7 @@ class WordIndex:
 
     async def _rebuild(self, field: FieldIndex, ids: Range) -> bool:
         try:
-            await self._store.read(lambda snapshot: field.rebuild(snapshot.db, ids))
+            await self._store.read(lambda snapshot: field.rebuild(snapshot.db, snapshot.table, ids))
         except StorageFailed as error:
             # The files themselves are safely stored, and the next write tries again.
             _log.warning("Cannot write the word index: %s", error)

@@ -1,6 +1,7 @@
 """The segments of one field, passages or names, and the tail that is not yet among them."""
 
 import contextlib
+import json
 import os
 import sqlite3
 import threading
@@ -9,6 +10,7 @@ from typing import Literal
 
 from omnitui.engine.store.table import RowTable
 from omnitui.engine.store.words.segment import PAGE, DamagedSegment, Segment, SegmentBuilder
+from omnitui.engine.system.usage import return_freed_memory
 
 Field = Literal["passages", "names"]
 Range = tuple[int, int]
@@ -19,10 +21,10 @@ TAIL = 1024
 _MAX_IDS_PER_SEARCH = 8 * TAIL
 _MAX_SMALL_SEGMENTS = 24
 _CHECKED_BYTES = 32 << 20
-_ROWS: dict[Field, str] = {
-    "passages": "SELECT id, text FROM passages WHERE id > ? AND id <= ? ORDER BY id LIMIT ?",
-    "names": "SELECT id, name FROM files WHERE id > ? AND id <= ? ORDER BY id LIMIT ?",
-}
+_PASSAGES = "SELECT id, text FROM passages WHERE id > ? AND id <= ? ORDER BY id LIMIT ?"
+# As one row, since sqlite3 gives up and retakes the GIL at each.
+_NAMES = """SELECT '[' || group_concat(id) || ']', CAST(group_concat(name, '/') AS BLOB)
+    FROM (SELECT id, name FROM files WHERE id > ? AND id <= ? ORDER BY id LIMIT ?)"""
 
 
 class FieldIndex:
@@ -118,9 +120,13 @@ class FieldIndex:
         worst = max(deleted, key=deleted.__getitem__)
         return (worst.after, worst.through) if deleted[worst] else None
 
-    def rebuild(self, db: sqlite3.Connection, ids: Range) -> None:
-        """Index `ids` from the catalogue, or as many as one segment holds."""
+    def rebuild(self, db: sqlite3.Connection, table: RowTable, ids: Range) -> None:
+        """Index `ids`, or as many as one segment holds: from sound segments, or the catalogue."""
         builder = SegmentBuilder(ids[0])
+        for segment in self.segments:
+            is_next = segment.after == builder.through and segment.through <= ids[1]
+            if is_next and segment.is_intact(self._path(segment.name)):
+                builder.merge(segment, table)
         self._fill(builder, db, ids[1])
         os.makedirs(os.path.dirname(self._folder), 0o700, exist_ok=True)
         os.makedirs(self._folder, 0o700, exist_ok=True)
@@ -128,17 +134,26 @@ class FieldIndex:
             new = builder.segment().save(self._folder)
             others = [s for s in self.segments if s.through <= new.after or s.after >= new.through]
             self._keep_only(sorted([*others, new], key=lambda segment: segment.after))
+        if builder.size > _MAX_IDS_PER_SEARCH:
+            del builder
+            return_freed_memory()  # or each reading thread would keep as much for itself
 
     def _fill(self, builder: SegmentBuilder, db: sqlite3.Connection, through: int) -> None:
         while builder.through < through and not builder.full:
-            rows = db.execute(_ROWS[self.field], (builder.through, through, PAGE)).fetchall()
-            if rows:
-                ids, texts = zip(*rows, strict=True)
-                if self.field == "names":
-                    texts = tuple(unicodedata.normalize("NFC", os.fsdecode(t)) for t in texts)
+            ids, texts = self._page(db, (builder.through, through, PAGE))
+            if ids:
                 builder.add(ids, texts, names=self.field == "names")
-            if len(rows) < PAGE:
+            if len(ids) < PAGE:
                 builder.through = through
+
+    def _page(self, db: sqlite3.Connection, bounds: tuple[int, ...]) -> tuple[list[int], list[str]]:
+        if self.field == "passages":
+            rows = db.execute(_PASSAGES, bounds).fetchall()
+            return [at for at, _ in rows], [text for _, text in rows]
+        ids, names = db.execute(_NAMES, bounds).fetchone()
+        if ids is None:
+            return [], []
+        return json.loads(ids), unicodedata.normalize("NFC", os.fsdecode(names)).split("/")
 
     def _publish(self, segments: list[Segment]) -> None:
         with self._lock:

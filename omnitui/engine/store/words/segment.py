@@ -22,6 +22,7 @@ _DTYPES = ("<i8", "<u8", "<u2", "<u2", "u1")
 _FULL_POSTINGS = 1 << 22
 _MAX_PAGE_POSTINGS = 1 << 23
 """Far above what real text gives. It keeps a segment's postings under 2**24."""
+_SLAB = 1 << 17
 
 CAPACITY = 32_768
 PAGE = 512
@@ -64,8 +65,10 @@ class Segment:
             arrays.append(np.frombuffer(buffer, dtype, size, offset))
             offset += arrays[-1].nbytes
         self.ids: NDArray[np.int64] = arrays[0]
+        self.dictionary: NDArray[np.uint64] = arrays[1]
         self.lengths: NDArray[np.uint16] = arrays[2]
         self.members: NDArray[np.uint16] = arrays[3]
+        self.times: NDArray[np.uint8] = arrays[4]
         self.row = [*(array.ctypes.data for array in arrays), ids, terms, postings]
         """This segment as `kernels.postings` takes it."""
 
@@ -141,7 +144,7 @@ class SegmentBuilder:
         self._postings = 0
         self._ids = [np.empty(0, np.int64)]
         self._lengths = [np.empty(0, np.uint16)]
-        self._keys = [np.empty(0, np.uint64)]  # term (40 bits), member (16), times (8)
+        self._keys = np.empty(0, np.uint64)  # term (40 bits), member (16), times (8)
 
     @property
     def full(self) -> bool:
@@ -159,26 +162,50 @@ class SegmentBuilder:
         keys, times = np.unique(keys, return_counts=True)
         lengths = np.bincount(text[kept & (terms.role != JOINED)], minlength=len(texts))
         keys = keys.astype(np.uint64) << 8 | np.minimum(times, 255).astype(np.uint64)
-        self._keys.append(keys[:_MAX_PAGE_POSTINGS])
-        self._ids.append(np.array(ids, np.int64))
-        self._lengths.append(np.minimum(lengths, 0xFFFF).astype(np.uint16))
-        self._postings += len(self._keys[-1])
-        self.size += len(ids)
+        clipped = np.minimum(lengths, 0xFFFF).astype(np.uint16)
+        self._append(np.array(ids, np.int64), clipped, keys[:_MAX_PAGE_POSTINGS])
         self.through = ids[-1]
 
+    def merge(self, segment: Segment, table: RowTable) -> None:
+        """Add the next segment's live texts. That is ten times quicker than analysing them."""
+        live = table.positions(segment.ids) >= 0
+        starts = (segment.dictionary & 0xFFFFFF).astype(np.int64)
+        terms = np.repeat(segment.dictionary >> 24, np.diff(starts, append=len(segment.members)))
+        members = (live.cumsum() - 1 + self.size).astype(np.uint64)[segment.members]
+        keys = (terms << 24 | members << 8 | segment.times)[live[segment.members]]
+        self._append(segment.ids[live], segment.lengths[live], keys)
+        self.through = segment.through
+
+    def _append(
+        self, ids: NDArray[np.int64], lengths: NDArray[np.uint16], keys: NDArray[np.uint64]
+    ) -> None:
+        self._keys.resize(self._postings + len(keys), refcheck=False)  # in place, for a large one
+        self._keys[self._postings :] = keys
+        self._ids.append(ids)
+        self._lengths.append(lengths)
+        self._postings += len(keys)
+        self.size += len(ids)
+
     def segment(self) -> Segment:
-        keys = np.concatenate(self._keys)
-        self._keys = [keys]
+        """It makes no second array as large as the keys, which take 32 MB when it is full."""
+        keys = self._keys
         keys.sort()
-        terms = keys >> 24
-        begins = np.ones(len(keys), np.bool_)
-        begins[1:] = terms[1:] != terms[:-1]
-        starts = np.flatnonzero(begins)
-        dictionary = terms[starts] << 24 | starts.astype(np.uint64)
+        starts = np.concatenate([_term_starts(keys, at) for at in range(0, len(keys) or 1, _SLAB)])
+        dictionary = keys[starts] >> 24 << 24 | starts.astype(np.uint64)
         lengths = np.concatenate(self._lengths)
-        members = np.right_shift(keys, 8, out=terms).astype(np.uint16)
-        arrays = (np.concatenate(self._ids), dictionary, lengths, members, keys.astype(np.uint8))
-        body = b"".join(array.tobytes() for array in arrays)
+        by_byte = keys.view(np.uint8).reshape(-1, 8)
+        members, times = by_byte[:, 1:3].view("<u2"), by_byte[:, 0]
+        body = [np.concatenate(self._ids), dictionary, lengths, members.copy(), times.copy()]
+        digest = xxhash.xxh3_64()
+        for array in body:
+            digest.update(array.reshape(-1).view(np.uint8).data)
         sizes = (self.size, len(starts), len(keys), int(lengths.sum()))
-        digest = xxhash.xxh3_64_intdigest(body)
-        return Segment(_HEADER.pack(_MAGIC, self.after, self.through, *sizes, digest) + body)
+        header = _HEADER.pack(_MAGIC, self.after, self.through, *sizes, digest.intdigest())
+        return Segment(b"".join([header, *(array.data for array in body)]))
+
+
+def _term_starts(keys: NDArray[np.uint64], first: int) -> NDArray[np.int64]:
+    """Within one slab of sorted keys."""
+    terms = keys[max(0, first - 1) : first + _SLAB] >> 24
+    changes = np.flatnonzero(terms[1:] != terms[:-1]) + max(1, first)
+    return changes if first or not len(keys) else np.append(0, changes)
