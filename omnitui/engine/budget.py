@@ -19,8 +19,6 @@ _MLX_ROOM = 2**30
 """What MLX wants beside its weights. omni-macos measured half as much to be 20 to 37% slower."""
 _MLX_CACHE = 2**29
 """Of that room, what freed buffers may fill."""
-_MAX_PAGE_CACHE = 16 * MB
-"""SQLite's own. A miss is read from the system's cache, which costs the cap nothing."""
 _MIN_HOST_ROOM = 380 * MB
 _AMPLE_HOST_ROOM = 900 * MB
 
@@ -45,6 +43,7 @@ class Shares:
     scan: int
     """The exact matrix is scanned only while it fits in this; beyond, the replica is."""
     page_cache: int
+    """SQLite's. It is small, since a miss is read from the system's cache, outside the cap."""
     previews: int
     index: int
     """What the index holds resident. It is no share: the shares are of what it leaves."""
@@ -98,7 +97,7 @@ def divide(
         workers=workers,
         reuse_cache=cap // 100,
         scan=cap // 4,
-        page_cache=min(small, _MAX_PAGE_CACHE),
+        page_cache=min(small, 8 * MB + small // 16),
         previews=small,
         index=index,
     )

@@ -4,6 +4,7 @@ import os
 import shutil
 import tempfile
 from collections import Counter
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,8 +14,9 @@ from hypothesis import strategies as st
 from omnitui.engine.results import Filters
 from omnitui.engine.search import lexical
 from omnitui.engine.search.lexical import QueryTerms
+from omnitui.engine.store.table import RowTable
 from omnitui.engine.store.words import field
-from omnitui.engine.store.words.segment import Segment
+from omnitui.engine.store.words.segment import Segment, SegmentBuilder
 
 WORDS = ["ant", "cow", "dog", "elk", "fox", "gnu"]
 TEXTS = st.lists(st.sampled_from(WORDS), min_size=1, max_size=6).map(" ".join)
@@ -192,3 +194,26 @@ async def test_words_are_found_while_segments_cannot_be_written(open_shop, tmp_p
 async def test_segments_are_private(open_shop, tmp_path):
     await (await filled(open_shop, tmp_path, 5)).store.close()
     assert {os.stat(path).st_mode & 0o077 for path in (tmp_path / "words").rglob("*")} == {0}
+
+
+@given(
+    texts=st.lists(TEXTS, min_size=1, max_size=12),
+    cut=st.integers(0, 12),
+    dead=st.integers(0, 2**12),
+)
+def test_a_merge_gives_the_bytes_that_analysing_the_live_texts_would(texts, cut, dead):
+    def built(after, through, ids):
+        builder = SegmentBuilder(after)
+        if ids:
+            builder.add(ids, [texts[at - 1] for at in ids], names=False)
+        builder.through = through
+        return builder.segment()
+
+    ids, cut = np.arange(1, len(texts) + 1), min(cut, len(texts))
+    table = RowTable("", 0, ids, ids, np.ones_like(ids), dead >> ids & 1 == 0)
+    merged = SegmentBuilder(0)
+    with mock.patch("omnitui.engine.store.words.segment._SLAB", 3):
+        merged.merge(built(0, cut, ids[:cut].tolist()), table)
+        merged.merge(built(cut, len(ids), ids[cut:].tolist()), table)
+        found = bytes(merged.segment().buffer)
+    assert found == bytes(built(0, len(ids), ids[table.live].tolist()).buffer)

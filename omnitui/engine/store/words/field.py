@@ -135,8 +135,7 @@ class FieldIndex:
             others = [s for s in self.segments if s.through <= new.after or s.after >= new.through]
             self._keep_only(sorted([*others, new], key=lambda segment: segment.after))
         if builder.size > _MAX_IDS_PER_SEARCH:
-            del builder
-            return_freed_memory()  # or each reading thread would keep as much for itself
+            return_freed_memory()  # A long pass has no idle moment for that.
 
     def _fill(self, builder: SegmentBuilder, db: sqlite3.Connection, through: int) -> None:
         while builder.through < through and not builder.full:

@@ -144,7 +144,9 @@ class SegmentBuilder:
         self._postings = 0
         self._ids = [np.empty(0, np.int64)]
         self._lengths = [np.empty(0, np.uint16)]
-        self._keys = np.empty(0, np.uint64)  # term (40 bits), member (16), times (8)
+        # Only the pages that are touched take memory, and the allocator cannot keep them after.
+        room = mmap.mmap(-1, 8 << 24, flags=mmap.MAP_PRIVATE)
+        self._keys = np.frombuffer(room, np.uint64)  # term (40 bits), member (16), times (8)
 
     @property
     def full(self) -> bool:
@@ -162,46 +164,53 @@ class SegmentBuilder:
         keys, times = np.unique(keys, return_counts=True)
         lengths = np.bincount(text[kept & (terms.role != JOINED)], minlength=len(texts))
         keys = keys.astype(np.uint64) << 8 | np.minimum(times, 255).astype(np.uint64)
-        clipped = np.minimum(lengths, 0xFFFF).astype(np.uint16)
-        self._append(np.array(ids, np.int64), clipped, keys[:_MAX_PAGE_POSTINGS])
+        self._add_keys(keys[:_MAX_PAGE_POSTINGS])
+        self._add_texts(np.array(ids, np.int64), np.minimum(lengths, 0xFFFF).astype(np.uint16))
         self.through = ids[-1]
 
     def merge(self, segment: Segment, table: RowTable) -> None:
-        """Add the next segment's live texts. That is ten times quicker than analysing them."""
+        """Add the next segment's live texts. That is far quicker than analysing them again."""
         live = table.positions(segment.ids) >= 0
+        renumbered = (live.cumsum() - 1 + self.size).astype(np.uint64)
         starts = (segment.dictionary & 0xFFFFFF).astype(np.int64)
-        terms = np.repeat(segment.dictionary >> 24, np.diff(starts, append=len(segment.members)))
-        members = (live.cumsum() - 1 + self.size).astype(np.uint64)[segment.members]
-        keys = (terms << 24 | members << 8 | segment.times)[live[segment.members]]
-        self._append(segment.ids[live], segment.lengths[live], keys)
+        for first in range(0, len(segment.members), _SLAB):
+            members, times = (
+                each[first : first + _SLAB] for each in (segment.members, segment.times)
+            )
+            entries = starts.searchsorted(np.arange(first, first + len(members)), side="right") - 1
+            keys = segment.dictionary[entries] >> 24 << 24 | renumbered[members] << 8 | times
+            self._add_keys(keys[live[members]])
+        self._add_texts(segment.ids[live], segment.lengths[live])
         self.through = segment.through
 
-    def _append(
-        self, ids: NDArray[np.int64], lengths: NDArray[np.uint16], keys: NDArray[np.uint64]
-    ) -> None:
-        self._keys.resize(self._postings + len(keys), refcheck=False)  # in place, for a large one
-        self._keys[self._postings :] = keys
+    def _add_keys(self, keys: NDArray[np.uint64]) -> None:
+        self._keys[self._postings : self._postings + len(keys)] = keys
+        self._postings += len(keys)
+
+    def _add_texts(self, ids: NDArray[np.int64], lengths: NDArray[np.uint16]) -> None:
         self._ids.append(ids)
         self._lengths.append(lengths)
-        self._postings += len(keys)
         self.size += len(ids)
 
     def segment(self) -> Segment:
         """It makes no second array as large as the keys, which take 32 MB when it is full."""
-        keys = self._keys
+        keys = self._keys[: self._postings]
         keys.sort()
         starts = np.concatenate([_term_starts(keys, at) for at in range(0, len(keys) or 1, _SLAB)])
         dictionary = keys[starts] >> 24 << 24 | starts.astype(np.uint64)
         lengths = np.concatenate(self._lengths)
         by_byte = keys.view(np.uint8).reshape(-1, 8)
-        members, times = by_byte[:, 1:3].view("<u2"), by_byte[:, 0]
-        body = [np.concatenate(self._ids), dictionary, lengths, members.copy(), times.copy()]
-        digest = xxhash.xxh3_64()
-        for array in body:
-            digest.update(array.reshape(-1).view(np.uint8).data)
+        members, times = by_byte[:, 1:3].view("<u2")[:, 0], by_byte[:, 0]
+        arrays = [np.concatenate(self._ids), dictionary, lengths, members, times]
+        size = _HEADER.size + sum(array.nbytes for array in arrays)
+        buffer, offset = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE), _HEADER.size
+        for array in arrays:
+            np.frombuffer(buffer, array.dtype, len(array), offset)[:] = array
+            offset += array.nbytes
         sizes = (self.size, len(starts), len(keys), int(lengths.sum()))
-        header = _HEADER.pack(_MAGIC, self.after, self.through, *sizes, digest.intdigest())
-        return Segment(b"".join([header, *(array.data for array in body)]))
+        digest = xxhash.xxh3_64_intdigest(memoryview(buffer)[_HEADER.size :])
+        _HEADER.pack_into(buffer, 0, _MAGIC, self.after, self.through, *sizes, digest)
+        return Segment(buffer)
 
 
 def _term_starts(keys: NDArray[np.uint64], first: int) -> NDArray[np.int64]:
