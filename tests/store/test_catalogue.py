@@ -59,7 +59,7 @@ async def test_a_file_comes_back_as_it_went_in(folder):
     assert replace(loaded.file, indexed_at=0) == replace(record, chunk_count=1)
     assert replace(loaded.chunks[0], vector=None) == replace(chunk, vector=None)
     assert np.array_equal(loaded.chunks[0].vector, chunk.vector)
-    assert await store.by_content([b"\0k", b"other"]) == {b"\0k": loaded.file}
+    assert (await store.by_digest(b"\0"), await store.by_digest(b"\1")) == ([loaded.file], [])
     assert (store.encoder, store.notices) == (("model", "identity", DIM), [])
     await store.close()
 
@@ -102,7 +102,7 @@ async def test_states_are_counted_and_listed(store):
     )
     assert store.counts == (3, 7, 1)
     assert [each.path for each in await store.problem_files(9)] == ["/r/part", "/r/bad"]
-    assert await store.by_content([b"bad"]) == {}
+    assert await store.by_digest(b"ba") == []
     picture, ok = (await store.files(["/r/pic", "/r/ok", "/r/none"])).values()
     await store.update([replace(picture, tags_refined=True), replace(ok, state="waiting")])
     assert store.counts == (2, 7, 2) and (await store.load("/r/pic")).file.tags_refined

@@ -14,6 +14,7 @@ from functools import partial
 from omnitui.engine.index import crawl, keys
 from omnitui.engine.index.availability import RootAvailability, within_reach
 from omnitui.engine.index.missing import MissingFiles
+from omnitui.engine.index.priority import BULK_ENDINGS
 from omnitui.engine.index.read_queue import IndexJob
 from omnitui.engine.index.scheduler import Scheduler
 from omnitui.engine.index.scope import Scope, read_rules
@@ -142,7 +143,9 @@ class Indexer:
 
     async def withdraw(self, folder: str = "/") -> None:
         """Stop the work below a folder, until it is swept again."""
-        self._pending_keys.clear()
+        for root in list(self._pending_keys):
+            if within(root, folder) or within(folder, root):
+                del self._pending_keys[root]
         await self.scheduler.withdraw(folder)
 
     async def remove(self, paths: Sequence[str]) -> None:
@@ -210,7 +213,8 @@ class Indexer:
                 passed += swept.passed
                 heard += swept.heard
             for job in heard:
-                self._queue(dataclasses.replace(job, saved=len(heard) <= _MAX_SAVED_FILES), True)
+                saved = len(heard) <= _MAX_SAVED_FILES and not job.path.endswith(BULK_ENDINGS)
+                self._queue(dataclasses.replace(job, saved=saved), first=True)
             self.scheduler.rewind()
             await self._remove_missing()
         return passed
@@ -237,7 +241,7 @@ class Indexer:
         )
         async with contextlib.aclosing(sweep.jobs(self._walkers)) as jobs:
             async for job in jobs:
-                self._queue(job, target.names is not None)
+                self._queue(job, first=target.names is not None)
         swept = sweep.result
         if whole and swept.folders and self._takes_work(root.path):
             self._pending_keys[root.path] = settled, retried
@@ -246,7 +250,7 @@ class Indexer:
         self.availability.watch(swept.folders)
         return swept
 
-    def _queue(self, job: IndexJob, first: bool) -> None:
+    def _queue(self, job: IndexJob, *, first: bool) -> None:
         if self._takes_work(job.root):
             self.scheduler.unread.add(job, first=first)
             self.admit()
@@ -280,6 +284,7 @@ class Indexer:
         for root in {job.root for job in jobs}:
             paths = [job.path for job in jobs if job.root == root]
             if (gone := await in_daemon_thread(partial(self._gone, root, paths))) is None:
+                self.availability.offline.add(root)  # so that its return is noticed
                 await self.withdraw(root)
             else:
                 self._missing.add(dict.fromkeys(gone, -1))
@@ -302,14 +307,27 @@ class Indexer:
         elif self._missing and due and not (self._removing or self.sweeping):
             self._removing = True
             self._tasks.start(self._remove_after_moves())
-        # With no encoder, nothing could tell which understood files are out of date.
-        while self._pending_keys and not reading and scheduler.has_encoder:
+        while self._pending_keys and not reading:
             root, (settled, retried) = self._pending_keys.popitem()
-            self.scope.roots.change(root, settled=settled, retried=retried)
+            if root not in scheduler.unchecked:
+                self.scope.roots.change(root, settled=settled, retried=retried)
+        if scheduler.unchecked and scheduler.has_encoder and not reading:
+            targets, scheduler.unchecked = list(map(Target, scheduler.unchecked)), set()
+            self.sweeping += 1
+            self._tasks.start(self._sweep_again(targets))
         if not (self.sweeping or self._removing or scheduler.busy):
             scheduler.end_pass()
             self._idle.set()
         self._revision.bump()
+
+    async def _sweep_again(self, targets: list[Target]) -> None:
+        try:
+            await self._sweep_each(targets)
+        except Exception as error:  # noqa: BLE001 - reported by `drained`
+            self.scheduler.fail(error)
+        finally:
+            self.sweeping -= 1
+            self.admit()
 
     async def _remove_after_moves(self) -> None:
         try:

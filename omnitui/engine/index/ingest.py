@@ -54,6 +54,8 @@ class Ingested:
     changed: bool = False
     """It must be read again."""
     gone: bool = False
+    unchecked: bool = False
+    """Only the model could say whether it is out of date, and there is none."""
     lacks_model: bool = False
     stamp: disk.Stamp | None = None
 
@@ -93,8 +95,13 @@ class Ingest:
             outcome = await self._record_failure(record, stamp, error)
             return Ingested(outcome, lacks_model=isinstance(error, ModelUnavailable), stamp=stamp)
 
-    def is_current(self, record: FileRecord, method: keys.IndexingMethod, *, retry: bool) -> bool:
-        """Whether taking the same bytes through both stages again would give the same rows."""
+    def is_current(
+        self, record: FileRecord, method: keys.IndexingMethod | None, *, retry: bool
+    ) -> bool:
+        """Whether taking the same bytes through both stages again would give the same rows.
+
+        With no `method` it is taken on trust. A change of method has every root checked again.
+        """
         was_read = record.state == "indexed" or (
             record.state == "skipped" and record.reason.startswith(_NOTHING_FOUND)
         )
@@ -105,22 +112,22 @@ class Ingest:
             was_read
             and not record.pending
             and record.kind in self.settings.current.kinds
-            and record.content_key.endswith(method.key(record.kind))
+            and (method is None or record.content_key.endswith(method.key(record.kind)))
             and not (retry and left_out)
         )
 
     async def copy(
         self,
         record: FileRecord,
-        digest: bytes,
-        method: keys.IndexingMethod,
+        twins: Iterable[FileRecord],
+        method: keys.IndexingMethod | None,
         stats: EncodingStats,
         *,
         retry: bool,
     ) -> bool:
-        """Give the file the rows of another with these bytes, if there is one."""
-        found = await self.store.by_content({digest + method.key(k) for k in method.format.kinds})
-        twin = next((r for r in found.values() if self.is_current(r, method, retry=retry)), None)
+        """Give the file the rows of one of those that have its bytes, if any will do."""
+        alike = (each for each in twins if route(each.path).name == route(record.path).name)
+        twin = next((each for each in alike if self.is_current(each, method, retry=retry)), None)
         if twin is None or not (numbers := list(await self.store.parts(twin.path))):
             return False
         for place, number in enumerate(numbers):

@@ -19,12 +19,9 @@ from omnitui.engine.extract import sniff
 from omnitui.engine.extract.routes import PLAIN, Route
 from omnitui.engine.inference import chunker
 from omnitui.engine.results import Kind
-from omnitui.engine.store.records import DIGEST_BYTES, FileRecord
+from omnitui.engine.store.records import DIGEST_BYTES, METHOD_BYTES, READER_BYTES, FileRecord
 from omnitui.settings import Settings
 
-_METHOD_BYTES = 4
-_TEXT_METHOD_BYTES = 3
-"""A key's length says which of the two it ends in."""
 _WITH_OCR = (sniff.PDF.reader, sniff.RASTER.reader)
 
 
@@ -60,17 +57,13 @@ class IndexingMethod:
             parts.append(settings.whisper if info.transcribes else "")
         if self.format.version:
             parts += [self.format.reader, self.format.version]
-        return xxhash.xxh3_64_digest(repr(parts).encode())[:_METHOD_BYTES]
+        return xxhash.xxh3_64_digest(repr(parts).encode())[:METHOD_BYTES]
 
 
 def text_key(digest: bytes, found: sniff.Format) -> bytes:
     """The content key of a file that is read, and whose stored text is all there is to encode."""
     method = xxhash.xxh3_64_digest(f"{found.reader} {found.version}".encode())
-    return digest.ljust(DIGEST_BYTES, b"\0") + method[:_TEXT_METHOD_BYTES]
-
-
-def is_text_key(key: bytes) -> bool:
-    return len(key) == DIGEST_BYTES + _TEXT_METHOD_BYTES
+    return digest.ljust(DIGEST_BYTES, b"\0") + method[:READER_BYTES]
 
 
 def format_read_as(record: FileRecord) -> sniff.Format | None:

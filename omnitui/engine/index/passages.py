@@ -6,6 +6,7 @@ these passages, so that no file is extracted twice.
 
 import dataclasses
 from collections.abc import Iterator, Sequence
+from typing import Literal
 
 from omnitui.engine.extract.pieces import Text
 from omnitui.engine.inference import chunker
@@ -14,6 +15,8 @@ from omnitui.engine.store.records import ChunkRecord
 
 PART_CHARACTERS = 256_000
 """A longer text is committed in parts, each of which keeps an encoder busy for a few seconds."""
+READ_ORIGINS = ("text", "metadata")
+"""The other chunks come from pictures and sound."""
 _PASSAGE_CHARACTERS = 1000
 """About as long as an encoder's chunks, so that the words of both weigh alike."""
 _BREAKS = ("\n\n", "\n", ". ", " ", "。", "，")
@@ -69,11 +72,11 @@ def joined(passages: Sequence[ChunkRecord]) -> list[Text]:
     """The pieces that these were cut from, by `cut` or for the encoder."""
     pieces: list[tuple[Text, list[str]]] = []
     line = 0
-    for passage in passages:
+    for passage in (each for each in passages if each.origin in READ_ORIGINS):
         place = place_of(passage.locator)
         number = place.number if place and place.unit == "line" else 0
         if passage.starts_piece or not pieces:
-            origin = passage.origin if passage.origin == "metadata" else "text"
+            origin: Literal["text", "metadata"] = "text" if passage.origin == "text" else "metadata"
             pieces.append((Text("", "" if number else passage.locator, origin, number or 1), []))
             line = number
         # The encoder's cut drops chunks that are blank.

@@ -21,7 +21,7 @@ _BULK_FOLDER = re.compile(
     r"|gen|out|outputs?|build|dist|artifacts|coverage|checkpoints|runs|cache|te?mp)(?:/|$)",
     re.IGNORECASE,
 )
-_BULK_ENDINGS = (".log", ".log.1", ".jsonl", ".ndjson", ".lock", ".map", ".min.js", ".min.css")
+BULK_ENDINGS = (".log", ".log.1", ".jsonl", ".ndjson", ".lock", ".map", ".min.js", ".min.css")
 _SCREENSHOT = re.compile(
     r"screen[ _-]?(?:shot|cap)|cleanshot|bildschirmfoto|capture d.[eé]|captura de|schermata"
     r"|schermafbeelding|снимок экрана|スクリーンショット|截屏|截图|截圖|스크린샷",
@@ -52,5 +52,5 @@ class FolderPriorities:
             # One takes as long as hundreds of notes, so only a short, new one keeps its turn.
             is_memo = size <= _MEMO_BYTES and time.time() - mtime_ns / 1e9 < _MEMO_SECONDS
             return ORDINARY if is_memo else RECORDING
-        is_data = route.cost < DOCUMENT and (self._is_crowded or name.endswith(_BULK_ENDINGS))
+        is_data = route.cost < DOCUMENT and (self._is_crowded or name.endswith(BULK_ENDINGS))
         return BULK if is_data else ORDINARY

@@ -6,9 +6,7 @@ import dataclasses
 import os
 from collections.abc import AsyncGenerator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from omnitui.engine.encoder.base import EncoderInfo
 from omnitui.engine.extract import reading, sniff
 from omnitui.engine.extract.extractor import Extractor
 from omnitui.engine.extract.pieces import Facts, Piece, Recipe, Text
@@ -18,7 +16,12 @@ from omnitui.engine.index.ingest import Ingest, Ingested, has_stamp, restamped
 from omnitui.engine.index.read_queue import IndexJob
 from omnitui.engine.inference.guard import ModelGuard
 from omnitui.engine.inference.runner import EncodingStats
-from omnitui.engine.store.records import EVERY_PART, ChunkRecord, FileEdit, FileRecord, State
+from omnitui.engine.store.records import (
+    ChunkRecord,
+    FileEdit,
+    FileRecord,
+    is_text_key,
+)
 from omnitui.engine.system import disk
 from omnitui.engine.system.tasks import cancel_all
 from omnitui.errors import OmniError
@@ -36,7 +39,6 @@ class ReadStage:
         """Small files go to a worker in one request, and to the store in one transaction."""
         paths = [job.path for job in jobs]
         records = await self._ingest.store.files(paths)
-        info = await self._encoder_info()
         small: list[SmallFile | None] = [None] * len(jobs)
         if jobs[0].is_small:
             small = await self._extractor.extract_small(paths, self._ingest.recipe(_RECIPE))
@@ -45,7 +47,7 @@ class ReadStage:
             record = records.get(job.path)
             if record is None or (job.why == "new" and record.pending != "read"):
                 return Ingested()
-            return await self._ingest.attempt(record, self._file(job, record, whole, info, stats))
+            return await self._ingest.attempt(record, self._file(job, record, whole, stats))
 
         tasks = [asyncio.ensure_future(one(*each)) for each in zip(jobs, small, strict=True)]
         try:
@@ -53,45 +55,41 @@ class ReadStage:
         finally:
             await cancel_all(tasks)
 
-    async def _encoder_info(self) -> EncoderInfo | None:
-        """It says which understood files are current. Without it none is, and reading goes on."""
+    async def _method(self, job: IndexJob, found: sniff.Format) -> keys.IndexingMethod | None:
+        """It takes the model, and so is asked only of bytes that have been understood."""
         with contextlib.suppress(OmniError):
-            if self._ingest.store.encoder and await self._guard.is_at_hand():
-                return (await self._guard.encoder()).info
+            if await self._guard.is_at_hand():
+                info = (await self._guard.encoder()).info
+                return keys.IndexingMethod(job.route, found, self._ingest.settings.current, info)
         return None
 
     async def _file(
-        self,
-        job: IndexJob,
-        previous: FileRecord,
-        whole: SmallFile | None,
-        info: EncoderInfo | None,
-        stats: EncodingStats,
+        self, job: IndexJob, previous: FileRecord, whole: SmallFile | None, stats: EncodingStats
     ) -> Ingested:
         work, path = self._ingest, job.path
         stamp = whole.stamp if whole else await work.in_thread(disk.stamp_of, path)
-        same_stamp, retry = has_stamp(previous, stamp), job.why == "retry"
-        if same_stamp and retry and previous.pending == "understand":
-            await work.commits.write(FileEdit(_queued(previous, previous, reason="")))
-            return Ingested()
         found = whole.format if whole else await work.in_thread(reading.format_of, path)
-        method = info and keys.IndexingMethod(job.route, found, work.settings.current, info)
-        current = bool(method and work.is_current(previous, method, retry=retry))
-        if same_stamp and job.why == "settings" and (current or not method):
-            return _untouched(previous)
+        same_stamp, retry = has_stamp(previous, stamp), job.why == "retry"
+        if same_stamp and job.why == "settings" and previous.digest:
+            if not (method := await self._method(job, found)):
+                return Ingested(unchecked=True)
+            if work.is_current(previous, method, retry=False):
+                return _untouched(previous)
         digest = whole.digest if whole else b""
-        same_size = current and previous.size == stamp.size
-        if method and not digest and (same_size or await work.store.has_size(stamp.size)):
+        same_size = previous.digest and previous.size == stamp.size
+        if not digest and (same_size or await work.store.has_size(stamp.size)):
             digest = await work.digest(path)  # It may be a touch, a move or a copy.
-        if digest and current and previous.content_key.startswith(digest):
+        unread = dataclasses.replace(restamped(previous, path, stamp), pending="read")
+        twins = await work.store.by_digest(digest) if digest and work.store.state.understood else []
+        same_bytes = bool(digest) and previous.digest == digest and not previous.pending
+        method = await self._method(job, found) if twins or same_bytes else None
+        if same_bytes and work.is_current(previous, method, retry=retry):
             if same_stamp:
                 return _untouched(previous)
             await work.commits.write(FileEdit(restamped(previous, path, stamp)))
             stats.reused["copy"] += previous.vector_count
             return Ingested(ingest.outcome(previous))
-        unread = dataclasses.replace(restamped(previous, path, stamp), pending="read")
-        may_be_copy = digest and work.store.state.understood
-        if method and may_be_copy and await work.copy(unread, digest, method, stats, retry=retry):
+        if await work.copy(unread, twins, method, stats, retry=retry):
             return Ingested("indexed")
         return await self._extract(job, previous, unread, found, digest, whole)
 
@@ -114,7 +112,7 @@ class ReadStage:
         async with contextlib.aclosing(pieces):
             facts = await parts.fill(pieces)
         last = await parts.take(has_media=facts.has_media)
-        same_bytes = has_stamp(previous, stamp)
+        same_bytes = previous.digest == digest if digest else has_stamp(previous, stamp)
         if same_bytes and not facts.has_media:
             ingest.require_no_loss(previous, facts, parts.chunks, retry=job.why == "retry")
         changed = False
@@ -126,7 +124,7 @@ class ReadStage:
         record = work.described(unread, facts, parts.left_out, parts.chunks)
         if facts.has_media:
             # Its pictures and sound stay until they are encoded again, or found to be the same.
-            keeps_key = same_bytes and not keys.is_text_key(previous.content_key)
+            keeps_key = same_bytes and not is_text_key(previous.content_key)
             key = previous.content_key if keeps_key else b""
         else:
             key = keys.text_key(b"" if changed else digest, found)
@@ -135,9 +133,15 @@ class ReadStage:
             await work.commits.write(ingest.emptied(record))
         else:
             if record.state == "indexed":
-                record = _queued(record, previous, priority=_priority(job, previous, record))
-            kept = EVERY_PART if facts.has_media else range(parts.count)
-            await work.commits.write(FileEdit(record, last, kept))
+                record = dataclasses.replace(
+                    record,
+                    state="indexed" if previous.vector_count else "new",
+                    pending="understand",
+                    priority=_priority(job, previous, record),
+                )
+            if facts.has_media:
+                await parts.keep_only_media_of_the_rest()
+            await work.commits.write(FileEdit(record, last, range(parts.count)))
         outcome = None if record.pending else ingest.outcome(record)
         return Ingested(outcome, changed, stamp=stamp)
 
@@ -171,8 +175,8 @@ class _Parts:
         self.count, self._pieces, self._size = number + 1, [], 0
         stored = await self._work.store.load(unread.path, number) if unread.chunk_count else None
         old = [chunk for chunk in stored.chunks if chunk.vector is not None] if stored else []
-        texts = [chunk for chunk in old if chunk.origin in ("text", "metadata")]
-        media = [chunk for chunk in old if has_media and chunk.origin not in ("text", "metadata")]
+        texts = [chunk for chunk in old if chunk.origin in passages.READ_ORIGINS]
+        media = [chunk for chunk in old if has_media and chunk.origin not in passages.READ_ORIGINS]
         new = (
             await self._work.in_thread(passages.cut, pieces, texts)
             if texts
@@ -183,6 +187,14 @@ class _Parts:
         if stored:
             return {} if passages.are_same(chunks, stored.chunks) else {number: chunks}
         return {number: chunks} if chunks or unread.chunk_count else {}
+
+    async def keep_only_media_of_the_rest(self) -> None:
+        """A long scan or recording has more parts than its text fills."""
+        stored = await self._work.store.parts(self._unread.path) if self._unread.chunk_count else ()
+        for number in [each for each in stored if each >= self.count]:
+            self.count = number
+            if media := await self.take(has_media=True):
+                await self._work.commits.write(FileEdit(self._unread, media))
 
     async def _add(self, piece: Text) -> None:
         if len(piece.text) <= SMALL_BYTES:
@@ -197,12 +209,6 @@ class _Parts:
                 await self._work.commits.write(FileEdit(self._unread, full))
             self._pieces.append(section)
             self._size += len(section.text)
-
-
-def _queued(record: FileRecord, previous: FileRecord, **changes: Any) -> FileRecord:
-    """For the encoder. A file that was indexed goes on counting as such."""
-    state: State = "indexed" if previous.vector_count else "new"
-    return dataclasses.replace(record, state=state, pending="understand", **changes)
 
 
 def _priority(job: IndexJob, previous: FileRecord, record: FileRecord) -> int:

@@ -58,6 +58,8 @@ class Scheduler:
         """Why nothing can be understood. Reading goes on."""
         self.vanished: list[IndexJob] = []
         """Files that were gone when their turn came, for the indexer to remove."""
+        self.unchecked: set[str] = set()
+        """Roots with files that may be out of date, to be swept again once there is a model."""
         self._encoder: Encoder | None = None
         self._opening: asyncio.Task[None] | None = None
         self._reading: dict[asyncio.Task[None], list[IndexJob]] = {}
@@ -99,7 +101,7 @@ class Scheduler:
             self._opening = asyncio.create_task(self._open_model())
 
     def rewind(self) -> None:
-        """After a sweep, which may have named files or opened an area."""
+        """The catalogue's queues may have more to give."""
         self.unread.rewind()
         self.unencoded.rewind()
         self.changed.set()
@@ -125,17 +127,18 @@ class Scheduler:
         self.unread.drop(lambda job: within(job.path, folder))
         self.unencoded.drop(folder)
         await self.cancel(lambda path: within(path, folder))
+        self.unread.drop(lambda job: within(job.path, folder))  # what those had queued again
 
     async def cancel(self, unwanted: Callable[[str], bool]) -> None:
+        """A batch that holds other files too is of small ones, and is given its moment to end."""
         tasks = [task for path, task in self._encoding.items() if unwanted(path)]
+        shared: list[asyncio.Task[None]] = []
         for task, batch in self._reading.items():
-            if wanted := [job for job in batch if not unwanted(job.path)]:
-                if len(wanted) == len(batch):
-                    continue
-                for job in wanted:
-                    self.unread.add(job, first=True)
-            tasks.append(task)
+            if any(marks := [unwanted(job.path) for job in batch]):
+                (tasks if all(marks) else shared).append(task)
         await cancel_all(tasks)
+        if shared:
+            await asyncio.wait(shared)
         await self.ingest.commits.flush()
         self.changed.set()
 
@@ -165,7 +168,7 @@ class Scheduler:
             self.model_error = error
         finally:
             self._opening = None
-            self.changed.set()
+            self.rewind()
 
     def _start_encoding(self) -> None:
         if not (encoder := self._encoder) or self.failure:
@@ -217,6 +220,8 @@ class Scheduler:
             self.retries.postpone(job.path, after_fault=after_fault, stamp=ingested.stamp)
         elif ingested.outcome or ingested.gone:
             self.retries.forget(job.path)
+        if ingested.unchecked:
+            self.unchecked.add(job.root)
         if ingested.gone:
             self.vanished.append(job)
         elif ingested.changed and self._rereads[job.path] < _MAX_REREADS:

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 from omnitui.engine.extract.pieces import SAMPLE_RATE, Recipe
 from omnitui.engine.extract.routes import AUDIO, DOCUMENT, PICTURE, PLAIN, VIDEO
-from omnitui.engine.index import keys
 from omnitui.engine.index.passages import PART_CHARACTERS
 from omnitui.engine.index.priority import SAVED
 from omnitui.engine.paths import lineage, within
 from omnitui.engine.store import queues
 from omnitui.engine.store.queues import Queued
+from omnitui.engine.store.records import is_text_key
 from omnitui.engine.store.store import Store
 
 _PAGE = 256
@@ -164,7 +164,7 @@ class UnderstandQueue:
 
 def _cost(queued: Queued) -> int:
     """By what the file turned out to be. Stored text costs the same, whatever it came from."""
-    if keys.is_text_key(queued.file.content_key):
+    if is_text_key(queued.file.content_key):
         return PLAIN
     return {"image": PICTURE, "audio": AUDIO, "video": VIDEO}.get(queued.file.kind, DOCUMENT)
 

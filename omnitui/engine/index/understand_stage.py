@@ -16,7 +16,7 @@ from omnitui.engine.index.ingest import Ingest, Ingested
 from omnitui.engine.inference.chunk_builder import ChunkBuilder
 from omnitui.engine.inference.reuse import VectorCache
 from omnitui.engine.inference.runner import EncodingStats, ModelRunner
-from omnitui.engine.store.records import EVERY_PART, ChunkRecord, FileEdit, FileRecord
+from omnitui.engine.store.records import EVERY_PART, ChunkRecord, FileEdit, FileRecord, is_text_key
 from omnitui.engine.system import disk
 
 _SHORT_FILE_PIECES = 3
@@ -47,7 +47,7 @@ class UnderstandStage:
             return Ingested()
         builder = ChunkBuilder(self._runner, encoder, stats, cache=self._cache, first=first)
         chunks = part.chunks if part else None
-        if keys.is_text_key(record.content_key):
+        if is_text_key(record.content_key):
             return await self._ingest.attempt(record, self._text(record, chunks, builder))
         builder.previous = _vectors(chunks or ())
         return await self._ingest.attempt(record, self._media(record, builder))
@@ -63,7 +63,8 @@ class UnderstandStage:
         info = builder.encoder.info
         method = keys.IndexingMethod(route(record.path), found, work.settings.current, info)
         async with self._lock_content(digest):
-            if digest and await work.copy(record, digest, method, builder.stats, retry=True):
+            twins = await work.store.by_digest(digest) if digest else ()
+            if await work.copy(record, twins, method, builder.stats, retry=True):
                 return Ingested("indexed")
             is_long = len(start) < record.chunk_count
             *numbers, last = await work.store.parts(record.path) if is_long else [0]
@@ -102,7 +103,8 @@ class UnderstandStage:
         digest = await work.digest(path)
         same_bytes = record.content_key.startswith(digest)
         async with self._lock_content(digest):
-            if await work.copy(record, digest, method, builder.stats, retry=same_bytes):
+            twins = await work.store.by_digest(digest)
+            if await work.copy(record, twins, method, builder.stats, retry=same_bytes):
                 return Ingested("indexed")
             numbers = list(await work.store.parts(path))
             if same_bytes and method.made_pictures_of(record):

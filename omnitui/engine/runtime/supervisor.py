@@ -93,9 +93,9 @@ class Supervisor:
             targets = None if first else self._changes.take()
             if self._roots:
                 self._parts.warmup.start()
+            await self.check_power()
             if self.error:
                 targets = None  # what was queued when it failed is lost
-            await self.check_power()
             await self._indexer.sweep(targets)
             self._error = None
         except Exception as error:
@@ -124,9 +124,13 @@ class Supervisor:
                 await self._refine_tags()
                 if self.error or maintained == self._store.mutations:
                     continue
+                if self._busy() and not self._is_mostly_dead():
+                    continue
+                if await self._store.has_edited_file(self._parts.scheduler.areas):
+                    continue  # A reclaim would take vectors that it is about to reuse.
                 if self._is_mostly_dead():
                     await self._store.maintain()
-                elif not self._busy() and await self._maintain():
+                elif await self._maintain():
                     maintained = self._store.mutations
             except Exception as error:
                 log.warning("Maintenance stopped", exc_info=error)

@@ -1,11 +1,11 @@
 """Stage 1 of a search: the files that may match, with the signals that will rank them."""
 
-import json
 from collections.abc import Callable
 
 import numpy as np
 
 from omnitui.engine.search import names, similar
+from omnitui.engine.search.filtering import listed
 from omnitui.engine.search.fusion import (
     WORD_WEIGHT,
     Candidates,
@@ -47,7 +47,7 @@ def gather(
         matches = similar.most_like(snapshot, like, mask, depth)
         return Candidates(scored=[match for match in matches if match.file != request.like_file])
     if terms is None:
-        files = _listed(snapshot, request, mask, depth)
+        files = listed(snapshot, request, mask, depth)
         return Candidates(scored=[Match(file, file, 1.0) for file in files])
     return Candidates(
         context_signals(snapshot, vector, terms, mask, depth),
@@ -118,17 +118,3 @@ def _of_distinct_files(snapshot: Snapshot, mask: Mask, best: Callable[[Mask], In
         found = best(mask)
         chunks = np.union1d(chunks, found)
     return chunks
-
-
-def _listed(snapshot: Snapshot, request: Request, mask: Mask, depth: int) -> list[int]:
-    """Files that failed or were skipped are listed only when asked for by name or extension."""
-    if not any(each.filename or each.extensions for each in (request.typed, request.given)):
-        mask = Mask(snapshot.table, mask.files & snapshot.with_content())
-    if request.sort != "name":
-        return [int(file) for file in snapshot.newest(depth, mask)]
-    rows = snapshot.db.execute(
-        """SELECT id FROM files WHERE id IN (SELECT value FROM json_each(?))
-        ORDER BY CAST(name AS TEXT) COLLATE NOCASE, id LIMIT ?""",
-        (json.dumps(mask.file_ids().tolist()), depth),
-    )
-    return [file for (file,) in rows]

@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 from omnitui.engine.results import Hit
-from omnitui.engine.search.filtering import mask_of
+from omnitui.engine.search.filtering import listed, mask_of
 from omnitui.engine.search.hits import hit_of, ordered
 from omnitui.engine.search.request import Match, Request, Snippet
 from omnitui.engine.store.catalogue import StoredPassage
@@ -37,7 +37,7 @@ def search(snapshot: Snapshot, request: Request) -> list[Hit]:
             None, np.intersect1d(mask.file_ids(), _holding(snapshot, "files", "name", named))
         )
     found = (
-        {} if request.text else {f: Match(f, f, 1.0) for f in snapshot.newest(end, mask).tolist()}
+        {} if request.text else {f: Match(f, f, 1.0) for f in listed(snapshot, request, mask, end)}
     )
     for table, column, score in ("files", "name", _NAME_SCORE), ("passages", "text", _WORDS_SCORE):
         ids = np.array(_holding(snapshot, table, column, words) if words else [], np.int64)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 
 from omnitui.engine.store import paths
 from omnitui.engine.store.database import Ids, json_list, scalar
-from omnitui.engine.store.records import FileRecord, Origin
+from omnitui.engine.store.records import FileRecord, Origin, is_text_key
 
 Listings = dict[str, dict[str, tuple[int, int, str]]]
 """Size, mtime_ns and state, by folder and name. Plain tuples, since a rescan makes millions.
@@ -89,10 +89,16 @@ def file_id(db: sqlite3.Connection, path: str) -> int | None:
     return cast(int | None, found)
 
 
-def with_content(db: sqlite3.Connection, keys: Iterable[bytes]) -> dict[bytes, FileRecord]:
-    """For each content key, some understood file that has it."""
+def with_digest(db: sqlite3.Connection, digest: bytes) -> list[FileRecord]:
+    """An understood file with these bytes, for each method that they were indexed by."""
+    next_key = "SELECT min(content_key) FROM files WHERE content_key > ? AND content_key < ?"
     where = "content_key = ? AND state = 'indexed' AND +pending = '' LIMIT 1"
-    return {key: record for key in keys for record in _records(db, where, key).values()}
+    found: list[FileRecord] = []
+    key = digest
+    while key := scalar(db, next_key, (key, digest + b"\xff" * 8)):
+        if not is_text_key(key):  # Those are all in a queue, and may be thousands of copies.
+            found += _records(db, where, key).values()
+    return found
 
 
 def has_size(db: sqlite3.Connection, size: int) -> bool:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 
-from omnitui.engine.store import queues, reclaim, replica
+from omnitui.engine.store import reclaim, replica
 from omnitui.engine.store.database import limit_page_cache, scalar
 from omnitui.engine.store.rowfile import Damaged
 from omnitui.engine.store.table import CACHE, RowTable, load_cached
@@ -81,7 +81,9 @@ class Maintenance:
     def _reclaim(self, forced: bool) -> bool:
         writer = self._writer
         if self._reclaiming is None:
-            if not (writer.state.tombstones if forced else self._reclaim_is_due()):
+            if not (
+                writer.state.tombstones if forced else reclaim.is_due(writer.folder, writer.state)
+            ):
                 return False
             self._reclaiming = reclaim.reclaim(writer, self.cache_table(), self.exact_limit)
         try:
@@ -92,10 +94,6 @@ class Maintenance:
             self.abandon()
             raise
         return True
-
-    def _reclaim_is_due(self) -> bool:
-        writer = self._writer
-        return reclaim.is_due(writer.folder, writer.state) and not queues.has_edited_file(writer.db)
 
     def _fold(self, forced: bool) -> bool:
         writer = self._writer

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from omnitui.engine.results import Kind
 from omnitui.engine.store import catalogue, paths
-from omnitui.engine.store.database import integers, json_list, scalar
+from omnitui.engine.store.database import integers, json_list
 from omnitui.engine.store.records import FileRecord, Pending
 
 Areas = Mapping[str, str]
@@ -89,11 +89,9 @@ def unread_sizes(db: sqlite3.Connection, sizes: Iterable[int]) -> set[int]:
     return set(integers(db, query, (json_list(sizes),)).tolist())
 
 
-def has_edited_file(db: sqlite3.Connection) -> bool:
+def has_edited_file(db: sqlite3.Connection, areas: Areas) -> bool:
     """Whether a file waits that has vectors already, and so may have dead ones to reuse."""
-    query = """SELECT 1 FROM files
-        WHERE pending = '{}' AND state != 'waiting' AND chunk_count > words_only LIMIT 1"""
-    return any(scalar(db, query.format(each)) for each in _ORDER)
+    return any(_queued(db, each, areas, "chunk_count > words_only LIMIT 1") for each in _ORDER)
 
 
 def _queued(

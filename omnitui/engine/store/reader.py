@@ -140,10 +140,9 @@ class StoreReader:
 
         return await self._query(work)
 
-    async def by_content(self, content_keys: Iterable[bytes]) -> dict[bytes, FileRecord]:
-        """For each key, some understood file with those bytes."""
-        wanted = list(content_keys)
-        return await self._query(lambda db: catalogue.with_content(db, wanted))
+    async def by_digest(self, digest: bytes) -> list[FileRecord]:
+        """An understood file with these bytes, for each method that they were indexed by."""
+        return await self._query(lambda db: catalogue.with_digest(db, digest))
 
     async def has_size(self, size: int) -> bool:
         """Whether some understood file is of this size."""
@@ -160,6 +159,9 @@ class StoreReader:
 
     async def remaining(self, areas: queues.Areas) -> list[queues.Remaining]:
         return await self._query(lambda db: queues.remaining(db, areas))
+
+    async def has_edited_file(self, areas: queues.Areas) -> bool:
+        return await self._query(lambda db: queues.has_edited_file(db, areas))
 
     async def unread_sizes(self, sizes: Iterable[int]) -> set[int]:
         wanted = list(sizes)

@@ -20,6 +20,9 @@ Pending = Literal["", "read", "understand"]
 Origin = Literal["text", "ocr", "speech", "metadata", "picture", "sound"]
 
 DIGEST_BYTES = 16
+METHOD_BYTES = 4
+READER_BYTES = 3
+"""A content key ends in the one or the other. See `is_text_key`."""
 EVERY_PART = range(2**62)
 
 
@@ -104,3 +107,8 @@ class FileEdit:
     """New chunks, by the number of the part. The first is 0."""
     kept: range = EVERY_PART
     """The numbers of the other parts that stay. Part 0 always does."""
+
+
+def is_text_key(content_key: bytes) -> bool:
+    """Whether the file is read, and its stored text is all that there is to encode."""
+    return len(content_key) == DIGEST_BYTES + READER_BYTES
