@@ -5,8 +5,7 @@ from collections.abc import Sequence
 
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.extractor import Extractor
-from omnitui.engine.extract.routes import route
-from omnitui.engine.index import passages
+from omnitui.engine.extract.routes import PLAIN, route
 from omnitui.engine.index.scope import Scope
 from omnitui.engine.locator import Place, place_of
 from omnitui.engine.locator import locator as locator_of
@@ -60,35 +59,19 @@ class Viewer:
             around = chunks[max(0, index - _NEIGHBOURS) : index + _NEIGHBOURS + 1]
             text, _ = _joined(around)
             span = text.index(passage), text.index(passage) + len(passage)
-            line = (
-                _line_of(around[0].locator) if is_huge and route(path).name != "document" else None
-            )
+            has_lines = is_huge and route(path).cost == PLAIN
+            line = _line_of(around[0].locator) if has_lines else None
             shown = dataclasses.replace(shown, text=text, first_line=line, passage=span)
         return shown
 
     async def read(self, path: str, locator: str, offset: int | None, max_chars: int) -> Excerpt:
-        """It goes through a long file part by part, and holds only those that it gives."""
         if max_chars < 1 or (offset or 0) < 0:
             raise BadInput("The length must be positive, and the offset may not be negative.")
         record = (await self._store.files([path])).get(path)
         if record is None or not record.chunk_count:
             raise BadInput(f"{short_path(path)} is not indexed.", record.reason if record else "")
         wanted = place_of(locator) if offset is None else None
-        passed, chunks = 0, list[ChunkRecord]()
-        for number in await self._store.parts(path):
-            part = await self._store.load(path, number)
-            new = [chunk for chunk in part.chunks if chunk.text] if part else []
-            if chunks and new:
-                # Up to where the new part starts, with whatever separates the two.
-                text, starts = _joined([*chunks, new[0]])
-                size = starts[-1][0]
-                if _precedes(new[0], wanted) if wanted else passed + size <= (offset or 0):
-                    passed, chunks = passed + size, []
-                elif size > passages.PART_CHARACTERS * 2 + max_chars + max(
-                    0, (offset or 0) - passed
-                ):
-                    break
-            chunks += new
+        passed, chunks = await self._chunks_from(path, wanted, offset or 0, max_chars)
         text, starts = _joined(chunks)
         if offset is None:
             start = _offset_of(locator, text, starts) if locator else 0
@@ -100,6 +83,26 @@ class Viewer:
             here = locator_of("line", line + text.count("\n", begins, start))
         following = passed + end if end < len(text) else None
         return Excerpt(path, text[start:end], here, passed + start, following)
+
+    async def _chunks_from(
+        self, path: str, wanted: Place | None, offset: int, max_chars: int
+    ) -> tuple[int, list[ChunkRecord]]:
+        """The parts that an excerpt from that place, or else offset, needs; and their offset."""
+        passed, ahead, chunks = 0, 0, list[ChunkRecord]()
+        for number in await self._store.parts(path):
+            part = await self._store.load(path, number)
+            new = [chunk for chunk in part.chunks if chunk.text] if part else []
+            if chunks and new:
+                # Where the new part starts, after whatever separates the two.
+                start, _ = _joined([*chunks, new[0]])[1][-1]
+                if _precedes(new[0], wanted) if wanted else passed + start <= offset:
+                    passed, ahead, chunks = passed + start, 0, []
+                else:
+                    ahead += sum(len(chunk.text) for chunk in new)
+            chunks += new
+            if ahead > max_chars:
+                break
+        return passed, chunks
 
     async def _part_at(
         self, path: str, locator: str, index: int | None
@@ -114,14 +117,10 @@ class Viewer:
                 index -= count
         numbers, wanted = list(parts) or [0], place_of(locator)
         while wanted and len(numbers) > 1:
-            middle = len(numbers) // 2
+            middle, after = len(numbers) // 2, wanted._replace(number=wanted.number + 1)
             part = await self._store.load(path, numbers[middle])
-            later = (
-                part
-                and part.chunks
-                and _precedes(part.chunks[0], wanted._replace(number=wanted.number + 1))
-            )
-            numbers = numbers[middle:] if later else numbers[:middle]
+            is_later = part and part.chunks and _precedes(part.chunks[0], after)
+            numbers = numbers[middle:] if is_later else numbers[:middle]
         return await self._store.load(path, numbers[0]), None
 
 

@@ -261,9 +261,7 @@ class Indexer:
         kept = {at: r for at, r in areas.items() if not within(at, folder) or at in roots}
         # A root within this one has its own sweep, and may be paused.
         nested = {each.path: "" for each in roots if within(each.path, folder)}
-        self.scheduler.areas = nested | kept
-        if folder == root or folder in areas:
-            self.scheduler.areas[folder] = root
+        self.scheduler.areas = nested | kept | ({root: root} if folder == root else {})
         self.scheduler.rewind()
 
     async def _work(self) -> None:

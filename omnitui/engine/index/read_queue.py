@@ -118,9 +118,8 @@ class ReadQueue:
                 self._batches[cost] += 1
                 self.running |= {job.path: job for job in batch}
                 yield batch
-            if level and not any(
-                each and next(iter(each.values())).saved for each in self._waiting
-            ):
+            heads = (next(iter(each.values())) for each in self._waiting if each)
+            if level and not any(job.saved for job in heads):
                 return
 
     def finish(self, batch: list[IndexJob]) -> None:

@@ -16,12 +16,7 @@ from omnitui.engine.index.ingest import Ingest, Ingested, has_stamp, restamped
 from omnitui.engine.index.read_queue import IndexJob
 from omnitui.engine.inference.guard import ModelGuard
 from omnitui.engine.inference.runner import EncodingStats
-from omnitui.engine.store.records import (
-    ChunkRecord,
-    FileEdit,
-    FileRecord,
-    is_text_key,
-)
+from omnitui.engine.store.records import ChunkRecord, FileEdit, FileRecord, is_text_key
 from omnitui.engine.system import disk
 from omnitui.engine.system.tasks import cancel_all
 from omnitui.errors import OmniError

@@ -26,19 +26,13 @@ _NAME_SCORE, _WORDS_SCORE = 0.7, 0.5
 
 def search(snapshot: Snapshot, request: Request) -> list[Hit]:
     """The files that hold every word, in their names or in one passage."""
-    mask, end = (
-        mask_of(snapshot, None, request.typed, request.given),
-        request.offset + request.limit,
-    )
-    words = re.findall(r"\w+", request.text)[:_MAX_WORDS]
-    named = re.findall(r"\w+", f"{request.typed.filename} {request.given.filename}")[:_MAX_WORDS]
-    if named:
-        mask = snapshot.mask(
-            None, np.intersect1d(mask.file_ids(), _holding(snapshot, "files", "name", named))
-        )
-    found = (
-        {} if request.text else {f: Match(f, f, 1.0) for f in listed(snapshot, request, mask, end)}
-    )
+    mask = mask_of(snapshot, None, request.typed, request.given)
+    end, words = request.offset + request.limit, _words(request.text)
+    if in_name := _words(f"{request.typed.filename} {request.given.filename}"):
+        named = _holding(snapshot, "files", "name", in_name)
+        mask = snapshot.mask(None, np.intersect1d(mask.file_ids(), named))
+    listing = [] if request.text else listed(snapshot, request, mask, end)
+    found = {file: Match(file, file, 1.0) for file in listing}
     for table, column, score in ("files", "name", _NAME_SCORE), ("passages", "text", _WORDS_SCORE):
         ids = np.array(_holding(snapshot, table, column, words) if words else [], np.int64)
         ids = ids[mask.files[snapshot.table.positions(ids)]]
@@ -57,6 +51,10 @@ def search(snapshot: Snapshot, request: Request) -> list[Hit]:
         for match in matches
     ]
     return ordered(hits, request.sort)
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"\w+", text)[:_MAX_WORDS]
 
 
 def _holding(snapshot: Snapshot, table: str, column: str, words: list[str]) -> list[int]:

@@ -4,8 +4,6 @@ Vectors are written first, beyond the last committed slot, and the transaction t
 commits second. So a crash or a full disk between the two leaves only bytes that nothing names.
 """
 
-import functools
-import json
 import os
 import sqlite3
 import time
@@ -17,21 +15,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.engine.store import catalogue, paths, rowfile
+from omnitui.engine.store import catalogue, file_rows, rowfile
 from omnitui.engine.store.catalogue import Extent
-from omnitui.engine.store.database import Ids, insert_rows, json_list, scalar, storable, transaction
+from omnitui.engine.store.database import Ids, insert_rows, json_list, storable, transaction
 from omnitui.engine.store.records import FileEdit, FileRecord, NewFile, StoredFile
 from omnitui.engine.store.state import IndexState
 from omnitui.errors import ModelMismatch
 from omnitui.kernels.ops import narrow
 
 _CONTENTS = "directories extensions files tags tagged extents chunks passages"
-_FACTS = """size, mtime_ns, kind, state, reason, content_key, tags, tags_refined,
-    width, height, duration, chunk_count, indexed_at, words_only, pending, cost, priority"""
-_NAMED = """id, directory, name, extension, size, mtime_ns, kind, cost, priority,
-    state, pending, reason, content_key, tags, tags_refined, chunk_count, indexed_at"""
-_NAMED_CONSTANTS = "'new', 'read', '', x'', '', 0, 0, 0"
-_LARGEST = 2**63 - 1
 _NO_ROWS = np.empty((0, 0), np.uint16)
 
 
@@ -128,28 +120,12 @@ class Writer:
     def name(self, folders: Mapping[str, Sequence[NewFile]]) -> None:
         """Add files, by folder, to the queue to be read. One that is stored already stays so."""
         with self.change() as state:
-            rows: list[tuple[object, ...]] = []
-
-            @functools.cache
-            def extension(suffix: bytes) -> int:
-                return self._intern("extensions", paths.extension(b"name" + suffix))
-
-            for folder, files in folders.items():
-                directory = self._directory(paths.directory_key(folder))
-                names = os.fsencode("/".join([file[0] for file in files])).split(b"/")
-                for at, (name, file) in enumerate(
-                    zip(names, files, strict=True), state.next_id + len(rows)
-                ):
-                    dot = name.rfind(b".")
-                    rows.append(
-                        (at, directory, name, extension(name[dot:] if dot > 0 else b""), *file[1:])
-                    )
-            insert_rows(self.db, f"files ({_NAMED})", rows, _NAMED_CONSTANTS, "IGNORE")
+            ids = file_rows.insert_named(self.db, state.next_id, folders)
             added = self.db.execute(
                 "INSERT INTO extents SELECT id, ?, 0, 1, ?, 0, 0, 0 FROM files WHERE id >= ?",
                 (state.slots, state.mutations, state.next_id),
             )
-            state.next_id += len(rows)
+            state.next_id += ids
             state.count(FileRecord("", 0, 0, "text", "new", pending="read"), added.rowcount)
 
     def put(self, files: Sequence[StoredFile]) -> None:
@@ -186,13 +162,7 @@ class Writer:
         db, record = self.db, catalogue.records(self.db, [file])[file]
         for extent in catalogue.extents(db, file).values():
             self._bury(state, extent)
-        directory = scalar(db, "DELETE FROM files WHERE id = ? RETURNING directory", (file,))
-        db.execute("DELETE FROM tagged WHERE file = ?", (file,))
-        db.execute(
-            "DELETE FROM directories"
-            " WHERE id = ? AND NOT EXISTS (SELECT 1 FROM files WHERE directory = directories.id)",
-            (directory,),
-        )
+        file_rows.delete(db, file)
         state.count(record, -1)
 
     def forget_keys(self, files: Ids) -> None:
@@ -235,11 +205,7 @@ class Writer:
             words_only=extent.words_only,
             indexed_at=time.time(),
         )
-        directory, name = paths.split(record.path)
-        place = self._directory(directory), name, self._intern("extensions", paths.extension(name))
-        row = (extent.id, *place, *_facts(record))
-        insert_rows(self.db, f"files (id, directory, name, extension, {_FACTS})", [row])
-        self._tag(extent.id, record.tags)
+        file_rows.insert(self.db, extent.id, record)
         state.count(record, 1)
 
     def _apply(
@@ -264,14 +230,7 @@ class Writer:
             words_only=sum(each.words_only for each in extents.values()),
             indexed_at=time.time() if edit.parts or old.pending else old.indexed_at,
         )
-        facts = _facts(record)
-        db.execute(
-            f"UPDATE files SET (id, {_FACTS}) = (?{', ?' * len(facts)}) WHERE id = ?",
-            (head, *facts, file),
-        )
-        if old.tags:
-            db.execute("DELETE FROM tagged WHERE file = ?", (file,))
-        self._tag(head, record.tags)
+        file_rows.update(db, file, old, head, record)
         state.count(old, -1)
         state.count(record, 1)
         return head, record
@@ -304,39 +263,3 @@ class Writer:
             "UPDATE extents SET live = 0, changed = ? WHERE file = ?", (state.mutations, extent.id)
         )
         state.tombstones += 1
-
-    def _directory(self, key: bytes) -> int:
-        known = scalar(self.db, "SELECT id FROM directories WHERE path = ?", (key,))
-        insert = "INSERT INTO directories VALUES (NULL, ?, ?)"
-        return int(known or self.db.execute(insert, (key, paths.spelling(key))).lastrowid or 0)
-
-    def _intern(self, table: str, name: str) -> int:
-        known = scalar(self.db, f"SELECT id FROM {table} WHERE name = ?", (name,))
-        insert = f"INSERT INTO {table} VALUES (NULL, ?)"
-        return int(known or self.db.execute(insert, (name,)).lastrowid or 0)
-
-    def _tag(self, file: int, tags: Sequence[str]) -> None:
-        names = sorted({paths.folded(tag) for tag in tags})
-        insert_rows(self.db, "tagged", [(self._intern("tags", name), file) for name in names])
-
-
-def _facts(record: FileRecord) -> tuple[object, ...]:
-    return (
-        record.size,
-        max(-_LARGEST, min(_LARGEST, record.mtime_ns)),
-        record.kind,
-        record.state,
-        storable(record.reason),
-        record.content_key,
-        json.dumps(record.tags) if record.tags else "",
-        record.tags_refined,
-        record.width,
-        record.height,
-        record.duration,
-        record.chunk_count,
-        record.indexed_at,
-        record.words_only,
-        record.pending,
-        record.cost,
-        record.priority,
-    )
