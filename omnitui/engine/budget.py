@@ -33,7 +33,10 @@ class Shares:
     activations: int
     """What forward passes may hold at once. Batch and vision packing budgets follow from it."""
     mlx_cache: int
-    """Workers may grow into it, since it is emptied whenever memory is short."""
+    """Freed buffers that either back end keeps. Without them the CPU runs at half its speed.
+
+    Under MLX workers may grow into it, since it is emptied whenever memory is short.
+    """
     decode: int
     """What all extraction workers may add, together, while they decode or run OCR."""
     staged: int
@@ -80,7 +83,7 @@ def divide(
     room = max(_MIN_WORKING_ROOM // 2, cap - RUNTIME - weights - index)
     workers = max(1, min(6, cores.usable(), room // (500 * MB)))
     rest = room - workers * WORKER
-    activations, cache, decode = rest * 20 // 100, 0, rest * 58 // 100
+    activations, cache, decode = rest * 20 // 100, rest * 6 // 100, rest * 58 // 100
     staged, small = rest * 6 // 100, min(128 * MB, rest * 3 // 100)
     if mlx:
         working = max(rest // 3, min(_MLX_ROOM, room - _MIN_HOST_ROOM))

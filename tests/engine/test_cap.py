@@ -1,12 +1,14 @@
 """The cap reaches every allocator, and the engine gives way near it."""
 
 import asyncio
+import mmap
 import threading
 from types import SimpleNamespace
 
 import pytest
 
 from omnitui import Engine, Settings
+from omnitui.bench import corpus
 from omnitui.engine import governor
 from omnitui.engine.encoder.towers import Towers
 from omnitui.engine.extract.semaphore import ResizableSemaphore
@@ -143,3 +145,18 @@ async def test_a_narrowed_turnstile_waits_for_those_inside():
     assert await let_in() == [0, 1, 3]
     semaphore.resize(2)
     assert await let_in() == [0, 1, 3, 4]
+
+
+@pytest.mark.parametrize("cap", ["1.5GB", "6GB"])
+async def test_the_cpu_keeps_its_buffers_from_one_layer_to_the_next(settings, cap, monkeypatch):
+    monkeypatch.setattr("omnitui.kernels.threads.count", lambda: 2)
+    made, real = [], mmap.mmap
+    texts = corpus.passages(40, 900)
+    async with Engine(settings.changed({"memory": cap, "backend": "cpu"})) as engine:
+        await engine.embed(texts)
+        counting = SimpleNamespace(
+            MAP_PRIVATE=mmap.MAP_PRIVATE, mmap=lambda *a: made.append(a) or real(*a)
+        )
+        monkeypatch.setattr("omnitui.kernels.cpu.arrays.mmap", counting)
+        await engine.embed(texts)
+    assert len(made) < len(texts)
