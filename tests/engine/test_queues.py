@@ -1,3 +1,4 @@
+import asyncio
 from dataclasses import replace
 
 import pytest
@@ -122,13 +123,14 @@ def test_what_a_path_says_of_its_priority(path, count, expected):
     assert priorities.of(name, route(name), 100, 0) == expected
 
 
-def test_the_time_left_weighs_each_kind_by_its_measured_cost():
+async def test_the_time_left_weighs_each_kind_by_its_measured_cost():
     progress = ProgressTracker()
     for kind, work, seconds in (("text", 1e7, 100), ("image", 100, 300)):
         progress.count_understood(kind, work)
         progress.count_seconds([("understand", kind)], seconds)
     left = [("text", 1000, 2e7), ("image", 10, 10)]
-    progress.set_remaining(Remaining("/r", k, "understand", n, 0, work) for k, n, work in left)
+    remaining = [Remaining("/r", k, "understand", n, 0, work) for k, n, work in left]
+    await progress.recount(asyncio.sleep(0, remaining))
     assert progress.seconds_left() == pytest.approx(200 + 30, rel=0.02)
     progress.count_understood("text", 1e7)
     progress.count_seconds([("understand", "text")], 100)

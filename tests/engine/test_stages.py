@@ -147,6 +147,7 @@ async def test_a_watching_engine_takes_up_the_model_when_the_network_is_back(
 async def test_a_search_waits_for_no_compile_and_no_model(
     engine, settings, folder, monkeypatch, loading
 ):
+    write(folder, {"a japanese garden.md": "Moss."})
     await engine.index()
     await engine.close()
     loaded, search_words, open_encoder = (
@@ -172,10 +173,10 @@ async def test_a_search_waits_for_no_compile_and_no_model(
             [hit] = results.hits
             assert [hit.snippet[slice(*mark)] for mark in hit.marks] == ["brake", "pads"]
             assert results.coverage == Coverage(1, 0) and "still loading" in results.notices[0]
-            for query in ("japan", "in:trips", "filename:japan", "ext:txt the kyoto"):
+            for query in ("japan", "in:trips", "filename:japan ext:txt", "ext:txt the kyoto"):
                 assert await best(watching, query) == "japan.txt"
             assert await best(watching, "ext:md kyoto") is None
-            assert await listed(watching, folder) == set(NOTES)
+            assert await listed(watching, folder) > set(NOTES)
         finally:
             loaded.set()
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Awaitable, Collection, Iterable
 from typing import Literal
 
 from omnitui.engine.index.read_queue import IndexJob
@@ -73,14 +73,17 @@ class ProgressTracker:
         for activity in activities:
             self._seconds[activity] += seconds / len(activities)
 
-    def set_remaining(self, remaining: Iterable[Remaining]) -> None:
+    async def recount(self, remaining: Awaitable[Iterable[Remaining]]) -> None:
         """Until the next call, what is left follows from what is done meanwhile."""
-        self._total, self._work_total = self._done.copy(), defaultdict(float, self._work_done)
-        for root, kind, pending, files, size, work in remaining:
-            self._total.update(dict.fromkeys(("", root, kind), files))
-            self._work_total["understand", kind] += work
+        # First, or a file that ends during the count would be both done and left.
+        total, work_total = self._done.copy(), defaultdict(float, self._work_done)
+        for root, kind, pending, files, size, work in await remaining:
+            # A finished file counts by its name, which does not tell a scan from a text.
+            total.update(dict.fromkeys(("", root, "text" if kind == "scan" else kind), files))
+            work_total["understand", kind] += work
             if pending == "read":
-                self._work_total["read", kind] += _reading_work(kind, files, size)
+                work_total["read", kind] += _reading_work(kind, files, size)
+        self._total, self._work_total = total, work_total
 
     def of(self, group: str = "") -> Progress:
         """Of a root, of a kind, or of everything."""

@@ -88,13 +88,13 @@ class Scheduler:
         read: set[Activity] = {("read", job.route.kind) for job in self.unread.running.values()}
         return read | {("understand", j.queued.file.kind) for j in self.unencoded.running.values()}
 
-    async def count_remaining(self, areas: Areas) -> None:
+    async def remaining(self, areas: Areas) -> list[Remaining]:
         """It reads the whole of both queues."""
         stored = await self.ingest.store.remaining(areas)
         # How much of an edited file is new is not known, and most often little is.
         edited = Counter((job.root, job.route.kind) for job in self.unread.jobs if job.why != "new")
         again = (Remaining(root, kind, "read", n, 0, 0) for (root, kind), n in edited.items())
-        self.progress.set_remaining([*stored, *again])
+        return [*stored, *again]
 
     def open_model(self) -> None:
         if not (self._encoder or self._opening):

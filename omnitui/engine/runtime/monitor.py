@@ -150,10 +150,9 @@ class Monitor:
             return
         self._remaining_of, offline = (state, moving), parts.indexer.availability.offline
         self._next_count = math.inf
+        areas = {r.path: "" if r.paused or r.path in offline else r.path for r in parts.roots}
         try:
-            await parts.scheduler.count_remaining(
-                {r.path: "" if r.paused or r.path in offline else r.path for r in parts.roots}
-            )
+            await parts.indexer.progress.recount(parts.scheduler.remaining(areas))
         finally:
             self._next_count = started + _COUNTING_PAUSE * (time.monotonic() - started)
 

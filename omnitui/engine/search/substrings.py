@@ -13,7 +13,6 @@ from omnitui.engine.search.filtering import listed, mask_of
 from omnitui.engine.search.hits import hit_of, ordered
 from omnitui.engine.search.request import Match, Request, Snippet
 from omnitui.engine.store.catalogue import StoredPassage
-from omnitui.engine.store.database import integers
 from omnitui.engine.store.snapshot import Snapshot
 
 _SECONDS = 0.15
@@ -58,17 +57,17 @@ def _words(text: str) -> list[str]:
 
 
 def _holding(snapshot: Snapshot, table: str, column: str, words: list[str]) -> list[int]:
-    """Newest first. SQLite folds the case of ASCII alone."""
+    """Shortest first, as those are most about the words. SQLite folds the case of ASCII alone."""
     tests = " AND ".join([f"CAST({column} AS TEXT) LIKE ? ESCAPE '\\'"] * len(words))
     patterns = ["%{}%".format(word.replace("_", "\\_")) for word in words]
-    query = f"SELECT id FROM {table} WHERE id > ? AND id <= ? AND {tests}"
-    found: list[int] = []
+    query = f"SELECT length({column}), id FROM {table} WHERE id > ? AND id <= ? AND {tests}"
+    found: list[tuple[int, int]] = []
     deadline = time.monotonic() + _SECONDS
     for last in range(snapshot.state.last_id, 0, -_IDS_PER_STEP):
-        found += integers(snapshot.db, query, (last - _IDS_PER_STEP, last, *patterns)).tolist()
+        found += snapshot.db.execute(query, (last - _IDS_PER_STEP, last, *patterns))
         if time.monotonic() > deadline:
             break
-    return found
+    return [at for _, at in sorted(found)]
 
 
 def _snippet(passage: StoredPassage | None, words: list[str], size: int) -> Snippet:

@@ -96,16 +96,18 @@ class ProgressPane(StatusPane):
         problems = [(status.error, palette.error), *((n, palette.warning) for n in status.notices)]
         for text, style in problems:
             lines += wrapped(Text.styled(sanitize(text), style), width) if text else []
+        digits = max((len(f"{each.total:,}") for each in status.kinds.values()), default=0)
         if staged:
-            bars = stages.stage_bars(status, palette, width)
+            bars = stages.stage_bars(status, palette, width, 2 * digits + 1)
             # What went wrong, and how to fix it, must stay in sight.
             fits = len(bars) + len(lines) <= height
             lines[:0] = bars if fits else [stages.counts_line(status.stages, palette, width)]
-        digits = max((len(f"{each.total:,}") for each in status.kinds.values()), default=0)
         for kind, style in palette.kinds.items():
             if progress := status.kinds.get(kind):
-                label = Text.styled(f"{kind:6}", style)
-                lines.append(label + _progress(palette, progress, width - 6, style, digits))
+                label = Text.styled(f"{kind:{stages.LABEL}}", style)
+                lines.append(
+                    label + _progress(palette, progress, width - stages.LABEL, style, digits)
+                )
         counts = {"added": work.indexed, "current": work.unchanged, "skipped": work.skipped}
         counts |= {"failed": work.failed, "removed": work.removed}
         summary = dotted(palette, *(f"{n:,}\u00a0{name}" for name, n in counts.items() if n))

@@ -9,7 +9,7 @@ from omnitui.screens.drawing import bar, rounded
 from omnitui.screens.palette import Palette
 
 MIN_BAR_CELLS = 4
-_LABEL = len("understood ")
+LABEL = len("understood ")
 
 
 def is_under_way(status: Status) -> bool:
@@ -51,14 +51,17 @@ def stacked_bar(status: Status, palette: Palette, width: int) -> Text:
     )
 
 
-def stage_bars(status: Status, palette: Palette, width: int) -> list[Text]:
-    """The shares come from the coverage, since files that fail or are skipped stay named."""
+def stage_bars(status: Status, palette: Palette, width: int, margin: int) -> list[Text]:
+    """The shares come from the coverage, since files that fail or are skipped stay named.
+
+    The counts take at least `margin` cells, so that the bars end where those below them do.
+    """
     stages, coverage = status.stages, status.coverage
-    digits = len(f"{stages.named:,}")
+    digits = max(margin, len(f"{stages.named:,}"))
 
     def line(name: str, count: int, share: float, style: Style) -> Text:
-        gauge = bar(palette, share, max(0, width - _LABEL - digits - 1), style)
-        return Text.assemble((f"{name:{_LABEL}}", palette.muted), gauge, f" {count:>{digits},}")
+        gauge = bar(palette, share, max(0, width - LABEL - digits - 1), style)
+        return Text.assemble((f"{name:{LABEL}}", palette.muted), gauge, f" {count:>{digits},}")
 
     return [
         line("named", stages.named, 1, palette.muted),
