@@ -111,7 +111,7 @@ def _ten_copies(bench: Bench, tree: Tree) -> Figures:
         [(query, str(top / "0" / Path(path).relative_to(tree.folder))) for query, path in each]
         for each in (tree.probes.names, tree.probes.words)
     )
-    copies = Tree(top, 10 * tree.named, 10 * tree.read, probes.Probes(*moved))
+    copies = Tree(top, 10 * tree.named, 10 * tree.read, probes.Probes(*moved), copies=10)
     one, ten = [], []
     for _ in range(1 if bench.quick else _TENFOLD_ROUNDS):
         one.append(first_pass.watch(bench, tree, memory=True))

@@ -20,6 +20,7 @@ from omnitui.service.blocking import BlockingRemote
 
 _PROOF_SECONDS = 10
 """The kernels that search words may still be loading when the last word is stored."""
+_HITS = 20
 _SOCKET_POLL_SECONDS = 0.002
 
 
@@ -31,6 +32,8 @@ class Tree:
     named: int
     read: int
     probes: Probes
+    copies: int = 1
+    """Of each file. They all rank alike."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,7 @@ def watch(bench: Bench, tree: Tree, *, memory: bool = False) -> Moments:
     """On a new index. The process is stopped once its words are found."""
     with tempfile.TemporaryDirectory(dir=bench.scratch) as home:
         settings = bench.settings.changed({"home": home})
+        limit = _HITS * tree.copies
         started, all_read = time.perf_counter(), threading.Event()
         with (
             _indexing(tree.folder, environment(settings), Path(home, "errors")) as process,
@@ -58,10 +62,10 @@ def watch(bench: Bench, tree: Tree, *, memory: bool = False) -> Moments:
                     _pause(process)
                 with closing(owner):
                     _wait_for_stage(owner, "named", tree.named, started)
-                    names = _prove(owner, tree.probes.names, by_words=False) - started
+                    names = _prove(owner, tree.probes.names, limit, by_words=False) - started
                     _wait_for_stage(owner, "read", tree.read, started)
                     all_read.set()
-                    words = _prove(owner, tree.probes.words, by_words=True) - started
+                    words = _prove(owner, tree.probes.words, limit, by_words=True) - started
             finally:
                 all_read.set()
     return Moments(names, words, peak.result() if peak else 0)
@@ -102,13 +106,13 @@ def _wait_for_stage(owner: BlockingRemote, stage: str, files: int, started: floa
         time.sleep(max(0.01, (time.perf_counter() - started) / 100))
 
 
-def _prove(owner: BlockingRemote, probes: list[Probe], *, by_words: bool) -> float:
+def _prove(owner: BlockingRemote, probes: list[Probe], limit: int, *, by_words: bool) -> float:
     """The time at which the last of them was found."""
     deadline = time.perf_counter() + _PROOF_SECONDS
     for query, path in probes:
         while not any(
             hit["path"] == path and (hit["marks"] or not by_words)
-            for hit in owner.call("search", query=query, limit=60, literal=True)["hits"]
+            for hit in owner.call("search", query=query, limit=limit, literal=True)["hits"]
         ):
             if time.perf_counter() > deadline:
                 raise OmniError(f"{query!r} does not find {path}, though the status says it must.")
