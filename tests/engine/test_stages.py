@@ -181,6 +181,18 @@ async def test_a_search_waits_for_no_compile_and_no_model(
             loaded.set()
 
 
+async def test_a_model_that_is_indexing_answers_the_first_search(engine, folder, monkeypatch):
+    await engine.index()
+    write(folder, {"new.txt": "Call the plumber."})
+    monkeypatch.setattr("omnitui.kernels.compiling.has_begun", lambda: False)
+    reached, proceed = stall(monkeypatch, UnderstandStage, "file")
+    indexing = asyncio.create_task(engine.index())
+    await reached.wait()
+    assert await best(engine, "railway journey") == "japan.txt"
+    proceed.set()
+    await indexing
+
+
 async def test_a_short_command_does_not_download_the_model_for_a_search(
     engine, settings, monkeypatch, tmp_path
 ):

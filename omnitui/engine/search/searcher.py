@@ -162,7 +162,7 @@ class Searcher:
             return None, ""
         if patient and not await self._embedder.is_at_hand():
             return None, f"{_BY_WORDS} the model is not downloaded. `omnitui index` gets it."
-        if not (patient or warmup.has_meaning):
+        if not (patient or await warmup.has_meaning()):
             if isinstance(warmup.error, ModelMismatch):
                 raise warmup.error
             cause = f"cannot be used. {warmup.error}" if warmup.error else "is still loading."

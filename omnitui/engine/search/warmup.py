@@ -5,6 +5,8 @@ import logging
 from dataclasses import dataclass
 from typing import Literal
 
+from omnitui.engine.encoder.towers import TEXT
+from omnitui.engine.gate import Priority
 from omnitui.engine.inference.guard import ModelGuard
 from omnitui.engine.inference.runner import ModelRunner
 from omnitui.engine.store.snapshot import Snapshot
@@ -31,7 +33,7 @@ class Warmup:
 
     def __post_init__(self) -> None:
         self.loading: Literal["", "words", "meaning"] = ""
-        self.has_meaning = False
+        self._has_meaning = False
         self.error: Exception | None = None
         """Why the model did not load."""
         self._task: asyncio.Task[None] | None = None
@@ -43,10 +45,13 @@ class Warmup:
             self._task = asyncio.create_task(self._load())
 
     async def has_words(self) -> bool:
-        """It waits while the kernels come from their cache, but not while they are compiled."""
-        while self.loading == "words" and self._task and not compiling.has_begun():
-            await asyncio.wait([self._task], timeout=_LOOK_SECONDS)
+        await self._wait_for_cache("words")
         return self.loading != "words"
+
+    async def has_meaning(self) -> bool:
+        if self._is_model_loaded():  # as by the indexer
+            await self._wait_for_cache("words", "meaning")
+        return self._has_meaning
 
     async def finished(self) -> None:
         self.start()
@@ -57,6 +62,15 @@ class Warmup:
         await cancel_all([self._task] if self._task else [])
         self._move_on("")
 
+    def _is_model_loaded(self) -> bool:
+        encoder = self._runner.encoder
+        return encoder is not None and TEXT in encoder.towers.sizes()
+
+    async def _wait_for_cache(self, *steps: str) -> None:
+        """It waits while kernels come from their cache, but not while they are compiled."""
+        while self.loading in steps and self._task and not compiling.has_begun():
+            await asyncio.wait([self._task], timeout=_LOOK_SECONDS)
+
     async def _load(self) -> None:
         try:
             await self._store.read(self._search_words)
@@ -65,9 +79,10 @@ class Warmup:
                 await self._all_read.wait()
             encoder = await self._guard.encoder()
             inputs = await self._runner.tokenize(["ready"], "query")
-            await self._runner.gate.run("index", "loading", lambda: encoder.embed_tokens(inputs))
+            priority: Priority = "query" if self._is_model_loaded() else "index"
+            await self._runner.gate.run(priority, "loading", lambda: encoder.embed_tokens(inputs))
             await self._store.warm()
-            self.has_meaning = True
+            self._has_meaning = True
         except Exception as error:
             log.info("Loading for searches failed", exc_info=error)
             self.error = error
