@@ -12,12 +12,13 @@ import pytest
 from omnitui import Engine
 from omnitui.bench import samples
 from omnitui.engine.encoder.lite.family import LiteEncoder
+from omnitui.engine.extract import reading
 from omnitui.engine.index import understand_stage
 from omnitui.engine.index.read_stage import ReadStage
 from omnitui.engine.index.understand_stage import UnderstandStage
 from omnitui.engine.inference import loader
 from omnitui.engine.inference.loader import ModelLoader
-from omnitui.errors import ModelBroken
+from omnitui.errors import ModelBroken, Unsupported
 from tests.engine.helpers import best, raising, reason, until, write
 from tests.engine.test_closing import stall
 from tests.engine.test_healing import BROKEN_PDF, tried_at
@@ -159,3 +160,31 @@ async def test_an_edited_scan_keeps_none_of_its_old_text(engine, folder, monkeyp
     proceed.set()
     await indexing
     assert (await engine.read(path)).text == text
+
+
+async def test_a_file_that_is_filled_just_after_it_was_found_empty_is_read(
+    engine, folder, monkeypatch
+):
+    def format_of(path):
+        try:
+            return real(path)
+        except Unsupported:
+            write(folder, {"new.txt": "Call the plumber."})
+            raise
+
+    real = reading.format_of
+    monkeypatch.setattr(reading, "format_of", format_of)
+    write(folder, {"new.txt": ""})
+    await engine.index()
+    assert await best(engine, "plumber") == "new.txt"
+
+
+async def test_a_rescan_sees_an_edit_to_a_file_that_is_being_read(engine, folder, monkeypatch):
+    reached, proceed = stall(monkeypatch, engine._runtime.store, "edit")
+    indexing = asyncio.create_task(engine.index())
+    await reached.wait()
+    write(folder, {"car.txt": "Call the plumber."})
+    await engine._runtime.components.indexer.sweep()
+    proceed.set()
+    await indexing
+    assert (await engine.read(str(folder / "car.txt"))).text == "Call the plumber."

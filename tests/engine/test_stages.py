@@ -217,6 +217,7 @@ async def test_screenshots_and_new_files_go_first_and_data_sets_last(engine, fol
 
 async def test_what_is_saved_or_searched_for_jumps_the_queue(settings, folder, order, monkeypatch):
     write(folder, {f"{name}/{name}{n}.txt": f"{name} {n}" for name in "ab" for n in range(3)})
+    write(folder, {"datasets/saved.txt": ""})
     for path in folder.glob("[abt]*/*"):
         os.utime(path, (9, 9))
     reached, proceed = stall(monkeypatch, UnderstandStage, "file")
@@ -224,10 +225,12 @@ async def test_what_is_saved_or_searched_for_jumps_the_queue(settings, folder, o
         await engine.add_root(str(folder))
         await reached.wait()
         assert await best(engine, "in:b b1.txt") == "b1.txt"
-        write(folder, {"datasets/saved.txt": ""})
-        await stages_are(engine, 10, 9, 0)
-        write(folder, {"datasets/saved.txt": "Just saved."})
-        await stages_are(engine, 10, 10, 0)
+        queue = engine._runtime.components.scheduler.unencoded
+        for attempt in range(60):  # The watcher may not be listening yet.
+            write(folder, {"datasets/saved.txt": f"Saved {attempt}."})
+            await asyncio.sleep(0.7)
+            if queue.has_urgent:
+                break
         proceed.set()
         await stages_are(engine, 10, 10, 10)
     assert order[1:3] == ["saved.txt", "b1.txt"] and set(order[3:5]) == {"b0.txt", "b2.txt"}

@@ -80,20 +80,30 @@ class Ingest:
     async def digest(self, path: str) -> bytes:
         return await self.in_thread(disk.digest, path, self.stop)
 
-    async def attempt(self, record: FileRecord, work: Awaitable[Ingested]) -> Ingested:
-        """Raises only what must stop the whole pass, such as a full disk."""
+    async def attempt(
+        self,
+        record: FileRecord,
+        stamp: disk.Stamp | None,
+        work: Callable[[disk.Stamp], Awaitable[Ingested]],
+    ) -> Ingested:
+        """Raises only what must stop the whole pass, such as a full disk.
+
+        A `stamp` that is not known is taken first: a fault is that of the version that was tried.
+        """
         try:
-            return await work
+            stamp = stamp or await self.in_thread(disk.stamp_of, record.path)
+            return await work(stamp)
         except (EngineGone, ModelBroken, StorageFailed):
             raise
         except (FileNotFoundError, NotADirectoryError):
             return Ingested(gone=True)
         except Exception as error:  # noqa: BLE001 - one bad file never stops a pass
-            stamp = await self.in_thread(disk.stamp_or_none, record.path)
-            if not (stamp or isinstance(error, OSError)):
+            now = await self.in_thread(disk.stamp_or_none, record.path)
+            if not (now or isinstance(error, OSError)):
                 return Ingested(gone=True)  # Its drive went, and took the reader.
             outcome = await self._record_failure(record, stamp, error)
-            return Ingested(outcome, lacks_model=isinstance(error, ModelUnavailable), stamp=stamp)
+            changed, lacks_model = bool(now and stamp != now), isinstance(error, ModelUnavailable)
+            return Ingested(outcome, changed, lacks_model=lacks_model, stamp=stamp)
 
     def is_current(
         self, record: FileRecord, method: keys.IndexingMethod | None, *, retry: bool

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import dataclasses
+import functools
 import os
 from collections.abc import AsyncGenerator, Sequence
 from dataclasses import dataclass
@@ -42,7 +43,8 @@ class ReadStage:
             record = records.get(job.path)
             if record is None or (job.why == "new" and record.pending != "read"):
                 return Ingested()
-            return await self._ingest.attempt(record, self._file(job, record, whole, stats))
+            work = functools.partial(self._file, job, record, whole, stats)
+            return await self._ingest.attempt(record, whole.stamp if whole else None, work)
 
         tasks = [asyncio.ensure_future(one(*each)) for each in zip(jobs, small, strict=True)]
         try:
@@ -59,10 +61,14 @@ class ReadStage:
         return None
 
     async def _file(
-        self, job: IndexJob, previous: FileRecord, whole: SmallFile | None, stats: EncodingStats
+        self,
+        job: IndexJob,
+        previous: FileRecord,
+        whole: SmallFile | None,
+        stats: EncodingStats,
+        stamp: disk.Stamp,
     ) -> Ingested:
         work, path = self._ingest, job.path
-        stamp = whole.stamp if whole else await work.in_thread(disk.stamp_of, path)
         found = whole.format if whole else await work.in_thread(reading.format_of, path)
         same_stamp, retry = has_stamp(previous, stamp), job.why == "retry"
         if same_stamp and job.why == "settings" and previous.digest:

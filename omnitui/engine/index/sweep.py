@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+import time
 from collections import Counter
 from collections.abc import AsyncGenerator, AsyncIterator, Iterator, Mapping, Set
 from concurrent.futures import Executor
@@ -25,6 +26,8 @@ _Known = tuple[int, int, str]
 """Size, time, and the state or the queue, as stored."""
 _Stored = Mapping[str, _Known]
 
+_ADVANCE_SECONDS = 1.0
+"""Names go to the word index no more often: small segments would only be merged again."""
 _QUEUES = ("read", "understand")
 _REHASH_UP_TO = 8_000_000
 """Two saves within one tick of the clock can leave size and time alike."""
@@ -79,6 +82,7 @@ class Sweep:
         self._unreadable: dict[str, str] = {}
         self._new: dict[str, list[NewFile]] = {}
         self._naming: asyncio.Task[None] | None = None
+        self._next_advance = time.monotonic() + _ADVANCE_SECONDS
 
     async def jobs(self, pool: Executor) -> AsyncGenerator[IndexJob, None]:
         """The stored files that need reading again. New ones go to the catalogue's own queue.
@@ -130,6 +134,9 @@ class Sweep:
                 await self._naming
             # Beside the crawl of the next folders: each spends much of its time outside Python.
             self._naming, self._new = asyncio.create_task(self._store.name(self._new)), {}
+        if self._naming and time.monotonic() > self._next_advance:
+            self._next_advance = time.monotonic() + _ADVANCE_SECONDS
+            self._store.words.advance_soon()
 
     def _compare_folder(
         self, listing: FolderListing, stored: _Stored, *, named: bool
@@ -175,11 +182,11 @@ class Sweep:
         self, path: str, known: _Known, size: int, mtime_ns: int, *, named: bool
     ) -> Why | None:
         stored_size, stored_mtime_ns, state = known
-        if state == "read":
-            return "changed" if named else None
         stamp = size, storable_time(mtime_ns)
         if stamp not in ((stored_size, stored_mtime_ns), self._retries.stamps.get(path)):
             return "changed"
+        if state == "read":
+            return "new" if named else None
         if state == "waiting" and self._retries.is_postponed(path):
             return None
         if state == "waiting" or (path in self.retry and state != "understand"):

@@ -5,6 +5,7 @@ import contextlib
 import dataclasses
 from collections.abc import AsyncIterator, Iterable
 from dataclasses import dataclass
+from functools import partial
 
 from omnitui.engine.encoder.base import Encoder, Vectors
 from omnitui.engine.extract import limits, reading
@@ -48,9 +49,13 @@ class UnderstandStage:
         builder = ChunkBuilder(self._runner, encoder, stats, cache=self._cache, first=first)
         chunks = part.chunks if part else None
         if is_text_key(record.content_key):
-            return await self._ingest.attempt(record, self._text(record, chunks, builder))
+            return await self._ingest.attempt(
+                record,
+                disk.Stamp(record.size, record.mtime_ns),
+                lambda _: self._text(record, chunks, builder),
+            )
         builder.previous = _vectors(chunks or ())
-        return await self._ingest.attempt(record, self._media(record, builder))
+        return await self._ingest.attempt(record, None, partial(self._media, record, builder))
 
     async def _text(
         self, record: FileRecord, start: tuple[ChunkRecord, ...] | None, builder: ChunkBuilder
@@ -92,10 +97,11 @@ class UnderstandStage:
             await work.commits.write(FileEdit(done, new))
         return Ingested("indexed")
 
-    async def _media(self, record: FileRecord, builder: ChunkBuilder) -> Ingested:
+    async def _media(
+        self, record: FileRecord, builder: ChunkBuilder, stamp: disk.Stamp
+    ) -> Ingested:
         """From the file, since pictures and sound are not stored."""
         work, path, info = self._ingest, record.path, builder.encoder.info
-        stamp = await work.in_thread(disk.stamp_of, path)
         if not ingest.has_stamp(record, stamp):
             record = dataclasses.replace(ingest.restamped(record, path, stamp), content_key=b"")
         found = await work.in_thread(reading.format_of, path)

@@ -72,9 +72,8 @@ class Store(StoreReader):
         await self.words.clear()
 
     async def name(self, folders: Mapping[str, Sequence[NewFile]]) -> None:
-        """Add new files, by folder, to the queue to be read."""
+        """Add new files, by folder, to the queue to be read. `words` must be told to follow."""
         await self._write(lambda: self._writer.name(folders))
-        self.words.advance_soon()
 
     async def put(self, files: Sequence[StoredFile]) -> None:
         """Add or replace all of these, whole, or, raising `StorageFailed`, none.
