@@ -50,6 +50,7 @@ async def test_edits_atomic_saves_renames_and_deletions_are_followed(live, folde
     write(folder, {".bread.md.swp": "glaciers carve valleys"})
     os.replace(folder / ".bread.md.swp", folder / "bread.md")
     await finds(live, "glaciers", "bread.md")
+    await holds(live, folder, NOTES)  # Words are found before the encoder has seen them.
     encoded = (await live.status()).work.chunks_encoded
     os.rename(folder / "trips", folder / "travel")
     (folder / "car.txt").unlink()

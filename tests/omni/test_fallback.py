@@ -134,7 +134,10 @@ sys.exit(main(sys.argv[1:]))
 async def test_the_app_offers_lite_on_one_key_and_carries_on(auto, folder, model):
     async with running(replace(auto, model=model), [folder], size=(80, 24)) as user:
         await user.type("baking")
-        await user.sees("Press ctrl+t to switch to lite", "omni-nano failed · ctrl+t uses lite")
+        await user.sees("omni-nano failed · ctrl+t uses lite", "bread.md")
+        await user.type(" ext:xyz")
+        await user.sees("Press ctrl+t to switch to lite")
+        await user.press(*["backspace"] * len(" ext:xyz"))
         assert "self-check" in user.screen and not user.app.status.files
         await user.press("ctrl+t")
         await user.indexed(len(NOTES))
