@@ -35,11 +35,12 @@ class EngineApi(Protocol):
         literal: bool = False,
         group_duplicates: bool = False,
         snippet_chars: int = 220,
+        fast: bool = False,
     ) -> Results:
         """The best files for `query`, or those most like the file `like`.
 
         With neither text nor `like`, the newest files that pass the filters. `literal` treats
-        qualifiers as text. `filters` hold as well as the qualifiers.
+        qualifiers as text. `filters` hold as well as the qualifiers. `fast` skips reranking.
         """
 
     async def passages(

@@ -117,6 +117,7 @@ class Engine(EngineApi):
         literal: bool = False,
         group_duplicates: bool = False,
         snippet_chars: int = 220,
+        fast: bool = False,
     ) -> Results:
         parts = await self._runtime.ready()
         parts.guard.require_same_model()
@@ -133,6 +134,7 @@ class Engine(EngineApi):
                 literal=literal,
                 group_duplicates=group_duplicates,
                 snippet_chars=snippet_chars,
+                fast=fast,
                 patient=self._is_patient(parts),
             )
         if query or like:

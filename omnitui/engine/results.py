@@ -28,6 +28,10 @@ class Filters:
     modified_after: float | None = None
     modified_before: float | None = None
     min_score: float = 0.0
+    has: tuple[str, ...] = ()
+    """Words or phrases, every one of which its text must hold."""
+    lacks: tuple[str, ...] = ()
+    """Words or phrases, none of which its text may hold."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class Hit:
     """Paths grouped under this one."""
     duplicate_kind: Literal["", "exact", "near"] = ""
     weak: bool = False
-    """Far enough below the best hits to be folded away."""
+    """Probably not what was asked for."""
     note: str = ""
     """Why the file is indexed only in part, or only by name."""
 
@@ -79,6 +83,16 @@ class Coverage:
 
 
 @dataclass(frozen=True)
+class Hint:
+    """Words of a query that tell the kind or the date of a file. Files that fit are lifted."""
+
+    words: str
+    """As typed, such as "from last month"."""
+    qualifiers: str
+    """What would filter by the same, such as `date:2026-11`."""
+
+
+@dataclass(frozen=True)
 class Results:
     query: str
     hits: tuple[Hit, ...]
@@ -90,6 +104,11 @@ class Results:
     """What a person should know of this answer, such as that some files are not yet understood."""
     coverage: Coverage = Coverage()
     """Of this answer: meaning is 0 if it could not wait for the model."""
+    hints: tuple[Hint, ...] = ()
+    spellings: tuple[tuple[str, str], ...] = ()
+    """Each word that looked misspelt, with the spelling that was searched for as well."""
+    can_rerank: bool = False
+    """Of a `fast` answer: whether the same search without `fast` may give a better one."""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from omnitui.engine.search import names, similar
-from omnitui.engine.search.filtering import listed
 from omnitui.engine.search.fusion import (
     WORD_WEIGHT,
     Candidates,
@@ -14,6 +13,7 @@ from omnitui.engine.search.fusion import (
     estimated_cosines,
 )
 from omnitui.engine.search.lexical import QueryTerms
+from omnitui.engine.search.listing import listed
 from omnitui.engine.search.request import Match, Request
 from omnitui.engine.store.filters import Mask, among
 from omnitui.engine.store.snapshot import Snapshot

@@ -1,6 +1,5 @@
 """Which files a search may return: its qualifiers and its caller's filters, together."""
 
-import json
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +8,6 @@ import numpy as np
 
 from omnitui.engine.paths import casefolded
 from omnitui.engine.results import Filters
-from omnitui.engine.search.request import Request
 from omnitui.engine.store.filters import Mask
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words import WordIndex
@@ -71,17 +69,3 @@ def _called(snapshot: Snapshot, name: str) -> list[str]:
             depth = plain.count("/", 0, at + 1) + len(wanted)
             found.append("/".join(directory.split("/")[:depth]))
     return found
-
-
-def listed(snapshot: Snapshot, request: Request, mask: Mask, depth: int) -> list[int]:
-    """Files that failed or were skipped are listed only when asked for by name or extension."""
-    if not any(each.filename or each.extensions for each in (request.typed, request.given)):
-        mask = Mask(snapshot.table, mask.files & snapshot.with_content())
-    if request.sort != "name":
-        return [int(file) for file in snapshot.newest(depth, mask)]
-    rows = snapshot.db.execute(
-        """SELECT id FROM files WHERE id IN (SELECT value FROM json_each(?))
-        ORDER BY CAST(name AS TEXT) COLLATE NOCASE, id LIMIT ?""",
-        (json.dumps(mask.file_ids().tolist()), depth),
-    )
-    return [file for (file,) in rows]

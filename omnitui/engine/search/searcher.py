@@ -61,6 +61,7 @@ class Searcher:
         literal: bool = False,
         group_duplicates: bool = False,
         snippet_chars: int = 220,
+        fast: bool = False,
         patient: bool = True,
     ) -> Results:
         started = time.perf_counter()

@@ -9,8 +9,9 @@ import time
 import numpy as np
 
 from omnitui.engine.results import Hit
-from omnitui.engine.search.filtering import listed, mask_of
+from omnitui.engine.search.filtering import mask_of
 from omnitui.engine.search.hits import hit_of, ordered
+from omnitui.engine.search.listing import listed
 from omnitui.engine.search.request import Match, Request, Snippet
 from omnitui.engine.store.catalogue import StoredPassage
 from omnitui.engine.store.snapshot import Snapshot
