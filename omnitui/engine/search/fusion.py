@@ -26,20 +26,8 @@ _LENGTH_PENALTY = 0.03
 _MAX_PENALISED_CHUNKS = 20
 """Further chunks add little chance, and a manual must not lose to every note."""
 _RANK_OFFSET = 5
-_NAME_WEIGHT = {
-    Closeness.BEGINNINGS: 0.6,
-    Closeness.WORDS: 1.01,
-    Closeness.STEM: 2.5,
-    Closeness.NAME: 5.0,
-}
-_NAME_SCORE = {
-    Closeness.BEGINNINGS: 0.35,
-    Closeness.WORDS: 0.5,
-    Closeness.STEM: 0.7,
-    Closeness.NAME: 1.0,
-}
 _TOP_NAMES = 5
-"""So many name matches get at least `_NAME_SCORE`. The rest only take turns with content."""
+"""So many name matches get at least their `least_score`. The rest only take turns with content."""
 
 
 class ChunkSignals(NamedTuple):
@@ -167,10 +155,10 @@ def _with_names(matches: list[Match], named: list[tuple[int, Closeness]]) -> lis
     reciprocal = {match.file: 1 / (_RANK_OFFSET + rank) for rank, match in enumerate(matches)}
     by_file = {match.file: match for match in matches}
     for rank, (file, closeness) in enumerate(named):
-        reciprocal[file] = reciprocal.get(file, 0) + _NAME_WEIGHT[closeness] / (_RANK_OFFSET + rank)
+        reciprocal[file] = reciprocal.get(file, 0) + closeness.weight / (_RANK_OFFSET + rank)
         match = by_file.get(file, Match(file, file, 0.0))
         top = rank < _TOP_NAMES or closeness == Closeness.NAME
-        least = _NAME_SCORE[closeness] * (1 if top else _TOP_NAMES / (rank + 1))
+        least = closeness.least_score * (1 if top else _TOP_NAMES / (rank + 1))
         by_file[file] = Match(file, match.chunk, max(match.score, least), named=True)
     fused = [by_file[file] for file in sorted(reciprocal, key=lambda file: -reciprocal[file])]
     passed = 0.0

@@ -26,12 +26,33 @@ _PLURAL = re.compile(r"(?<=[a-z]{3})s\b")
 
 
 class Closeness(IntEnum):
-    BEGINNINGS = 0
-    """Some word of the query only begins a word of the name."""
-    WORDS = 1
-    STEM = 2
+    """How well a query names a file. A greater one is closer."""
+
+    SCATTERED = 0
+    """The query's letters come in the path in order, which may be chance."""
+    BEGINNINGS = 1
+    """Some word of the query only begins a word of the path."""
+    WORDS = 2
+    """Every word of the query is a word of the path."""
+    STEM = 3
     """The query is the whole name but for its extension."""
-    NAME = 3
+    NAME = 4
+    """The query is the whole name."""
+    PATH = 5
+    """The query is the whole path, or its end with at least one folder."""
+
+    @property
+    def weight(self) -> float:
+        """Of its reciprocal rank, where that of a match by content weighs 1."""
+        return _WEIGHTS[self]
+
+    @property
+    def least_score(self) -> float:
+        return _LEAST_SCORES[self]
+
+
+_WEIGHTS = dict(zip(Closeness, (0.2, 0.6, 1.01, 2.5, 5.0, 10.0), strict=True))
+_LEAST_SCORES = dict(zip(Closeness, (0.1, 0.35, 0.5, 0.7, 1.0, 1.0), strict=True))
 
 
 def containing(words: str, segments: Sequence[Segment]) -> Ints:
