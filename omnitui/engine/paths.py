@@ -1,6 +1,7 @@
 """Paths as the index knows them: absolute, with no link and no `..` in them."""
 
 import os
+import re
 import sys
 import unicodedata
 from collections.abc import Iterator
@@ -8,6 +9,8 @@ from collections.abc import Iterator
 from omnitui.errors import BadInput
 
 _MAC_PATH_BYTES = 1024
+_ACCENTS = re.compile("[\u0300-\u036f]")
+_NUMBER = re.compile("0*([0-9]+)")
 
 
 def canonical(path: str | os.PathLike[str]) -> str:
@@ -46,6 +49,13 @@ def is_bundle(name: str) -> bool:
 def extension(path: str) -> str:
     _, dot, suffix = path.rpartition("/")[2].rpartition(".")
     return suffix.lower() if dot else ""
+
+
+def natural_key(name: str) -> str:
+    """Sorts names as a person does: `é` beside `e`, and `2` before `10`."""
+    if not name.isascii():
+        name = _ACCENTS.sub("", unicodedata.normalize("NFKD", name))
+    return _NUMBER.sub(lambda number: f"0{chr(len(number[1]))}{number[1]}", name.casefold())
 
 
 def _spelled_on_disk(path: str) -> str:

@@ -5,6 +5,9 @@ from typing import Literal, get_args
 
 Kind = Literal["text", "scan", "image", "audio", "video"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
+FileType = Literal[Kind, "pdf", "code", "sheet", "slides", "mail", "screenshot"]
+"""A kind, or one of the finer types that a file's name tells."""
+FILE_TYPES: tuple[FileType, ...] = get_args(FileType)
 Sort = Literal["relevance", "name", "date"]
 Span = tuple[int, int]
 """Start and end of a stretch of text, in characters."""
@@ -32,6 +35,8 @@ class Filters:
     """Words or phrases, every one of which its text must hold."""
     lacks: tuple[str, ...] = ()
     """Words or phrases, none of which its text may hold."""
+    types: tuple[FileType, ...] = ()
+    exclude_types: tuple[FileType, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -89,7 +94,7 @@ class Hint:
     words: str
     """As typed, such as "from last month"."""
     qualifiers: str
-    """What would filter by the same, such as `date:2026-11`."""
+    """What would filter by the same, such as `after:2026-11-01`."""
 
 
 @dataclass(frozen=True)

@@ -23,11 +23,12 @@ _MOVING = {
     "shift+arrows": "On the map, pan",
 }
 _EXAMPLES = {
-    "type": "image,video",
+    "type": "image,pdf",
     "ext": "pdf",
     "in": "~/code",
     "tag": "beach",
     "filename": "report",
+    "has": '"net 30"',
     "date": "2026-03",
     "after": "2w",
     "before": "2025-01-31",
@@ -62,7 +63,7 @@ class _HelpPane(Reader):
             for title, group in keys.GROUPS.items()
         }
         qualifiers = {f"{key}:{_EXAMPLES.get(key, '')}": about for key, about in KEYS.items()}
-        qualifiers["-ext:log"] = "A minus excludes a type, ext, in or tag"
+        qualifiers["-ext:log"] = "A minus excludes a type, ext, in, tag or has"
         tables = {"Navigation": _MOVING, **groups, "In the box": qualifiers}
         palette = self.palette
         return [

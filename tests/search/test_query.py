@@ -40,6 +40,12 @@ def test_what_only_resembles_a_qualifier_is_text(box):
         ("-type:scan type:docs", {"kinds": ("text",)}),
         ("-type:text", {"kinds": ("image", "audio", "video")}),
         ("type:image -type:image", {"kinds": ()}),
+        ("type:PDFs", {"types": ("pdf",)}),
+        ("type:email,photo type:deck", {"types": ("image", "slides", "mail")}),
+        ("type:pdf -type:scan", {"types": ("pdf",), "kinds": ("text", "image", "audio", "video")}),
+        ("type:image -type:screenshots", {"kinds": ("image",), "exclude_types": ("screenshot",)}),
+        ("-type:code,spreadsheet", {"exclude_types": ("code", "sheet")}),
+        ('has:C++ has:"net  30" -has:a,b', {"has": ("C++", "net 30"), "lacks": ("a,b",)}),
         ("ext:md extension:.PDF", {"extensions": ("pdf",)}),
         ("ext:*.py,tar.gz", {"extensions": ("py", "tar.gz")}),
         ("-ext:log -ext:tmp", {"exclude_extensions": ("log", "tmp")}),
@@ -67,7 +73,31 @@ def test_what_only_resembles_a_qualifier_is_text(box):
     ],
 )
 def test_qualifiers_become_filters(box, expected):
-    assert parse(f"red  car {box}", now=NOW) == query.Query("red car", Filters(**expected))
+    assert parse(f"red  car {box}", now=NOW) == query.Query(
+        "red car", Filters(**expected), finished=True
+    )
+
+
+@pytest.mark.parametrize(
+    ("box", "text", "keys"),
+    [
+        ("rm -rf --force -has", "rm -rf --force -has", []),
+        ('"content type:html here" ext:md', '"content type:html here"', ["ext"]),
+        ('("see in:box"), "a has:b"', '("see in:box"), "a has:b"', []),
+        ('"still open ext:md', '"still open', ["ext"]),
+        ('"still open in:"a b"', '"still open', ["in"]),
+        ('5" nail ext:md 3" screw', '5" nail 3" screw', ["ext"]),
+        ('has:"a b" ext:md "c d"', '"c d"', ["has", "ext"]),
+    ],
+)
+def test_a_closed_phrase_is_text(box, text, keys):
+    assert parse(box).text == text
+    assert [each.key for each in query.qualifiers(box)] == keys
+
+
+def test_the_last_word_is_finished_once_anything_follows_it():
+    assert all(parse(box).finished for box in ("tax ", "tax ext:md", "ext:md tax\t"))
+    assert not any(parse(box).finished for box in ("tax", "ext:md tax", "ext:md ", " ", ""))
 
 
 def test_the_last_sort_wins():
@@ -77,7 +107,8 @@ def test_the_last_sort_wins():
 @pytest.mark.parametrize(
     ("bad", "said"),
     [
-        ("type:pdf", "not a kind"),
+        ("type:docx", "not a kind"),
+        ("has:--", "no word"),
         ("type:,", "empty"),
         ('in:""', "empty"),
         ("after:2026-13-01", "not a date"),
@@ -102,6 +133,7 @@ def test_the_qualifier_under_the_cursor():
     assert query.qualifier_at("cat -Kind:", 10) == query.Qualifier("type", "", True, (4, 10), 10)
     assert query.qualifier_at('in:"My No x', 9).value == "My No"
     assert query.qualifier_at("ext:md cat", 10) is None
+    assert query.qualifier_at('"a ext:md b"', 8) is None
 
 
 def test_setting_a_qualifier_replaces_its_aliases_and_keeps_exclusions():

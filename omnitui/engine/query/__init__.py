@@ -8,7 +8,8 @@ import time
 from dataclasses import dataclass, replace
 
 from omnitui.engine.query import values
-from omnitui.engine.results import KINDS, Filters, Kind, Sort, Span
+from omnitui.engine.query.phrases import AFTER_PHRASE, PHRASE
+from omnitui.engine.results import FILE_TYPES, KINDS, FileType, Filters, Sort, Span
 from omnitui.errors import BadQuery
 
 KEYS: dict[str, str] = {
@@ -17,6 +18,7 @@ KEYS: dict[str, str] = {
     "in": "Folder, and all below it",
     "tag": "Tag of a picture or video",
     "filename": "Words in the name",
+    "has": "Word or phrase in the text",
     "date": "Modified within a period",
     "after": "Modified on or after",
     "before": "Modified before",
@@ -25,7 +27,7 @@ KEYS: dict[str, str] = {
 }
 """Each qualifier, with a line of help."""
 VALUES: dict[str, tuple[str, ...]] = {
-    "type": KINDS,
+    "type": FILE_TYPES,
     "date": ("today", "week", "month", "year", "any"),
     "after": ("yesterday", "week", "month", "year"),
     "before": ("today", "week", "month", "year"),
@@ -33,7 +35,7 @@ VALUES: dict[str, tuple[str, ...]] = {
     "sort": ("relevance", "name", "date"),
 }
 """What to offer for the keys whose values do not come from the index."""
-NEGATABLE = ("type", "ext", "in", "tag")
+NEGATABLE = ("type", "ext", "in", "tag", "has")
 
 _ALIASES = {key: key for key in KEYS} | {
     "kind": "type",
@@ -48,8 +50,8 @@ _ALIASES = {key: key for key in KEYS} | {
     "relevance": "score",
     "min": "score",
 }
-_QUALIFIER = re.compile(
-    rf"""(?<!\S)(?P<minus>-?)(?P<key>(?ai:{"|".join(_ALIASES)})):
+_PHRASE_OR_QUALIFIER = re.compile(
+    rf"""{PHRASE}|(?<!\S)(?P<minus>-?)(?P<key>(?ai:{"|".join(_ALIASES)})):
     (?:"(?P<quoted>(?:[^"\\]|\\.?)*)(?:"|\Z)|(?P<bare>\S+))""",
     re.VERBOSE | re.DOTALL,
 )
@@ -81,6 +83,8 @@ class Query:
     text: str
     filters: Filters
     sort: Sort | None = None
+    finished: bool = False
+    """Whether a space or a qualifier follows the last word of the text."""
 
 
 def parse(box: str, *, now: float | None = None) -> Query:
@@ -106,13 +110,18 @@ def qualifiers(box: str) -> list[Qualifier]:
             span=match.span(),
             value_start=match.end("key") + 1,
         )
-        for match in _QUALIFIER.finditer(box)
+        for match in _PHRASE_OR_QUALIFIER.finditer(box)
+        if match["key"]
     ]
 
 
 def qualifier_at(box: str, cursor: int) -> Qualifier | None:
     """The qualifier being typed, read as far as the cursor. Its value may still be empty."""
     typed = box[:cursor]
+    if any(
+        m.start() < cursor < m.end() for m in _PHRASE_OR_QUALIFIER.finditer(box) if not m["key"]
+    ):
+        return None
     found = qualifiers(typed)
     if found and found[-1].span[1] == len(typed):
         return found[-1]
@@ -124,14 +133,16 @@ def qualifier_at(box: str, cursor: int) -> Qualifier | None:
 
 def text_of(box: str) -> str:
     """The words that are not qualifiers."""
-    return " ".join(_QUALIFIER.sub(" ", box).split())
+    return " ".join(_without_qualifiers(box).split())
 
 
 def quote(value: str) -> str:
     """`value` as it must be typed after a colon."""
     if re.fullmatch(r'[^\s"]+', value):
         return value
-    return '"' + re.sub(r'(["\\])', r"\\\1", value) + '"'
+    escaped = re.sub(r'(["\\])', r"\\\1", value) + '"'
+    # The opening quote must not look like the end of a phrase that was left open before it.
+    return ('"\\' if re.match(AFTER_PHRASE, escaped) else '"') + escaped
 
 
 def with_qualifier(box: str, key: str, value: str | None) -> str:
@@ -154,15 +165,33 @@ def with_qualifier(box: str, key: str, value: str | None) -> str:
     return " ".join(filter(None, pieces))
 
 
+def of_types(filters: Filters, wanted: set[FileType], unwanted: set[FileType]) -> Filters:
+    """`filters` with those types. What `kinds` can say, it says."""
+    finer = set(FILE_TYPES) - set(KINDS)
+    allowed = (wanted if wanted and not wanted & finer else set(KINDS)) - unwanted
+    is_narrowed = (wanted and not wanted & finer) or unwanted - finer
+    return replace(
+        filters,
+        kinds=tuple(kind for kind in KINDS if kind in allowed) if is_narrowed else None,
+        types=tuple(each for each in FILE_TYPES if each in wanted) if wanted & finer else (),
+        exclude_types=tuple(each for each in FILE_TYPES if each in unwanted & finer),
+    )
+
+
+def _without_qualifiers(box: str) -> str:
+    return _PHRASE_OR_QUALIFIER.sub(lambda match: " " if match["key"] else match[0], box)
+
+
 def _read(box: str, now: float) -> tuple[Query, list[Problem]]:
-    query = Query(text_of(box), Filters())
+    text = text_of(box)
+    query = Query(text, Filters(), finished=bool(text) and _without_qualifiers(box)[-1].isspace())
     found: list[Problem] = []
-    named: dict[bool, set[Kind]] = {False: set(), True: set()}
+    named: dict[bool, set[FileType]] = {False: set(), True: set()}
     for each in qualifiers(box):
         try:
             _check_form(each)
             if each.key == "type":
-                named[each.negated] |= values.kinds(each.value)
+                named[each.negated] |= values.types(each.value)
             elif each.key == "sort":
                 query = replace(query, sort=values.sort(each.value))
             else:
@@ -170,11 +199,7 @@ def _read(box: str, now: float) -> tuple[Query, list[Problem]]:
         except BadQuery as error:
             typed = box[each.span[0] : each.span[1]]
             found.append(Problem(each.span, f"{typed}: {error.message}", error.mend))
-    if named[False] or named[True]:
-        wanted = (named[False] or set(KINDS)) - named[True]
-        kinds = tuple(kind for kind in KINDS if kind in wanted)
-        query = replace(query, filters=replace(query.filters, kinds=kinds))
-    return query, found
+    return replace(query, filters=of_types(query.filters, named[False], named[True])), found
 
 
 def _check_form(qualifier: Qualifier) -> None:
@@ -187,7 +212,7 @@ def _check_form(qualifier: Qualifier) -> None:
 
 
 def _narrowed(filters: Filters, qualifier: Qualifier, now: float) -> Filters:
-    """The last value of a key wins, but exclusions add up."""
+    """The last value of a key wins, but exclusions and `has` add up."""
     value = qualifier.value
     match qualifier.key, qualifier.negated:
         case "ext", False:
@@ -204,6 +229,10 @@ def _narrowed(filters: Filters, qualifier: Qualifier, now: float) -> Filters:
             return replace(filters, tags=values.tags(value))
         case "tag", True:
             return replace(filters, exclude_tags=filters.exclude_tags + values.tags(value))
+        case "has", False:
+            return replace(filters, has=(*filters.has, values.phrase(value)))
+        case "has", True:
+            return replace(filters, lacks=(*filters.lacks, values.phrase(value)))
         case "filename", _:
             return replace(filters, filename=values.name_words(value))
         case "date", _:

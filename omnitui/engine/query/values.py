@@ -5,15 +5,22 @@ import re
 import unicodedata
 from datetime import datetime, timedelta
 
-from omnitui.engine.results import KINDS, Kind, Sort
+from omnitui.engine.results import FILE_TYPES, FileType, Sort
 from omnitui.errors import BadQuery
 
-_KIND_WORDS: dict[tuple[Kind, ...], str] = {
+_TYPE_WORDS: dict[tuple[FileType, ...], str] = {
     ("text", "scan"): "text txt doc docs document documents",
     ("scan",): "scan scans scanned scanpdf scannedpdf scanned-pdf",
     ("image",): "image images img photo photos picture pictures",
     ("audio",): "audio sound sounds music song songs",
     ("video",): "video videos movie movies clip clips",
+    ("audio", "video"): "recording recordings",
+    ("pdf",): "pdf pdfs",
+    ("code",): "code source sources src script scripts program programs",
+    ("sheet",): "sheet sheets spreadsheet spreadsheets excel workbook workbooks",
+    ("slides",): "slides slide deck decks presentation presentations powerpoint keynote",
+    ("mail",): "mail mails email emails e-mail e-mails message messages",
+    ("screenshot",): "screenshot screenshots screencap screencaps screengrab screengrabs",
 }
 _SORT_WORDS: dict[Sort, str] = {
     "relevance": "relevance score best",
@@ -25,14 +32,14 @@ _AGES = {"day": "1d", "week": "1w", "month": "1m", "year": "1y"}
 _DAYS_BACK = {"today": 0, "yesterday": 1}
 
 
-def kinds(value: str) -> set[Kind]:
-    found: set[Kind] = set()
+def types(value: str) -> set[FileType]:
+    found: set[FileType] = set()
     for word in _listed(value):
-        meant = next((k for k, words in _KIND_WORDS.items() if word in words.split()), None)
+        meant = next((k for k, words in _TYPE_WORDS.items() if word in words.split()), None)
         if meant is None:
             raise BadQuery(
                 f"{word!r} is not a kind of file.",
-                f"Use {', '.join(KINDS)}; or ext: for an extension.",
+                f"Use {', '.join(FILE_TYPES)}; or ext: for an extension.",
             )
         found.update(meant)
     return found
@@ -66,9 +73,17 @@ def folder(value: str) -> str:
 
 
 def name_words(value: str) -> str:
-    if not any(char.isalnum() or unicodedata.category(char) == "So" for char in value):
+    if not _has_word(value):
         raise BadQuery(f"{value!r} holds no word.", "Names are matched by letters and digits.")
     return value
+
+
+def phrase(value: str) -> str:
+    """A word or several, in NFC as the indexed text is."""
+    if not _has_word(value):
+        raise BadQuery(f"{value!r} holds no word.", "Text is matched by letters and digits.")
+    whole = " ".join(value.replace("\0", " ").split())
+    return unicodedata.normalize("NFC", whole.encode(errors="replace").decode())
 
 
 def score(value: str) -> float:
@@ -111,6 +126,10 @@ def _calendar(word: str, now: float) -> tuple[datetime, datetime | None]:
     start = datetime.fromisoformat(word.upper())
     has_time = len(word) > len("2026-01-31")
     return start, None if has_time else start + timedelta(days=1)
+
+
+def _has_word(value: str) -> bool:
+    return any(char.isalnum() or unicodedata.category(char) == "So" for char in value)
 
 
 def _listed(value: str) -> tuple[str, ...]:

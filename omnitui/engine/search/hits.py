@@ -1,9 +1,8 @@
 """A file's record and its match as a `Hit`, and the orders that hits can take."""
 
 import os
-import re
-import unicodedata
 
+from omnitui.engine.paths import natural_key
 from omnitui.engine.results import Hit, Sort
 from omnitui.engine.search.request import Match, Snippet
 from omnitui.engine.store.records import FileRecord
@@ -34,12 +33,10 @@ def ordered(hits: list[Hit], sort: Sort) -> list[Hit]:
     if sort == "date":
         hits.sort(key=lambda hit: -hit.modified)
     elif sort == "name":
-        hits.sort(key=lambda hit: _name_order(hit.path))
+        hits.sort(key=lambda hit: name_order(hit.path))
     return hits
 
 
-def _name_order(path: str) -> tuple[str, str]:
-    """As a person sorts: `é` beside `e`, and `2` before `10`."""
-    name = unicodedata.normalize("NFKD", os.path.basename(path)).casefold()
-    name = re.sub("[\u0300-\u036f]", "", name)
-    return re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), name), path
+def name_order(path: str) -> tuple[str, str]:
+    """The key of `sort:name`. Namesakes are in the order of their paths."""
+    return natural_key(os.path.basename(path)), path

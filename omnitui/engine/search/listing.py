@@ -1,8 +1,10 @@
 """Files in order of date or name, for a search that has qualifiers and no text."""
 
-import json
+import os
 
+from omnitui.engine.search.hits import name_order
 from omnitui.engine.search.request import Request
+from omnitui.engine.store.database import json_list
 from omnitui.engine.store.filters import Mask
 from omnitui.engine.store.snapshot import Snapshot
 
@@ -14,8 +16,9 @@ def listed(snapshot: Snapshot, request: Request, mask: Mask, depth: int) -> list
     if request.sort != "name":
         return [int(file) for file in snapshot.newest(depth, mask)]
     rows = snapshot.db.execute(
-        """SELECT id FROM files WHERE id IN (SELECT value FROM json_each(?))
-        ORDER BY CAST(name AS TEXT) COLLATE NOCASE, id LIMIT ?""",
-        (json.dumps(mask.file_ids().tolist()), depth),
+        """SELECT files.id, path, name FROM files JOIN directories ON directories.id = directory
+        WHERE files.id IN (SELECT value FROM json_each(?))""",
+        (json_list(snapshot.early_by_name(depth, mask)),),
     )
-    return [file for (file,) in rows]
+    keyed = sorted((name_order(os.fsdecode(folder + name)), file) for file, folder, name in rows)
+    return [file for _, file in keyed[:depth]]

@@ -1,5 +1,6 @@
 """Filters, turned into a mask of files and rows before anything is selected."""
 
+import json
 import os
 import re
 import sqlite3
@@ -11,9 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from omnitui.engine import filetypes
 from omnitui.engine.results import KINDS, Filters
 from omnitui.engine.store import paths
 from omnitui.engine.store.database import Ids, integer_columns, integers, json_list
+from omnitui.engine.store.name_columns import NameColumns
 from omnitui.engine.store.table import PAGE, RowTable, extended
 
 _KIND_CODE = " ".join(f"WHEN '{kind}' THEN {code}" for code, kind in enumerate(KINDS))
@@ -24,7 +27,7 @@ _COLUMNS = {
     "chunk_count > 0 OR pending != ''": np.bool_,
     "mtime_ns": np.float64,
 }
-"""The SQL and the type of each field of `FileColumns`. The time stays last."""
+"""The SQL and the type of each array of `FileColumns`. The time stays last."""
 
 
 class Mask:
@@ -68,6 +71,7 @@ class FileColumns(NamedTuple):
     with_content: NDArray[np.bool_]
     """It has some in the index, or is in a queue."""
     mtimes: NDArray[np.float64]
+    names: NameColumns
 
 
 class FilterColumns:
@@ -75,18 +79,19 @@ class FilterColumns:
 
     def __init__(self) -> None:
         self._columns: list[NDArray[Any]] = [np.empty(0, each) for each in _COLUMNS.values()]
+        self.names = NameColumns()
         self._mutations = 0
         self._lock = threading.Lock()
 
     @property
     def nbytes(self) -> int:
-        return sum(column.nbytes for column in self._columns)
+        return sum(column.nbytes for column in self._columns) + self.names.nbytes
 
     def facts(self, db: sqlite3.Connection, table: RowTable) -> FileColumns:
         with self._lock:
             if table.mutations > self._mutations:
                 self._catch_up(db, table)
-            return FileColumns(*(column[: len(table.ids)] for column in self._columns))
+            return FileColumns._make([*(c[: len(table.ids)] for c in self._columns), self.names])
 
     def _catch_up(self, db: sqlite3.Connection, table: RowTable) -> None:
         known = len(self._columns[0])
@@ -132,6 +137,7 @@ def passing(
         (_in_folders, filters.folders, filters.exclude_folders),
         (_with_extensions, filters.extensions, filters.exclude_extensions),
         (_with_tags, filters.tags, filters.exclude_tags),
+        (_of_types, filters.types, filters.exclude_types),
     ):
         if wanted:
             allowed &= test(db, table, facts, wanted)
@@ -180,6 +186,26 @@ def _with_extensions(
             ids = [file for file, name in named if paths.folded(os.fsdecode(name)).endswith(end)]
             matches = among(table, ids)
         found |= matches
+    return found
+
+
+def _of_types(
+    db: sqlite3.Connection, table: RowTable, facts: FileColumns, types: Iterable[str]
+) -> NDArray[np.bool_]:
+    def with_extensions(extensions: Iterable[str]) -> NDArray[np.bool_]:
+        query = "SELECT id FROM extensions WHERE name IN (SELECT value FROM json_each(?))"
+        return _one_of(facts.extensions, integers(db, query, (json.dumps([*extensions]),)))
+
+    found = _one_of(facts.kinds, [code for code, kind in enumerate(KINDS) if kind in types])
+    for name, extensions in filetypes.EXTENSIONS.items():
+        if name in types:
+            found |= with_extensions(extensions)
+    if "code" in types:  # Such as a Makefile.
+        bare = np.flatnonzero(table.live & with_extensions([""]))
+        found[facts.names.code(db, table, bare)] = True
+    if "screenshot" in types:
+        pictures = np.flatnonzero(table.live & (facts.kinds == KINDS.index("image")))
+        found[facts.names.screenshots(db, table, pictures)] = True
     return found
 
 

@@ -143,6 +143,10 @@ class Snapshot:
             at, times = at[recent], times[recent]
         return self.table.ids[at[np.argsort(-times, kind="stable")[:k]]]
 
+    def early_by_name(self, k: int, mask: Mask) -> NDArray[np.int64]:
+        """The ids of a few files, in no order, among which are the first `k` by name."""
+        return self.table.ids[self._columns.names.earliest(self.db, self.table, mask.heads(), k)]
+
     def with_content(self) -> NDArray[np.bool_]:
         """By position: whether a file has chunks, or is in a queue to get them."""
         return self._columns.facts(self.db, self.table).with_content

@@ -10,8 +10,8 @@ from pydantic import Field, WithJsonSchema
 
 from omnitui.engine.api import EngineApi
 from omnitui.engine.paths import within
-from omnitui.engine.query import parse, qualifiers, quote, values
-from omnitui.engine.results import KINDS, Filters, Hit, Sort
+from omnitui.engine.query import Qualifier, of_types, parse, qualifiers, quote, values
+from omnitui.engine.results import Filters, Hit, Sort
 from omnitui.errors import BadInput, BadQuery
 from omnitui.service.operations.access import OUTSIDE, Located, locate
 from omnitui.service.operations.arguments import Arguments, Paths, Words
@@ -108,13 +108,12 @@ async def search_inline(engine: EngineApi, args: SearchInline) -> dict[str, Any]
 
 
 async def _filters(engine: EngineApi, args: Search) -> Filters:
-    kinds = _each(values.kinds, "kinds", args.kinds)
+    types = _each(values.types, "kinds", args.kinds)
     after = _timestamp("modified_after", args.modified_after)
     before = _timestamp("modified_before", args.modified_before)
     if after is not None and before is not None and after >= before:
         raise BadInput("The range of dates ends before it starts.")
-    return Filters(
-        kinds=tuple(kind for kind in KINDS if kind in kinds) or None,
+    filters = Filters(
         folders=await _folders(engine, args.folder + args.folders),
         exclude_folders=tuple(each.path for each in await locate(engine, args.exclude_folders)),
         extensions=_each(values.extensions, "ext", args.ext),
@@ -126,6 +125,7 @@ async def _filters(engine: EngineApi, args: Search) -> Filters:
         modified_before=before,
         min_score=args.min_score,
     )
+    return of_types(filters, set(types), set())
 
 
 async def _folders(engine: EngineApi, given: list[str]) -> tuple[str, ...]:
@@ -156,9 +156,9 @@ async def _is_searchable(engine: EngineApi, folder: Located) -> bool:
 async def _checked(engine: EngineApi, query: str) -> str:
     """With each path after `in:` checked here, since the engine would ask the disk about it."""
     parse(query)  # refuses a value that cannot be read
-    typed = [each for each in qualifiers(query) if each.key == "in"]
-    in_force = [each for each in typed if not each.negated][-1:]
-    typed = [each for each in typed if os.path.isabs(values.folder(each.value))]
+    in_force = [each for each in qualifiers(query) if each.key == "in" and not each.negated][-1:]
+    typed = _paths_typed(query)
+    allowed = set()
     located = await locate(engine, [values.folder(each.value) for each in typed])
     for each, folder in reversed(list(zip(typed, located, strict=True))):
         checked = ""
@@ -166,11 +166,20 @@ async def _checked(engine: EngineApi, query: str) -> str:
             checked = f"in:{quote(*await _folders(engine, [folder.given]))}"
         elif each.negated and await _is_searchable(engine, folder):
             checked = f"-in:{quote(folder.path)}"
+        allowed.add(checked)
         start, end = each.span
         # Text that touches a closing quote is no qualifier, and must not become one here.
         gap = ' ""' if query[end : end + 1].strip() else " "
         query = f"{query[:start]}{checked}{gap}{query[end:]}"
+    # A quote that went with a qualifier may have been all that kept another one inside a phrase.
+    if any(query[slice(*each.span)] not in allowed for each in _paths_typed(query)):
+        raise BadInput("The quotes in the query do not pair up.", "Close each phrase.")
     return query
+
+
+def _paths_typed(query: str) -> list[Qualifier]:
+    folders = [each for each in qualifiers(query) if each.key == "in"]
+    return [each for each in folders if os.path.isabs(values.folder(each.value))]
 
 
 def _timestamp(field: str, value: str | float) -> float | None:
