@@ -59,6 +59,7 @@ class Settings:
     hold_for: tuple[str, ...] = _setting(
         ("low_power", "heat"), "When background indexing waits", "low_power", "heat", "battery"
     )
+    rerank: bool = _setting(True, "Reorder the first results of an English query, under lite")
 
     @classmethod
     def load(cls, **flags: object) -> "Settings":

@@ -229,6 +229,8 @@ class Engine(EngineApi):
         parts = await self._runtime.ready(to_write=True)
         started, gate = time.perf_counter(), parts.gate
         admin.forget_failures(parts)
+        if parts.roots:
+            parts.reranker.files.start_download(at_once=True)
         with parts.indexer.in_foreground():
             try:
                 if rebuild:
@@ -246,6 +248,7 @@ class Engine(EngineApi):
             encoder_seconds=gate.index_seconds - held,
         )
         self._runtime.resume()
+        await parts.reranker.files.downloaded()
         if self._runtime.supervisor and parts.roots:
             await parts.warmup.finished()  # so that the next search is by meaning
         while not self._runtime.supervisor and await parts.store.maintain():

@@ -8,6 +8,7 @@ from functools import partial
 
 from omnitui.engine import budget
 from omnitui.engine.encoder.base import Encoder
+from omnitui.engine.encoder.towers import Towers
 from omnitui.engine.extract.extractor import Extractor
 from omnitui.engine.gate import Gate
 from omnitui.engine.store.store import Store
@@ -19,6 +20,8 @@ _RESUME_BELOW = 0.82
 _IDLE_TOWER_SECONDS = 60.0
 _IDLE_WORKER_SECONDS = 20.0
 _CROWDED_TOWER_SECONDS = 5.0
+_IDLE_RERANKER_SECONDS = 600.0
+"""It is small, and a search waits while it loads."""
 _INDEX_STEP = 32 * budget.MB
 """The cap is divided again each time the resident index grows or shrinks by this much."""
 
@@ -31,6 +34,8 @@ class Governor:
         self.shedding = False
         self.own_bytes = self.worker_bytes = 0
         """As last measured."""
+        self.search_towers = Towers(usage.return_freed_memory)
+        """The reranker. Among the encoder's towers, it would wait while one of those loads."""
         self._store = store
         self._extractor = extractor
         self._gate = gate
@@ -44,6 +49,10 @@ class Governor:
     @property
     def cache_limit(self) -> int:
         return 0 if self.shedding else self.shares.reuse_cache
+
+    @property
+    def search_bytes(self) -> int:
+        return sum(self.search_towers.sizes().values())
 
     async def apply(self, cap: int, encoder: Encoder | None) -> None:
         """Raises `CapTooSmall`, and then changes nothing."""
@@ -63,6 +72,9 @@ class Governor:
         await self._extractor.release_idle(1.0 if self.shedding else _IDLE_WORKER_SECONDS)
         if self.shedding:
             await in_daemon_thread(usage.return_freed_memory)
+        seconds = 0.0 if self.shedding else _IDLE_RERANKER_SECONDS
+        if self.search_towers.has_idle(seconds):
+            self._gate.submit("query", "memory", partial(self.search_towers.release_idle, seconds))
         if encoder:
             seconds = _CROWDED_TOWER_SECONDS if self.shedding else _IDLE_TOWER_SECONDS
             if encoder.towers.has_idle(seconds) and (not self._release or self._release.done()):
@@ -97,8 +109,9 @@ class Governor:
         encoder.set_shares(dataclasses.replace(self.shares, mlx_cache=cache))
 
     def _resident_index(self) -> int:
+        """With the reranker, which like the index is there for searches."""
         stored = self._store.memory()
-        return stored.rows + stored.scan + self._backlog_bytes
+        return stored.rows + stored.scan + self._backlog_bytes + self.search_bytes
 
 
 def _release(encoder: Encoder, seconds: float) -> None:

@@ -32,7 +32,7 @@ _SECTIONS = {
         "shaping",
         "hold_for",
     ),
-    "Model": ("model", "model_dir", "text_model", "whisper", "backend"),
+    "Model": ("model", "model_dir", "text_model", "rerank", "whisper", "backend"),
     "App": ("theme", "graphics", "history", "history_days"),
     "Service": ("http", "port", "lan", "remote_roots"),
 }

@@ -17,6 +17,9 @@ TEXTS = [
     "東京の天気は晴れです。Привет, мир! 🙂",
     "Bees keep the brood warm by shivering, and cool the hive by fanning their wings. " * 20,
 ]
+RECORDED_LOGITS = Path(__file__).with_name("recorded_logits.json")
+QUERIES = ["when is the deposit paid back?", "how bees control temperature", "parse_size"]
+PASSAGES = [*TEXTS[:-1], TEXTS[-1][:900]]
 
 WIDTH, INNER, LAYERS, POSITIONS = 32, 48, 2, 160
 TINY = {

@@ -6,12 +6,14 @@ from pathlib import Path
 from omnitui.commands.diagnosis import Finding, guarded
 from omnitui.engine import budget
 from omnitui.engine.encoder import hub
-from omnitui.engine.encoder.base import Encoder
+from omnitui.engine.encoder.base import ANSWERS, Encoder
 from omnitui.engine.encoder.checkpoint import Checkpoint
 from omnitui.engine.encoder.choose import model_name
 from omnitui.engine.encoder.families import family_of, open_encoder
+from omnitui.engine.encoder.lite.cross_encoder import MS_MARCO, CrossEncoder, shipped_ops
 from omnitui.engine.store.reader import EncoderId
 from omnitui.engine.system import usage
+from omnitui.kernels.ops import Backend
 from omnitui.printable import short_path, size_text
 from omnitui.settings import Settings
 
@@ -49,6 +51,8 @@ def examine(settings: Settings, recorded: EncoderId | None) -> Iterator[Finding]
         yield from guarded("model", part, _self_check(encoder, part))
     for part, repo in family.media_repos(settings).items():
         yield from guarded("model", part, _media_model(part, repo))
+    if name == "lite":
+        yield from guarded("model", "reranker", _reranker(settings, info.backend))
 
 
 def _memory(settings: Settings, encoder: Encoder) -> Iterator[Finding]:
@@ -72,6 +76,19 @@ def _media_model(part: str, repo: hub.Repo) -> Iterator[Finding]:
         yield _damage(part, damaged[0])
     else:
         yield Finding("model", part, "note", f"{repo.name} downloads when a file first needs it.")
+
+
+def _reranker(settings: Settings, backend: Backend) -> Iterator[Finding]:
+    if not settings.rerank:
+        yield Finding("model", "reranker", "ok", "is turned off")
+    elif folder := hub.cached(MS_MARCO):
+        CrossEncoder(shipped_ops(backend, lambda: None), folder).check(ANSWERS)
+        yield Finding("model", "reranker", "ok", f"{MS_MARCO.name} puts answers first")
+    elif damaged := hub.damaged(MS_MARCO):
+        yield _damage("reranker", damaged[0])
+    else:
+        detail = f"{MS_MARCO.name} is not downloaded yet, so searches are not reranked."
+        yield Finding("model", "reranker", "note", detail, "`omnitui index` downloads it.")
 
 
 def _damage(part: str, file: Path) -> Finding:

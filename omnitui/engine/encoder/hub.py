@@ -41,6 +41,14 @@ PINS = {
         "1110a243fdf4706b3f48f1d95db1a4f5529b4d41",
         "53aa51172d142c89d9012cce15ae4d6cc0ca6895895114379cacb4fab128d9db",
     ),
+    "sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2": Pin(
+        "e8f8c211226b894fcb81acc59f3b34ba3efd5f42",
+        "eaa086f0ffee582aeb45b36e34cdd1fe2d6de2bef61f8a559a1bbc9bd955917b",
+    ),
+    "cross-encoder/ms-marco-MiniLM-L6-v2": Pin(
+        "233902d25c440f23af6f7d6e94d2946bac0bee0a",
+        "821d1aa69520101d6e0737f78a042ae25b19e5cb9160701909d10434f4aeb0ae",
+    ),
     "google/vit-base-patch16-224": Pin(
         "3f49326eb077187dfe1c2a2bb15fbd74e6ab91e3",
         "1cea07110a4a47edc51420b2dda6f3b8b58e7256e8f44b4ea6aa9696162ccb5d",
@@ -69,6 +77,8 @@ class Repo:
     revision: str = _MAIN
     """A commit, and then no other will do. Under `main`, the one first used is kept to."""
     licence: str = ""
+    essential: bool = True
+    """Otherwise work goes on without it, and a fault of the network is not waited out."""
 
 
 def cached(repo: Repo) -> Path | None:
@@ -79,6 +89,11 @@ def cached(repo: Repo) -> Path | None:
         return None
     _mark_in_use(cache, folder.name)
     return None if _faulty(repo, cache, folder) else folder
+
+
+def is_present(repo: Repo) -> bool:
+    """Quicker than `cached`, as it does not ask whether the files are whole."""
+    return _present(repo, RepoCache(repo.name)) is not None
 
 
 def fetch(repo: Repo, on_download: OnDownload = lambda _: None) -> Path:
@@ -161,7 +176,7 @@ def _mark_in_use(cache: RepoCache, commit: str) -> None:
 def _download(repo: Repo, cache: RepoCache, commit: str, on_download: OnDownload) -> Path:
     from omnitui.engine.encoder.hub_client import HubClient
 
-    client = HubClient(repo.name)
+    client = HubClient(repo.name, retries=repo.essential)
     remotes = _listing(repo, cache, client, commit)
     folder = cache.snapshot(remotes[0].commit)
     try:

@@ -47,9 +47,10 @@ class RemoteFile:
 class HubClient:
     """For one download from one repository. Every fault of the network leaves as an `OmniError`."""
 
-    def __init__(self, repo: str) -> None:
+    def __init__(self, repo: str, *, retries: bool = True) -> None:
         constants.HF_HUB_DISABLE_TELEMETRY = True
         self._repo = repo
+        self._retries = retries
         self._answered = False
         self._token_refused = False
         try:
@@ -144,7 +145,7 @@ class HubClient:
                 if response is not None and response.status_code in _DENIED and self._token:
                     self._drop_token()
                     continue
-                if not _is_transient(error) or time.monotonic() < _outage_until:
+                if not (self._retries and _is_transient(error)) or time.monotonic() < _outage_until:
                     raise self._explain(error) from None
                 pauses = _PAUSES if self._answered else _PAUSES[:_PAUSES_UNANSWERED]
                 if failures >= len(pauses) or _asked_pause(response) > _MAX_PAUSE:

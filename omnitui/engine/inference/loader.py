@@ -45,6 +45,7 @@ class ModelLoader:
         self.download: Download | None = None
         self.failure: OmniError | None = None
         """Why the last try at opening failed."""
+        self.has_opened = asyncio.Event()
         self.backend = backend
         self.notices: list[str] = []
         """They say what it fell back on."""
@@ -72,6 +73,7 @@ class ModelLoader:
             self.failure = error
             raise
         self.failure = None
+        self.has_opened.set()
         self._revision.bump()
         return encoder
 
@@ -79,7 +81,27 @@ class ModelLoader:
         return bool(await in_daemon_thread(lambda: family_of(self.name).on_disk(self._settings)))
 
     async def fetch(self, encoder: Encoder, kind: type[Media]) -> None:
-        await self._downloading(lambda report: encoder.fetch(kind, report))
+        await self.downloading(lambda report: encoder.fetch(kind, report))
+
+    async def downloading(self, work: Callable[[OnDownload], T]) -> T:
+        """What `work` reports is shown until it returns, so also between two of its files."""
+        key = object()
+
+        def record(download: Download) -> None:
+            if key in self._downloads:  # the thread outlives a caller that is cancelled
+                self._downloads[key] = download
+                self._show()
+
+        def report(download: Download) -> None:
+            self._gate.require_open()  # ends the download when the engine closes
+            self._loop.call_soon_threadsafe(record, download)
+
+        self._downloads[key] = None
+        try:
+            return await in_daemon_thread(lambda: work(report))
+        finally:
+            del self._downloads[key]
+            self._show()
 
     async def _open_or_fall_back(self) -> Encoder:
         try:
@@ -121,7 +143,7 @@ class ModelLoader:
             return open_encoder(settings, name, self._gate.offer, report)
 
         try:
-            encoder = await self._downloading(fetch_and_open)
+            encoder = await self.downloading(fetch_and_open)
             await self._governor.apply(self._governor.shares.cap, encoder)
             if try_out:
                 await self._gate.run("index", "loading", lambda: _try_out(encoder))
@@ -134,26 +156,6 @@ class ModelLoader:
                 "Run `omnitui doctor`, or choose another --model or --backend.",
             ) from None
         return encoder
-
-    async def _downloading(self, work: Callable[[OnDownload], T]) -> T:
-        """What `work` reports is shown until it returns, so also between two of its files."""
-        key = object()
-
-        def record(download: Download) -> None:
-            if key in self._downloads:  # the thread outlives a caller that is cancelled
-                self._downloads[key] = download
-                self._show()
-
-        def report(download: Download) -> None:
-            self._gate.require_open()  # ends the download when the engine closes
-            self._loop.call_soon_threadsafe(record, download)
-
-        self._downloads[key] = None
-        try:
-            return await in_daemon_thread(lambda: work(report))
-        finally:
-            del self._downloads[key]
-            self._show()
 
     def _show(self) -> None:
         downloads = [each for each in self._downloads.values() if each]

@@ -19,6 +19,8 @@ from omnitui.engine.index.understand_stage import UnderstandStage
 from omnitui.engine.inference.embedder import Embedder
 from omnitui.engine.inference.guard import ModelGuard
 from omnitui.engine.inference.loader import ModelLoader
+from omnitui.engine.inference.reranker import Reranker
+from omnitui.engine.inference.reranker_files import RerankerFiles
 from omnitui.engine.inference.reuse import VectorCache
 from omnitui.engine.inference.runner import ModelRunner
 from omnitui.engine.search.searcher import Searcher
@@ -62,6 +64,7 @@ class Components:
         self.guard = guard = ModelGuard(store, runner)
         self.cache = VectorCache(store, runner, governor)
         self.embedder = Embedder(runner, guard, extractor)
+        self.reranker = Reranker(RerankerFiles(settings, self.loader), self.loader, gate, governor)
         all_read = asyncio.Event()
         self.warmup = Warmup(store, runner, guard, revision, all_read)
         self.searcher = Searcher(store, self.embedder, self.warmup)
@@ -80,4 +83,5 @@ class Components:
             steps.push_async_callback(self.runner.close)
             steps.push_async_callback(self.extractor.close)
             steps.push_async_callback(self.indexer.close)
+            steps.push_async_callback(self.reranker.close)
             steps.push_async_callback(self.warmup.close)

@@ -132,7 +132,7 @@ class Monitor:
             memory=_memory(parts),
             owner_pid=os.getpid(),
             revision=revision,
-            mutations=store.mutations,
+            mutations=store.mutations + parts.reranker.files.arrivals,
             hold=indexer.power_hold.reason if indexer.held else "",
             hold_overridden=indexer.power_hold.overridden,
             fallback=parts.loader.fallback if error else "",
@@ -182,8 +182,9 @@ def _memory(parts: Components) -> Memory:
     governor, encoder, stored = parts.governor, parts.runner.encoder, parts.store.memory()
     shares, scheduler = governor.shares, parts.scheduler
     weights = sum(encoder.towers.sizes().values()) if encoder else 0
+    reranker = governor.search_bytes
     allocators = [
-        Allocator("weights", weights, shares.weights),
+        Allocator("weights", weights + reranker, shares.weights + reranker),
         Allocator("workers", governor.worker_bytes, shares.decode + shares.workers * budget.WORKER),
         Allocator("staged", scheduler.unencoded.staged + scheduler.unread.size, shares.staged),
         Allocator("scan", stored.scan + stored.rows, shares.scan),

@@ -93,6 +93,7 @@ class Supervisor:
             targets = None if first else self._changes.take()
             if self._roots:
                 self._parts.warmup.start()
+                self._parts.reranker.files.start_download()
             await self.check_power()
             if self.error:
                 targets = None  # what was queued when it failed is lost
@@ -121,6 +122,8 @@ class Supervisor:
                 elif due := self._indexer.retries.take_due():
                     self.rescan_paths(due)
                 self._retry_model()
+                if self._roots:
+                    self._parts.reranker.files.start_download()
                 await self._refine_tags()
                 if self.error or maintained == self._store.mutations:
                     continue

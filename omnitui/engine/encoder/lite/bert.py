@@ -1,5 +1,6 @@
 """Lite's text tower: BERT, and the variants that differ only in names and positions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -102,25 +103,40 @@ class _BertLayer:
 
 
 class Bert:
-    def __init__(self, ops: Ops, shape: BertShape) -> None:
+    """Token types are folded into the positions: type t at position p is t * `longest` + p."""
+
+    def __init__(
+        self,
+        ops: Ops,
+        shape: BertShape,
+        *,
+        token_types: int = 1,
+        between_layers: Callable[[], None] = lambda: None,
+    ) -> None:
         self._ops, self._shape = ops, shape
         checkpoint, prefix = shape.checkpoint, shape.prefix
         read_table = checkpoint.read if ops.precision == "fp32" else checkpoint.bf16
         self._words = ops.table(read_table(prefix + _WORDS))
         positions = checkpoint.read(prefix + _POSITIONS)[shape.first_position :]
-        if prefix + _TYPES in checkpoint:  # every token is of the first type
-            positions += checkpoint.read(prefix + _TYPES, (None, shape.width))[0]
+        if prefix + _TYPES in checkpoint or token_types > 1:
+            types = checkpoint.read(prefix + _TYPES, (None, shape.width))
+            positions = np.concatenate([positions + types[each] for each in range(token_types)])
         self._positions = ops.table(positions)
         self._embedding_norm = self._norm(prefix + "embeddings.LayerNorm")
         self._distance_bias = None
         if shape.kind == "mpnet":
             buckets = checkpoint.read(prefix + _DISTANCES, (32, shape.heads))
             self._distance_bias = ops.array(_by_distance(buckets, shape.longest))
-        self._layers = [self._layer(shape.modules(layer)) for layer in range(shape.layers)]
+        self._layers: list[_BertLayer] = []
+        for layer in range(shape.layers):
+            between_layers()
+            self._layers.append(self._layer(shape.modules(layer)))
         self.compiled = ops.compile(self.forward)
 
-    def forward(self, layout: Layout, ids: Tensor, positions: Tensor) -> Tensor:
-        """A row for each token."""
+    def forward(
+        self, layout: Layout, ids: Tensor, positions: Tensor, *, only_first: bool = False
+    ) -> Tensor:
+        """A row for each token, or only for each sequence's first, which saves most of a layer."""
         ops = self._ops
         x = ops.take(self._words, ids) + ops.take(self._positions, positions)
         x = ops.layer_norm(x, self._embedding_norm)
@@ -130,6 +146,8 @@ class Bert:
             mixed = ops.attention(
                 q, k, v, layout, self._shape.heads, distance_bias=self._distance_bias
             )
+            if only_first and layer is self._layers[-1]:
+                x, mixed = ops.take(x, layout.starts), ops.take(mixed, layout.starts)
             x = ops.layer_norm(ops.linear(mixed, layer.output, residual=x), layer.attention_norm)
             inner = ops.linear(x, layer.up, self._shape.activation)
             x = ops.layer_norm(ops.linear(inner, layer.down, residual=x), layer.output_norm)

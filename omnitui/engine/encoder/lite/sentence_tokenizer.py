@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from tokenizers import Tokenizer, models
 
 from omnitui.engine.encoder.base import Role, Tokens
 from omnitui.engine.encoder.lite.sentence_model import SentenceModel
+from omnitui.engine.encoder.lite.tokenizer_file import read_tokenizer
 from omnitui.errors import BadCheckpoint
 from omnitui.kernels.ops import Ints
 
@@ -38,18 +38,9 @@ class _Counts(dict[str, int]):
 
 class SentenceTokenizer:
     def __init__(self, model: SentenceModel, longest: int, table_rows: int) -> None:
-        path = model.folder / "tokenizer.json"
-        try:
-            editable = Tokenizer.from_file(str(path))
-            editable.padding = editable.truncation = None
-            self._compiled = editable.compile()
-        except Exception as error:  # noqa: BLE001 - the library raises nothing narrower
-            raise BadCheckpoint(f"Cannot read the tokenizer {path}: {error}.") from None
-        if self._compiled.get_vocab_size() > table_rows:
-            raise BadCheckpoint(f"The tokenizer {path} has more tokens than the model has rows.")
+        self._compiled, self._word_piece = read_tokenizer(model.folder, table_rows)
         self._model = model
         self._longest = longest
-        self._word_piece = isinstance(editable.model, models.WordPiece)
         self._counts = _Counts(self._count)
         prompts = model.prompts.values()
         self.window = longest - max(len(self._compiled.encode(each)) for each in prompts)
