@@ -4,7 +4,8 @@ The documents are dealt into two roots, and an engine with no model reads both: 
 `words_ndcg_at_10`. Then one root is paused and the other is understood: `half_ndcg_at_10`.
 `half_gain` is the difference. `words_only_share` is the share of the first ten hits that have no
 vectors, which is about a half if they are neither buried nor favoured. Each further set of queries
-in the folder, `queries-NAME.jsonl`, gives the same figures with `NAME_` before them.
+in the folder, `queries-NAME.jsonl`, gives the same figures with `NAME_` before them. No search is
+reranked.
 """
 
 import asyncio
@@ -14,18 +15,16 @@ from statistics import fmean
 
 from omnitui import Engine
 from omnitui.bench import no_model
-from omnitui.bench.beir import Collection
+from omnitui.bench.beir import Collection, query_sets, rankings
 from omnitui.bench.harness import Bench, Figures
 from omnitui.engine.status import Stage
-from omnitui.errors import OmniError
+from omnitui.errors import BadInput, OmniError
 
 
 def run(bench: Bench) -> Figures:
-    data = bench.need_data("a BEIR folder")
-    whole = Collection.load(data)
-    sets = {"": whole.reduced(10) if bench.quick else whole}
-    for path in () if bench.quick else sorted(data.glob("queries-*.jsonl")):
-        sets[f"{path.stem.removeprefix('queries-')}_"] = Collection.load(data, path.name)
+    sets = query_sets(bench.need_data("a BEIR folder"), 10 if bench.quick else None)
+    if any(isinstance(each, Path) for each in sets[""].documents.values()):
+        raise BadInput("This benchmark needs a set whose documents are in corpus.jsonl.")
     return asyncio.run(_measure(bench, sets))
 
 
@@ -43,12 +42,12 @@ async def _measure(bench: Bench, sets: dict[str, Collection]) -> Figures:
         await _require_stage(engine, understood, "understood")
         await _require_stage(engine, only_read, "read")
         for name, collection in sets.items():
-            found = await collection.first_ten(engine)
-            ndcg = collection.mean_ndcg([written[path] for path in paths] for paths in found)
+            answers = await collection.answers(engine, fast=True)
+            ndcg = collection.mean_ndcg(rankings(answers, written))
             figures[f"{name}half_ndcg_at_10"] = ndcg
             figures[f"{name}half_gain"] = ndcg - figures[f"{name}words_ndcg_at_10"]
             figures[f"{name}words_only_share"] = fmean(
-                Path(path).parent == only_read for paths in found for path in paths
+                Path(hit.path).parent == only_read for answer in answers for hit in answer.hits
             )
     return figures
 
