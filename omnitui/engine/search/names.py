@@ -1,141 +1,113 @@
-"""Finds files by their base names, whatever their state. Each word matches a word's beginning."""
+"""Finds files by their names and paths, whatever their state. docs/queries.md gives the rules."""
 
-import os
-import re
-import unicodedata
 from collections.abc import Sequence
-from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.engine.search.lexical import locate
+from omnitui.engine.paths import casefolded
+from omnitui.engine.search import base_names, exact_paths, fuzzy_paths
+from omnitui.engine.search.base_names import containing
+from omnitui.engine.search.closeness import Closeness
+from omnitui.engine.search.pasted import pasted_path
+from omnitui.engine.store.path_table import plain
 from omnitui.engine.store.snapshot import Snapshot
-from omnitui.engine.store.words.analysis import analyse
 from omnitui.engine.store.words.segment import Segment
-from omnitui.kernels.ops import Ints
-from omnitui.kernels.text.terms import JOINED, SPELLINGS, STOP
+from omnitui.kernels.paths import MAX_PATTERN, alignment, selection, tails
+from omnitui.kernels.paths.packing import pack, pattern_of
 
-_LONGEST_NAME = 255
-_MAX_CANDIDATES = 20_000
-"""Matches to choose among, newest first, so that `jpg` costs no more than a rare word."""
-_MAX_COMPARED = 60
-_FEW = 100
-_NAME_SHAPED = re.compile(r"\.[^\W_]{1,8}$|_|[^\W\d]-?\d|\d-?[^\W\d]|[a-z][A-Z]")
-_PLURAL = re.compile(r"(?<=[a-z]{3})s\b")
+__all__ = ["Closeness", "containing", "holds_word", "named", "warm"]
 
-
-class Closeness(IntEnum):
-    """How well a query names a file. A greater one is closer."""
-
-    SCATTERED = 0
-    """The query's letters come in the path in order, which may be chance."""
-    BEGINNINGS = 1
-    """Some word of the query only begins a word of the path."""
-    WORDS = 2
-    """Every word of the query is a word of the path."""
-    STEM = 3
-    """The query is the whole name but for its extension."""
-    NAME = 4
-    """The query is the whole name."""
-    PATH = 5
-    """The query is the whole path, or its end with at least one folder."""
-
-    @property
-    def weight(self) -> float:
-        """Of its reciprocal rank, where that of a match by content weighs 1."""
-        return _WEIGHTS[self]
-
-    @property
-    def least_score(self) -> float:
-        return _LEAST_SCORES[self]
-
-
-_WEIGHTS = dict(zip(Closeness, (0.2, 0.6, 1.01, 2.5, 5.0, 10.0), strict=True))
-_LEAST_SCORES = dict(zip(Closeness, (0.1, 0.35, 0.5, 0.7, 1.0, 1.0), strict=True))
-
-
-def containing(words: str, segments: Sequence[Segment]) -> Ints:
-    """The ids, dead ones too, of all files whose names hold every one of `words`."""
-    return _matches(unicodedata.normalize("NFC", words), segments, None)[0]
+Named = list[tuple[int, Closeness]]
 
 
 def named(
     text: str, snapshot: Snapshot, segments: Sequence[Segment], allowed: NDArray[np.bool_]
-) -> list[tuple[int, Closeness]]:
-    """Files that `text` names, closest first, provided that it looks like a name.
-
-    It does when it is shaped like one, is one or two uncommon words, or is most of a name.
-    """
-    shaped = bool(_NAME_SHAPED.search(text))
-    if "/" in text and (shaped or " " not in text):
-        text = text.rpartition("/")[2]
-    if len(text) > _LONGEST_NAME:
-        return []
-    ids, lengths = _matches(text, segments, _MAX_CANDIDATES)
-    positions = snapshot.table.positions(ids)
-    kept = positions >= 0
-    kept[kept] = allowed[positions[kept]]
-    ids, lengths = ids[kept], lengths[kept]
-    if not len(ids):
-        return []
-    common = len(ids) > max(_FEW, int(allowed.sum()) // 10)
-    records = snapshot.records(ids[np.argsort(lengths, kind="stable")[:_MAX_COMPARED]])
-    names = [unicodedata.normalize("NFC", os.path.basename(r.path)) for r in records.values()]
-    (asked, brief), *rest = _words([text, *names, *(os.path.splitext(n)[0] for n in names)])
-    found = []
-    for at, (file, record) in enumerate(records.items()):
-        name, stem = rest[at][0], rest[len(names) + at][0]
-        spelled = names[at].casefold() == text.casefold()
-        if (spelled or asked == name) and (shaped or name != stem):
-            closeness = Closeness.NAME
-        elif asked == stem and len(ids) <= _FEW:
-            closeness = Closeness.STEM
-        elif shaped or asked == stem or (not common and (brief or 2 * len(asked) > len(stem))):
-            closeness = Closeness.WORDS if set(asked) <= set(name) else Closeness.BEGINNINGS
-        else:
-            continue
-        found.append((-closeness, not spelled, len(name), -record.mtime_ns, record.path, file))
-    return [(file, Closeness(-closeness)) for closeness, *_, file in sorted(found)]
+) -> Named:
+    """Files that `text` names, closest first. `allowed` is by position in the row table."""
+    path = pasted_path(text)
+    if "/" in path:
+        return _by_path(text, path, snapshot, allowed)
+    by_name = base_names.matching(text, snapshot, segments, allowed)
+    if path != text and not any(closeness == Closeness.NAME for _, closeness in by_name):
+        by_name = base_names.matching(path, snapshot, segments, allowed)
+    by_path = fuzzy_paths.matching(path, snapshot, allowed)
+    return _spelled_first(_merged(by_name, by_path), text, snapshot)
 
 
-def _words(texts: list[str]) -> list[tuple[list[int], bool]]:
-    """The words of each text, and whether only one or two of them are content words."""
-    terms = analyse(texts, SPELLINGS)
-    found = []
-    for text, first, last in zip(texts, terms.first, terms.first[1:], strict=False):
-        roles = terms.role[first:last]
-        content_words = int(((roles != JOINED) & (roles != STOP)).sum())
-        brief = content_words > 0 and min(content_words, len(text.split())) <= 2
-        found.append((terms.term[first:last][roles != JOINED].tolist(), brief))
+def holds_word(snapshot: Snapshot, word: str) -> bool:
+    """Whether it is a word of the name of a folder that has files, case and accents aside."""
+    paths, folded = snapshot.path_table, plain(word)
+    if not 0 < len(folded) <= MAX_PATTERN:
+        return False
+    folders = tails.with_word(paths.folders, pattern_of([folded]))
+    if not len(folders):
+        return False
+    live = paths.among(snapshot.table.live)
+    return bool(len(tails.files_under(paths.folders, paths.files, live, folders, 1)))
+
+
+def warm(snapshot: Snapshot) -> None:
+    """Load the paths and every kernel that reads them. No single query needs all of those."""
+    paths, none = snapshot.path_table, np.empty(0, np.int64)
+    live, pattern = paths.among(snapshot.table.live), pattern_of(["ready"])
+    selection.select(paths.folders, paths.files, live, pattern, selection.SUBSTRING, 1)
+    tails.with_word(paths.folders, pattern)
+    alignment.align(paths.folders, paths.files, none, pattern)
+    tails.shared_tails(paths.folders, paths.files, pack("/")[0], 0)
+    tails.files_under(paths.folders, paths.files, live, none, 1)
+
+
+def _by_path(text: str, path: str, snapshot: Snapshot, allowed: NDArray[np.bool_]) -> Named:
+    """For a query with a slash: the first of these readings that finds something."""
+    for spelling in dict.fromkeys((text, path)):
+        has_folder = "/" in spelling.rstrip("/") and not spelling.endswith("/")
+        if has_folder and (files := exact_paths.ending_with(spelling, snapshot, allowed)):
+            return [(file, Closeness.PATH) for file in files]
+    below = _from_root(path, snapshot.path_table.tops)
+    found = [(each.file, each.closeness) for each in fuzzy_paths.matching(below, snapshot, allowed)]
+    if files := exact_paths.in_folder(below, snapshot, allowed):
+        return _first_of_each([(file, Closeness.PIECES) for file in files], found)
+    if (not found or found[0][1] == Closeness.SCATTERED) and "." in path.rpartition("/")[2]:
+        files = exact_paths.nearest_endings(path, snapshot, allowed)
+        return _first_of_each([(file, Closeness.NAME) for file in files], found)
     return found
 
 
-def _matches(text: str, segments: Sequence[Segment], most: int | None) -> tuple[Ints, Ints]:
-    """Ids, newest first, and the lengths of those names."""
-    # Also in lower case, so that `GitHub` finds `github.md`. Singular, as a word's beginning.
-    found = analyse([_PLURAL.sub("", each) for each in (text, text.lower())], SPELLINGS)
-    words, form = found.role != JOINED, found.text
-    forms = {tuple(np.unique(found.term[words & (form == each)]).tolist()) for each in (0, 1)}
-    found_ids = [np.empty((2, 0), np.int64)]
-    for terms in filter(None, forms):
-        found_ids += _with_all_terms(np.array(terms), segments, most)
-    ids, lengths = np.concatenate(found_ids, axis=1)
-    newest = np.unique(ids, return_index=True)[1][::-1]
-    return ids[newest], lengths[newest]
+def _from_root(path: str, tops: Sequence[str]) -> str:
+    """Without any folders above a root that it starts with, since the path table has none."""
+    names = path.split("/")
+    for top in tops:
+        depth = top.count("/")
+        if casefolded("/".join(names[:depth])) == casefolded(top[:-1]):
+            return "/".join(names[depth - 1 :])
+    return path.lstrip("/")
 
 
-def _with_all_terms(terms: Ints, segments: Sequence[Segment], most: int | None) -> list[Ints]:
-    """For each segment that has names with all the terms: a row of ids over a row of lengths."""
-    spans = locate(segments, terms)[1]
-    found_ids: list[Ints] = []
-    for index in np.flatnonzero((spans[..., 1] > spans[..., 0]).all(axis=1))[::-1]:
-        segment = segments[index]
-        lists = sorted((segment.members[a:b] for a, b in spans[index].tolist()), key=len)
-        members = lists[0].clip(max=len(segment.ids) - 1)
-        for other in lists[1:]:
-            members = members[other.take(other.searchsorted(members), mode="clip") == members]
-        found_ids.append(np.stack([segment.ids[members], segment.lengths[members]]))
-        if most and sum(each.shape[1] for each in found_ids) >= most:
-            break
-    return found_ids
+def _merged(by_name: Named, by_path: list[fuzzy_paths.PathMatch]) -> Named:
+    """Whether words of a base name count at all is for `base_names` to say, which knows prose."""
+    best = max((closeness for _, closeness in by_name), default=None)
+    closest = {}
+    for file, closeness, is_by_name in by_path:
+        if not is_by_name:
+            closest[file] = closeness
+        elif best is not None:
+            closest[file] = min(closeness, best)
+    for file, closeness in by_name:
+        closest[file] = max(closeness, closest.get(file, closeness))
+    return sorted(closest.items(), key=lambda each: -each[1])
+
+
+def _spelled_first(found: Named, text: str, snapshot: Snapshot) -> Named:
+    """Of whole names, those with the very punctuation of `text`. Then the shortest paths."""
+    whole = [file for file, closeness in found if closeness == Closeness.NAME]
+    if len(whole) < 2:
+        return found
+    paths, end = snapshot.paths(whole), casefolded(f"/{text}")
+    whole.sort(key=lambda file: (not casefolded(paths[file]).endswith(end), len(paths[file])))
+    return [(file, Closeness.NAME) for file in whole] + found[len(whole) :]
+
+
+def _first_of_each(first: Named, then: Named) -> Named:
+    seen = {file for file, _ in first}
+    return first + [each for each in then if each[0] not in seen]

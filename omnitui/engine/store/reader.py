@@ -58,6 +58,8 @@ class StoreReader:
         self.notices: list[str] = []
         """What was found damaged, and what became of it. It may grow."""
         self.scanner = Scanner(None, self.notices)
+        self.roots: Callable[[], Sequence[str]] = tuple
+        """Gives the roots. A search by path does not match the folders above them."""
         self._view = View(folder, self.scanner)
         self._page_cache = PAGE_CACHE
         self._connections = ConnectionPool(None if read_only else folder, PAGE_CACHE // 2)
@@ -107,7 +109,7 @@ class StoreReader:
 
     async def read(self, work: Callable[[Snapshot], T]) -> T:
         """Run `work` on a reading connection's thread, against the index as it stands now."""
-        return await self._with_files(lambda db: work(self._view.snapshot(db)))
+        return await self._with_files(lambda db: work(self._view.snapshot(db, self.roots())))
 
     async def warm(self) -> None:
         """Load the row table and the kernels, which the first search would else wait for."""

@@ -1,6 +1,8 @@
 """What a search reads: the catalogue, the row table and the vectors, all as of one moment."""
 
+import os
 import sqlite3
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -10,8 +12,9 @@ from numpy.typing import NDArray
 
 from omnitui.engine.results import Filters
 from omnitui.engine.store import catalogue
-from omnitui.engine.store.database import Ids
+from omnitui.engine.store.database import Ids, json_list
 from omnitui.engine.store.filters import FilterColumns, Mask, among, passing
+from omnitui.engine.store.path_table import PathCache, PathTable
 from omnitui.engine.store.records import FileRecord
 from omnitui.engine.store.rowfile import RowFile
 from omnitui.engine.store.scanner import Scanner
@@ -55,6 +58,8 @@ class Snapshot:
     _vectors: RowFile | None
     _codes: NDArray[np.uint64] | None
     _scanner: Scanner
+    _paths: PathCache
+    _roots: Sequence[str]
 
     @property
     def dim(self) -> int:
@@ -153,6 +158,24 @@ class Snapshot:
 
     def records(self, file_ids: Ids) -> dict[int, FileRecord]:
         return catalogue.records(self.db, file_ids)
+
+    @cached_property
+    def path_table(self) -> PathTable:
+        return self._paths.paths(self.db, self.table, self._roots)
+
+    def paths(self, file_ids: Ids) -> dict[int, str]:
+        """Much cheaper than `records`. A file that is gone is left out."""
+        query = f"""SELECT group_concat(files.id), CAST(group_concat(path || name, x'00') AS BLOB)
+            FROM {catalogue.FILES} WHERE files.id IN (SELECT value FROM json_each(?))"""
+        ids, joined = self.db.execute(query, (json_list(file_ids),)).fetchone()
+        if ids is None:
+            return {}
+        return dict(zip(map(int, ids.split(",")), os.fsdecode(joined).split("\0"), strict=True))
+
+    def paths_below_roots(self, file_ids: Ids) -> dict[int, str]:
+        """Such as `src/auth/login.py`. Of nested roots, the outermost counts."""
+        below_root = self.path_table.below_root
+        return {file: below_root(path) for file, path in self.paths(file_ids).items()}
 
     def passages(self, chunk_ids: Ids) -> dict[int, catalogue.StoredPassage]:
         return catalogue.passages(self.db, chunk_ids)

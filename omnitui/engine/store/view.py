@@ -6,6 +6,7 @@ the arrays cannot run ahead of a commit or miss one.
 
 import sqlite3
 import threading
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from omnitui.engine.store import rowfile
 from omnitui.engine.store.filters import FilterColumns, Mask
+from omnitui.engine.store.path_table import PathCache
 from omnitui.engine.store.rowfile import Damaged, RowFile
 from omnitui.engine.store.scanner import Scanner
 from omnitui.engine.store.snapshot import Snapshot
@@ -29,6 +31,7 @@ class View:
         self._scanner = scanner
         self._lock = threading.Lock()
         self._columns = FilterColumns()
+        self._paths = PathCache()
         self._masks: dict[str, Mask] = {}
         self._vectors: RowFile | None = None
         self._replica: RowFile | None = None
@@ -37,9 +40,9 @@ class View:
 
     @property
     def table_bytes(self) -> int:
-        return self.table.nbytes + self._columns.nbytes if self.table else 0
+        return self.table.nbytes + self._columns.nbytes + self._paths.nbytes if self.table else 0
 
-    def snapshot(self, db: sqlite3.Connection) -> Snapshot:
+    def snapshot(self, db: sqlite3.Connection, roots: Sequence[str] = ()) -> Snapshot:
         """Call it first in a transaction, whose moment is then fixed under the lock.
 
         That way each snapshot is at least as new as the one before.
@@ -49,7 +52,16 @@ class View:
             vectors, codes = self.vectors(state), self._codes_of(state)
             table = self._table_of(db, state)
             return Snapshot(
-                db, state, table, self._columns, self._masks, vectors, codes, self._scanner
+                db,
+                state,
+                table,
+                self._columns,
+                self._masks,
+                vectors,
+                codes,
+                self._scanner,
+                self._paths,
+                roots,
             )
 
     def vectors(self, state: IndexState) -> RowFile | None:
@@ -66,7 +78,7 @@ class View:
     def release(self) -> None:
         with self._lock:
             self.table = self._vectors = self._replica = self._codes = None
-            self._columns, self._masks = FilterColumns(), {}
+            self._columns, self._paths, self._masks = FilterColumns(), PathCache(), {}
 
     def _table_of(self, db: sqlite3.Connection, state: IndexState) -> RowTable:
         table = self.table
@@ -76,7 +88,7 @@ class View:
                 table = load_cached(self._folder, state)
             table = (table or RowTable(state.generation)).caught_up(db, state)
             table.check(state)
-            self._columns = FilterColumns()
+            self._columns, self._paths = FilterColumns(), PathCache()
         else:
             table = table.caught_up(db, state)
         if table is not self.table:
