@@ -20,7 +20,7 @@ from omnitui.errors import ModelMismatch, OmniError
 from omnitui.screens import keys
 from omnitui.screens.engine_thread import EngineThread
 from omnitui.screens.finder import is_busy
-from omnitui.screens.folders import agrees_to_rebuild, carry_on, offer_rebuild
+from omnitui.screens.folders import agrees_to_rebuild, ask_languages, carry_on, offer_rebuild
 from omnitui.screens.search import SearchScreen
 from omnitui.screens.search_text import model_terms
 from omnitui.screens.shell import Shell
@@ -138,15 +138,17 @@ class OmniApp(Shell):
             self.exit()
 
     async def _begin(self) -> None:
-        for folder in self._folders:
-            await self.engine.add_root(folder)
         # The owner's settings are the ones in force, except for how this terminal looks.
         own = {name: getattr(self.settings, name) for name in ("home", "theme", "graphics", "keys")}
         self.apply_settings((await self.engine.current_settings()).changed(own))
+        if self._folders:
+            await ask_languages(self)
+        for folder in self._folders:
+            await self.engine.add_root(folder)
         if not await self.engine.roots():
             from omnitui.screens.welcome import WelcomeScreen
 
-            self.push_screen(WelcomeScreen())
+            self.push_screen(WelcomeScreen(is_new_index=not (await self.engine.status()).files))
 
 
 def run_app(settings: Settings, folders: Sequence[str], *, pick: bool) -> int:

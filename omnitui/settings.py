@@ -17,6 +17,11 @@ _SIZE_UNITS = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _SIZE_UNITS |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 _BOOLEANS = {"true": True, "yes": True, "on": True, "1": True}
 _BOOLEANS |= {"false": False, "no": False, "off": False, "0": False}
+TEXT_MODELS = {
+    "english": "sentence-transformers/all-MiniLM-L6-v2",
+    "many": "sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2",
+}
+"""Lite's text model for each value of `languages`."""
 _KINDS = ("text", "scan", "image", "audio", "video")
 
 
@@ -36,7 +41,7 @@ class Settings:
     model: str = _setting("auto", "Encoder", "auto", "lite", "omni-nano", "omni-small")
     model_dir: str = _setting("", "A checkpoint already on disk")
     text_model: str = _setting(
-        "sentence-transformers/all-MiniLM-L6-v2",
+        TEXT_MODELS["english"],
         "The BERT-style sentence-transformers model that lite reads text with",
     )
     whisper: str = _setting("base", "Size of the speech model", "tiny", "base", "small")
@@ -60,6 +65,9 @@ class Settings:
         ("low_power", "heat"), "When background indexing waits", "low_power", "heat", "battery"
     )
     rerank: bool = _setting(True, "Reorder the first results of an English query, under lite")
+    languages: str = _setting(
+        "english", "Chooses lite's text model, unless text_model names another", *TEXT_MODELS
+    )
 
     @classmethod
     def load(cls, **flags: object) -> "Settings":
@@ -91,6 +99,17 @@ class Settings:
     def memory_bytes(self) -> int | None:
         """The cap, or None when it follows from the machine."""
         return None if self.memory == "auto" else parse_size(self.memory)
+
+    @property
+    def lite_text_model(self) -> str:
+        """The name or folder that `text_model` and `languages` come to."""
+        is_named = self.text_model != Settings.text_model
+        return self.text_model if is_named else TEXT_MODELS[self.languages]
+
+    def is_given(self, name: str) -> bool:
+        """Whether a variable or `config.toml` sets it, if only to its default."""
+        variable = os.environ.get(f"OMNITUI_{name.upper()}")
+        return bool(variable) or name in _read_file(self.locations.settings_file)
 
     def changed(self, changes: Mapping[str, object]) -> "Settings":
         """A copy with `changes`, each checked. Values may be given as text."""

@@ -7,6 +7,7 @@ from pathlib import Path
 from omnitui import Engine, Settings
 from omnitui.bench import samples
 from omnitui.engine.encoder.families import open_encoder
+from omnitui.engine.encoder.lite import sentence_model
 from omnitui.engine.extract.pieces import Picture, Sound
 
 
@@ -15,6 +16,7 @@ async def main() -> None:
         encoder = open_encoder(Settings(whisper=whisper), "lite", lambda: None, lambda _: None)
         for media in (Picture, Sound):
             encoder.fetch(media, lambda _: None)
+    sentence_model.locate(Settings(languages="many"), lambda _: None)
     with tempfile.TemporaryDirectory() as folder:
         (files := Path(folder) / "files").mkdir()
         (files / "note.txt").write_text("A note to index.")

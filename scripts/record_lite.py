@@ -19,6 +19,8 @@ from tests.encoder.models import RECORDED, TEXTS, TINY, write_tiny
 def main() -> None:
     model = SentenceTransformer("sentence-transformers/all-MiniLM-L6-v2")
     recorded = {"minilm": model.encode(TEXTS)}
+    model = SentenceTransformer("sentence-transformers/paraphrase-multilingual-MiniLM-L12-v2")
+    recorded["multilingual"] = model.encode(TEXTS)
     for name in TINY:
         with tempfile.TemporaryDirectory() as folder:
             model = SentenceTransformer(str(write_tiny(Path(folder), name)))

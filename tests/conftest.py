@@ -30,6 +30,15 @@ def _own_home(monkeypatch, tmp_path):
 
 
 @pytest.fixture(autouse=True)
+def _english_locale(monkeypatch, tmp_path):
+    """Another one would change what a first run asks."""
+    for name in ("LANGUAGE", "LC_ALL", "LC_MESSAGES"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("LANG", "C.UTF-8")
+    monkeypatch.setattr("omnitui.locales._MAC_PREFERENCES", str(tmp_path / "preferences.plist"))
+
+
+@pytest.fixture(autouse=True)
 def power_state(monkeypatch, tmp_path):
     """Stands for /sys and for macOS's programs, so that a hot laptop holds no test up."""
     folder = tmp_path / "power"

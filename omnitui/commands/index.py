@@ -1,24 +1,29 @@
 """`omnitui index`."""
 
+import os
 from dataclasses import asdict
 
+from omnitui import locales
 from omnitui.commands import signals, terminal
 from omnitui.commands.arguments import CommandLine, folder
 from omnitui.commands.attached import attached
 from omnitui.commands.progress import Display, show_progress
 from omnitui.engine.api import EngineApi
+from omnitui.engine.encoder.choose import model_name
 from omnitui.engine.status import IndexReport
+from omnitui.engine.userdata.settings import LiveSettings
 from omnitui.errors import BadCheckpoint, BadInput, CapTooSmall, ModelMismatch, ModelUnavailable
 from omnitui.printable import counted, duration_text, short_path
 from omnitui.settings import Settings
 
 _FAILURES_SHOWN = 10
+_LANGUAGES_QUESTION = "Search languages other than English too? The model is 480 MB, not 90 MB."
 _SEARCHABLE = "Names and words can be searched already."
 
 
 def run(arguments: CommandLine) -> int:
     folders = [folder(word) for word in arguments.words]
-    settings = arguments.settings()
+    settings = _ask_languages(arguments.settings()) if folders else arguments.settings()
     rebuild, retry = arguments.flag("rebuild"), arguments.flag("retry")
     try:
         report = signals.run(_index(settings, folders, rebuild=rebuild, retry=retry))
@@ -28,6 +33,18 @@ def run(arguments: CommandLine) -> int:
         report = signals.run(_index(settings, folders, rebuild=True, retry=False))
     terminal.print_result(asdict(report), _summary(report), as_json=arguments.flag("json"))
     return 0
+
+
+def _ask_languages(settings: Settings) -> Settings:
+    """Only a person who makes a new index, in a locale that is not English, is asked."""
+    if os.path.exists(settings.locations.index) or not terminal.is_interactive():
+        return settings
+    if not locales.suggests_many(settings) or model_name(settings, None) != "lite":
+        return settings
+    many = terminal.confirm(_LANGUAGES_QUESTION, default=True)
+    live = LiveSettings(settings.changed({"languages": "many" if many else "english"}))
+    live.save(["languages"])
+    return live.current
 
 
 async def _index(

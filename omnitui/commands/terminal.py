@@ -58,12 +58,13 @@ def print_error(error: OmniError) -> None:
         note(error.mend)
 
 
-def confirm(question: str) -> bool:
-    """Ask, if there is a user to answer. Anything but a yes is a no."""
+def confirm(question: str, *, default: bool = False) -> bool:
+    """Ask, if there is a user to answer. Enter is the `default`; all else but a yes is a no."""
     if not is_interactive():
         return False
-    draw(f"{printable(question)} [y/N] ")
-    return sys.stdin.readline().strip().lower() in ("y", "yes")
+    draw(f"{printable(question)} {'[Y/n]' if default else '[y/N]'} ")
+    answer = sys.stdin.readline()
+    return default if answer.isspace() else answer.strip().lower() in ("y", "yes")
 
 
 def is_interactive() -> bool:

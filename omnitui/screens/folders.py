@@ -4,15 +4,20 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+from omnitui import locales
 from omnitui.engine.paths import canonical, within
 from omnitui.errors import ModelMismatch
 from omnitui.printable import counted, short_path
-from omnitui.screens.dialogs import Choice, Prompt, confirmed
+from omnitui.screens.dialogs import Choice, Menu, Prompt, confirmed
 from omnitui.screens.search_text import MODEL_TERMS, model_terms
 from omnitui.screens.shell import Shell
 from omnitui.screens.terminal.programs import dropped_path
 
 MODELS = [Choice(name, name, terms) for name, terms in MODEL_TERMS.items()]
+LANGUAGES = [
+    Choice("english", "english", "90 MB, and best for English"),
+    Choice("many", "many", "480 MB, for some 50 languages"),
+]
 
 
 def typed_path(text: str) -> str:
@@ -36,6 +41,16 @@ async def ensure_indexed(shell: Shell, folder: str) -> bool:
         return False
     await shell.engine.add_root(folder)
     return True
+
+
+async def ask_languages(shell: Shell) -> None:
+    """On a first run that names its folders, and so has no welcome, if the locale suggests it."""
+    status = await shell.engine.status()
+    is_new = not (status.roots or status.stages.named or status.files)
+    if is_new and status.model == "lite" and locales.suggests_many(shell.settings):
+        menu = Menu("Which languages are your files in?", LANGUAGES, current="many")
+        if languages := await shell.push_screen_wait(menu):
+            await change_settings(shell, {"languages": languages})
 
 
 async def change_settings(shell: Shell, changes: Mapping[str, Any]) -> None:

@@ -13,7 +13,7 @@ from omnitui.screens import keys
 from omnitui.screens.base import Page
 from omnitui.screens.dialogs import Choice, Menu, PathKind, Prompt
 from omnitui.screens.drawing import fit, sanitize, wrapped
-from omnitui.screens.folders import MODELS, change_settings
+from omnitui.screens.folders import LANGUAGES, MODELS, change_settings
 from omnitui.screens.rows import Heading, draw_row
 from omnitui.screens.shell import Shell
 from omnitui.screens.widgets.footer import Hint
@@ -32,7 +32,7 @@ _SECTIONS = {
         "shaping",
         "hold_for",
     ),
-    "Model": ("model", "model_dir", "text_model", "rerank", "whisper", "backend"),
+    "Model": ("model", "model_dir", "languages", "text_model", "rerank", "whisper", "backend"),
     "App": ("theme", "graphics", "history", "history_days"),
     "Service": ("http", "port", "lan", "remote_roots"),
 }
@@ -148,7 +148,8 @@ async def _ask(shell: Shell, name: str) -> Any:
         return flipped and [k for k in about["choices"] if (k in value) != (k == flipped)]
     names = ["auto", *sorted(shell.available_themes)] if name == "theme" else about["choices"]
     if names:
-        choices = MODELS if name == "model" else [Choice(each, each) for each in names]
+        described = {"model": MODELS, "languages": LANGUAGES}
+        choices = described.get(name) or [Choice(each, each) for each in names]
         return await shell.push_screen_wait(Menu(about["about"], choices, current=value))
     paths: PathKind = "folders" if name.endswith("_dir") else ""
     prompt = Prompt(name, f"{about['about']}.", str(value), paths=paths)
@@ -171,7 +172,8 @@ def _entries() -> list[Entry | Heading]:
 def _value_text(entry: Entry, settings: Settings) -> str:
     if entry.is_key:
         return "  ".join(keys.keys_of(entry.name, settings.keys))
-    value = getattr(settings, entry.name, "edit the rules…")
+    name = "lite_text_model" if entry.name == "text_model" else entry.name
+    value = getattr(settings, name, "edit the rules…")
     if isinstance(value, bool):
         return "on" if value else "off"
     return (", ".join(value) if isinstance(value, tuple) else str(value)) or "none"

@@ -1,16 +1,18 @@
-"""The first run: which folders to search, and with which model."""
+"""The first run: which folders to search, with which model, and in which languages."""
 
 import asyncio
 import os
 from collections.abc import Sequence
 from typing import ClassVar
 
+from rich.style import Style
 from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import BindingType
 from textual.containers import Vertical
 from textual.widgets import Input
 
+from omnitui import locales
 from omnitui.errors import BadInput
 from omnitui.printable import short_path
 from omnitui.screens.base import Page
@@ -25,8 +27,12 @@ from omnitui.screens.widgets.listing import Listing
 _USUAL = ("Documents", "Downloads", "Desktop", "Pictures", "Movies", "Videos", "Music")
 _TICKED = _USUAL[:3]
 
+_MANY = Choice("many", "Also languages other than English", "lite is then 480 MB")
+_ROOMY_ROWS = 26
+"""With fewer, blank lines between the groups would push the last one out of sight."""
+
 _Item = str | Choice | Text
-"""A folder, a model, or a heading."""
+"""A folder, a model or `_MANY`, or a heading."""
 
 
 class _Options(Listing[_Item]):
@@ -36,6 +42,7 @@ class _Options(Listing[_Item]):
         super().__init__()
         self.ticked: set[str] = set()
         self.model = ""
+        self.many = False
 
     def selectable(self, item: _Item) -> bool:
         return not isinstance(item, Text)
@@ -45,14 +52,17 @@ class _Options(Listing[_Item]):
         if isinstance(item, Text):
             return [Text.styled(item.plain, palette.muted + palette.strong)]
         if isinstance(item, str):
-            box = ("[✓] ", palette.good) if item in self.ticked else ("[ ] ", palette.muted)
-            return [Text.assemble(box, path_within(item, width - 4))]
-        dot = ("(•) ", palette.good) if item.value == self.model else ("( ) ", palette.muted)
+            return [Text.assemble(self._box(item in self.ticked), path_within(item, width - 4))]
+        mark = ("(•) ", palette.good) if item.value == self.model else ("( ) ", palette.muted)
+        mark = self._box(self.many) if item is _MANY else mark
         about = item.about
         running = self.shell.status.model
         if item.value == self.shell.settings.model == "auto" and running:
             about = f"here, that is {running}"
-        return [spread(Text.assemble(dot, item.label), Text.styled(about, palette.muted), width)]
+        return [spread(Text.assemble(mark, item.label), Text.styled(about, palette.muted), width)]
+
+    def _box(self, ticked: bool) -> tuple[str, Style]:
+        return ("[✓] ", self.palette.good) if ticked else ("[ ] ", self.palette.muted)
 
 
 class WelcomeScreen(Page[None]):
@@ -65,8 +75,10 @@ class WelcomeScreen(Page[None]):
         fixed("escape", "dismiss"),
     ]
 
-    def __init__(self) -> None:
+    def __init__(self, *, is_new_index: bool = True) -> None:
+        """An index that has only lost its roots keeps its languages, whatever the locale."""
         super().__init__()
+        self._is_new_index = is_new_index
         self.field = PathField(placeholder="Type a folder's path, or drop one here")
         self.field.paths = "folders"
         self.options = _Options()
@@ -87,15 +99,19 @@ class WelcomeScreen(Page[None]):
         usual = [os.path.expanduser(f"~/{name}") for name in _USUAL]
         folders = [path for path in usual if os.path.isdir(path)]
         self.options.ticked = {path for path in folders if os.path.basename(path) in _TICKED}
-        self.options.model = self.shell.settings.model
-        lines: list[_Item] = [Text("Folders"), *folders, Text()] if folders else []
-        lines += [Text("Model"), *MODELS]
+        settings = self.shell.settings
+        self.options.model = settings.model
+        suggested = self._is_new_index and locales.suggests_many(settings)
+        self.options.many = suggested or settings.languages == "many"
+        gap = [Text()] * (self.app.size.height >= _ROOMY_ROWS)
+        lines: list[_Item] = [Text("Folders"), *folders, *gap] if folders else []
+        lines += [Text("Model"), *MODELS, *gap, Text("Languages"), _MANY]
         self.options.styles.max_height = len(lines) + 2
         self.options.show(lines)
         self.shell.status_changed.subscribe(self, lambda _: self.options.redraw())
 
     def hints(self) -> Sequence[Hint]:
-        move = ("↓", "folders and model") if self.focused is self.field else ("space", "choose")
+        move = ("↓", "more choices") if self.focused is self.field else ("space", "choose")
         return [("enter", "start"), move, ("esc", "later"), "quit"]
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
@@ -126,6 +142,8 @@ class WelcomeScreen(Page[None]):
             case str(folder):
                 self.options.ticked ^= {folder}
                 self._has_ticked = True
+            case Choice() as choice if choice is _MANY:
+                self.options.many = not self.options.many
             case Choice(model):
                 self.options.model = model
         self.options.redraw()
@@ -143,8 +161,10 @@ class WelcomeScreen(Page[None]):
                 )
         if not folders:
             raise BadInput("No folder is chosen.", "Type a path, or tick one with Space.")
-        if self.options.model != self.shell.settings.model:
-            await change_settings(self.shell, {"model": self.options.model})
+        languages = "many" if self.options.many else "english"
+        chosen = {"model": self.options.model, "languages": languages}
+        if changes := {k: v for k, v in chosen.items() if v != getattr(self.shell.settings, k)}:
+            await change_settings(self.shell, changes)
         for folder in folders:
             await self.engine.add_root(folder)
         self.shell.close(self)

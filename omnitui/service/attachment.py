@@ -64,6 +64,8 @@ class Attachment:
                 raise
             wanted = {name: getattr(self.settings, name) for name in wire.ENCODER_OPTIONS}
             await self._find_owner({})
+            if isinstance(self._target, Remote):  # an older release knows fewer settings
+                wanted = {k: v for k, v in wanted.items() if k in self._target.hello["options"]}
             try:
                 await self.engine.change_settings(wanted, rebuild=True)
             except BaseException:

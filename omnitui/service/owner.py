@@ -140,6 +140,8 @@ class Owner:
             used, wanted = getattr(ours, name), getattr(theirs, name)
             if wanted in (used, "auto", ""):
                 continue
+            if name in ("text_model", "languages") and await self._reads_alike(ours, theirs):
+                continue
             if name in ("model", "backend"):
                 used = getattr(await self._engine.status(), name)  # what `auto` turned into
             same = (
@@ -150,6 +152,11 @@ class Owner:
             if not same:
                 differences.append((name, used, wanted))
         return differences
+
+    async def _reads_alike(self, ours: Settings, theirs: Settings) -> bool:
+        """Whether both come to the same text model, or there is none to choose."""
+        is_lite = (await self._engine.status()).model == "lite"
+        return not is_lite or bool(ours.model_dir) or ours.lite_text_model == theirs.lite_text_model
 
 
 def _same_folder(one: str, other: str) -> bool:

@@ -25,7 +25,7 @@ PROTOCOL = 1
 HELLO_SECONDS = 10.0
 MAX_LINE_BYTES = 2**28
 
-ENCODER_OPTIONS = ("model", "model_dir", "text_model")
+ENCODER_OPTIONS = ("model", "model_dir", "text_model", "languages")
 """A caller that names one of these is refused by an owner that runs another."""
 OWNER_OPTIONS = (*ENCODER_OPTIONS, "backend", "memory")
 """Settings that only the owner's process can apply."""

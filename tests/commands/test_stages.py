@@ -140,12 +140,8 @@ def test_index_without_a_model_says_what_works(run, tmp_path, monkeypatch, read)
     assert notes == f"omnitui: There is no network.\nTry again.{note}\n"
 
 
-def test_doctor_counts_an_index_that_has_no_vectors_yet(settings, run, tmp_path, monkeypatch):
-    async def status(*_, **__):
-        return READING
-
-    run("roots", "add", write_notes(tmp_path / "notes"))
-    monkeypatch.setattr(Engine, "status", status)
+def test_doctor_counts_an_index_that_has_no_vectors_yet(settings, run, tmp_path):
+    run("index", write_notes(tmp_path / "notes"), "--model-dir", tmp_path, status=2)
     details = {each.name: each.detail for each in diagnosis.examine(settings)}
-    assert details["contents"].startswith("1,800 named, 1,200 read, 0 understood")
-    assert "meaning 0%" in details["stages"]
+    assert details["contents"] == "4 named, 4 read, 0 understood"
+    assert details["stages"].startswith("Indexing is not finished: ")

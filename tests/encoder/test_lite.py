@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from omnitui.engine.encoder import batches
 from omnitui.engine.encoder.choose import backend_name, mlx_has_gpu, model_name
 from omnitui.engine.encoder.families import open_encoder
 from omnitui.engine.encoder.lite.family import LiteEncoder
+from omnitui.engine.encoder.lite.sentence_model import languages_of
 from omnitui.errors import BadCheckpoint, BadInput, ModelMismatch
 from omnitui.kernels.backends import open_ops
 from omnitui.settings import Settings
@@ -51,6 +53,28 @@ def test_minilm_matches_sentence_transformers_in_fp32(backend, minilm):
     texts = TEXTS if backend == "cpu" else TEXTS[:-1]  # MLX is very slow without a GPU
     assert cosines(embed(encoder, texts), "minilm").min() >= 0.99999
     assert encoder.info.identity == minilm.info.identity
+
+
+def test_the_multilingual_model_matches_sentence_transformers_and_is_counted(minilm):
+    encoder = shipped(languages="many")
+    assert cosines(embed(encoder, TEXTS), "multilingual").min() >= 0.998
+    assert [languages_of(each.info.identity) for each in (minilm, encoder)] == ["english", "many"]
+    assert 300e6 < encoder.towers.sizes()["text"] < 400e6  # the tokenizer, and not the table
+
+
+@pytest.mark.parametrize("backend", ["cpu", "mlx"])
+def test_a_table_on_disk_gives_the_same_vectors_until_it_is_cut(tmp_path, backend, monkeypatch):
+    if backend == "mlx":
+        pytest.importorskip("mlx.core")
+    monkeypatch.setattr("omnitui.engine.encoder.lite.bert._MAX_RESIDENT_WORDS", 0)
+    monkeypatch.setattr("omnitui.engine.encoder.disk_table.CACHED_ROWS", 4)
+    settings = Settings(model_dir=str(write_tiny(tmp_path)))
+    encoder = LiteEncoder(settings, open_ops(backend, "fp32"), lambda _: None)
+    assert cosines(embed(encoder, TEXTS), "bert.document").min() >= 0.99999
+    assert cosines(embed(encoder, TEXTS[:1]), "bert.document").min() >= 0.99999
+    os.truncate(tmp_path / "model.safetensors", 100)
+    with pytest.raises(BadCheckpoint, match="truncated"):
+        embed(encoder, TEXTS)
 
 
 @pytest.mark.parametrize("backend", ["cpu", "mlx"])

@@ -119,6 +119,33 @@ async def test_the_first_run_offers_the_usual_folders(settings, tmp_path, monkey
         assert {os.path.basename(r.path) for r in user.app.status.roots} == {"Downloads", "Music"}
 
 
+async def _no_root(self, path):
+    """Nothing is indexed, so no model is needed."""
+
+
+@pytest.mark.parametrize("untick", [False, True])
+async def test_the_first_run_takes_its_languages_from_the_locale(
+    settings, tmp_path, monkeypatch, untick
+):
+    monkeypatch.setenv("LANG", "de_DE.UTF-8")
+    monkeypatch.setattr("omnitui.engine.engine.Engine.add_root", _no_root)
+    async with running(settings, size=(80, 24)) as user:
+        await user.sees("[✓] Also languages other than English")
+        await user.type(str(tmp_path))
+        await user.press(*["down", "end", "space"] * untick, "enter")
+        await user.until(lambda: user.app.screen is user.main)
+    assert Settings.load().languages == ("english" if untick else "many")
+
+
+async def test_a_first_run_that_names_its_folder_asks_too(settings, tmp_path, monkeypatch):
+    monkeypatch.setenv("LANG", "de_DE.UTF-8")
+    monkeypatch.setattr("omnitui.engine.engine.Engine.add_root", _no_root)
+    async with running(settings, [tmp_path]) as user:
+        await user.sees("Which languages are your files in?")
+        await user.press("enter")
+        await user.until(lambda: user.app.settings.languages == "many")
+
+
 def test_no_two_actions_share_a_key():
     keys.check({})
     with pytest.raises(BadInput, match="No action is called 'simliar'"):

@@ -118,6 +118,12 @@ def test_the_owner_checks_the_other_options(served):
     assert other.returncode == 2 and b"model_dir" in other.stderr
 
 
+def test_other_languages_than_the_owners_are_refused(served):
+    variables = environment(served.home, OMNITUI_LANGUAGES="many")
+    done = omnitui(served.home, "search", "rent", env=variables)
+    assert done.returncode == 2 and b"languages english, not many" in done.stderr
+
+
 def test_the_usual_settings_file_can_point_at_the_home(served, tmp_path):
     for folder in (".config/omnitui", "Library/Application Support/omnitui"):
         (tmp_path / folder).mkdir(parents=True)

@@ -56,6 +56,7 @@ def test_install_and_uninstall(tmp_path, capsys):
         ("https_proxy", ""),  # which turns HTTPS_PROXY off
         ("NO_PROXY", "localhost"),
         ("OMNITUI_MEMORY", "2GB"),
+        ("OMNITUI_LANGUAGES", "many"),
     ],
 )
 def test_the_service_downloads_as_its_user_does(monkeypatch, name, value):

@@ -7,9 +7,7 @@ import shutil
 from collections.abc import Iterator
 
 from omnitui.commands.diagnosis import Finding, guarded, ok_or_fault
-from omnitui.engine.engine import Engine
-from omnitui.engine.results import Coverage
-from omnitui.engine.status import Stages
+from omnitui.engine.search.language_notice import ADVICE, FINDING, LanguageNotice
 from omnitui.engine.store import health
 from omnitui.engine.store.database import connect, transaction
 from omnitui.engine.store.failures import REPAIR_HINT, explained
@@ -36,7 +34,8 @@ def encoder_of(settings: Settings) -> EncoderId | None:
 def examine(settings: Settings) -> Iterator[Finding]:
     locations = settings.locations
     yield from guarded("index", "folder", _folder(locations))
-    yield from guarded("index", "contents", _contents(settings))
+    yield from guarded("index", "contents", _contents(locations))
+    yield from guarded("index", "languages", _languages(settings))
     yield from guarded("index", "roots", _roots(locations))
 
 
@@ -54,13 +53,12 @@ def _folder(locations: Locations) -> Iterator[Finding]:
     yield ok_or_fault("index", "folder", fault, detail, "Free some space, or use another --home.")
 
 
-def _contents(settings: Settings) -> Iterator[Finding]:
-    locations = settings.locations
+def _contents(locations: Locations) -> Iterator[Finding]:
     store = asyncio.run(_read_totals(locations.index))
     files, chunks, problems = store.counts
     for notice in store.notices:
         yield Finding("index", "contents", "fault", notice, REPAIR_HINT)
-    stages, coverage = asyncio.run(_read_stages(settings))
+    stages, coverage = store.state.stages, store.state.coverage
     if store.encoder is None and not stages.named:
         if not store.notices:
             yield Finding("index", "contents", "note", "There is no index yet.")
@@ -93,16 +91,18 @@ async def _read_totals(folder: str) -> Store:
     return store
 
 
-async def _read_stages(settings: Settings) -> tuple[Stages, Coverage]:
-    """Whatever keeps an engine from opening has a finding of its own."""
-    with contextlib.suppress(OmniError):
-        engine = await Engine.open(settings, read_only=True)
+def _languages(settings: Settings) -> Iterator[Finding]:
+    async def sample() -> str:
+        store = await Store.open(settings.locations.index, read_only=True)
+        notice = LanguageNotice(settings)
         try:
-            status = await engine.status()
+            return await store.read(notice.of) if notice.is_stale(store.state) else ""
         finally:
-            await engine.close()
-        return status.stages, status.coverage
-    return Stages(), Coverage()
+            await store.close()
+
+    with contextlib.suppress(OmniError):  # whatever is wrong with the index has its own finding
+        if asyncio.run(sample()):
+            yield Finding("index", "languages", "note", FINDING, ADVICE)
 
 
 def _damage(folder: str) -> str:

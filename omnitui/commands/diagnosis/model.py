@@ -11,6 +11,7 @@ from omnitui.engine.encoder.checkpoint import Checkpoint
 from omnitui.engine.encoder.choose import model_name
 from omnitui.engine.encoder.families import family_of, open_encoder
 from omnitui.engine.encoder.lite.cross_encoder import MS_MARCO, CrossEncoder, shipped_ops
+from omnitui.engine.inference.guard import require_same_languages
 from omnitui.engine.store.reader import EncoderId
 from omnitui.engine.system import usage
 from omnitui.kernels.ops import Backend
@@ -29,6 +30,8 @@ _PASSED = {
 def examine(settings: Settings, recorded: EncoderId | None) -> Iterator[Finding]:
     """`recorded` is the encoder that built the index."""
     name = model_name(settings, recorded.name if recorded else None)
+    if recorded and name == "lite":
+        require_same_languages(settings, recorded.identity)
     family = family_of(name)
     folder = family.on_disk(settings)
     if folder is None:

@@ -104,22 +104,25 @@ class Checkpoint:
                 digest.update(os.pread(file.fileno(), size, (entry.start + entry.end - size) // 2))
         return digest.hexdigest()
 
-    def _values(self, name: str, start: int, count: int) -> Weights:
+    def locate(self, name: str) -> tuple[np.dtype[Any], int]:
+        """The type of a tensor's values, where uint16 is bf16, and their offset in the file."""
         entry = self._entries[name]
         if entry.dtype not in _DTYPES:
             raise self._bad(f"has {name} as {entry.dtype}, and only F32, F16 and BF16 are read")
         dtype = np.dtype(_DTYPES[entry.dtype])
         if math.prod(entry.shape) * dtype.itemsize != entry.end - entry.start:
             raise self._bad(f"has a damaged header at {name}")
+        return dtype, entry.start
+
+    def _values(self, name: str, start: int, count: int) -> Weights:
+        dtype, offset = self.locate(name)
         try:
-            values = np.fromfile(
-                self.path, dtype, count, offset=entry.start + start * dtype.itemsize
-            )
+            values = np.fromfile(self.path, dtype, count, offset=offset + start * dtype.itemsize)
         except OSError as error:
             raise self._bad(f"cannot be read: {error.strerror}") from None
         if values.size != count:
             raise self._bad(f"is truncated at {name}")
-        return values if entry.dtype == "BF16" else values.astype(np.float32, copy=False)
+        return values if dtype == np.uint16 else values.astype(np.float32, copy=False)
 
     def _bad(self, fault: str) -> BadCheckpoint:
         return BadCheckpoint(f"The checkpoint {self.path} {fault}.", fix_for(self.path))

@@ -18,7 +18,7 @@ from omnitui.settings import Settings
 class LiteFamily:
     fallback = ""
     """The model to switch to if this one does not run here."""
-    weight_settings = frozenset({"model_dir", "text_model"})
+    weight_settings = frozenset({"model_dir", "text_model", "languages"})
     """A change to any of these needs a new index."""
     refines_tags = False
     embeds_sound = False
@@ -37,7 +37,7 @@ class LiteFamily:
         return sentence_model.on_disk(settings)
 
     def about(self, settings: Settings) -> str:
-        return settings.text_model
+        return settings.lite_text_model
 
     def media_repos(self, settings: Settings) -> dict[str, hub.Repo]:
         """What is downloaded only when a file first needs it."""

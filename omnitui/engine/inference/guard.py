@@ -3,9 +3,11 @@
 import asyncio
 
 from omnitui.engine.encoder.base import Encoder
+from omnitui.engine.encoder.lite.sentence_model import languages_of
 from omnitui.engine.inference.runner import ModelRunner
 from omnitui.engine.store.store import Store
 from omnitui.errors import ModelMismatch
+from omnitui.settings import Settings
 
 
 class ModelGuard:
@@ -32,10 +34,12 @@ class ModelGuard:
         return self._runner.encoder is not None or await self._runner.loader.is_on_disk()
 
     def require_same_model(self) -> None:
-        """By name, so that the refusal comes before any download."""
+        """By the settings, so that the refusal comes before any download."""
         recorded = self._store.encoder
         if recorded and recorded.name != self._runner.name and self._store.counts.chunks:
             raise mismatch(recorded.name, self._runner.name)
+        if recorded and self._store.counts.chunks:
+            require_same_languages(self._runner.loader.settings, recorded.identity)
 
     async def clear_index(self) -> None:
         """A sweep may be next in line, and a store with no encoder takes no vectors."""
@@ -48,6 +52,15 @@ class ModelGuard:
 
     def _is_adopted(self, encoder: Encoder) -> bool:
         return self._store.encoder == (encoder.info.name, encoder.info.identity, encoder.info.dim)
+
+
+def require_same_languages(settings: Settings, identity: str) -> None:
+    is_named = settings.model_dir or settings.text_model != Settings.text_model
+    if not is_named and (built := languages_of(identity)) not in ("", settings.languages):
+        raise ModelMismatch(
+            f'This index was built with languages = "{built}", not "{settings.languages}".',
+            f'Rebuild it with `omnitui index --rebuild`, or set languages = "{built}".',
+        )
 
 
 def mismatch(recorded: str, wanted: str) -> ModelMismatch:

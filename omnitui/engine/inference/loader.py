@@ -51,7 +51,7 @@ class ModelLoader:
         """They say what it fell back on."""
         self._fallback = "" if store.counts.chunks else family_of(self.name).fallback
         self._falls_back = fall_back and settings.model == "auto" and not settings.model_dir
-        self._settings = settings
+        self.settings = settings
         self._store = store
         self._gate = gate
         self._governor = governor
@@ -78,7 +78,7 @@ class ModelLoader:
         return encoder
 
     async def is_on_disk(self) -> bool:
-        return bool(await in_daemon_thread(lambda: family_of(self.name).on_disk(self._settings)))
+        return bool(await in_daemon_thread(lambda: family_of(self.name).on_disk(self.settings)))
 
     async def fetch(self, encoder: Encoder, kind: type[Media]) -> None:
         await self.downloading(lambda report: encoder.fetch(kind, report))
@@ -123,13 +123,13 @@ class ModelLoader:
     async def _open(self, name: str) -> Encoder:
         """The last model to fall back on must not fail with the GPU, so it may move to the CPU."""
         has_fallback = bool(family_of(name).fallback)
-        if has_fallback or self.backend == "cpu" or self._settings.backend != "auto":
-            return await self._load(name, self._settings, try_out=bool(self._fallback))
+        if has_fallback or self.backend == "cpu" or self.settings.backend != "auto":
+            return await self._load(name, self.settings, try_out=bool(self._fallback))
         try:
-            return await self._load(name, self._settings, try_out=True)
+            return await self._load(name, self.settings, try_out=True)
         except BadCheckpoint as error:
             cause = error.message
-        encoder = await self._load(name, self._settings.changed({"backend": "cpu"}), try_out=True)
+        encoder = await self._load(name, self.settings.changed({"backend": "cpu"}), try_out=True)
         self.backend, self._store.scanner.gate = "cpu", None
         self._gate.make_preemptible()
         self.notices.append(f"Using the CPU, as MLX cannot be used. {cause}")

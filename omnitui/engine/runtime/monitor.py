@@ -1,6 +1,7 @@
 """Keeps the figures behind `Status`, and has the governor check the memory."""
 
 import asyncio
+import contextlib
 import dataclasses
 import logging
 import math
@@ -98,6 +99,9 @@ class Monitor:
             await parts.governor.measure()
         roots = await self.roots(parts)
         store, runner, indexer = parts.store, parts.runner, parts.indexer
+        if not store.read_only and parts.language_notice.is_stale(store.state):
+            with contextlib.suppress(OmniError):  # the status must tell of a failing store
+                await store.read(parts.language_notice.of)
         progress = indexer.progress
         error = (supervisor and supervisor.error) or indexer.error
         running = chain(parts.scheduler.unencoded.running, parts.scheduler.unread.running)
@@ -227,6 +231,8 @@ def _notices(parts: Components, supervisor: Supervisor | None, roots: list[Root]
     if supervisor and supervisor.watcher.problem:
         notices.append(f"{supervisor.watcher.problem} Changes are found by a rescan each minute.")
     notices += parts.loader.notices
+    if parts.language_notice.text:
+        notices.append(parts.language_notice.text)
     if parts.governor.shedding:
         notices.append("Memory is near the cap, so indexing is slower.")
     return notices

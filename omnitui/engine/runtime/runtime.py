@@ -10,7 +10,8 @@ from typing import Any
 
 from omnitui.engine.encoder.choose import model_name
 from omnitui.engine.encoder.families import family_of
-from omnitui.engine.inference.guard import mismatch
+from omnitui.engine.encoder.lite.sentence_model import languages_of
+from omnitui.engine.inference.guard import mismatch, require_same_languages
 from omnitui.engine.runtime import admin
 from omnitui.engine.runtime.components import Components
 from omnitui.engine.runtime.lock import lock_index
@@ -25,7 +26,7 @@ from omnitui.engine.userdata.history import History
 from omnitui.engine.userdata.roots import Roots
 from omnitui.engine.userdata.settings import LiveSettings
 from omnitui.errors import BadInput, EngineGone, IndexBusy
-from omnitui.settings import Settings
+from omnitui.settings import TEXT_MODELS, Settings
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +34,9 @@ logging.getLogger("omnitui").addHandler(logging.NullHandler())
 
 _SWITCH_SECONDS = 0.0005
 """Each kernel call retakes the interpreter's lock, and by default may wait 5 ms for it."""
-_MODEL_SETTINGS = {"model", "model_dir", "text_model", "backend", "whisper", "media_text", "tags"}
+_TEXT_MODEL_SETTINGS = {"text_model", "languages"}
+_MODEL_SETTINGS = {"model", "model_dir", "backend", "whisper", "media_text", "tags"}
+_MODEL_SETTINGS |= _TEXT_MODEL_SETTINGS
 _SCOPE_SETTINGS = {"kinds", "gitignore"}
 
 
@@ -116,9 +119,13 @@ class Runtime:
             differing = {name for name in changes if getattr(old, name) != getattr(new, name)}
             if "home" in differing:
                 raise BadInput("The home cannot change while running.", "Start with --home.")
+            if old.lite_text_model == new.lite_text_model or new.model_dir:
+                differing -= _TEXT_MODEL_SETTINGS
             if differing & _MODEL_SETTINGS:
                 clears = self._needs_new_index(new, differing)
                 if clears and not rebuild:
+                    if "languages" in differing:
+                        require_same_languages(new, self.store.state.identity)
                     raise mismatch(parts.runner.name, model_name(new, parts.runner.name))
                 parts = await self._replace(new, clear_index=clears)
             elif "memory" in differing:
@@ -144,6 +151,8 @@ class Runtime:
         if self.store.encoder is None or not self.store.counts.chunks:
             return False
         recorded = self.store.encoder.name
+        if TEXT_MODELS.get(languages_of(self.store.encoder.identity)) == new.lite_text_model:
+            differing = differing - _TEXT_MODEL_SETTINGS  # back to the model that built it
         other_weights = differing & family_of(recorded).weight_settings
         return bool(other_weights) or model_name(new, recorded) != recorded
 

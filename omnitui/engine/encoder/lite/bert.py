@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from omnitui.engine.encoder.checkpoint import Checkpoint
+from omnitui.engine.encoder.disk_table import CACHED_ROWS, DiskTable
 from omnitui.engine.encoder.layers import split
 from omnitui.errors import BadCheckpoint
-from omnitui.kernels.ops import Activation, Dense, Floats, Layout, Norm, Ops, Tensor
+from omnitui.kernels.ops import Activation, Dense, Floats, Ints, Layout, Norm, Ops, Tensor
 
 # A layer's prefix, then: query, key, value, attention output, its norm, up, down, their norm.
 _BERT = (
@@ -41,6 +42,8 @@ _WORDS = "embeddings.word_embeddings.weight"
 _POSITIONS = "embeddings.position_embeddings.weight"
 _TYPES = "embeddings.token_type_embeddings.weight"
 _DISTANCES = "encoder.relative_attention_bias.weight"
+_MAX_RESIDENT_WORDS = 100_000
+"""A larger table is a multilingual one, of some hundred megabytes, and stays on disk."""
 
 
 class BertShape:
@@ -85,6 +88,8 @@ class BertShape:
 
     def resident_bytes(self, ops: Ops) -> int:
         tables = self.width * (self.vocabulary * (4 if ops.precision == "fp32" else 2))
+        if self.vocabulary > _MAX_RESIDENT_WORDS:
+            tables = 4 * self.width * CACHED_ROWS
         weights = self.layers * self.width * (4 * self.width + 2 * self.inner)
         return tables + 4 * self.width * self.longest + ops.dense_bytes(weights)
 
@@ -115,8 +120,7 @@ class Bert:
     ) -> None:
         self._ops, self._shape = ops, shape
         checkpoint, prefix = shape.checkpoint, shape.prefix
-        read_table = checkpoint.read if ops.precision == "fp32" else checkpoint.bf16
-        self._words = ops.table(read_table(prefix + _WORDS))
+        self._look_up = _word_table(ops, shape)
         positions = checkpoint.read(prefix + _POSITIONS)[shape.first_position :]
         if prefix + _TYPES in checkpoint or token_types > 1:
             types = checkpoint.read(prefix + _TYPES, (None, shape.width))
@@ -131,14 +135,23 @@ class Bert:
         for layer in range(shape.layers):
             between_layers()
             self._layers.append(self._layer(shape.modules(layer)))
-        self.compiled = ops.compile(self.forward)
+        self._fused = ops.compile(self._encode)
 
     def forward(
-        self, layout: Layout, ids: Tensor, positions: Tensor, *, only_first: bool = False
+        self, layout: Layout, ids: Ints, positions: Ints, *, only_first: bool = False
     ) -> Tensor:
         """A row for each token, or only for each sequence's first, which saves most of a layer."""
+        return self._encode(layout, self._look_up(ids), positions, only_first=only_first)
+
+    def compiled(self, layout: Layout, ids: Ints, positions: Ints) -> Tensor:
+        """`forward`, fused."""
+        return self._fused(layout, self._look_up(ids), positions)
+
+    def _encode(
+        self, layout: Layout, words: Tensor, positions: Tensor, *, only_first: bool = False
+    ) -> Tensor:
         ops = self._ops
-        x = ops.take(self._words, ids) + ops.take(self._positions, positions)
+        x = words + ops.take(self._positions, positions)
         x = ops.layer_norm(x, self._embedding_norm)
         for layer in self._layers:
             ops.offer(x)
@@ -173,6 +186,15 @@ class Bert:
         read, row = self._shape.checkpoint.read, (self._shape.width,)
         weight, bias = read(f"{module}.weight", row), read(f"{module}.bias", row)
         return self._ops.norm(weight, bias, self._shape.eps)
+
+
+def _word_table(ops: Ops, shape: BertShape) -> Callable[[Ints], Tensor]:
+    checkpoint, name = shape.checkpoint, shape.prefix + _WORDS
+    if shape.vocabulary > _MAX_RESIDENT_WORDS:
+        on_disk = DiskTable(checkpoint, name)
+        return lambda ids: ops.array(on_disk.take(ids))
+    table = ops.table(checkpoint.read(name) if ops.precision == "fp32" else checkpoint.bf16(name))
+    return lambda ids: ops.take(table, ids)
 
 
 def _by_distance(buckets: Floats, longest: int) -> Floats:

@@ -54,6 +54,7 @@ class LiteEncoder:
         self._text_bytes = shape.resident_bytes(ops)
         tokenizer = SentenceTokenizer(model, self._longest, shape.vocabulary)
         self.tokenize, self.token_starts = tokenizer.tokenize, tokenizer.token_starts
+        self._text_bytes += tokenizer.resident_bytes
         self.towers = Towers(ops.release)
 
         # Not the back end or precision: their vectors mix. Not the name: weights may be moved.

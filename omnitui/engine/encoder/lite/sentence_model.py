@@ -9,7 +9,7 @@ from omnitui.engine.encoder import hub
 from omnitui.engine.encoder.base import OnDownload, Role
 from omnitui.engine.encoder.checkpoint import read_json
 from omnitui.errors import BadCheckpoint, BadInput
-from omnitui.settings import Settings
+from omnitui.settings import TEXT_MODELS, Settings
 
 Pooling = Literal["mean", "cls", "max", "lasttoken"]
 
@@ -21,6 +21,8 @@ _OPTIONAL = (
     "config_sentence_transformers.json",
     "tokenizer_config.json",
 )
+_IDENTITIES = {"english": "lite-328cb5201e0e2215", "many": "lite-2f6ed29a5a1c32cc"}
+"""Of the pinned weights, so that a change of `languages` is refused before any download."""
 _POOLINGS: dict[str, Pooling] = {
     "mean": "mean",
     "mean_tokens": "mean",
@@ -66,7 +68,7 @@ class SentenceModel:
 
 def on_disk(settings: Settings) -> Path | None:
     """Where lite's text model is, if it needs no download."""
-    named = os.path.expanduser(settings.text_model)
+    named = os.path.expanduser(settings.lite_text_model)
     if settings.model_dir or named.startswith((os.sep, os.curdir)):
         folder = Path(settings.model_dir or named)
         if not folder.is_dir():
@@ -81,13 +83,19 @@ def locate(settings: Settings, on_download: OnDownload) -> Path:
     repo = repo_of(settings)
     # Two small files tell whether the weights are worth fetching.
     if not hub.damaged(repo):
-        _check_kind(hub.peek(repo, _DESCRIPTION), settings.text_model)
+        _check_kind(hub.peek(repo, _DESCRIPTION), repo.name)
     return hub.fetch(repo, on_download)
 
 
 def repo_of(settings: Settings) -> hub.Repo:
-    licence = "Apache-2.0" if settings.text_model == Settings.text_model else ""
-    return hub.Repo(settings.text_model, _FILES, _OPTIONAL, licence=licence)
+    name = settings.lite_text_model
+    licence = "Apache-2.0" if name in TEXT_MODELS.values() else ""
+    return hub.Repo(name, _FILES, _OPTIONAL, licence=licence)
+
+
+def languages_of(identity: str) -> str:
+    """The value of `languages` whose model has this identity, if there is one."""
+    return next((name for name, start in _IDENTITIES.items() if identity.startswith(start)), "")
 
 
 def _check_kind(folder: Path, name: str) -> tuple[dict[str, Any], str]:

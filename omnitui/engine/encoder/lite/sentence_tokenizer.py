@@ -19,6 +19,8 @@ _RUN = re.compile(r"(\S{1,12})")
 """Other tokenizers join across punctuation and ideographs, so theirs are counted in short runs."""
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _REMEMBERED_WORDS = 100_000
+_TRIE_BYTES_PER_TOKEN = 1250
+"""Measured on XLM-R's Unigram vocabulary. WordPiece needs so little that it is not counted."""
 
 
 class _Counts(dict[str, int]):
@@ -39,6 +41,7 @@ class _Counts(dict[str, int]):
 class SentenceTokenizer:
     def __init__(self, model: SentenceModel, longest: int, table_rows: int) -> None:
         self._compiled, self._word_piece = read_tokenizer(model.folder, table_rows)
+        self.resident_bytes = 0 if self._word_piece else table_rows * _TRIE_BYTES_PER_TOKEN
         self._model = model
         self._longest = longest
         self._counts = _Counts(self._count)
