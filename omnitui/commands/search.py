@@ -18,11 +18,12 @@ if TYPE_CHECKING:
     from typing import Any
 
     HitFields = dict[str, Any]
+    ResultFields = dict[str, Any]
 
 _DEFAULT_LIMIT = 20
 _FIELDS = (
     *("path", "score", "kind", "snippet", "locator", "modified", "tags"),
-    *("size", "chunk_count", "note"),
+    *("size", "chunk_count", "note", "weak"),
 )
 _INDENT = " " * 12
 _RELATIVE_FOLDER = re.compile(r'(?i)\b(in|folder|path):"?[^"/~]')
@@ -42,11 +43,11 @@ def run(arguments: CommandLine) -> int:
     with Session(arguments) as session:
         if arguments.flag("stdin"):
             return _answer_lines(arguments, session, limit)
-        hits, notices = _search(session, query, limit, like)
-        _print(arguments, query, hits, notices)
-        if not hits:
+        results = _search(arguments, session, query, limit, like)
+        _print(arguments, query, results)
+        if not results["hits"]:
             terminal.note(_why_nothing(session.call("status")))
-    return 0 if hits else 1
+    return 0 if results["hits"] else 1
 
 
 def _answer_lines(arguments: CommandLine, session: Session, limit: int) -> int:
@@ -54,30 +55,29 @@ def _answer_lines(arguments: CommandLine, session: Session, limit: int) -> int:
     found = refused = False
     for line in sys.stdin.buffer:
         query = os.fsdecode(line).removeprefix("\ufeff").strip()
-        hits: list[HitFields] = []
-        notices: list[str] = []
+        results: ResultFields = {"hits": []}
         extra = {}
         try:
             if query:
-                hits, notices = _search(session, query, limit)
+                results = _search(arguments, session, query, limit)
         except BadQuery as error:
             terminal.print_error(error)
             refused, extra = True, {"error": str(error)}
-        found = found or bool(hits)
-        _print(arguments, query, hits, notices, **extra)
+        found = found or bool(results["hits"])
+        _print(arguments, query, results, **extra)
         if not arguments.flag("json"):
             print(end="\0" if arguments.flag("print0") else "\n", flush=True)
     return 2 if refused else 0 if found else 1
 
 
 def _search(
-    session: Session, query: str, limit: int, like: str | None = None
-) -> tuple[list[HitFields], list[str]]:
-    """The hits and the notices. An owner of an older release gives no notices."""
+    arguments: CommandLine, session: Session, query: str, limit: int, like: str | None = None
+) -> ResultFields:
     if _RELATIVE_FOLDER.search(query):
         query = _resolve_folders(query, [root["path"] for root in session.call("roots")])
-    results = session.call("search", query=query, limit=limit, like=like)
-    return results["hits"], results.get("notices", [])
+    fast = arguments.flag("fast")
+    results: ResultFields = session.call("search", query=query, limit=limit, like=like, fast=fast)
+    return results
 
 
 def _resolve_folders(query: str, roots: list[str]) -> str:
@@ -96,13 +96,17 @@ def _resolve_folders(query: str, roots: list[str]) -> str:
     return query
 
 
-def _print(
-    arguments: CommandLine, query: str, hits: list[HitFields], notices: list[str], **more: str
-) -> None:
+def _print(arguments: CommandLine, query: str, results: ResultFields, **more: str) -> None:
+    # An owner of an older release gives no notices.
+    hits, notices = results["hits"], results.get("notices", [])
     if arguments.flag("json"):
-        results = [{name: hit[name] for name in _FIELDS} for hit in hits]
-        terminal.print_json({"query": query, "results": results, "notices": notices, **more})
+        rows = [{name: hit[name] for name in _FIELDS} for hit in hits]
+        terminal.print_json({"query": query, "results": rows, "notices": notices, **more})
         return
+    # In any order but relevance, a strong hit may come after the last one here.
+    if hits and all(hit["weak"] for hit in hits):
+        is_all = results["sort"] == "relevance" or not results["more"]
+        notices = [*notices, "Nothing matches well." if is_all else "None of these matches well."]
     if arguments.flag("print0"):
         sys.stdout.buffer.write(b"".join(os.fsencode(hit["path"]) + b"\0" for hit in hits))
     else:
@@ -120,11 +124,14 @@ def _for_pipe(hit: HitFields) -> str:
 
 
 def _for_terminal(hit: HitFields) -> str:
-    score = styled(f"{hit['score']:4.0%}", ACCENT)
+    weak = hit["weak"]
+    score = styled(f"{hit['score']:4.0%}", DIM if weak else ACCENT)
     kind = styled(f"{hit['kind']:<5}", DIM)
-    title = f"{score} {kind}  {styled(short_path(hit['path']), BOLD)}"
+    title = f"{score} {kind}  {styled(short_path(hit['path']), DIM if weak else BOLD)}"
     if hit["locator"]:
         title += "  " + styled(printable(hit["locator"]), DIM)
+    if weak:
+        title += "  " + styled("(weak)", DIM)
     room = max(20, terminal.columns(sys.stdout) - len(_INDENT) - 1)
     if hit["snippet"]:
         detail = _marked(printable(hit["snippet"]), hit["marks"], room)

@@ -91,16 +91,18 @@ _COMMANDS = (
     ),
     Command(
         "search",
-        "[QUERY] [-n K] [--like FILE] [--stdin] [--print0]",
+        "[QUERY] [-n K] [--like FILE] [--fast] [--stdin] [--print0]",
         "Print the best files for a query",
         options=(
             Option("limit", "K", "How many files; 20 by default", short="n"),
             Option("like", "FILE", "Use a file as the query"),
+            Option("fast", "", "Skip reranking"),
             Option("stdin", "", "Answer one query for each line of input"),
             Option("print0", "", "Print only paths, each ended by a NUL"),
         ),
         examples={
             "omnitui search 'lease renewal ext:pdf after:1y'": "Meaning, with qualifiers",
+            "omnitui search 'invoice has:\"net 30\" type:pdf'": "Only files that hold a phrase",
             "omnitui search --like beach.jpg type:image": "Pictures like this one",
             "omnitui search invoice --print0 | xargs -0 ls -l": "Hand the files to a command",
             "omnitui search --stdin --json < queries.txt": "Many queries, one object a line",

@@ -1,22 +1,23 @@
 """Asks the engine for a visit's results, and keeps them fresh while the index changes."""
 
 import asyncio
+import logging
 import os
 import time
-from collections.abc import Awaitable, Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import Protocol
 
 from textual.timer import Timer
 from textual.worker import Worker
 
-from omnitui.engine.results import Coverage, HistoryEntry, Hit
 from omnitui.engine.status import Status
-from omnitui.errors import OmniError
-from omnitui.screens.rows import Found, Heading, Row, history_rows, hit_rows, passage_row
+from omnitui.screens.answer import Answer
+from omnitui.screens.rows import passage_row
 from omnitui.screens.shell import Shell, wait_at_most
 from omnitui.screens.trail import Visit
+
+log = logging.getLogger(__name__)
 
 _DEBOUNCE_SECONDS = 0.18
 _PAGE_SIZE = 60
@@ -33,34 +34,14 @@ def is_busy(status: Status) -> bool:
     return bool(status.stages.named) if status.phase == "starting" else status.phase != "idle"
 
 
-@dataclass(frozen=True)
-class Answer:
-    visit: Visit
-    hits: Sequence[Hit] = ()
-    passages: Sequence[Found] = ()
-    history: Sequence[HistoryEntry] = ()
-    milliseconds: float = 0.0
-    more: bool = False
-    error: OmniError | None = None
-    coverage: Coverage = field(default_factory=Coverage)
-    notices: Sequence[str] = ()
-
-    def rows(self, expanded: Collection[str], *, collapse: bool, plain: bool) -> list[Row]:
-        """The list to show. A `plain` one has all the files, and nothing else."""
-        if self.visit.within:
-            return list(self.passages)
-        scored = bool(self.visit.words or self.visit.like)
-        files = hit_rows(self.hits, expanded, scored=scored, collapse=collapse and not plain)
-        if plain or not self.visit.is_home or not files:
-            return files
-        return [*history_rows(self.history, collapse=collapse), Heading("Recent files"), *files]
-
-
 class SearchView(Protocol):
     """The screen that a `Finder` works for."""
 
     @property
     def shell(self) -> Shell: ...
+
+    @property
+    def is_at_start(self) -> bool: ...
 
     def spawn(self, work: Callable[[], Awaitable[object]], *, replacing: str) -> Worker[None]: ...
 
@@ -72,7 +53,11 @@ class SearchView(Protocol):
 
 
 class Finder:
-    """One search at a time: a new one cancels the last, so no stale answer is shown."""
+    """One search at a time: a new one cancels the last, so no stale answer is shown.
+
+    The first answer is a fast one, and a reranked one may replace it once. From then on, or from
+    `keep_order`, every refresh and further page is asked for as the list on the screen was.
+    """
 
     def __init__(self, view: SearchView) -> None:
         self._view, self._shell = view, view.shell
@@ -82,6 +67,11 @@ class Finder:
         self.answer: Answer | None = None
         self.settled = asyncio.Event()
         """Set once the last visit asked for is on the screen."""
+        self._fast = True
+        self._may_reorder = False
+        self._reranking: Worker[None] | None = None
+        self._final = asyncio.Event()
+        """Set once no reranked answer is on its way."""
         self._visit = Visit()
         self._limit = _PAGE_SIZE
         self._skip_debounce = asyncio.Event()
@@ -102,6 +92,10 @@ class Finder:
                 timer.cancel()
 
         self._visit, self._limit, self._refreshing = visit, _PAGE_SIZE, False
+        self._stop_reranking()
+        self._may_reorder = visit.cursor is None
+        self._fast = self._may_reorder or not visit.reranked
+        self._final.clear()
         self.settled.clear()
         self._skip_debounce.clear()
         self._worker = self._view.spawn(work, replacing="search")
@@ -111,21 +105,39 @@ class Finder:
         if self._worker:
             self._worker.cancel()
         self._visit = self.answer.visit if self.answer else Visit()
-        self._refreshing = self.slow = False
+        self._fast = not (self.answer and self.answer.reranked)
+        self._refreshing = self.slow = self._may_reorder = False
+        self._stop_reranking()
         self.settled.set()
+        self._final.set()
+
+    def keep_order(self) -> None:
+        """The user has turned to the list on the screen, so it must not be reordered."""
+        if self.settled.is_set() and self._may_reorder:
+            self._may_reorder = False
+            self._stop_reranking()
+            self._final.set()
+            self.follow_index()
 
     async def settle(self, timeout: float | None) -> None:
         """Skip what is left of the debounce, and wait a while for the answer."""
         self._skip_debounce.set()
         await wait_at_most(self.settled, timeout)
 
+    async def settle_for_good(self) -> None:
+        """Keep an answer that is on the screen. For one that is not, wait for the best."""
+        self.keep_order()
+        self._skip_debounce.set()
+        await self._final.wait()
+
     def refresh(self) -> None:
         if self.settled.is_set():
+            self._stop_reranking()
             self._refreshing = True
             self._worker = self._view.spawn(partial(self._ask, refresh=True), replacing="search")
 
     def extend(self) -> None:
-        if self.answer and self.answer.more and not self._refreshing:
+        if self.answer and self.answer.results.more and not (self._refreshing or self._reranking):
             self._limit += _PAGE_SIZE
             self.refresh()
 
@@ -133,7 +145,7 @@ class Finder:
         """Ask again if the answer may have changed."""
         if self._timer:
             self._timer.stop()
-        if self._refreshing or self._index_seen == self._index_state():
+        if self._refreshing or self._reranking or self._index_seen == self._index_state():
             return
         status = self._shell.status
         full = self.answer and len(self.answer.hits) >= _FULL_LIST
@@ -157,15 +169,37 @@ class Finder:
         self._index_seen, self._asked_at = self._index_state(), time.monotonic()
         self._loading_seen = self._shell.status.loading
         try:
-            self.answer = await self._answer(self._visit)
+            answer = await self._answer(self._visit, fast=self._fast)
         except Exception as error:  # noqa: BLE001 (shown in place of the results)
-            self.answer = Answer(self._visit, error=self._shell.user_error(error))
+            answer = Answer(self._visit, error=self._shell.user_error(error))
         self._refreshing = self.slow = False
+        self.answer = answer
         self.settled.set()
-        self._view.show_answer(self.answer, refresh=refresh)
-        self.follow_index()
+        self._view.show_answer(answer, refresh=refresh)
+        if answer.results.can_rerank and self._may_reorder:
+            self._reranking = self._view.spawn(self._rerank, replacing="rerank")
+        else:
+            self._final.set()
+            self.follow_index()
 
-    async def _answer(self, visit: Visit) -> Answer:
+    async def _rerank(self) -> None:
+        try:
+            answer = await self._answer(self._visit, fast=False)
+        except Exception as error:  # noqa: BLE001 (the first answer stands)
+            log.warning("Could not rerank: %s", error)
+        else:
+            if self._view.is_at_start:
+                self.answer, self._fast = answer, False
+                self._view.show_answer(answer, refresh=False)
+        self._reranking = None
+        self.keep_order()
+
+    def _stop_reranking(self) -> None:
+        if self._reranking:
+            self._reranking.cancel()
+        self._reranking = None
+
+    async def _answer(self, visit: Visit, *, fast: bool) -> Answer:
         engine = self._shell.engine
         if visit.within:
             words = visit.words or os.path.basename(visit.within)
@@ -177,13 +211,6 @@ class Finder:
             like=visit.query_file,
             literal=visit.literal,
             group_duplicates=True,
+            fast=fast,
         )
-        return Answer(
-            visit,
-            results.hits,
-            history=await engine.history(),
-            milliseconds=results.milliseconds,
-            more=results.more,
-            coverage=results.coverage,
-            notices=results.notices,
-        )
+        return Answer(visit, results, history=await engine.history(), reranked=not fast)

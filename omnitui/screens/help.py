@@ -1,6 +1,7 @@
 """The keys, as they are now bound, and the query language."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import ClassVar
 
 from rich.text import Text
@@ -50,10 +51,9 @@ class _HelpPane(Reader):
         left: list[Text] = []
         right: list[Text] = []
         for section in sections:
-            (right if right or len(left) >= total / 2 else left).extend(section)
-        right += [Text()] * (len(left) - len(right))
+            (right if right or 2 * len(left) + len(section) > total else left).extend(section)
         return self.window(
-            [fit(a, width // 2) + b for a, b in zip(left, right, strict=False)], height
+            [fit(a, width // 2) + b for a, b in zip_longest(left, right, fillvalue=Text())], height
         )
 
     def _sections(self) -> list[list[Text]]:
@@ -64,6 +64,7 @@ class _HelpPane(Reader):
         }
         qualifiers = {f"{key}:{_EXAMPLES.get(key, '')}": about for key, about in KEYS.items()}
         qualifiers["-ext:log"] = "A minus excludes a type, ext, in, tag or has"
+        qualifiers['"exact words"'] = "Files that hold the phrase come first"
         tables = {"Navigation": _MOVING, **groups, "In the box": qualifiers}
         palette = self.palette
         return [

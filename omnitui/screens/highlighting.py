@@ -3,7 +3,7 @@
 import functools
 import os
 import re
-from collections.abc import Collection
+import unicodedata
 
 from pygments.lexer import Lexer
 from pygments.lexers import find_lexer_class_for_filename
@@ -11,7 +11,7 @@ from pygments.token import Token
 from rich.style import Style
 from rich.text import Text
 
-from omnitui.engine.results import Preview
+from omnitui.engine.results import Hit, Preview
 from omnitui.screens.drawing import fit, sanitize, wrapped
 from omnitui.screens.palette import Palette
 
@@ -20,8 +20,28 @@ _BEFORE, _AFTER = 2500, 6000
 _LINE_END = re.compile(r"\r\n|\r|\n")
 
 
+def marked_words(hit: Hit) -> str:
+    """A pattern for the words that the snippet marks, and for them with a short ending."""
+    patterns = set()
+    for start, end in hit.marks:
+        # The index is composed, and the file may not be.
+        for form in ("NFC", "NFD") if end > start else ():
+            before, word, after = (
+                unicodedata.normalize(form, part)
+                for part in (hit.snippet[:start], hit.snippet[start:end], hit.snippet[end:])
+            )
+            word = r"\s+".join(map(re.escape, word.split(" ")))
+            ending = r"\w*" if after == "…" else "[a-z]{0,3}(?![a-z])"
+            patterns.add(f"(?<![a-z])(?i:{word}){ending}")
+            # A part of a compound or of an identifier is marked where its neighbours are the same.
+            left, right = re.split(r"\W", before)[-1], re.split(r"\W", after)[0]
+            if left or right:
+                patterns.add(f"(?i:(?<={left}){word}(?={right}))")
+    return "|".join(sorted(patterns, key=len, reverse=True))
+
+
 def lay_out(
-    preview: Preview, words: Collection[str], hit_line: int | None, palette: Palette, width: int
+    preview: Preview, words: str, hit_line: int | None, palette: Palette, width: int
 ) -> tuple[list[Text], int]:
     """The rows, and the one to look at: `hit_line`, or else where the passage matches best."""
     start, end = preview.passage or (0, 0)
@@ -60,15 +80,14 @@ def lay_out(
     return rows, ranks.index(max(ranks))
 
 
-def _styled(source: str, preview: Preview, words: Collection[str], palette: Palette) -> Text:
+def _styled(source: str, preview: Preview, words: str, palette: Palette) -> Text:
     # Tabs and line ends keep their meaning. Nothing else may reach the terminal.
     parts = re.split(r"([\t\n])", source.replace("\r\n", " \n").replace("\r", "\n"))
     text = Text("".join(part if part in "\t\n" else sanitize(part) for part in parts))
     if preview.first_line is not None:
         _colour(text, preview.path, palette)
     if words:
-        stems = "|".join(map(re.escape, sorted(words, key=len, reverse=True)))
-        text.highlight_regex(rf"(?<![a-z])(?i:{stems})[a-z]{{0,3}}(?![a-z])", palette.match)
+        text.highlight_regex(words, palette.match)
     return text
 
 

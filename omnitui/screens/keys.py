@@ -61,6 +61,7 @@ SEARCH = [
     _key("gallery", "g,ctrl+g", "gallery", "Switch between list and gallery"),
     _key("sort", "S", "sort", "Sort by relevance, name or date"),
     _key("filter", "F,ctrl+f", "filter", "Choose a filter from a menu"),
+    _key("use_hints", "ctrl+y", "as filters", "Turn kind and date words into qualifiers"),
     _key("literal", "ctrl+l", "literal", "Read qualifiers as plain words"),
     _key("by_file", "ctrl+o", "by file", "Use any file as the query"),
 ]
@@ -87,7 +88,10 @@ INDEX = [
     _app_key("rebuild", "ctrl+r", "rebuild", "Empty the index and build it again"),
     _app_key("carry_on", "ctrl+t", "continue", "Index despite a hold, or switch to lite"),
 ]
-_SPARE_KEYS = {"carry_on": ("f5", "f6", "f7", "f8", "f9")}
+_SPARE_KEYS = {
+    "carry_on": ("f5", "f6", "f7", "f8", "f9"),
+    "use_hints": ("f10", "f11", "f12", "alt+y"),
+}
 """A key that is newer than someone's settings gives way to theirs, for one of these."""
 
 GROUPS = {

@@ -1,10 +1,11 @@
 """The searches that a pivot or a menu leads to. Each only rewrites the box, or names a file."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 
 from omnitui.engine import query
-from omnitui.engine.results import Hit
+from omnitui.engine.results import Hint, Hit
 from omnitui.errors import BadInput, BadQuery
 from omnitui.printable import with_tilde
 from omnitui.screens.dialogs import Choice, Menu
@@ -41,6 +42,12 @@ def in_folder(here: Visit, folder: str) -> Visit:
 def narrowed(here: Visit, key: str, value: str | None, step: str) -> Visit:
     box = query.with_qualifier(here.box, key, value)
     return Visit(box, like=here.like, step=step)
+
+
+def filtered_by(here: Visit, hints: Sequence[Hint]) -> Visit:
+    """The space at the end lets typing go on."""
+    step = " ".join(hint.qualifiers for hint in hints)
+    return Visit(query.with_hints(here.box, hints) + " ", step=step)
 
 
 def folder_of(here: Visit) -> str:

@@ -33,7 +33,6 @@ _DOCUMENT_LABELS = {
     for extension in extensions.split()
 }
 _RECENT_SEARCHES = 5
-_NEVER_COLLAPSED = 7
 _SCORE_BAR_CELLS = 5
 _MIN_WIDTH_FOR_BAR = 64
 """Columns from which a score has a bar as well."""
@@ -42,6 +41,7 @@ _MIN_WIDTH_FOR_BAR = 64
 @dataclass(frozen=True)
 class Heading:
     text: str
+    is_warning: bool = False
 
 
 @dataclass(frozen=True)
@@ -72,25 +72,18 @@ def key_of(row: Row) -> Hashable:
 
 
 def hit_rows(
-    hits: Sequence[Hit], expanded: Collection[str], *, scored: bool, collapse: bool
+    hits: Sequence[Hit], expanded: Collection[str], folded: Collection[str], *, scored: bool
 ) -> list[Row]:
-    """With `collapse`, weak hits become one row. The copies of `expanded` paths follow them."""
-    strong = [
-        hit for at, hit in enumerate(hits) if at < _NEVER_COLLAPSED or not (collapse and hit.weak)
-    ]
+    """The `folded` paths become one last row. The copies of `expanded` paths follow them."""
     rows: list[Row] = []
-    for hit in strong:
+    for hit in (each for each in hits if each.path not in folded):
         rows.append(Found(hit, scored))
         for path in hit.duplicates if hit.path in expanded else ():
             rows.append(Found(replace(hit, path=path, duplicates=()), scored, is_copy=True))
-    if weak := len(hits) - len(strong):
-        rows.append(Collapsed(f"{weak} weaker {'match' if weak == 1 else 'matches'}"))
+    if folded:
+        matches = "match" if len(folded) == 1 else "matches"
+        rows.append(Collapsed(f"{len(folded)} {'weaker' if rows else 'weak'} {matches}"))
     return rows
-
-
-def is_folded(hits: Sequence[Hit], path: str) -> bool:
-    """Whether `hit_rows` would collapse this file."""
-    return any(hit.weak and hit.path == path for hit in hits[_NEVER_COLLAPSED:])
 
 
 def history_rows(history: Sequence[HistoryEntry], *, collapse: bool) -> list[Row]:
@@ -122,9 +115,10 @@ def passage_row(passage: Passage) -> Found:
 
 def draw_row(row: Row, palette: Palette, width: int, *, selected: bool) -> list[Text]:
     match row:
-        case Heading(text):
+        case Heading(text, is_warning):
+            colour = palette.warning if is_warning else palette.muted
             rule = ("─" * (width - len(text) - 1), palette.faint)
-            return [Text.assemble((f"{text} ", palette.muted + palette.strong), rule)]
+            return [Text.assemble((f"{text} ", colour + palette.strong), rule)]
         case Collapsed(text):
             return [Text.styled(f" ▸ {text}", palette.muted)]
         case HistoryEntry():

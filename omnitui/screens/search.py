@@ -11,13 +11,15 @@ from textual.app import ComposeResult
 from textual.binding import BindingType
 from textual.containers import Horizontal
 
+from omnitui.engine import results
 from omnitui.engine.paths import is_bundle
 from omnitui.engine.results import HistoryEntry, Hit
 from omnitui.errors import ModelMismatch
 from omnitui.screens import keys, pivots, rows, search_text
+from omnitui.screens.answer import Answer
 from omnitui.screens.dialogs import Prompt
 from omnitui.screens.file_actions import FilePage
-from omnitui.screens.finder import Answer, Finder
+from omnitui.screens.finder import Finder
 from omnitui.screens.folders import ensure_indexed, offer_rebuild, typed_path
 from omnitui.screens.terminal.programs import dropped_path
 from omnitui.screens.trail import Trail, Visit
@@ -31,6 +33,8 @@ from omnitui.screens.widgets.search_box import Pasted, SearchBox
 _TYPE_AHEAD_SECONDS = 1.0
 """How long a key meant for the results waits for them."""
 _PREFETCH_ROWS = 5
+_MAX_FOLDED = 300
+"""So many weak hits are fetched, unasked, for the sake of strong ones that may follow."""
 _NOT_IN_THE_BOX = {"open", "forget", "select", "search"}
 
 
@@ -67,12 +71,17 @@ class SearchScreen(FilePage[None]):
     def on_mount(self) -> None:
         self.finder.find(self.trail.here)
         self.shell.status_changed.subscribe(self, lambda _: self._follow_status())
+        self.shell.commanded.subscribe(self, lambda _: self.finder.keep_order(), immediate=True)
         self.preview.shows_examples = True
         self._follow_status()
 
     @property
     def hit(self) -> Hit | None:
         return self.results.hit
+
+    @property
+    def is_at_start(self) -> bool:
+        return self.results.at_start
 
     def chosen(self) -> list[Hit]:
         return list(self.results.selected.values()) or super().chosen()
@@ -81,15 +90,29 @@ class SearchScreen(FilePage[None]):
         verb = "pick" if self.shell.pick else "open"
         enter = (self.shell.key_for("open"), verb)
         back: list[Hint] = ["back"] if self.trail.at else []
+        use: list[Hint] = ["use_hints"] if self._hints_read() else []
+        if self._is_on_fold() and not self.results.selected:
+            enter = (enter[0], "show")
         if self.focused is self.box:
             first = enter if self.shell.pick else ("↓", "results")
-            return [first, *back, "filter", "dashboard", "map", "commands", "quit", "help"]
+            return [first, *use, *back, "filter", "dashboard", "map", "commands", "quit", "help"]
         if isinstance(self.results.current, HistoryEntry):
             return [(enter[0], "search again"), "bookmark", "forget", "search", "dashboard", "help"]
         tag: list[Hint] = ["tag"] if self.hit and self.hit.tags else []
         unfold: list[Hint] = ["unfold"] if self.hit and self.hit.duplicates else []
         return [
-            *(enter, *back, "similar", *unfold, "folder", *tag, "passages", "map", "dashboard"),
+            *(
+                enter,
+                *use,
+                *back,
+                "similar",
+                *unfold,
+                "folder",
+                *tag,
+                "passages",
+                "map",
+                "dashboard",
+            ),
             *("edit", "copy", "kind", "gallery", "select", "sort", "bookmark", "help"),
         ]
 
@@ -124,7 +147,9 @@ class SearchScreen(FilePage[None]):
 
     def on_input_submitted(self) -> None:
         async def pick() -> None:
-            await self.finder.settle(None)
+            await self.finder.settle_for_good()
+            if self._is_on_fold():
+                self.set_focus(self.results)
             self.action_open()
 
         if self.box.problem():
@@ -171,15 +196,28 @@ class SearchScreen(FilePage[None]):
             self.shell.exit()
 
     def action_literal(self) -> None:
-        self.trail.amend(literal=not self.trail.here.literal)
+        self.trail.amend(literal=not self.trail.here.literal, cursor=None)
         self._load_visit()
+
+    async def action_use_hints(self) -> None:
+        self.on_input_changed()
+        await self.finder.settle(_TYPE_AHEAD_SECONDS)
+        if hints := self._hints_read():
+            self.go(pivots.filtered_by(self.trail.here, hints))
+        else:
+            self.shell.toast("No word here names a kind or a date, as “pdf” or “last week” would.")
+
+    def _hints_read(self) -> Sequence[results.Hint]:
+        answer = self.finder.answer
+        return answer.results.hints if answer and answer.visit.box == self.box.value else ()
 
     # Results
 
     def on_moved(self) -> None:
         self.footer.redraw()
-        near_end = self.results.cursor >= len(self.results.items) - _PREFETCH_ROWS > 0
-        if near_end and not self._has_collapsed():
+        if not self.is_at_start:
+            self.finder.keep_order()
+        if self._wants_more():
             self.finder.extend()
 
     def action_open(self) -> None:
@@ -227,7 +265,7 @@ class SearchScreen(FilePage[None]):
     # Pivots
 
     def go(self, visit: Visit) -> None:
-        self.trail.amend(cursor=self.results.current_key)
+        self._note_place()
         self.trail.go(visit)
         self._load_visit()
         if visit.query_file and not visit.step and self.shell.settings.history == "auto":
@@ -289,7 +327,7 @@ class SearchScreen(FilePage[None]):
 
     async def _navigate(self, by: int) -> None:
         await self.finder.settle(_TYPE_AHEAD_SECONDS)
-        self.trail.amend(cursor=self.results.current_key)
+        self._note_place()
         if self.trail.move(by):
             self._load_visit()
 
@@ -311,13 +349,13 @@ class SearchScreen(FilePage[None]):
             self._offered_rebuild = True
             self.spawn(partial(offer_rebuild, self.shell, answer.error))
         if not refresh:
-            self._expanded, self._collapsed = set(), True
+            self._expanded, self._collapsed = set(), answer.visit.cursor not in answer.foldable
             self._list(keep=answer.visit.cursor)
-        elif self.focused is self.box and self.results.at_start:
+        elif self.is_at_start and (self.focused is self.box or self._is_on_fold()):
             self._list(keep=None)
         else:
             # The file under the cursor must not be folded away for having become a weak match.
-            if self.hit and rows.is_folded(answer.hits, self.hit.path):
+            if self.hit and self.hit.path in answer.foldable:
                 self._collapsed = False
             self._list(keep=self.results.current_key)
         self._guide.update()
@@ -325,14 +363,29 @@ class SearchScreen(FilePage[None]):
     def _list(self, keep: Hashable) -> None:
         if answer := self.finder.answer:
             self.results.empty_state = search_text.empty_state(self.shell, answer)
-            self.results.heading = "Passages" if answer.visit.within else "Results"
+            # The gallery has no rows but files, so its title gives the verdict.
+            verdict = answer.verdict if self.results.gallery else ""
+            self.results.heading = "Passages" if answer.visit.within else verdict or "Results"
+            self.results.notices = search_text.notices(answer)
             listed = answer.rows(
                 self._expanded, collapse=self._collapsed, plain=bool(self.results.gallery)
             )
             self.results.show(listed, keep=keep)
 
-    def _has_collapsed(self) -> bool:
-        return isinstance(self.results.items[-1], rows.Collapsed)
+    def _is_on_fold(self) -> bool:
+        return isinstance(self.results.current, rows.Collapsed)
+
+    def _wants_more(self) -> bool:
+        items, answer = self.results.items, self.finder.answer
+        if not (items and answer) or self.results.cursor < len(items) - _PREFETCH_ROWS:
+            return False
+        if isinstance(items[-1], rows.Collapsed):
+            return answer.more_strong and len(answer.foldable) < _MAX_FOLDED
+        return len(items) > _PREFETCH_ROWS
+
+    def _note_place(self) -> None:
+        answer = self.finder.answer
+        self.trail.amend(cursor=self.results.current_key, reranked=bool(answer and answer.reranked))
 
     def _follow_status(self) -> None:
         status = self.shell.status

@@ -5,8 +5,9 @@ from rich.text import Text
 from omnitui.engine.status import Status
 from omnitui.errors import ModelMismatch
 from omnitui.printable import counted, size_text
+from omnitui.screens.answer import Answer
 from omnitui.screens.drawing import EmptyState, dotted, fit, sanitize
-from omnitui.screens.finder import Answer, Finder
+from omnitui.screens.finder import Finder
 from omnitui.screens.palette import Palette
 from omnitui.screens.shell import Shell
 from omnitui.screens.trail import Trail, Visit
@@ -18,6 +19,7 @@ _EXAMPLES = (
     ("INV-20417", "by an exact word"),
     ("sunset type:image", "one kind"),
     ("budget after:2w", "recent files"),
+    ('invoice has:"net 30"', "must hold it"),
     ("retry in:~/code", "one folder"),
     ("notes -ext:log", "leave some out"),
 )
@@ -61,11 +63,38 @@ def summary(finder: Finder, here: Visit, palette: Palette, *, brief: bool) -> Te
         return literal
     if answer.visit.within:
         return dotted(palette, counted(len(answer.passages), "passage"))
-    files = f"{len(answer.hits)}+ files" if answer.more else counted(len(answer.hits), "file")
+    count, coverage = answer.strong_count, answer.results.coverage
+    files = f"{count}+ files" if answer.more_strong else counted(count, "file")
     star = Text.styled("★" if is_bookmarked(answer) else "", palette.warning)
-    partial = "" if brief or answer.coverage.complete else str(answer.coverage)
-    took = f"{max(1, answer.milliseconds):.0f} ms"
+    partial = "" if brief or coverage.complete else str(coverage)
+    took = f"{max(1, answer.results.milliseconds):.0f} ms"
     return dotted(palette, star, literal, Text.styled(partial, palette.warning), files, took)
+
+
+def reading(answer: Answer | None, key: str, palette: Palette, width: int) -> Text:
+    """How the words were read, as fully as `width` allows. `key` makes filters of the hints."""
+    if answer is None:
+        return Text()
+
+    def arrow(typed: str, meant: str) -> Text:
+        return Text.assemble((f"{sanitize(typed)} → ", palette.muted), meaning(meant))
+
+    def meaning(meant: str) -> Text:
+        return Text.styled(sanitize(meant), palette.secondary)
+
+    hints, spellings = answer.results.hints, [arrow(*each) for each in answer.results.spellings]
+    full = [arrow(hint.words, hint.qualifiers) for hint in hints]
+    brief = meaning(" ".join(hint.qualifiers for hint in hints))
+    offer = Text.assemble((key, palette.title), (" as filters", palette.muted)) if hints else Text()
+    forms = [*spellings, *full, offer], [*spellings, *full], [*spellings, brief], [brief]
+    lines = (dotted(palette, *parts) for parts in forms)
+    return next((line for line in lines if line.cell_len <= width), fit(brief, width))
+
+
+def notices(answer: Answer) -> list[str]:
+    """Those that the summary does not already give."""
+    coverage = str(answer.results.coverage)
+    return [sanitize(each) for each in answer.results.notices if coverage not in each]
 
 
 def is_bookmarked(answer: Answer) -> bool:
@@ -92,17 +121,18 @@ def empty_state(shell: Shell, answer: Answer | None) -> EmptyState:
     if answer.visit.within:
         why = "No text of this file is indexed yet." if unfinished else "This file has no text."
         return EmptyState("No passages", f"{why} Press {key('back')} to go back.")
-    notices = sanitize(" ".join(answer.notices))
+    said = sanitize(" ".join(answer.results.notices))
     if unfinished:
-        return EmptyState("No match so far", notices or "Files appear here as they are indexed.")
+        return EmptyState("No match so far", said or "Files appear here as they are indexed.")
     if answer.visit.words != answer.visit.box.strip():
-        return EmptyState("No file passes these filters", "Remove a qualifier, or widen it.")
+        advice = f"{said} Remove a qualifier, or widen it."
+        return EmptyState("No file passes these filters", advice.lstrip())
     advice = f"Try other words, or add a folder in the dashboard ({key('dashboard')})."
-    return EmptyState("No match", f"{notices} {advice}".lstrip())
+    return EmptyState("No match", f"{said} {advice}".lstrip())
 
 
 def _is_unfinished(status: Status, answer: Answer) -> bool:
-    return status.phase not in ("idle", "error") or not answer.coverage.complete
+    return status.phase not in ("idle", "error") or not answer.results.coverage.complete
 
 
 def _nothing_to_search(shell: Shell, *, answered: bool) -> EmptyState:

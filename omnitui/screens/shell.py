@@ -51,6 +51,8 @@ class Shell(App[list[str]]):
         self.status = Status(model="", backend="")
         self.status_changed: Signal[Status] = Signal(self, "status")
         self.look_changed: Signal[None] = Signal(self, "look")
+        self.commanded: Signal[None] = Signal(self, "command")
+        """A key outside any box, or a mouse button, is about to act."""
         self.graphics = Graphics()
         self.picture_memory = PictureMemory()
         self._capabilities = Capabilities()
@@ -138,6 +140,10 @@ class Shell(App[list[str]]):
                     box.post_message(event)
                     return
                 await _drain_input(box)
+            else:
+                self.commanded.publish(None)
+        elif isinstance(event, events.MouseDown):
+            self.commanded.publish(None)
         await super().on_event(event)
 
     def run_external(self, command: Sequence[str], text: str | None = None) -> None:

@@ -23,6 +23,8 @@ class Visit:
     step: str = ""
     """The pivot that led here."""
     cursor: Hashable = None
+    reranked: bool = False
+    """With a `cursor`: the order in which the list was left."""
 
     @property
     def words(self) -> str:

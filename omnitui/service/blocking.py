@@ -42,8 +42,9 @@ class BlockingRemote:
         return remote
 
     def call(self, method: str, **params: Any) -> Any:
+        sent = wire.fitted(params, self.hello) if method == "search" else params
         try:
-            self._socket.sendall(wire.pack({"id": 0, "method": method, "params": params}))
+            self._socket.sendall(wire.pack({"id": 0, "method": method, "params": sent}))
             while "id" not in (message := self._next_message()):
                 pass
         except ConnectionError:

@@ -12,7 +12,7 @@ from types import NoneType, UnionType
 from typing import Any, Union, get_args, get_origin, get_type_hints
 
 from omnitui.engine.api import EngineApi
-from omnitui.errors import BadInput
+from omnitui.service import wire
 
 METHODS = frozenset(name for name in vars(EngineApi) if not name.startswith("_")) - {"close"}
 """What a caller may ask of an owner. Closing is left to the owner."""
@@ -28,22 +28,15 @@ def by_name(method: str, args: Sequence[Any], keywords: Mapping[str, Any]) -> di
 
 def decode_params(method: str, params: Mapping[str, Any]) -> dict[str, Any]:
     if method not in METHODS:
-        raise _unknown(f"the call {method!r}")
+        raise wire.unknown(f"the call {method!r}")
     hints = _hints(method)
     if unknown := params.keys() - hints.keys():
-        raise _unknown(f"the argument {min(unknown)!r} of {method}")
+        raise wire.unknown(f"the argument {min(unknown)!r} of {method}")
     return {name: _decoder(hints[name])(value) for name, value in params.items()}
 
 
 def decode_result(method: str, result: Any) -> Any:
     return _decoder(_hints(method)["return"])(result)
-
-
-def _unknown(what: str) -> BadInput:
-    return BadInput(
-        f"The omnitui that owns this index does not know {what}.",
-        "It may be an older release: restart it.",
-    )
 
 
 @cache

@@ -132,6 +132,7 @@ class Owner:
             "pid": os.getpid(),
             "options": {name: getattr(ours, name) for name in wire.OWNER_OPTIONS},
             "notes": notes,
+            "features": wire.FEATURES,
         }
 
     async def _differences(self, ours: Settings, theirs: Settings) -> list[tuple[str, str, str]]:

@@ -19,6 +19,7 @@ from omnitui import errors
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Mapping
     from typing import Any
 
 PROTOCOL = 1
@@ -29,6 +30,8 @@ ENCODER_OPTIONS = ("model", "model_dir", "text_model", "languages")
 """A caller that names one of these is refused by an owner that runs another."""
 OWNER_OPTIONS = (*ENCODER_OPTIONS, "backend", "memory")
 """Settings that only the owner's process can apply."""
+FEATURES = ("fast", "types")
+"""What an owner says in `hello` that it knows, and one of an older release does not."""
 
 
 class OwnerSilent(errors.IndexBusy):
@@ -43,6 +46,24 @@ class OwnerSilent(errors.IndexBusy):
 
 def owner_gone() -> errors.EngineGone:
     return errors.EngineGone("The omnitui that owned this index has exited.", "Try again.")
+
+
+def unknown(what: str) -> errors.BadInput:
+    return errors.BadInput(
+        f"The omnitui that owns this index does not know {what}.",
+        "It may be an older release: restart it.",
+    )
+
+
+def fitted(params: Mapping[str, Any], hello: dict[str, Any]) -> Mapping[str, Any]:
+    """The arguments of a search, as the owner that said `hello` can take them."""
+    known, filters = hello.get("features", ()), params.get("filters")
+    # It would skip these fields, and so widen the search in silence.
+    for name in ("has", "lacks", "types", "exclude_types"):
+        if "types" not in known and getattr(filters, name, None):
+            raise unknown(f"the filter {name!r}")
+    # One that does not know `fast` never reranks.
+    return {name: value for name, value in params.items() if name != "fast" or name in known}
 
 
 def pack(message: dict[str, Any]) -> bytes:

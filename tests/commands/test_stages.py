@@ -71,6 +71,27 @@ def test_notices_go_into_the_json_or_to_standard_error(owner, run, monkeypatch):
     assert run("search", "--stdin", "--json")[0]["notices"] == [NOTICE]
 
 
+def test_weak_results_are_told_apart_and_still_found(owner, run, monkeypatch):
+    (hit,) = owner["search"]["hits"]
+    owner["search"] |= {"hits": [hit, hit | {"path": "/lib/b.txt", "weak": True}], "notices": []}
+    assert [each["weak"] for each in run("search", "a", "--json")[0]["results"]] == [False, True]
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    text, notes = run("search", "a")
+    assert (["(weak)" in line for line in text.splitlines()], notes) == ([False, True], "")
+    hit["weak"] = True
+    assert run("search", "a")[1].endswith("Nothing matches well.\n")
+
+
+@pytest.mark.parametrize("flags", [[], ["--fast"]])
+@pytest.mark.parametrize("query", ["a", "--stdin"])
+def test_fast_reaches_the_engine(owner, run, monkeypatch, flags, query):
+    asked = []
+    monkeypatch.setattr(Session, "call", lambda *_, **sent: asked.append(sent) or owner["search"])
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"a\n")))
+    run("search", query, *flags)
+    assert [each["fast"] for each in asked] == [bool(flags)]
+
+
 @pytest.mark.parametrize("phase", ["downloading", "error", "idle"])
 def test_an_index_of_names_and_words_is_not_called_empty(owner, run, phase):
     owner["search"]["hits"], owner["status"]["phase"] = [], phase

@@ -130,7 +130,7 @@ async def test_a_complete_answer_says_nothing_of_coverage(start):
         await user.sees("meaning 0%", "12 min left", "loading the model")
         done = {"stages": s.Stages(1800, 1800, 1800), "coverage": r.Coverage(), "files": 1800}
         engine.change(HITS, phase="idle", loading="", **done)
-        await user.sees("✓ Up to date · 1,800 files", "5 files")
+        await user.sees("✓ Up to date · 1,800 files", "4 files")
         assert "meaning" not in user.screen and "left" not in user.screen
 
 

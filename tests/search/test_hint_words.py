@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from omnitui.engine.query import parse
+from omnitui.engine.query import parse, with_hints
 from omnitui.engine.query.hints import read_hints
 from omnitui.engine.results import Filters, Hint
 
@@ -85,6 +85,18 @@ def test_a_hint_keeps_its_words_as_typed():
 )
 def test_words_that_only_resemble_them_stay(text):
     assert read_hints(text, NOW) == (text, ())
+
+
+@pytest.mark.parametrize(
+    ("box", "expected"),
+    [
+        ("the slides from last month", "type:slides after:2026-09-01"),
+        ('"pdf" tax -type:scan pdf in:"a b', '"pdf" tax -type:scan in:"a b" type:pdf'),
+        ("tax last ext:md week, before:2020 ok", "tax ok ext:md after:2026-10-05"),
+    ],
+)
+def test_hints_become_qualifiers_in_the_box(box, expected):
+    assert with_hints(box, read_hints(parse(box).text, NOW)[1]) == expected
 
 
 WORDS = (

@@ -37,6 +37,7 @@ def calls(path, name):
         *({"query": f"rent {key}:'{path}'".replace("'", '"')} for key in ("in", "-in")),
         {"query": f"rent in:./{name}"},
         {"query": f'rent -in:"/none"in:{path}'},
+        {"query": f'"rent -in:"/none" " in:{path} x"'},
     ]
     if "node_modules/in" not in name:  # a bare name that leads into the index is found there
         searches.append({"query": f"rent in:{name}"})

@@ -5,11 +5,13 @@ Light to import, since the search box uses it on every keystroke.
 
 import re
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from omnitui.engine.query import values
-from omnitui.engine.query.phrases import AFTER_PHRASE, PHRASE
-from omnitui.engine.results import FILE_TYPES, KINDS, FileType, Filters, Sort, Span
+from omnitui.engine.query.grammar import END, START, without
+from omnitui.engine.query.phrases import AFTER_PHRASE, PHRASE, blank_phrases
+from omnitui.engine.results import FILE_TYPES, KINDS, FileType, Filters, Hint, Sort, Span
 from omnitui.errors import BadQuery
 
 KEYS: dict[str, str] = {
@@ -37,6 +39,7 @@ VALUES: dict[str, tuple[str, ...]] = {
 """What to offer for the keys whose values do not come from the index."""
 NEGATABLE = ("type", "ext", "in", "tag", "has")
 
+_DATE_KEYS = {"date", "after", "before"}
 _ALIASES = {key: key for key in KEYS} | {
     "kind": "type",
     "extension": "ext",
@@ -163,6 +166,21 @@ def with_qualifier(box: str, key: str, value: str | None) -> str:
     if value is not None:
         pieces.append(f"{key}:{quote(value)}")
     return " ".join(filter(None, pieces))
+
+
+def with_hints(box: str, hints: Iterable[Hint]) -> str:
+    """`box` with each hint's qualifiers in place of its words, and of any that they rival."""
+    text = text_of(box)
+    typed = [(each, box[each.span[0] : each.value_start]) for each in qualifiers(box)]
+    added = []
+    for hint in hints:
+        if words := re.search(f"{START}{re.escape(hint.words)}{END}", blank_phrases(text)):
+            text = without(text, [words.span()])
+            keys = {each.key for each in qualifiers(hint.qualifiers)}
+            rivals = _DATE_KEYS if keys & _DATE_KEYS else keys
+            typed = [(each, key) for each, key in typed if each.negated or each.key not in rivals]
+            added.append(hint.qualifiers)
+    return " ".join([text, *(key + quote(each.value) for each, key in typed), *added]).strip()
 
 
 def of_types(filters: Filters, wanted: set[FileType], unwanted: set[FileType]) -> Filters:

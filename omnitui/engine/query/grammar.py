@@ -1,6 +1,7 @@
 """What the readers of kind words and date words share. Their text has single spaces."""
 
 import re
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from omnitui.engine.results import Span
@@ -21,3 +22,10 @@ ENDS_NOUN_PHRASE = re.compile(
 class Reading(NamedTuple):
     span: Span
     qualifiers: str
+
+
+def without(text: str, spans: Iterable[Span]) -> str:
+    """The punctuation that closes a span goes with it."""
+    for start, end in sorted(spans, reverse=True):
+        text = f"{text[:start]} {text[end:].lstrip(',.;!?')}"
+    return " ".join(text.split()).rstrip(",;")

@@ -12,3 +12,8 @@ PHRASE = rf'(?<![^\s(\[])"[^"]*"(?={AFTER_PHRASE})'
 def phrase_spans(text: str) -> list[Span]:
     """Of each closed phrase, with its quotes."""
     return [match.span() for match in re.finditer(PHRASE, text)]
+
+
+def blank_phrases(text: str) -> str:
+    """Of the same length, with no word in any phrase, even in one that is still being typed."""
+    return re.sub(rf'{PHRASE}|(?<!\S)"[^"]*\Z', lambda phrase: "_" * len(phrase[0]), text)

@@ -86,10 +86,12 @@ class Gallery:
     def _caption(self, item: Found, current: bool, selected: Collection[str]) -> Text:
         palette, width = self._pane.palette, self._tile_width - 2
         hit = item.hit
-        lead = Text.styled(f"{hit.score:.0%}", palette.kinds[hit.kind])
+        lead = Text.styled(
+            f"{hit.score:.0%}", palette.muted if hit.weak else palette.kinds[hit.kind]
+        )
         mark = ("✓" if hit.path in selected else " ", palette.accent)
         text = Text.assemble(lead if item.scored else kind_label(hit, palette), mark)
-        text.append(name_of(hit.path))
+        text.append(name_of(hit.path), palette.muted if hit.weak else None)
         text.append(f" +{len(hit.duplicates)}" if hit.duplicates else "", palette.accent)
         text = fit(centred(text, width), width)
         if current:

@@ -1,4 +1,6 @@
-"""The line under the search box: completions, or else what is wrong, or else the trail."""
+"""The line under the search box: completions, or else what is wrong, or else the trail and
+how the words were read.
+"""
 
 import asyncio
 
@@ -11,7 +13,7 @@ from omnitui.screens.trail import Trail
 from omnitui.screens.widgets.lines import Lines
 from omnitui.screens.widgets.search_box import SearchBox
 
-_INDENT = 3
+_INDENT = _GAP = 3
 _GROW_SECONDS = 0.6
 
 
@@ -39,8 +41,17 @@ class Guide(Lines):
             text = Text.styled(sanitize(problem.message), palette.error)
             lines = wrapped(text.append(f" {sanitize(problem.mend)}", palette.muted), width)
         else:
-            lines = [spread(search_text.breadcrumbs(self._trail, palette, room), summary, width)]
+            lines = [spread(self._trail_and_reading(room), summary, width)]
         return [Text(" " * _INDENT) + line for line in lines]
+
+    def _trail_and_reading(self, width: int) -> Text:
+        palette, key = self.palette, self.shell.key_for("use_hints")
+        reading = search_text.reading(self._finder.answer, key, palette, width)
+        room = width - reading.cell_len - _GAP if reading else width
+        trail = search_text.breadcrumbs(self._trail, palette, room)
+        if not (trail and reading):
+            return trail or reading
+        return trail + Text(" " * _GAP) + reading if trail.cell_len <= room else reading
 
     async def _grow(self) -> None:
         """Make room for a long explanation, but not for a value that is only half typed."""

@@ -69,6 +69,10 @@ class Listing(Pane, Generic[T], can_focus=True):
     def at_start(self) -> bool:
         return not any(map(self.selectable, self.items[: self.cursor]))
 
+    @property
+    def rows_height(self) -> int:
+        return self.inner.height
+
     def show(self, items: Sequence[T], *, keep: Hashable = None) -> None:
         """Replace the items. The cursor stays with the key `keep`, or else starts over."""
         keys = [self.key_of(item) for item in items]
@@ -150,7 +154,7 @@ class Listing(Pane, Generic[T], can_focus=True):
         self._top = max(self._top, lowest_top(self.cursor))
 
     def _visible(self) -> range:
-        end, room = self._top, self.inner.height
+        end, room = self._top, self.rows_height
         while end < len(self.items) and room > 0:
             room -= self.height_of(self.items[end])
             end += 1

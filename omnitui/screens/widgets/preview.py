@@ -146,13 +146,12 @@ def _header(hit: Hit, palette: Palette, width: int) -> list[Text]:
 def _lay_out(
     hit: Hit, preview: Preview, palette: Palette, graphics: Graphics, width: int, height: int
 ) -> _Content:
-    from omnitui.screens.highlighting import lay_out
+    from omnitui.screens.highlighting import lay_out, marked_words
 
     text: list[Text] = []
     focus = 0
     if preview.text.strip():
-        words = {hit.snippet[start:end] for start, end in hit.marks if end > start}
-        text, focus = lay_out(preview, words, line_of(hit), palette, width)
+        text, focus = lay_out(preview, marked_words(hit), line_of(hit), palette, width)
     fixed = []
     if preview.waveform:
         levels = _resampled(preview.waveform, width)

@@ -1,7 +1,7 @@
 """The results, as a list or as a gallery of pictures."""
 
 import functools
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import ClassVar
 
 from rich.text import Text
@@ -10,7 +10,7 @@ from textual.message import Message
 
 from omnitui.engine.results import Hit
 from omnitui.screens import rows
-from omnitui.screens.drawing import EmptyState
+from omnitui.screens.drawing import EmptyState, fit, wrapped
 from omnitui.screens.keys import fixed
 from omnitui.screens.rows import Found, Heading, Row
 from omnitui.screens.widgets.gallery import Gallery
@@ -36,10 +36,16 @@ class ResultList(Listing[Row]):
         self.selected: dict[str, Hit] = {}
         self.gallery: Gallery | None = None
         self.empty_state = EmptyState("")
+        self.notices: Sequence[str] = ()
+        """Shown at the foot, where they move no row."""
 
     @property
     def hit(self) -> Hit | None:
         return self.current.hit if isinstance(self.current, Found) else None
+
+    @property
+    def rows_height(self) -> int:
+        return self.inner.height - len(self._notice_lines())
 
     def toggle_gallery(self) -> None:
         self.gallery = None if self.gallery else Gallery(self)
@@ -70,12 +76,29 @@ class ResultList(Listing[Row]):
         return note
 
     def body(self, width: int, height: int) -> list[Text]:
-        if self.gallery and self.items:
+        if not self.items:
+            return super().body(width, height)
+        notices = self._notice_lines()
+        room = height - len(notices)
+        if self.gallery:
             files = [item for item in self.items if isinstance(item, Found)]
-            return self.gallery.draw(files, self.cursor, self.selected, width, height)
-        return super().body(width, height)
+            lines = self.gallery.draw(files, self.cursor, self.selected, width, height)[:room]
+        else:
+            lines = super().body(width, room)[:room]
+        return lines + [Text()] * (room - len(lines)) + notices
+
+    def _notice_lines(self) -> list[Text]:
+        # A gallery's last line is blank, so its tiles keep their size.
+        most = 1 if self.gallery else self.inner.height // 3
+        width, style = self.inner.width - 2, self.palette.warning
+        lines = [line for each in self.notices for line in wrapped(Text.styled(each, style), width)]
+        if len(lines) > most > 0:
+            lines[most - 1] = fit(lines[most - 1] + Text.styled("…", style), width)
+        return [Text(" ") + line for line in lines[:most]]
 
     def index_at(self, x: int, y: int) -> int | None:
+        if y >= self.rows_height:
+            return None
         if not self.gallery:
             return super().index_at(x, y)
         index = self.gallery.index_at(x, y)

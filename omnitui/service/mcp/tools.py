@@ -84,8 +84,11 @@ def _line(text: str) -> str:
 def _ranked(answer: ToolResult) -> Iterator[Block]:
     if not answer["results"]:
         yield "Nothing in the index matches."
+    elif not answer.get("offset") and all(row.get("weak") for row in answer["results"]):
+        yield "Nothing here matches well. These are probably not what was asked for."
     for rank, row in enumerate(answer["results"], answer.get("offset", 0) + 1):
-        facts = ", ".join(filter(None, (row["kind"], f"{row['score']:.0%}", row["locator"])))
+        score = f"{row['score']:.0%}{' weak' if row.get('weak') else ''}"
+        facts = ", ".join(filter(None, (row["kind"], score, row["locator"])))
         details = (
             row["snippet"],
             row.get("tags") and f"tags: {', '.join(row['tags'])}",
@@ -140,7 +143,8 @@ _TOOLS = (
     Tool(
         "search",
         "Find the user's documents, pictures, recordings and videos by meaning or by exact word. "
-        "Gives the best files, each with the passage that matched and its place.",
+        "Gives the best files, each with the passage that matched and its place. "
+        "One marked weak is probably not what was asked for.",
         AgentSearch,
         _search,
         _ranked,

@@ -23,13 +23,16 @@ _SHOWN_AS_ONE = WithJsonSchema({"type": "string"})
 
 class Search(Arguments):
     query: QueryText = ""
-    """What to find, in plain words. With filters and no query, the newest files are listed."""
+    """What to find, in plain words. Files that hold a "quoted phrase" come first. has:word or
+    has:"a phrase" keeps only the files that hold it, and -has: drops them. With filters and no
+    query, the newest files are listed."""
     top_k: int = Field(20, ge=1, le=200)
     """How many files."""
     offset: int = Field(0, ge=0, le=10_000)
     """How many of the best files to skip."""
     kinds: Words = Field(default_factory=list)
-    """Any of text, scan, image, audio, video. Text includes scans."""
+    """Any of text, scan, image, audio, video, pdf, code, sheet, slides, mail, screenshot. Text
+    includes scans."""
     folder: Annotated[Paths, _SHOWN_AS_ONE] = Field(default_factory=list)
     """Only below this folder."""
     folders: Paths = Field(default_factory=list)
@@ -54,6 +57,8 @@ class Search(Arguments):
     """Stack copies of a file under one result."""
     literal: bool = False
     """Treat qualifiers in the query, such as ext:pdf, as text."""
+    fast: bool = False
+    """Skip reranking: quicker, in a slightly worse order."""
 
 
 class SearchInline(Arguments):
@@ -80,6 +85,7 @@ async def search(engine: EngineApi, args: Search) -> dict[str, Any]:
         literal=args.literal,
         group_duplicates=args.group_duplicates,
         snippet_chars=args.max_snippet,
+        fast=args.fast,
     )
     return {
         "query": args.query,
@@ -200,7 +206,17 @@ def _read(reader: Callable[[str], T], field: str, value: str) -> T:
 
 
 def _row(hit: Hit) -> dict[str, Any]:
-    always = ("path", "score", "snippet", "kind", "modified", "locator", "chunk_count", "tags")
+    always = (
+        "path",
+        "score",
+        "snippet",
+        "kind",
+        "modified",
+        "locator",
+        "chunk_count",
+        "tags",
+        "weak",
+    )
     optional = {
         "width": hit.width,
         "height": hit.height,
