@@ -72,7 +72,7 @@ def run(bench: Bench) -> Figures:
         figures["least_cosine"] = min_cosine(ours.vectors, stored)
         reference = _ndcg(collection, ours.documents, stored, queries)
         figures["retrieval_loss"] = reference - figures["ndcg_at_10"]
-        if settings.model_dir or settings.text_model != Settings.text_model:
+        if settings.model_dir or settings.lite_text_model != Settings.text_model:
             bench.note("No comparison with ONNX Runtime, which has only the default model.")
             return figures
         onnx = str(hub.fetch(_ONNX) / _ONNX_FILE)

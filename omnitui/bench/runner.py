@@ -93,5 +93,5 @@ def _all(settings: Settings, quick: bool) -> dict[str, Any]:
 
 
 def _choices(settings: Settings) -> dict[str, str]:
-    names = ("model", "model_dir", "text_model", "whisper", "backend", "memory")
+    names = ("model", "model_dir", "text_model", "languages", "whisper", "backend", "memory")
     return {name: getattr(settings, name) for name in names}

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from omnitui.bench import runner
+from omnitui.bench import retrieval, runner
 from omnitui.errors import BadInput
 
 
@@ -38,3 +38,10 @@ def test_a_small_pass_of_every_kind_stays_under_the_cap(figures):
 def test_an_unknown_benchmark_is_refused_with_the_names(settings):
     with pytest.raises(BadInput, match="rescan"):
         runner.run(settings, "nonsense")
+
+
+def test_a_benchmark_runs_with_the_languages_of_the_user(settings, monkeypatch):
+    given = []
+    monkeypatch.setattr(retrieval, "run", lambda bench: given.append(bench.settings) or {})
+    runner.run(settings.changed({"languages": "many"}), "retrieval")
+    assert given[0].languages == "many" and given[0].home != settings.home
