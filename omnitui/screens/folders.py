@@ -58,7 +58,9 @@ async def change_settings(shell: Shell, changes: Mapping[str, Any]) -> None:
     try:
         await shell.change_settings(changes)
     except ModelMismatch:
-        if await agrees_to_rebuild(shell, model_terms(changes.get("model", ""))):
+        chosen = (each for each in LANGUAGES if each.value == changes.get("languages"))
+        terms = [model_terms(changes.get("model", "")), *(f"{c.label}: {c.about}." for c in chosen)]
+        if await agrees_to_rebuild(shell, " ".join(filter(None, terms))):
             await shell.change_settings(changes, rebuild=True)
 
 

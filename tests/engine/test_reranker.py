@@ -1,5 +1,6 @@
 import asyncio
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -103,6 +104,14 @@ async def test_index_downloads_it_and_neither_fails_nor_waits_if_it_cannot(serve
     assert (await engine.index()).unchanged == len(NOTES)
     assert (await reranker.logits(QUERY, PASSAGES)).argmax() == 0
     assert (await engine.status()).mutations != before.mutations
+
+
+async def test_an_index_with_nothing_to_encode_gets_it_too(server, settings, folder):
+    for rerank in (False, True):
+        async with Engine(replace(settings, rerank=rerank)) as engine:
+            await engine.add_root(str(folder))
+            assert bool((await engine.index()).chunks_encoded) != rerank
+        assert bool(server.requests) == bool(hub.cached(MS_MARCO)) == rerank
 
 
 async def test_index_does_not_wait_for_a_hub_that_is_silent(server, engine, monkeypatch):
