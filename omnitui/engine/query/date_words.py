@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from datetime import date, timedelta
 from typing import NamedTuple
 
-from omnitui.engine.query.grammar import END, ENDS_NOUN_PHRASE, START, Reading
+from omnitui.engine.query.grammar import BY_ME, END, ENDS_NOUN_PHRASE, START, Reading
 
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday"
@@ -17,17 +17,15 @@ _VAGUE_COUNTS = {"couple": (2, 3), "few": (2, 5), "several": (3, 7)}
 _FIRST_YEAR = 1990
 """An earlier year is what a file is about, and not when it was saved."""
 
-_MONTH = "(?P<month>{}|sept)".format(
-    "|".join(f"{name[:3]}(?:{name[3:]})?" for name in _MONTHS.split())
-)
+_ANY_MONTH = "|".join([*(f"{name[:3]}(?:{name[3:]})?" for name in _MONTHS.split()), "sept"])
+_MONTH = f"(?P<month>{_ANY_MONTH})"
 _SEASON = f"(?P<season>{'|'.join(_SEASONS)})"
 _YEAR = r"(?P<year>[0-9]{4})"
 _DAY = r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th)?"
 _UNIT = f"(?P<unit>{'|'.join(_DAYS)})"
 _COUNT = f"(?:a )?(?P<count>[0-9]{{1,3}}|a|{'|'.join([*_NUMBERS.split(), *_VAGUE_COUNTS])})(?: of)?"
 _LEAD_IN = (
-    r"(?:(?:(?:that|which) )?(?:(?:i|we) (?:took|made|wrote|got|saved|edited|changed|downloaded)"
-    r"|taken|made|written|saved|edited|changed|modified|created|downloaded|dated) )?"
+    rf"(?:(?:{BY_ME}|taken|made|written|saved|edited|changed|modified|created|downloaded|dated) )?"
     r"(?:(?P<preposition>(?:back )?in|from|on|of|during|over|within|since|after|before) )?"
 )
 
@@ -132,6 +130,11 @@ def _past(match: re.Match[str], today: date) -> _Period:
     return _Period(today - timedelta(_counts(match)[1] * _DAYS[_word(match, "unit")]))
 
 
+def _within_last(match: re.Match[str], today: date) -> _Period | None:
+    """With no preposition, or on "the last day", it is the end of something else."""
+    return None if _word(match, "preposition") in ("", "on", "of") else _past(match, today)
+
+
 def _ago(match: re.Match[str], today: date) -> _Period:
     """Give or take half of the unit."""
     days, (least, most) = _DAYS[_word(match, "unit")], _counts(match)
@@ -206,8 +209,8 @@ _FORMS: dict[str, Callable[[re.Match[str], date], _Period | None]] = {
     rf"{_WHICH} (?P<unit>week|month|year)": _this_or_last,
     rf"(?<!the ){_WHICH} weekend": _weekend,
     rf"(?:(?:the|this) )?past (?:{_COUNT} )?{_UNIT}s?": _past,
-    rf"(?(preposition)the last|(?<!the )last(?! {_UNIT.replace('?P<unit>', '?:')}))"
-    rf" (?:{_COUNT} )?{_UNIT}s?": _past,
+    rf"(?:the )?last {_COUNT} {_UNIT}s?": _past,
+    rf"the last {_UNIT}": _within_last,
     rf"(?:about |around )?{_COUNT} {_UNIT}s? (?:ago|back)": _ago,
     rf"(?:{_WHICH} )?(?P<weekday>{'|'.join(_WEEKDAYS.split())})": _weekday,
     rf"(?:{_WHICH} )?{_MONTH}(?: {_DAY})?{_OF_YEAR}": _in_month,
@@ -216,11 +219,11 @@ _FORMS: dict[str, Callable[[re.Match[str], date], _Period | None]] = {
     _YEAR: _in_year,
 }
 # "The last week of term" is no date, and "from March to May" is not March.
-_NOT_BEFORE = rf"(?! of\b| (?:to|until|till|through|and|or|-) (?:{_MONTH}|[0-9]{{4}}){END})"
+_NOT_BEFORE = rf"(?! of\b| (?:to|until|till|through|and|or|-) (?:{_ANY_MONTH}|[0-9]{{4}}){END})"
 _PATTERNS = [
     (
         re.compile(
-            rf"{START}{_LEAD_IN}(?:{form})(?:['’]s)?{END}{_NOT_BEFORE.replace('?P<month>', '?:')}",
+            rf"{START}{_LEAD_IN}(?:{form})(?:['’]s)?{END}{_NOT_BEFORE}",
             re.IGNORECASE | re.ASCII,
         ),
         period_of,

@@ -9,6 +9,7 @@ from omnitui.engine.results import Span
 START = r"(?<![^ ])"
 END = r"(?=[,.;!?]*(?![^ ]))"
 """Only spaces part words here, so that nothing is read within a name or a path."""
+BY_ME = r"(?:(?:that|which) )?(?:i|we) (?:took|made|wrote|got|sent|saved|edited|changed|downloaded)"
 _LINKS = (
     "about after and at before by containing dated during for from i in last made mentioning of on "
     "or regarding saved sent showing since taken that this to today we where which with yesterday"

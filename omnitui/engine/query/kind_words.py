@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from omnitui.engine.query.grammar import END, ENDS_NOUN_PHRASE, START, Reading
+from omnitui.engine.query.grammar import BY_ME, END, ENDS_NOUN_PHRASE, START, Reading
 
 _PLAIN = {
     "pdf": r"pdfs?",
@@ -37,7 +37,7 @@ _AMBIGUOUS = {
 """These do only as a whole noun phrase: "the code for login", but not "zip code"."""
 
 _DETERMINER = r"(?:(?:all )?(?:the|my|our|those|these)|an?|that|this|some|any|all)"
-_REQUEST = r"(?:(?:find|show)(?: me)? |where(?: is| are|'s) )"
+_REQUEST = r"(?:(?:find|show)(?: me)? |where(?: is| are|'s) |what (?:was|were) )"
 _LINK = r"(?:of|about|on|for|from|with|showing|regarding|containing|mentioning|that|which|where)"
 _SUBJECT = re.compile(
     rf"(?:\b(?:about|regarding|to|into|by|via|per|an? \w+ing)|^how\b.*|^(?:what|why|who|when)\b.*"
@@ -58,7 +58,7 @@ _PATTERNS = [
     (
         re.compile(
             rf"{START}(?:^{_REQUEST})?(?:{_DETERMINER} )?(?P<noun>(?:{words})(?: files?)?)"
-            rf"{END}(?: {_LINK}(?: (?:the|an?))?(?= ))?",
+            rf"{END}(?: {BY_ME}{END})?(?: {_LINK}(?: (?:the|an?))?(?= ))?",
             re.IGNORECASE | re.ASCII,
         ),
         types,
@@ -76,8 +76,14 @@ def read_kinds(text: str) -> Iterator[Reading]:
             start, end = match.span("noun")
             if _SUBJECT.search(text[: match.start()]) or _TOOL.match(text, end):
                 continue
-            if group is not _PLAIN and not ENDS_NOUN_PHRASE.match(text, end):
+            if group is not _PLAIN and not _is_head(match["noun"], text[end:]):
                 continue
             if group is _AMBIGUOUS and (match.start() or _MEASURE.match(text, start)):
                 continue
             yield Reading(match.span(), f"type:{types}")
+
+
+def _is_head(noun: str, rest: str) -> bool:
+    """Whether it describes no other noun. A plural seldom does, and a name is seldom described."""
+    before_name = noun.islower() and rest[1:3].istitle() and rest[1:3].isalpha()
+    return noun.lower().endswith("s") or before_name or bool(ENDS_NOUN_PHRASE.match(rest))
