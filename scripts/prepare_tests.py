@@ -6,12 +6,15 @@ from pathlib import Path
 
 from omnitui import Engine, Settings
 from omnitui.bench import samples
+from omnitui.engine.encoder import hub
 from omnitui.engine.encoder.families import open_encoder
 from omnitui.engine.encoder.lite import sentence_model
+from omnitui.engine.encoder.lite.images import VIT
 from omnitui.engine.extract.pieces import Picture, Sound
 
 
 async def main() -> None:
+    hub.fetch(VIT)  # SigLIP comes below, and the ViT only when that fails
     for whisper in ("base", "tiny"):
         encoder = open_encoder(Settings(whisper=whisper), "lite", lambda: None, lambda _: None)
         for media in (Picture, Sound):

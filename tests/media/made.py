@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw
 
-from omnitui.bench.media_towers import read_sound
 from omnitui.engine.extract.pieces import SAMPLE_RATE
 
 RECORDED = Path(__file__).with_name("recorded")
@@ -22,6 +21,8 @@ SPOKEN = {
 
 
 def speech(name):
+    from omnitui.bench.media_towers import read_sound  # the peers' Python cannot import it
+
     return read_sound(RECORDED / f"{name}.ogg")
 
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from omnitui.engine.encoder import hub
-from omnitui.engine.encoder.lite.images import VIT
+from omnitui.engine.encoder.lite.images import SIGLIP, VIT
+from omnitui.engine.encoder.lite.siglip import Siglip
 from omnitui.engine.encoder.lite.vit import Vit
 from omnitui.engine.encoder.speech.transcriber import whisper_repo
 from omnitui.engine.encoder.speech.whisper import Whisper
@@ -33,6 +34,13 @@ def test_vit_on_mlx(tmp_path):
     pictures = made.pictures()[:2]
     expected = Vit(folder, open_ops("cpu")).logits(pictures)
     assert_close(Vit(folder, open_ops("mlx", "int8")).logits(pictures, batch=2), expected)
+
+
+def test_siglip_on_mlx():
+    folder, pictures = hub.fetch(SIGLIP), made.pictures()[:2]
+    expected = Siglip(folder, open_ops("cpu"), layers=1).embed(pictures)
+    ours = Siglip(folder, open_ops("mlx", "int8"), layers=1).embed(pictures, batch=2)
+    assert_close(ours, expected)
 
 
 def test_whisper_on_mlx_through_steps_and_a_finished_sequence(tmp_path):

@@ -18,7 +18,7 @@ def test_a_picture_is_nearer_its_description_than_unrelated_text_is(lite):
         lite.tokenize(["clock", "red light at a junction", "costs"], "query")
     )
     assert list((queries @ candidates.T).argmax(axis=1)) == [0, 1, 2]
-    assert "wall clock" in seen[0].vectors[0].tags
+    assert seen[0].vectors[0].tags[0] == "clock"
     assert seen[1].vectors[0].tags[0] == "traffic light"
 
 

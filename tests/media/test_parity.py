@@ -1,13 +1,16 @@
-"""Our towers against outputs recorded from `transformers` by scripts/record_media.py."""
+"""Our towers against outputs recorded from `transformers` by scripts/record_{media,siglip}.py."""
 
 import json
 
 import numpy as np
 import pytest
 
+from omnitui.bench.harness import min_cosine
 from omnitui.bench.media_towers import same_words
 from omnitui.engine.encoder import hub
-from omnitui.engine.encoder.lite.images import VIT
+from omnitui.engine.encoder.lite import captions
+from omnitui.engine.encoder.lite.images import SIGLIP, VIT
+from omnitui.engine.encoder.lite.siglip import Siglip
 from omnitui.engine.encoder.lite.vit import Vit
 from omnitui.engine.encoder.speech.decoding import Vocabulary, decode
 from omnitui.engine.encoder.speech.transcriber import whisper_repo
@@ -16,6 +19,7 @@ from omnitui.kernels.backends import open_ops
 from tests.media import made
 
 LOGITS = np.load(made.RECORDED / "vit_logits.npy")
+SIGLIP_VECTORS = dict(np.load(made.RECORDED / "siglip.npz"))
 TRANSCRIPTS = json.loads((made.RECORDED / "transcripts.json").read_text(encoding="utf-8"))
 
 
@@ -47,6 +51,22 @@ def test_vit_keeps_its_answers_in_int8():
     # "Wall clock" and "analog clock" are all but tied.
     assert (LOGITS[range(len(LOGITS)), logits.argmax(axis=1)] > LOGITS.max(axis=1) - 0.2).all()
     assert min(np.corrcoef(*pair)[0, 1] for pair in zip(logits, LOGITS, strict=True)) > 0.997
+
+
+@pytest.mark.parametrize(("precision", "least"), [("fp32", 0.99999), ("int8", 0.995)])
+def test_siglip_vectors_are_those_of_transformers(precision, least):
+    siglip = Siglip(hub.fetch(SIGLIP), open_ops("cpu", precision))
+    assert min_cosine(siglip.embed(made.pictures(), batch=2), SIGLIP_VECTORS["pictures"]) > least
+
+
+def test_the_shipped_captions_score_pictures_as_the_text_tower_of_transformers_does():
+    with np.load(captions.FILE) as stored:
+        texts, coordinates, axes = stored["texts"], stored["coordinates"], stored["axes"]
+    rows = [texts.tolist().index(text) - len(texts) for text in SIGLIP_VECTORS["texts"]]
+    ours = coordinates[rows] @ (axes.astype(np.float32) / 127) @ SIGLIP_VECTORS["pictures"].T
+    theirs = SIGLIP_VECTORS["captions"] @ SIGLIP_VECTORS["pictures"].T
+    # The mean caption is taken off the shipped vectors, and they keep only the main axes.
+    np.testing.assert_allclose(ours - ours.mean(axis=0), theirs - theirs.mean(axis=0), atol=0.02)
 
 
 def test_whisper_gives_the_language_words_and_times_of_transformers():

@@ -52,6 +52,8 @@ class MediaVector:
     vector: Vectors
     locator: str = ""
     tags: tuple[str, ...] = ()
+    tags_refined: bool = False
+    """No later look at the picture would better it."""
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,8 @@ class Recipe:
     """Without it, a reader gives only text that needs no decoding of pictures or sound."""
     whole_text: bool = False
     """Give all of a plain file, however long."""
+    sound: bool = True
+    """Without it, a video gives only its frames."""
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import dataclasses
+import logging
 import os
 import time
 from collections import Counter
@@ -11,7 +12,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 
-from omnitui.engine.index import crawl, keys
+from omnitui.engine.index import crawl, keys, picture_upgrade
 from omnitui.engine.index.availability import RootAvailability, within_reach
 from omnitui.engine.index.missing import MissingFiles
 from omnitui.engine.index.priority import BULK_ENDINGS
@@ -27,7 +28,9 @@ from omnitui.engine.system.revision import Revision
 from omnitui.engine.system.tasks import Tasks, in_daemon_thread, unless_closed
 from omnitui.engine.userdata.roots import SavedRoot
 from omnitui.engine.userdata.settings import LiveSettings
-from omnitui.errors import EngineGone, StorageFailed
+from omnitui.errors import EngineGone, ModelUnavailable, StorageFailed
+
+log = logging.getLogger(__name__)
 
 _MAX_SAVED_FILES = 20
 """More that change at once are a copy or a checkout, and not a person's own edits."""
@@ -133,6 +136,23 @@ class Indexer:
         self._begin()
         self.scheduler.open_model()
         self.admit()
+
+    async def upgrade_pictures(self) -> None:
+        """Start a pass over the pictures that SigLIP has not seen, if it can be had."""
+        try:
+            if not await self.scheduler.prepare_upgrade():
+                return
+        except ModelUnavailable as error:
+            log.warning("Older pictures are not upgraded yet. %s", error.message)
+            return
+        while True:
+            await self.drained()
+            async with self.sweep_lock:
+                if not self.busy:  # so no stage holds a record that this would overwrite
+                    await picture_upgrade.enqueue(self.scheduler.ingest, self.scheduler.areas)
+                    self.scheduler.rewind()
+                    self.open_model()
+                    return
 
     async def drained(self) -> None:
         """Wait until nothing is left to do. Raises what stopped the pipeline, or the encoder."""

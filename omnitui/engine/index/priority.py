@@ -9,8 +9,11 @@ LONG = VIDEO + 1
 """The cost of reading a text so long that the encoder does not wait for it."""
 _LONG_BYTES = 8_000_000
 
-BULK, RECORDING, ORDINARY, SCREENSHOT, SAVED = range(-2, 3)
-"""Priorities. Of files that have the same one, the newest is understood first."""
+UPGRADE, BULK, RECORDING, ORDINARY, SCREENSHOT, SAVED = range(-3, 3)
+"""Priorities. Of files that have the same one, the newest is understood first.
+
+`UPGRADE` also says that only the file's pictures are to be encoded again.
+"""
 
 _CROWD = 1000
 """Nobody writes so many texts into one folder by hand."""

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from omnitui.engine.encoder.base import Encoder
 from omnitui.engine.extract.routes import AUDIO, route
 from omnitui.engine.governor import Governor
+from omnitui.engine.index import picture_upgrade
 from omnitui.engine.index.ingest import Ingest, Ingested
 from omnitui.engine.index.power_hold import PowerHold
 from omnitui.engine.index.progress import Activity, ProgressTracker
@@ -95,6 +96,9 @@ class Scheduler:
         edited = Counter((job.root, job.route.kind) for job in self.unread.jobs if job.why != "new")
         again = (Remaining(root, kind, "read", n, 0, 0) for (root, kind), n in edited.items())
         return [*stored, *again]
+
+    async def prepare_upgrade(self) -> bool:
+        return await picture_upgrade.prepare(self.ingest, self.areas, self._runner, self._guard)
 
     def open_model(self) -> None:
         if not (self._encoder or self._opening):

@@ -12,7 +12,7 @@ from omnitui.engine.extract import limits, reading
 from omnitui.engine.extract.extractor import Extractor
 from omnitui.engine.extract.pieces import Facts, Piece, Text
 from omnitui.engine.extract.routes import route
-from omnitui.engine.index import ingest, keys, passages
+from omnitui.engine.index import ingest, keys, passages, picture_upgrade, priority
 from omnitui.engine.index.ingest import Ingest, Ingested
 from omnitui.engine.inference.chunk_builder import ChunkBuilder
 from omnitui.engine.inference.reuse import VectorCache
@@ -110,7 +110,15 @@ class UnderstandStage:
         same_bytes = record.content_key.startswith(digest)
         async with self._lock_content(digest):
             twins = await work.store.by_digest(digest)
+            is_upgrade = record.priority == priority.UPGRADE
+            twins = [each for each in twins if each.tags_refined or not is_upgrade]
             if await work.copy(record, twins, method, builder.stats, retry=same_bytes):
+                return Ingested("indexed")
+            if is_upgrade and record.content_key == digest + method.key(record.kind):
+                edit = await picture_upgrade.upgraded(work, self._extractor, record, builder)
+                if await work.in_thread(disk.stamp_of, path) != stamp:
+                    return Ingested(changed=True)
+                await work.commits.write(edit)
                 return Ingested("indexed")
             numbers = list(await work.store.parts(path))
             if same_bytes and method.made_pictures_of(record):
@@ -130,7 +138,9 @@ class UnderstandStage:
                 content_key=b"" if changed else digest + method.key(builder.facts.kind),
             )
             if not builder.pictures:
-                done = dataclasses.replace(done, tags=builder.tags, tags_refined=False)
+                done = dataclasses.replace(
+                    done, tags=builder.tags, tags_refined=builder.tags_refined
+                )
             skipped = done.state == "skipped"
             await work.commits.write(
                 ingest.emptied(done) if skipped else FileEdit(done, last, kept)

@@ -41,6 +41,7 @@ class ChunkBuilder:
         self.chunks: list[ChunkRecord] = []
         self.facts = Facts("text")
         self._tags: Counter[str] = Counter()
+        self._refined: set[bool] = set()
         self._left_out: dict[str, None] = {}
         self._ahead: deque[tuple[int, asyncio.Task[list[ChunkRecord]]]] = deque()
 
@@ -51,6 +52,10 @@ class ChunkBuilder:
     @property
     def tags(self) -> tuple[str, ...]:
         return tuple(tag for tag, _ in self._tags.most_common(_MAX_TAGS))
+
+    @property
+    def tags_refined(self) -> bool:
+        return self._refined == {True}
 
     @property
     def left_out(self) -> str:
@@ -110,6 +115,7 @@ class ChunkBuilder:
             key = chunk_key(each.vector.tobytes(), self.encoder.info)
             self.chunks.append(ChunkRecord(key, "", each.locator, origin, each.vector))
             self._tags.update(each.tags)
+            self._refined.add(each.tags_refined)
         self.stats.chunks_encoded += len(encoded.vectors)
         self.stats.tokens += encoded.tokens
         for text in encoded.texts:

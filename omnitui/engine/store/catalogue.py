@@ -112,6 +112,14 @@ def problem_files(db: sqlite3.Connection, limit: int) -> list[FileRecord]:
     return list(_records(db, f"{where} ORDER BY files.id LIMIT ?", limit).values())
 
 
+def unrefined(db: sqlite3.Connection, after: int, limit: int) -> dict[int, FileRecord]:
+    """Pictures and videos that are in no queue and lack `tags_refined`, with ids above `after`."""
+    # The first three conditions are those of a partial index.
+    where = "state = 'indexed' AND kind IN ('image', 'video') AND NOT tags_refined"
+    rest = "AND +pending = '' AND files.id > ? ORDER BY files.id LIMIT ?"
+    return _records(db, f"{where} {rest}", after, limit)
+
+
 def passages(db: sqlite3.Connection, chunk_ids: Ids) -> dict[int, StoredPassage]:
     rows = db.execute(
         "SELECT id, text, locator, origin FROM passages"

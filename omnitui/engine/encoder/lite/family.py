@@ -1,5 +1,6 @@
-"""The lite models as an `Encoder`. ViT and Whisper are fetched when a file first needs them."""
+"""The lite models as an `Encoder`. SigLIP and Whisper are fetched when a file first needs them."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,6 +21,7 @@ from omnitui.engine.encoder.checkpoint import Checkpoint, fix_for
 from omnitui.engine.encoder.lite import sentence_model
 from omnitui.engine.encoder.lite.bert import Bert, BertShape
 from omnitui.engine.encoder.lite.images import VIT, ImageEncoder
+from omnitui.engine.encoder.lite.saved_vectors import saved_vectors
 from omnitui.engine.encoder.lite.sentence_tokenizer import SentenceTokenizer
 from omnitui.engine.encoder.speech.transcriber import Transcriber
 from omnitui.engine.encoder.towers import TEXT, Towers
@@ -60,12 +62,14 @@ class LiteEncoder:
         # Not the back end or precision: their vectors mix. Not the name: weights may be moved.
         facts = (checkpoint.fingerprint(), model.pooling, *model.prompts.values())
         identity = "lite-" + xxhash.xxh3_64_hexdigest("\0".join(facts).encode(errors="replace"))
-        self._images = ImageEncoder(ops, self.towers, self._embed_documents, tags=settings.tags)
+        embed_captions = functools.partial(saved_vectors, identity, self._embed_documents)
+        self._images = ImageEncoder(ops, self.towers, embed_captions, tags=settings.tags)
         self._transcriber = Transcriber(settings, ops, self.towers)
         media_bytes = self._images.size, self._transcriber.size
         self.info = EncoderInfo(
             name="lite",
-            # Whisper has no part in it: transcripts of any size of model can share an index.
+            # Whisper and SigLIP have no part in it: what they give lies in the text model's space.
+            # The ViT's name is there because stored indexes have it.
             identity=f"{identity}+{VIT.name}:1",
             dim=shape.width,
             window=tokenizer.window,
@@ -93,7 +97,7 @@ class LiteEncoder:
         return self._ops.working_bytes(sum(self.towers.sizes().values()))
 
     def prepare_step(self) -> bool:
-        return False  # tags are the picture tower's own classes
+        return False  # the first picture prepares what tags need
 
     def batch_tokens(self, *, shaped: bool) -> int:
         each = _SHAPED_TOKENS if shaped else self._batch * _BATCHES_PER_JOB[self._ops.backend]
@@ -125,9 +129,8 @@ class LiteEncoder:
         return self._images.embed([item for item in media if not isinstance(item, Sound)])
 
     def refine_tags(self, picture: Picture) -> tuple[str, ...]:
-        """The first pass already classifies every patch, so crops would add nothing."""
-        ((_, tags),) = self._images.classify([picture.pixels])
-        return tags
+        """There is no closer look than the first."""
+        return self._images.embed([picture])[0].vectors[0].tags
 
     def check(self, part: str) -> None:
         questions = self.embed_tokens(self.tokenize(list(ANSWERS), "query"))

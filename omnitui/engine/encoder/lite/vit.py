@@ -1,6 +1,6 @@
 """The Vision Transformer classifier: a picture in, a logit for each label out."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,7 @@ class Vit:
             Checkpoint(folder / "model.safetensors"), ops, config["layer_norm_eps"]
         )
         self.ops = ops
-        self.labels = [config["id2label"][str(i)] for i in range(len(config["id2label"]))]
+        self.labels = read_labels(folder)
         self._side: int = config["image_size"]
         self._patch: int = config["patch_size"]
 
@@ -45,9 +45,7 @@ class Vit:
 
         Each thread of the device takes up to `batch` pictures at a time.
         """
-        batch = min(batch, -(-len(pictures) // self.ops.threads))
-        batches = [pictures[start : start + batch] for start in range(0, len(pictures), batch)]
-        rows = np.concatenate([self.ops.numpy(x) for x in self.ops.map(self._forward, batches)])
+        rows = in_batches(self.ops, self._forward, pictures, batch)
         return rows.reshape(len(pictures), self._tokens, -1)
 
     def _forward(self, pictures: Sequence[Pixels]) -> Tensor:
@@ -61,15 +59,32 @@ class Vit:
         return ops.linear(ops.layer_norm(x, self._norm), self._classifier)
 
     def _patches(self, pixels: Pixels) -> Floats:
-        """Squashed to a square, as in training, and scaled to -1...1, after one blank patch."""
-        from PIL import Image
+        """A blank patch comes first, for the class token."""
+        return np.pad(patches_of(pixels, self._side, self._patch, "BILINEAR"), ((1, 0), (0, 0)))
 
-        side, patch = self._side, self._patch
-        square = np.asarray(Image.fromarray(pixels).resize((side, side), Image.Resampling.BILINEAR))
-        grid = square.reshape(side // patch, patch, side // patch, patch, 3).swapaxes(1, 2)
-        patches = np.zeros((self._tokens, patch * patch * 3), np.float32)
-        patches[1:] = grid.reshape(self._tokens - 1, -1) / np.float32(127.5) - 1
-        return patches
+
+def read_labels(folder: Path) -> list[str]:
+    """ImageNet's classes, each a list of synonyms."""
+    labels = read_json(folder / "config.json")["id2label"]
+    return [labels[str(number)] for number in range(len(labels))]
+
+
+def patches_of(pixels: Pixels, side: int, patch: int, resampling: str) -> Floats:
+    """Squashed to a square, as in training, and scaled to -1...1: a row for each patch."""
+    from PIL import Image
+
+    square = np.asarray(Image.fromarray(pixels).resize((side, side), Image.Resampling[resampling]))
+    grid = square.reshape(side // patch, patch, side // patch, patch, 3).swapaxes(1, 2)
+    return grid.reshape(-1, patch * patch * 3).astype(np.float32) / np.float32(127.5) - 1
+
+
+def in_batches(
+    ops: Ops, forward: Callable[[Sequence[Pixels]], Tensor], pictures: Sequence[Pixels], batch: int
+) -> Floats:
+    """The rows of every picture, from batches small enough to give each thread one."""
+    batch = min(batch, -(-len(pictures) // ops.threads))
+    batches = [pictures[start : start + batch] for start in range(0, len(pictures), batch)]
+    return np.concatenate([ops.numpy(x) for x in ops.map(forward, batches)])
 
 
 def _block(layer: WeightReader, heads: int) -> EncoderBlock:

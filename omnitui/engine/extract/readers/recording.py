@@ -51,7 +51,7 @@ def read(job: ReadJob) -> Content:
         length = duration or measure(job)
         with opened(job) as container:
             reached = yield from frames.clips(job, container, index, length)
-    if audible:
+    if audible and job.recipe.sound:
         with opened(job) as container:
             reached = max(reached, (yield from sound.segments(job, container)))
     if not reached:
