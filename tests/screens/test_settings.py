@@ -78,7 +78,7 @@ async def test_help_and_the_palette_offer_the_keys(user):
     await user.type("?")
     await user.sees("Find files like this one")
     await user.press(*["pagedown"] * 9)
-    await user.sees("type:image,video")
+    await user.sees("type:image,pdf")
     await user.press("escape")
     await user.type("why?")
     assert user.main.box.value == "why?"
