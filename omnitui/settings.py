@@ -106,6 +106,11 @@ class Settings:
         is_named = self.text_model != Settings.text_model
         return self.text_model if is_named else TEXT_MODELS[self.languages]
 
+    @property
+    def has_default_text_model(self) -> bool:
+        """Whether `lite` would read with the English model that it ships with."""
+        return self.lite_text_model == Settings.text_model and not self.model_dir
+
     def is_given(self, name: str) -> bool:
         """Whether a variable or `config.toml` sets it, if only to its default."""
         variable = os.environ.get(f"OMNITUI_{name.upper()}")

@@ -5,6 +5,7 @@ import xxhash
 from omnitui.engine.search.searcher import Searcher
 from omnitui.engine.store.records import ChunkRecord, FileRecord, StoredFile
 from omnitui.engine.store.store import Store
+from omnitui.settings import Settings
 
 DIM = 384
 
@@ -24,7 +25,8 @@ class Shop:
     def __init__(self, store):
         self.store = store
         self.embedded = []
-        self.searcher = Searcher(store, self, None)
+        self.known = set()
+        self.searcher = Searcher(store, self, None, None, Settings())
 
     @classmethod
     async def open(cls, folder, read_only=False):
@@ -61,6 +63,9 @@ class Shop:
 
     async def is_at_hand(self):
         return True
+
+    async def dictionary(self):
+        return self.known.__contains__
 
     async def query(self, text):
         self.embedded.append(text)

@@ -189,7 +189,8 @@ async def test_pages_sorting_floors_and_weak_hits(shop):
     assert [page.more for page in pages] == [True, True, False, False]
     assert not hits[20].weak
     assert hits[90].weak
-    assert await shop.paths("query sort:date", limit=3) == ["/2.md", "/1.md", "/0.md"]
+    strong = [hit for hit in hits if not hit.weak]
+    assert await shop.paths("query sort:date", limit=3) == [hit.path for hit in strong[:-4:-1]]
     assert len(await shop.hits(f"query score:{hits[9].score}")) == 10
     for bad in ({"limit": 0}, {"offset": -1}, {"sort": "size"}):
         with pytest.raises(BadInput):

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from omnitui.engine.results import Filters
 from omnitui.engine.search import lexical
 from omnitui.engine.search.lexical import QueryTerms
+from omnitui.engine.search.request import Wording
 from omnitui.engine.store.table import RowTable
 from omnitui.engine.store.words import field
 from omnitui.engine.store.words.segment import Segment, SegmentBuilder
@@ -38,7 +39,7 @@ async def by_words(shop, query, count=100, filters=None):
     """Path to the BM25 score of its best chunk."""
 
     def work(snapshot):
-        terms = QueryTerms(query, snapshot, shop.store.words)
+        terms = QueryTerms(Wording(query), snapshot, shop.store.words)
         chunks = np.sort(terms.best(count, snapshot.mask(filters).files))
         scores = terms.bm25(*terms.term_freqs(chunks)).tolist()
         records = snapshot.records(files := snapshot.files_of(chunks).tolist())
@@ -201,7 +202,7 @@ async def test_segments_are_private(open_shop, tmp_path):
     cut=st.integers(0, 12),
     dead=st.integers(0, 2**12),
 )
-def test_a_merge_gives_the_bytes_that_analysing_the_live_texts_would(texts, cut, dead):
+def test_a_merge_gives_the_postings_and_words_that_analysing_the_live_texts_would(texts, cut, dead):
     def built(after, through, ids):
         builder = SegmentBuilder(after)
         if ids:
@@ -215,5 +216,8 @@ def test_a_merge_gives_the_bytes_that_analysing_the_live_texts_would(texts, cut,
     with mock.patch("omnitui.engine.store.words.segment._SLAB", 3):
         merged.merge(built(0, cut, ids[:cut].tolist()), table)
         merged.merge(built(cut, len(ids), ids[cut:].tolist()), table)
-        found = bytes(merged.segment().buffer)
-    assert found == bytes(built(0, len(ids), ids[table.live].tolist()).buffer)
+        found = merged.segment()
+    expected = built(0, len(ids), ids[table.live].tolist())
+    for name in ("ids", "dictionary", "lengths", "members", "times"):
+        assert getattr(found, name).tolist() == getattr(expected, name).tolist()
+    assert set(found.vocabulary.counts()) == set(expected.vocabulary.counts())

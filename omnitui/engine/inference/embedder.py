@@ -5,7 +5,7 @@ import contextlib
 import os
 import stat
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -42,6 +42,11 @@ class Embedder:
         await self._guard.encoder()
         vector, _ = await self._runner.embed_now(text)
         return vector
+
+    async def dictionary(self) -> Callable[[str], bool]:
+        """Whether a word is a common one of the model's languages: those are one token each."""
+        token_starts = (await self._guard.encoder()).token_starts
+        return lambda word: len(token_starts(f" {word.lower()}")) == 1
 
     async def query_file(self, path: str) -> Vectors:
         await self._guard.encoder()

@@ -23,7 +23,6 @@ from omnitui.engine.inference.reranker import Reranker
 from omnitui.engine.inference.reranker_files import RerankerFiles
 from omnitui.engine.inference.reuse import VectorCache
 from omnitui.engine.inference.runner import ModelRunner
-from omnitui.engine.search.language_notice import LanguageNotice
 from omnitui.engine.search.searcher import Searcher
 from omnitui.engine.search.warmup import Warmup
 from omnitui.engine.store.store import Store
@@ -68,8 +67,8 @@ class Components:
         self.reranker = Reranker(RerankerFiles(settings, self.loader), self.loader, gate, governor)
         all_read = asyncio.Event()
         self.warmup = Warmup(store, runner, guard, revision, all_read)
-        self.searcher = Searcher(store, self.embedder, self.warmup)
-        self.language_notice = LanguageNotice(chosen)
+        self.searcher = Searcher(store, self.embedder, self.warmup, self.reranker, chosen)
+        self.language_notice = self.searcher.language_notice
         self.viewer = Viewer(store, extractor)
         ingest = Ingest(settings, store, executor)
         read = ReadStage(ingest, extractor, guard)

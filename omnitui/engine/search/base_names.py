@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.engine.search.closeness import Closeness
-from omnitui.engine.search.lexical import locate
+from omnitui.engine.search.postings import locate
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words.analysis import analyse
 from omnitui.engine.store.words.segment import Segment

@@ -1,73 +1,113 @@
-"""Stage 1 of a search: the files that may match, with the signals that will rank them."""
+"""The chunks that may match, with the signals that will rank them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from omnitui.engine.search import names, similar
-from omnitui.engine.search.fusion import (
-    WORD_WEIGHT,
-    Candidates,
-    ChunkSignals,
-    ContextSignals,
-    estimated_cosines,
-)
+from omnitui.engine.search import verbatim
+from omnitui.engine.search.contents import is_contents
+from omnitui.engine.search.fusion import ChunkSignals, ContextSignals, chunk_scores
 from omnitui.engine.search.lexical import QueryTerms
-from omnitui.engine.search.listing import listed
-from omnitui.engine.search.request import Match, Request
 from omnitui.engine.store.filters import Mask, among
 from omnitui.engine.store.snapshot import Snapshot
-from omnitui.engine.store.words import WordIndex
+from omnitui.engine.store.table import runs
+from omnitui.engine.store.words.analysis import analyse
 from omnitui.kernels.ops import Floats, Ints
 
 _CONTEXT = np.arange(3)
 """Words are counted in a chunk and its neighbours, since a cut falls anywhere in an argument."""
 _USUAL_CONTEXT = 2
 """In chunks: many files are shorter than a whole context."""
-_MAX_READ_FOR_PHRASE = 16
+_MAX_READ = 32
+"""Of the best chunks, and of the best that have every word."""
 _FEW_PARTS = 8
 _MAX_REFILLS = 4
-
-
-def gather(
-    snapshot: Snapshot,
-    words: WordIndex,
-    request: Request,
-    terms: QueryTerms | None,
-    mask: Mask,
-    depth: int,
-) -> Candidates:
-    """Up to `depth` files from each source: meaning, words and names."""
-    vector = request.vector
-    if (like := request.like_vectors) is not None:
-        if not len(like) or not mask.rows:
-            return Candidates()
-        if vector is not None:
-            like = similar.unit(like + vector)
-        matches = similar.most_like(snapshot, like, mask, depth)
-        return Candidates(scored=[match for match in matches if match.file != request.like_file])
-    if terms is None:
-        files = listed(snapshot, request, mask, depth)
-        return Candidates(scored=[Match(file, file, 1.0) for file in files])
-    return Candidates(
-        context_signals(snapshot, vector, terms, mask, depth),
-        names.named(request.text, snapshot, words.segments(words.names, snapshot), mask.files),
-    )
+_CONTENTS_SHARE = 0.5
+"""Of its cosine and of its words' weight, that a table of contents keeps."""
+_MAX_CONTENTS_FILES = 4
 
 
 def context_signals(
-    snapshot: Snapshot, vector: Floats | None, terms: QueryTerms, mask: Mask, depth: int
+    snapshot: Snapshot,
+    vector: Floats | None,
+    terms: QueryTerms,
+    mask: Mask,
+    depth: int,
+    defining: Mapping[int, float],
 ) -> ContextSignals | None:
-    """Around the best chunks of the `depth` nearest files, and of the `depth` best by BM25."""
+    """Around the best chunks of the `depth` nearest files, and of the `depth` best by BM25.
+
+    `defining` has further chunks, each with the share of the query that it defines.
+    """
     by_words = _of_distinct_files(snapshot, mask, lambda left: terms.best(depth, left.files))
-    anchors = by_words
+    anchors = np.union1d(by_words, np.fromiter(defining, np.int64))
     if vector is not None:
         near = _of_distinct_files(
             snapshot, mask, lambda m: snapshot.nearest(vector, depth, m).chunks
         )
-        anchors = np.union1d(near, by_words)
+        anchors = np.union1d(near, anchors)
     if not len(anchors):
         return None
+    contexts = _around(anchors, by_words, snapshot, vector, terms, defining)
+    if len(sections := _sections(snapshot, vector, terms, contexts.chunks)):
+        contexts = _around(
+            np.union1d(anchors, sections), by_words, snapshot, vector, terms, defining
+        )
+    return contexts
+
+
+def chunk_signals(
+    snapshot: Snapshot, vector: Floats | None, terms: QueryTerms, ids: Ints
+) -> ChunkSignals:
+    """Only the likeliest chunks are read, for the signals that need their text."""
+    term_freqs, lengths = terms.term_freqs(ids)
+    cosines = np.full(len(ids), -np.inf, np.float32)
+    if vector is not None:
+        cosines = snapshot.score_chunks(vector, ids)
+    held = terms.held(term_freqs)
+    found = ChunkSignals(
+        ids,
+        cosines,
+        words=terms.relative(terms.bm25(term_freqs, lengths)),
+        coverage=held @ terms.shares,
+        proximity=np.zeros(len(ids), np.float32),
+        verbatim=verbatim.code_scores(terms, held),
+        defined=np.zeros(len(ids), np.float32),
+        term_freqs=term_freqs,
+        lengths=lengths,
+        is_contents=np.zeros(len(ids), np.bool_),
+    )
+    order, is_phrase = np.argsort(-chunk_scores(found), kind="stable"), len(terms.sequence) > 1
+    with_every_word = order[found.coverage[order] > 1 - 1e-4][: _MAX_READ * is_phrase]
+    read = np.union1d(order[:_MAX_READ], with_every_word)
+    stored = snapshot.passages(ids[read])
+    texts = [stored[chunk].text for chunk in ids[read].tolist()]
+    if is_phrase:
+        words = analyse(texts)
+        found.proximity[read] = verbatim.proximities(terms, words)
+        phrases = verbatim.phrase_scores(terms, words)
+        found.verbatim[read] = np.maximum(found.verbatim[read], phrases)
+    found.is_contents[read] = [is_contents(text) for text in texts]
+    return _contents_lowered(found, terms) if found.is_contents.any() else found
+
+
+def _contents_lowered(chunks: ChunkSignals, terms: QueryTerms) -> ChunkSignals:
+    at = chunks.is_contents
+    chunks.cosines[at] *= _CONTENTS_SHARE
+    chunks.term_freqs[at] = np.minimum(chunks.term_freqs[at], 1)
+    chunks.verbatim[at] = chunks.proximity[at] = chunks.coverage[at] = 0
+    words = terms.relative(terms.bm25(chunks.term_freqs, chunks.lengths))
+    return chunks._replace(words=words * np.where(at, _CONTENTS_SHARE, 1))
+
+
+def _around(
+    anchors: Ints,
+    by_words: Ints,
+    snapshot: Snapshot,
+    vector: Floats | None,
+    terms: QueryTerms,
+    defining: Mapping[int, float],
+) -> ContextSignals:
     extents = snapshot.extents_of(anchors)
     ends = extents + snapshot.chunk_counts(extents)
     starts = np.maximum(extents, np.minimum(anchors - 1, ends - len(_CONTEXT)))
@@ -77,34 +117,37 @@ def context_signals(
     ids = np.unique(contexts)
     members = ids.searchsorted(contexts)
     chunks = chunk_signals(snapshot, vector, terms, ids)
-    bm25 = terms.bm25(
-        (chunks.term_freqs[members] * real[..., None]).sum(axis=1),
-        (chunks.lengths[members] * real).sum(axis=1) / _USUAL_CONTEXT,
-    )
+    for chunk, share in defining.items():
+        chunks.defined[ids.searchsorted(chunk)] = share
+    term_freqs = (chunks.term_freqs[members] * real[..., None]).sum(axis=1)
+    bm25 = terms.bm25(term_freqs, (chunks.lengths[members] * real).sum(axis=1) / _USUAL_CONTEXT)
     files = snapshot.files_of(anchors)
-    counts = np.maximum(snapshot.chunk_counts(files), ends - extents)
-    found_by_words = np.isin(anchors, by_words)
-    return ContextSignals(chunks, members, files, counts, terms.relative(bm25), found_by_words)
+    only_contents = ((chunks.coverage[members] == 0).all(axis=1)) & chunks.is_contents[members].any(
+        axis=1
+    )
+    return ContextSignals(
+        chunks,
+        members,
+        files,
+        chunk_counts=np.maximum(snapshot.chunk_counts(files), ends - extents),
+        words=terms.relative(bm25) * np.where(only_contents, _CONTENTS_SHARE, 1),
+        held=terms.held(term_freqs),
+        by_words=np.isin(anchors, by_words),
+    )
 
 
-def chunk_signals(
-    snapshot: Snapshot, vector: Floats | None, terms: QueryTerms, ids: Ints
-) -> ChunkSignals:
-    term_freqs, lengths = terms.term_freqs(ids)
-    cosines = np.full(len(ids), -np.inf, np.float32)
-    if vector is not None:
-        cosines = snapshot.score_chunks(vector, ids)
-    words = terms.relative(terms.bm25(term_freqs, lengths))
-    verbatim = terms.code_scores(term_freqs)
-    if terms.is_phrase:
-        whole = np.flatnonzero(terms.has_every_word(term_freqs))
-        likely = estimated_cosines(cosines, words) + WORD_WEIGHT * words
-        read = whole[np.argsort(-likely[whole])[:_MAX_READ_FOR_PHRASE]]
-        if len(read):
-            stored = snapshot.passages(ids[read])
-            phrases = terms.phrase_scores([stored[chunk].text for chunk in ids[read].tolist()])
-            verbatim[read] = np.maximum(verbatim[read], phrases)
-    return ChunkSignals(ids, cosines, words, verbatim, term_freqs, lengths)
+def _sections(
+    snapshot: Snapshot, vector: Floats | None, terms: QueryTerms, chunks: ChunkSignals
+) -> Ints:
+    """A file's best chunk may be its table of contents. These are the next best of such files."""
+    found = [np.empty(0, np.int64)]
+    for extent in np.unique(snapshot.extents_of(chunks.ids[chunks.is_contents]))[
+        :_MAX_CONTENTS_FILES
+    ]:
+        ids = runs(extent[None], snapshot.chunk_counts(extent[None]))
+        own = chunk_signals(snapshot, vector, terms, ids)
+        found.append(ids[np.argsort(-chunk_scores(own), kind="stable")[:1]])
+    return np.concatenate(found)
 
 
 def _of_distinct_files(snapshot: Snapshot, mask: Mask, best: Callable[[Mask], Ints]) -> Ints:

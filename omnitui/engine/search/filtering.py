@@ -8,7 +8,7 @@ import numpy as np
 
 from omnitui.engine.paths import casefolded
 from omnitui.engine.results import Filters
-from omnitui.engine.store.filters import Mask
+from omnitui.engine.store.filters import Mask, among
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words import WordIndex
 from omnitui.errors import BadQuery
@@ -16,7 +16,7 @@ from omnitui.printable import short_path
 
 
 def mask_of(snapshot: Snapshot, words: WordIndex | None, typed: Filters, given: Filters) -> Mask:
-    """With no `words` it needs no kernel, and leaves `filename` to the caller."""
+    """With no `words` it needs no kernel, and leaves `filename`, `has` and `lacks` aside."""
     only = None
     if words and (name_words := f"{typed.filename} {given.filename}".strip()):
         from omnitui.engine.search import names
@@ -34,10 +34,32 @@ def mask_of(snapshot: Snapshot, words: WordIndex | None, typed: Filters, given: 
     typed = replace(
         typed, folders=folders, exclude_folders=folders_meant(snapshot, typed.exclude_folders)
     )
-    narrowing = [replace(each, filename="", min_score=0.0) for each in (typed, given)]
+    narrowing = [
+        replace(each, filename="", min_score=0.0, has=(), lacks=()) for each in (typed, given)
+    ]
     first, second = sorted(narrowing, key=lambda each: each == Filters())
     mask = snapshot.mask(first, only)
-    return mask if second == Filters() else snapshot.mask(second, mask.file_ids())
+    mask = mask if second == Filters() else snapshot.mask(second, mask.file_ids())
+    if words:
+        for text, wanted in required_text(typed, given):
+            mask = _with_text(snapshot, words, mask, text, wanted=wanted)
+    return mask
+
+
+def required_text(typed: Filters, given: Filters) -> list[tuple[str, bool]]:
+    """Each word or phrase of `has` and `lacks`, and whether a file must hold it or must not."""
+    has, lacks = typed.has + given.has, typed.lacks + given.lacks
+    return [*((text, True) for text in has), *((text, False) for text in lacks)]
+
+
+def _with_text(
+    snapshot: Snapshot, words: WordIndex, mask: Mask, text: str, *, wanted: bool
+) -> Mask:
+    from omnitui.engine.search.phrases import Phrase
+
+    segments = words.segments(words.passages, snapshot)
+    holders = Phrase(text).holders(snapshot, segments, mask.files, any_ending=True)
+    return Mask(snapshot.table, mask.files & (among(snapshot.table, list(holders)) == wanted))
 
 
 def folders_meant(snapshot: Snapshot, typed: Sequence[str]) -> tuple[str, ...]:

@@ -1,46 +1,58 @@
-"""Stage 2 of a search: every signal becomes one score from 0 to 1. It reads no index.
+"""Every signal becomes one score from 0 to 1. It reads no index.
 
-docs/queries.md gives the rules.
+A score is a weighted sum that is then squashed. docs/queries.md gives the rules.
 """
 
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from omnitui.engine.search.names import Closeness
+from omnitui.engine.search.closeness import Closeness
 from omnitui.engine.search.request import Match
-from omnitui.kernels.ops import Floats, Ints
+from omnitui.kernels.ops import Flags, Floats, Ints
 
-WORD_WEIGHT = 0.3
-_VERBATIM_WEIGHT = 0.5
-_COSINE_OF_ALL_WORDS = 0.5
-"""With no cosine to go by, it puts scores on the scale that they will have later."""
-_TOP_TEXTS = 3
-_MAX_WORDLESS_BONUS_RATE = 0.5
-"""Text that leads by its words alone says nothing about a picture of the same cosine."""
-_KNEE = 0.7
-_LENGTH_PENALTY = 0.03
+# Weights, where the cosine's is 1.
+_BM25 = 0.3
+_COVERAGE = 0.2
+_PROXIMITY = 0.3
+_VERBATIM = 0.4
+_DEFINITION = 0.6
+_NAME, _OF_NAME, _FOLDERS, _OPENING = 0.2, 0.3, 0.1, 0.1
+_LENGTH_PENALTY = 0.015
 """The more chunks a file has, the better its best one scores by chance alone."""
 _MAX_PENALISED_CHUNKS = 20
 """Further chunks add little chance, and a manual must not lose to every note."""
+_SECONDARY_SHARE = 0.75
+_COSINE_OF_ALL_WORDS = 0.5
+"""With no cosine to go by, it puts scores on the scale that they will have later."""
+_TOP_TEXTS = 3
+_MAX_WORDLESS_BONUS_RATE = 1.0
+"""Text that leads by its words alone says nothing about a picture of the same cosine."""
+_KNEE = 0.6
 _RANK_OFFSET = 5
 _TOP_NAMES = 5
 """So many name matches get at least their `least_score`. The rest only take turns with content."""
 
 
 class ChunkSignals(NamedTuple):
-    """An item for each chunk. `words` and `verbatim` run from 0 to 1."""
+    """An item for each chunk. `words` to `defined` run from 0 to 1."""
 
     ids: Ints
     cosines: Floats
     """-inf for a chunk that has no vector, and for all if the query has none."""
     words: Floats
+    """BM25."""
+    coverage: Floats
+    """The share of the query's weight that it holds."""
+    proximity: Floats
     verbatim: Floats
+    defined: Floats
+    """The share of the query whose definition it holds."""
     term_freqs: Floats
     lengths: Floats
     """In words, over the mean. A picture or a sound has none."""
+    is_contents: Flags
+    """Whether it was seen to be a table of contents or an index."""
 
 
 class ContextSignals(NamedTuple):
@@ -53,28 +65,100 @@ class ContextSignals(NamedTuple):
     chunk_counts: Ints
     """Of the whole file, or a part of it."""
     words: Floats
-    by_words: NDArray[np.bool_]
+    held: Floats
+    """A column for each clause of the query."""
+    by_words: Flags
     """Whether BM25 chose it. Those are a sample that their cosines had no say in."""
 
+    def best(self, of_chunks: Floats) -> Floats:
+        return np.asarray(of_chunks[self.members].max(axis=1))
 
-@dataclass(frozen=True)
-class Candidates:
-    contexts: ContextSignals | None = None
-    """What a text query found by meaning and by words."""
-    named: list[tuple[int, Closeness]] = field(default_factory=list)
-    scored: list[Match] = field(default_factory=list)
-    """Similar files, or a listing, whose order is settled already."""
+    def cosines(self) -> Floats:
+        """Estimated for those that have no vector."""
+        return _estimated_cosines(self.best(self.chunks.cosines), self.words, self.by_words)
 
-
-def fuse(candidates: Candidates) -> list[Match]:
-    """A match a file, best first."""
-    matches = _rank_files(candidates.contexts) if candidates.contexts else candidates.scored
-    return _with_names(matches, candidates.named)
+    def shown(self) -> Ints:
+        """The position of each one's best chunk."""
+        best = chunk_scores(self.chunks)[self.members].argmax(axis=1)
+        return np.asarray(self.members[np.arange(len(best)), best])
 
 
-def estimated_cosines(
-    cosines: Floats, words: Floats, sample: NDArray[np.bool_] | None = None
-) -> Floats:
+class FileSignals(NamedTuple):
+    """A row for each context. `name`, `folders` and `opening` are shares of the query's weight."""
+
+    name: Floats
+    of_name: Floats
+    """The share of the name's words that the query has."""
+    folders: Floats
+    opening: Floats
+    held: Floats
+    """By the path, with a column for each clause of the query."""
+    is_secondary: Flags
+    """A test, an example or generated code that was not asked for."""
+
+
+def chunk_scores(chunks: ChunkSignals) -> Floats:
+    cosines = _estimated_cosines(chunks.cosines, chunks.words)
+    sums = _with_bonus(cosines, _BM25 * chunks.words + _nearness(chunks), chunks.lengths == 0)
+    return squashed(sums + _exactness(chunks))
+
+
+def context_scores(contexts: ContextSignals, files: FileSignals, wordless: Flags) -> Floats:
+    chunks = contexts.chunks
+    bonus = _BM25 * contexts.words + contexts.best(_nearness(chunks))
+    bonus += _OPENING * files.opening
+    sums = _with_bonus(contexts.cosines(), bonus, wordless) + contexts.best(_exactness(chunks))
+    sums += _NAME * files.name + _OF_NAME * files.of_name + _FOLDERS * files.folders
+    sums -= _LENGTH_PENALTY * np.log(np.minimum(contexts.chunk_counts, _MAX_PENALISED_CHUNKS))
+    return squashed(sums * np.where(files.is_secondary, _SECONDARY_SHARE, 1))
+
+
+def squashed(sums: Floats) -> Floats:
+    """Above the knee a score bends towards 1, so that none is cut off and the order holds."""
+    over = (sums - _KNEE).clip(0) / (1 - _KNEE)
+    return np.asarray(sums.clip(0, _KNEE) + (1 - _KNEE) * over / (1 + over))
+
+
+def unsquashed(scores: Floats) -> Floats:
+    bent = ((scores - _KNEE) / (1 - _KNEE)).clip(0, 0.999)
+    return np.asarray(np.minimum(scores, _KNEE) + (1 - _KNEE) * bent / (1 - bent))
+
+
+def with_names(matches: list[Match], named: list[tuple[int, Closeness]]) -> list[Match]:
+    """By reciprocal rank, since a name match and a cosine share no unit.
+
+    A file that moves up takes the score of the one that it passes.
+    """
+    if not named:
+        return matches
+    reciprocal = {match.file: 1 / (_RANK_OFFSET + rank) for rank, match in enumerate(matches)}
+    by_file = {match.file: match for match in matches}
+    for rank, (file, closeness) in enumerate(named):
+        reciprocal[file] = reciprocal.get(file, 0) + closeness.weight / (_RANK_OFFSET + rank)
+        match = by_file.get(file, Match(file, file, 0.0, weak=True))
+        top = rank < _TOP_NAMES or closeness >= Closeness.NAME
+        least = closeness.least_score * (1 if top else _TOP_NAMES / (rank + 1))
+        weak = match.weak and closeness == Closeness.SCATTERED
+        by_file[file] = match._replace(score=max(match.score, least), named=True, weak=weak)
+    fused = [by_file[file] for file in sorted(reciprocal, key=lambda file: -reciprocal[file])]
+    passed = 0.0
+    for at in reversed(range(len(fused))):
+        if fused[at].named:
+            fused[at] = fused[at]._replace(score=max(fused[at].score, passed))
+        else:
+            passed = fused[at].score
+    return sorted(fused, key=lambda match: (match.weak, -match.score))
+
+
+def _nearness(chunks: ChunkSignals) -> Floats:
+    return _COVERAGE * chunks.coverage + _PROXIMITY * chunks.proximity
+
+
+def _exactness(chunks: ChunkSignals) -> Floats:
+    return _VERBATIM * chunks.verbatim + _DEFINITION * chunks.defined
+
+
+def _estimated_cosines(cosines: Floats, words: Floats, sample: Flags | None = None) -> Floats:
     """Text with no vector gets the cosine that text with one has at the same rank by words.
 
     So both have the same spread of scores. The mean cosine for such words would bury it, under
@@ -94,77 +178,11 @@ def estimated_cosines(
     )
 
 
-def _rank_files(contexts: ContextSignals) -> list[Match]:
-    chunks, members = contexts.chunks, contexts.members
-    shown = members[np.arange(len(members)), _chunk_scores(chunks)[members].argmax(axis=1)]
-    scores = _fused(
-        estimated_cosines(chunks.cosines[members].max(axis=1), contexts.words, contexts.by_words),
-        contexts.words,
-        chunks.verbatim[members].max(axis=1),
-        chunks.lengths[shown] == 0,
-    )
-    lengths = np.minimum(contexts.chunk_counts, _MAX_PENALISED_CHUNKS)
-    scores = scores - (1 - scores) * _LENGTH_PENALTY * np.log(lengths)
-    best: dict[int, Match] = {}
-    for match in _best_first(contexts.files, chunks.ids[shown], scores):
-        best.setdefault(match.file, match)
-    return list(best.values())
-
-
-def rank_chunks(files: Ints, chunks: ChunkSignals, count: int) -> list[Match]:
-    """Several may be of one file."""
-    matches = np.isfinite(chunks.cosines) | (chunks.words > 0)
-    return _best_first(files[matches], chunks.ids[matches], _chunk_scores(chunks)[matches], count)
-
-
-def _chunk_scores(chunks: ChunkSignals) -> Floats:
-    cosines = estimated_cosines(chunks.cosines, chunks.words)
-    return _fused(cosines, chunks.words, chunks.verbatim, chunks.lengths == 0)
-
-
-def _fused(cosines: Floats, words: Floats, verbatim: Floats, wordless: NDArray[np.bool_]) -> Floats:
-    bonus = WORD_WEIGHT * words
+def _with_bonus(cosines: Floats, bonus: Floats, wordless: Flags) -> Floats:
+    """A picture cannot earn a bonus for words, so it gets what text of its cosine got."""
     if wordless.any() and not wordless.all():
-        # A picture cannot earn a bonus for words, so it gets what text of its cosine got.
         texts = np.flatnonzero(~wordless)
         top = texts[np.argsort(-(cosines + bonus)[texts])[:_TOP_TEXTS]]
         rate = bonus[top].sum() / max(float(cosines[top].sum()), 1e-3)
-        bonus = np.maximum(
-            bonus, wordless * (min(rate, _MAX_WORDLESS_BONUS_RATE) * cosines).clip(0, WORD_WEIGHT)
-        )
-    sums = cosines + bonus
-    # Above the knee a score bends towards 1, so that none is cut off and the order holds.
-    over = (sums - _KNEE).clip(0) / (1 - _KNEE)
-    scores = np.minimum(sums, _KNEE) + (1 - _KNEE) * np.tanh(over)
-    return np.asarray(scores + (1 - scores) * _VERBATIM_WEIGHT * verbatim)
-
-
-def _best_first(files: Ints, chunks: Ints, scores: Floats, count: int | None = None) -> list[Match]:
-    order = np.argsort(-scores, kind="stable")[:count]
-    columns = (files[order], chunks[order], scores[order].clip(0, 1))
-    return list(map(Match, *(column.tolist() for column in columns)))
-
-
-def _with_names(matches: list[Match], named: list[tuple[int, Closeness]]) -> list[Match]:
-    """By reciprocal rank, since a name match and a cosine share no unit.
-
-    A file that moves up takes the score of the one that it passes.
-    """
-    if not named:
-        return matches
-    reciprocal = {match.file: 1 / (_RANK_OFFSET + rank) for rank, match in enumerate(matches)}
-    by_file = {match.file: match for match in matches}
-    for rank, (file, closeness) in enumerate(named):
-        reciprocal[file] = reciprocal.get(file, 0) + closeness.weight / (_RANK_OFFSET + rank)
-        match = by_file.get(file, Match(file, file, 0.0))
-        top = rank < _TOP_NAMES or closeness == Closeness.NAME
-        least = closeness.least_score * (1 if top else _TOP_NAMES / (rank + 1))
-        by_file[file] = Match(file, match.chunk, max(match.score, least), named=True)
-    fused = [by_file[file] for file in sorted(reciprocal, key=lambda file: -reciprocal[file])]
-    passed = 0.0
-    for at in reversed(range(len(fused))):
-        if fused[at].named:
-            fused[at] = fused[at]._replace(score=max(fused[at].score, passed))
-        else:
-            passed = fused[at].score
-    return sorted(fused, key=lambda match: -match.score)
+        bonus = np.maximum(bonus, wordless * min(rate, _MAX_WORDLESS_BONUS_RATE) * cosines)
+    return cosines + bonus

@@ -1,4 +1,4 @@
-"""Stage 3 of a search: matches become files, with each copy under the best of its kind."""
+"""Matches become files, with each copy under the best of its kind."""
 
 import os
 from dataclasses import dataclass, field
@@ -9,9 +9,11 @@ from numpy.typing import NDArray
 
 from omnitui.engine.search.request import Match
 from omnitui.engine.search.similar import centres
+from omnitui.engine.store.catalogue import StoredPassage
 from omnitui.engine.store.records import FileRecord
 from omnitui.engine.store.snapshot import Snapshot
 
+_NO_PASSAGE = StoredPassage("", "", "text")
 _COMPARED_CHUNKS = 128
 _NEAR_SIZE = 0.10
 _NEAR_TEXT = 0.98
@@ -25,7 +27,9 @@ class Group:
 
     match: Match
     record: FileRecord
-    chunk_index: int
+    passage: StoredPassage = _NO_PASSAGE
+    chunk_index: int = 0
+    """Both are filled in only for the page that is shown."""
     copies: list[str] = field(default_factory=list)
     kind: Literal["", "exact", "near"] = ""
 
@@ -33,11 +37,7 @@ class Group:
 def group(snapshot: Snapshot, matches: list[Match]) -> list[Group]:
     """A group a match. One from an earlier snapshot is dropped if its file has gone."""
     records = snapshot.records([match.file for match in matches])
-    return [
-        Group(match, records[match.file], snapshot.chunk_index(match.file, match.chunk))
-        for match in matches
-        if match.file in records
-    ]
+    return [Group(match, records[match.file]) for match in matches if match.file in records]
 
 
 def collapse_duplicates(snapshot: Snapshot, rows: list[Group]) -> list[Group]:

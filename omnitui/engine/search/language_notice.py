@@ -22,7 +22,7 @@ class LanguageNotice:
     def __init__(self, settings: Settings) -> None:
         self.text = ""
         """As last sampled."""
-        self._applies = settings.lite_text_model == Settings.text_model and not settings.model_dir
+        self._applies = settings.has_default_text_model
         self._passages = self._last_id = 0
 
     def of(self, snapshot: Snapshot) -> str:

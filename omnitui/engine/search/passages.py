@@ -8,7 +8,7 @@ import numpy as np
 
 from omnitui.engine.results import Filters, Passage
 from omnitui.engine.search.candidates import chunk_signals, context_signals
-from omnitui.engine.search.fusion import rank_chunks
+from omnitui.engine.search.fusion import chunk_scores
 from omnitui.engine.search.lexical import QueryTerms
 from omnitui.engine.search.request import Match, Snippet
 from omnitui.engine.search.snippets import snippet_at, snippets
@@ -29,12 +29,18 @@ def mask_of_paths(snapshot: Snapshot, paths: Sequence[str]) -> Mask:
 def best(
     snapshot: Snapshot, mask: Mask, vector: Floats | None, terms: QueryTerms, limit: int, size: int
 ) -> list[Passage]:
-    if not (contexts := context_signals(snapshot, vector, terms, mask, limit)):
+    if not (contexts := context_signals(snapshot, vector, terms, mask, limit, {})):
         return []
     extents = np.unique(snapshot.extents_of(contexts.chunks.ids))
     ids = runs(extents, snapshot.chunk_counts(extents))
-    matches = rank_chunks(
-        snapshot.files_of(ids), chunk_signals(snapshot, vector, terms, ids), limit
+    chunks = chunk_signals(snapshot, vector, terms, ids)
+    scores, at = (
+        chunk_scores(chunks),
+        np.flatnonzero(np.isfinite(chunks.cosines) | (chunks.words > 0)),
+    )
+    at = at[np.argsort(-scores[at], kind="stable")[:limit]]
+    matches = list(
+        map(Match, snapshot.files_of(ids[at]).tolist(), ids[at].tolist(), scores[at].tolist())
     )
     stored = snapshot.passages([match.chunk for match in matches])
     shown = snippets([stored[match.chunk] for match in matches], terms.weighted, size)

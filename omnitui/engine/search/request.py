@@ -12,11 +12,45 @@ SAMPLED_CHUNKS = 16
 """How many evenly spread chunks stand for a whole file."""
 
 
+class Alternative(NamedTuple):
+    """A word of the index that may stand for a stretch of the query."""
+
+    start: int
+    end: int
+    word: str
+    factor: float
+    """1 if it is as good as what was typed."""
+
+
+@dataclass(frozen=True)
+class Wording:
+    """A query's text as it is read against the index's vocabulary."""
+
+    text: str
+    """Whose words are looked for. Those that the index lacks are respelled or completed."""
+    alternatives: tuple[Alternative, ...] = ()
+    meant: str = ""
+    """Whose meaning is looked for. Words that the index barely has are respelled too."""
+    spellings: tuple[tuple[str, str], ...] = ()
+
+
+class Subject(NamedTuple):
+    """What files should be about."""
+
+    typed: str
+    wording: Wording
+    vector: NDArray[np.float32] | None
+    """None when there is no text, no vector to compare it with, or no model yet."""
+
+
 @dataclass(frozen=True)
 class Request:
-    text: str
-    vector: NDArray[np.float32] | None
-    """Of the text. None when there is no text, no vector to compare it with, or no model yet."""
+    subject: Subject
+    hints: tuple[Filters, ...]
+    """What each kind or date word asks for."""
+    besides_hints: Subject | None
+    """None if the query has no other words, or no file fits a hint."""
+    phrases: tuple[str, ...]
     like_vectors: NDArray[np.float32] | None
     like_file: int | None
     typed: Filters
@@ -26,6 +60,12 @@ class Request:
     limit: int
     group_duplicates: bool
     snippet_chars: int
+    is_model_measured: bool
+    """Whether it is known what cosines the model gives to unrelated things."""
+
+    @property
+    def text(self) -> str:
+        return self.subject.typed
 
 
 class Match(NamedTuple):
@@ -33,7 +73,10 @@ class Match(NamedTuple):
     chunk: int
     score: float
     named: bool = False
-    """Whether the query matched the file's name."""
+    """Whether the query matched the file's name or path."""
+    weak: bool = False
+    exact: bool = False
+    """Whether it holds a code or a quoted phrase of the query, which no model may overrule."""
 
 
 class Snippet(NamedTuple):

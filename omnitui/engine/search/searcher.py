@@ -4,12 +4,12 @@ The modules that bring in compiled kernels are imported on threads too, never on
 """
 
 import asyncio
-import dataclasses
 import importlib
 import os
 import time
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, get_args
 
 import numpy as np
@@ -18,23 +18,30 @@ from numpy.typing import NDArray
 from omnitui.engine.budget import MB
 from omnitui.engine.encoder.base import Vectors
 from omnitui.engine.inference.embedder import Embedder
+from omnitui.engine.inference.reranker import Reranker
+from omnitui.engine.language import is_english, may_be_english
 from omnitui.engine.query import Query, parse
+from omnitui.engine.query.hints import read_hints
+from omnitui.engine.query.phrases import phrase_spans
 from omnitui.engine.results import Coverage, Filters, FolderMap, Hit, Passage, Results, Sort
-from omnitui.engine.search import substrings
+from omnitui.engine.search import notices, substrings
 from omnitui.engine.search.completion import Completer
+from omnitui.engine.search.language_notice import LanguageNotice
 from omnitui.engine.search.request import SAMPLED_CHUNKS, Request
+from omnitui.engine.search.subjects import SubjectReader
 from omnitui.engine.search.warmup import Warmup
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.store import Store
 from omnitui.engine.store.table import runs
 from omnitui.errors import BadInput, ModelMismatch
 from omnitui.printable import short_path
+from omnitui.settings import Settings
 
 if TYPE_CHECKING:
     from omnitui.engine.search.describe import ResultPage
 
 _MAX_QUERY_CHARS = 8000
-_BY_WORDS = "This answer is by names and words alone, as"
+_RERANKED = 12
 
 
 class Searcher:
@@ -43,11 +50,21 @@ class Searcher:
     Any other answers at once with what has loaded, for a caller who will ask again.
     """
 
-    def __init__(self, store: Store, embedder: Embedder, warmup: Warmup) -> None:
+    def __init__(
+        self,
+        store: Store,
+        embedder: Embedder,
+        warmup: Warmup,
+        reranker: Reranker | None,
+        settings: Settings,
+    ) -> None:
         self._store = store
         self._embedder = embedder
         self._warmup = warmup
+        self._reranker = reranker
         self._completer = Completer()
+        self.language_notice = LanguageNotice(settings)
+        self._has_default_text_model = settings.has_default_text_model
 
     async def search(
         self,
@@ -68,50 +85,59 @@ class Searcher:
         _require_at_least(limit=(limit, 1), offset=(offset, 0), snippet_chars=(snippet_chars, 0))
         if sort is not None and sort not in get_args(Sort):
             raise BadInput(f"{sort!r} is not an order.", f"Use {', '.join(get_args(Sort))}.")
-        parsed = Query(query, Filters()) if literal else parse(query)
-        text = _cleaned(parsed.text)
+        parsed = Query(query, Filters(), finished=query[-1:].isspace()) if literal else parse(query)
+        text, given = _cleaned(parsed.text), filters or Filters()
+        is_plain = literal or bool(like)
+        rest, hints = (text, ()) if is_plain else read_hints(text, time.time())
         like_file, like_vectors = await self._like(like) if like else (None, None)
-        vector, lack = await self._vector(text, patient=patient)
+        reader = await self._reader(text, patient=patient)
         has_kernels = patient or bool(like) or await self._warmup.has_words()
+        reader = replace(reader, has_kernels=has_kernels, scope=(parsed.filters, given))
+        wanted = tuple(parse(hint.qualifiers).filters for hint in hints)
+        besides_hints = None
+        if rest and wanted and await self._any_fits(wanted):
+            finished = parsed.finished or rest.split()[-1] != text.split()[-1]
+            besides_hints = await reader.read(rest, finished=finished)
         request = Request(
-            text=text,
-            vector=vector,
+            subject=await reader.read(text, finished=parsed.finished),
+            hints=wanted,
+            besides_hints=besides_hints,
+            phrases=() if is_plain else _phrases(text),
             like_vectors=like_vectors,
             like_file=like_file,
             typed=parsed.filters,
-            given=filters or Filters(),
+            given=given,
             sort=parsed.sort or sort or ("relevance" if text or like else "date"),
             offset=offset,
             limit=limit,
             group_duplicates=group_duplicates,
             snippet_chars=snippet_chars,
+            is_model_measured=self._is_model_measured(),
         )
-
-        def retrieve(snapshot: Snapshot) -> "ResultPage | None":
-            if not snapshot.file_count:
-                return None
-            from omnitui.engine.search import pipeline
-
-            return pipeline.retrieve(snapshot, self._store.words, request)
-
-        hits: list[Hit] = []
-        page = None
-        if not has_kernels:
+        if has_kernels:
+            found = await self._ranked(request, fast=fast)
+        else:
             hits = await self._store.read(lambda snapshot: substrings.search(snapshot, request))
-        elif page := await self._store.read(retrieve):
-            from omnitui.engine.search.describe import describe
-
-            hits = await asyncio.to_thread(describe, page, request)
-        milliseconds = (time.perf_counter() - started) * 1000
+            found = Results("", tuple(hits), notices=(notices.PREPARING,) if text else ())
         coverage = self._store.state.coverage if text or like else Coverage()
-        coverage = dataclasses.replace(coverage, meaning=0.0) if lack else coverage
-        notices = [lack] if lack else []
-        if text and not has_kernels:
-            notices.append("Search is still being prepared, so words match only as they are typed.")
-        if not coverage.complete and not (lack and coverage.words == 1):
-            notices.append(f"Not every file is understood yet: {coverage}.")
-        more = bool(page and page.more)
-        return Results(query, tuple(hits), milliseconds, request.sort, more, (*notices,), coverage)
+        coverage = replace(coverage, meaning=0.0) if reader.lack else coverage
+        spellings = request.subject.wording.spellings
+        said = [
+            notices.respelled(spellings),
+            *found.notices,
+            *notices.incomplete(coverage, reader.lack),
+            await self._language_advice(text, found.hits),
+        ]
+        return replace(
+            found,
+            query=query,
+            milliseconds=(time.perf_counter() - started) * 1000,
+            sort=request.sort,
+            notices=tuple(filter(None, said)),
+            coverage=coverage,
+            hints=hints,
+            spellings=spellings,
+        )
 
     async def passages(
         self,
@@ -128,7 +154,8 @@ class Searcher:
             raise BadInput("There is nothing to look for.", "Give some words.")
         if not paths:
             return []
-        vector, _ = await self._vector("" if exact else text, patient=patient)
+        reader = await self._reader("" if exact else text, patient=patient)
+        subject = await reader.read("" if exact else text, finished=query[-1].isspace())
 
         def work(snapshot: Snapshot) -> list[Passage]:
             from omnitui.engine.search import passages
@@ -137,8 +164,8 @@ class Searcher:
             mask = passages.mask_of_paths(snapshot, paths)
             if exact:
                 return passages.by_phrase(snapshot, mask, text, limit, snippet_chars)
-            terms = QueryTerms(text, snapshot, self._store.words)
-            return passages.best(snapshot, mask, vector, terms, limit, snippet_chars)
+            terms = QueryTerms(subject.wording, snapshot, self._store.words)
+            return passages.best(snapshot, mask, subject.vector, terms, limit, snippet_chars)
 
         return await self._store.read(work)
 
@@ -154,21 +181,78 @@ class Searcher:
         taken = await self._store.read(lambda snapshot: sample(snapshot, folder, room))
         return await asyncio.to_thread(draw, taken, refined=refined)
 
-    async def _vector(self, text: str, *, patient: bool) -> tuple[Vectors | None, str]:
-        """The query's vector, if it needs one; or else a notice of why it has none."""
-        warmup = self._warmup
+    async def _ranked(self, request: Request, *, fast: bool) -> Results:
+        """The page, reranked if it is among the first hits and the search is not `fast`."""
+        start, end = request.offset, request.offset + request.limit
+        query = request.subject.wording.meant
+        reranker = self._reranker
+        is_reranked = (
+            reranker is not None
+            and start < _RERANKED
+            and request.sort == "relevance"
+            and request.like_vectors is None
+            and request.subject.vector is not None
+            and may_be_english(query)
+            and reranker.is_ready()
+        )
+        first, last = (0, max(end, _RERANKED)) if is_reranked else (start, end)
+
+        def retrieve(snapshot: Snapshot) -> "ResultPage | None":
+            if not snapshot.file_count:
+                return None
+            from omnitui.engine.search import pipeline
+
+            return pipeline.retrieve(snapshot, self._store.words, request, first, last)
+
+        if (page := await self._store.read(retrieve)) is None:
+            return Results("", ())
+        from omnitui.engine.search import reranking
+        from omnitui.engine.search.describe import describe
+
+        groups, places = page.groups, reranking.movable(page.groups[: _RERANKED * is_reranked])
+        if reranker and places and not fast:
+            logits = await reranker.logits(query, [groups[at].passage.text for at in places])
+            groups = groups if logits is None else reranking.reranked(groups, places, logits)
+        shown = groups[start - first : end - first]
+        return Results(
+            "",
+            tuple(await asyncio.to_thread(describe, shown, page.terms, request)),
+            more=page.more or first + len(groups) > end,
+            notices=(notices.absent(request.phrases),) if page.lacks_phrase else (),
+            can_rerank=fast and bool(places),
+        )
+
+    async def _reader(self, text: str, *, patient: bool) -> SubjectReader:
         if not patient and self._store.state.files:
-            warmup.start()
-        if not text or not await self._has_vectors():
-            return None, ""
-        if patient and not await self._embedder.is_at_hand():
-            return None, f"{_BY_WORDS} the model is not downloaded. `omnitui index` gets it."
-        if not (patient or await warmup.has_meaning()):
-            if isinstance(warmup.error, ModelMismatch):
-                raise warmup.error
-            cause = f"cannot be used. {warmup.error}" if warmup.error else "is still loading."
-            return None, f"{_BY_WORDS} the model {cause}"
-        return (await self._embedder.query(text)).reshape(-1), ""
+            self._warmup.start()
+        is_needed = bool(text) and await self._has_vectors()
+        lack = await self._lack_of_model(patient=patient) if is_needed else ""
+        return SubjectReader(self._store, self._embedder if is_needed and not lack else None, lack)
+
+    async def _lack_of_model(self, *, patient: bool) -> str:
+        """Why a query can have no vector, if so."""
+        if patient:
+            return "" if await self._embedder.is_at_hand() else notices.NOT_DOWNLOADED
+        if await self._warmup.has_meaning():
+            return ""
+        if isinstance(error := self._warmup.error, ModelMismatch):
+            raise error
+        return notices.without_model(error)
+
+    async def _any_fits(self, hints: Sequence[Filters]) -> bool:
+        return await self._store.read(lambda s: any(s.mask(each).files.any() for each in hints))
+
+    def _is_model_measured(self) -> bool:
+        return self._store.state.encoder == "lite" and self._has_default_text_model
+
+    async def _language_advice(self, text: str, hits: Sequence[Hit]) -> str:
+        """Not beside a good answer in English, which another model would not better."""
+        is_served = hits and not hits[0].weak and is_english(hits[0].snippet)
+        if not text or (is_served and may_be_english(text)):
+            return ""
+        if self.language_notice.is_stale(self._store.state):
+            await self._store.read(self.language_notice.of)
+        return self.language_notice.text
 
     async def _has_vectors(self) -> bool:
         return bool(self._store.counts.chunks or await self._store.read(lambda s: s.state.chunks))
@@ -212,6 +296,11 @@ def _cleaned(text: str) -> str:
     """In NFC, as the indexed text is, and without the stray bytes of a name that is not UTF-8."""
     whole = " ".join(text.replace("\0", " ").split())[:_MAX_QUERY_CHARS]
     return unicodedata.normalize("NFC", whole.encode(errors="replace").decode())
+
+
+def _phrases(text: str) -> tuple[str, ...]:
+    quoted = (text[start + 1 : end - 1].strip() for start, end in phrase_spans(text))
+    return tuple(each for each in quoted if any(map(str.isalnum, each)))
 
 
 def _require_at_least(**numbers: tuple[int, int]) -> None:

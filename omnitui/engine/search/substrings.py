@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 from omnitui.engine.results import Hit
-from omnitui.engine.search.filtering import mask_of
+from omnitui.engine.search.filtering import mask_of, required_text
 from omnitui.engine.search.hits import hit_of, ordered
 from omnitui.engine.search.listing import listed
 from omnitui.engine.search.request import Match, Request, Snippet
@@ -31,6 +31,9 @@ def search(snapshot: Snapshot, request: Request) -> list[Hit]:
     if in_name := _words(f"{request.typed.filename} {request.given.filename}"):
         named = _holding(snapshot, "files", "name", in_name)
         mask = snapshot.mask(None, np.intersect1d(mask.file_ids(), named))
+    for text, wanted in required_text(request.typed, request.given):
+        holders = snapshot.files_of(_holding(snapshot, "passages", "text", _words(text) or [text]))
+        mask = snapshot.mask(None, mask.file_ids()[np.isin(mask.file_ids(), holders) == wanted])
     listing = [] if request.text else listed(snapshot, request, mask, end)
     found = {file: Match(file, file, 1.0) for file in listing}
     for table, column, score in ("files", "name", _NAME_SCORE), ("passages", "text", _WORDS_SCORE):

@@ -93,11 +93,18 @@ class Warmup:
         self._revision.bump()
 
     def _search_words(self, snapshot: Snapshot) -> None:
+        from omnitui.engine.search import names
         from omnitui.engine.search.lexical import QueryTerms
+        from omnitui.engine.search.related import Lookup, related
+        from omnitui.engine.search.request import Wording
         from omnitui.engine.search.snippets import snippets
 
         words = self._store.words
-        terms = QueryTerms("ready", snapshot, words)
+        terms = QueryTerms(Wording("ready"), snapshot, words)
         terms.term_freqs(terms.best(1, snapshot.table.live))
-        words.segments(words.names, snapshot)
+        related(
+            [Lookup("ready", 0, as_prefix=False, as_part=False)],
+            words.segments(words.names, snapshot),
+        )
+        names.warm(snapshot)
         snippets([], terms.weighted, 1000)

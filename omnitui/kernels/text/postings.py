@@ -26,7 +26,7 @@ K1, B = 1.2, 0.75
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _items(_: Any, address: Any, item: Any) -> Any:
+def items_at(_: Any, address: Any, item: Any) -> Any:
     """The address as a pointer to items of a NumPy type, which can be indexed."""
     pointer = types.CPointer(item.dtype)
 
@@ -39,8 +39,8 @@ def _items(_: Any, address: Any, item: Any) -> Any:
 @helper
 def _arrays(segment: Ints) -> tuple[Any, Any, Any, Any]:
     """Its ids, lengths, members and term frequencies."""
-    ids, lengths = _items(segment[IDS], np.int64), _items(segment[LENGTHS], np.uint16)
-    return ids, lengths, _items(segment[MEMBERS], np.uint16), _items(segment[FREQS], np.uint8)
+    ids, lengths = items_at(segment[IDS], np.int64), items_at(segment[LENGTHS], np.uint16)
+    return ids, lengths, items_at(segment[MEMBERS], np.uint16), items_at(segment[FREQS], np.uint8)
 
 
 @helper
@@ -71,7 +71,7 @@ def locate(segments: Ints, terms: Ints, spans: Ints) -> None:
     for index in range(len(segments)):
         segment = segments[index]
         size, postings = segment[N_TERMS], segment[N_POSTINGS]
-        dictionary = _items(segment[DICTIONARY], np.uint64)
+        dictionary = items_at(segment[DICTIONARY], np.uint64)
         for column, term in enumerate(terms):
             key = np.uint64(term) << np.uint64(START_BITS)
             at = _first_at_least(dictionary, 0, size, key)

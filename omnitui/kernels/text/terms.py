@@ -1,7 +1,8 @@
 """Cuts text into terms, each a 40-bit hash.
 
 `parseHTTP2_reply` gives the words parse, http, 2 and reply, each joined pair (parsehttp, http2,
-2reply), and the whole. Scripts written without spaces give each character and each pair.
+2reply), and the whole. Scripts written without spaces give each character and each pair. Groups
+of digits also give the number that they make together.
 Stored word indexes hold these hashes: any change here needs a new segment format.
 """
 
@@ -19,13 +20,18 @@ WORD, STOP, JOINED, CHARACTER = range(4)
 # Forms in which words are hashed.
 STEMS, SPELLINGS, PREFIXES = range(3)
 # Columns of the result.
-TERM, ROLE, START, END = range(4)
+TERM, ROLE, START, END, SPELLING = range(5)
 
 LONGEST = 48
 """Characters of a word that count."""
 STEM_CACHE = 1 << 18
+SPANS = 5
+"""The most terms that end with one word."""
 _HASH_BITS = 40
-_LETTER_A, _LETTER_S, _LETTER_Z, _NEWLINE = b"asz\n"
+_MAX_GROUPS = 8
+"""Of digits in one number. More are a row of a table."""
+_MAX_GAP = 3
+_LETTER_A, _LETTER_C, _LETTER_G, _LETTER_S, _LETTER_Z, _NEWLINE, _PLUS, _SHARP = b"acgsz\n+#"
 
 
 @helper
@@ -79,6 +85,26 @@ def _word_end(codes: NDArray[np.uint32], classes: NDArray[np.uint8], at: int, en
     return at
 
 
+@helper
+def _signs_after(codes: NDArray[np.uint32], classes: NDArray[np.uint8], at: int, end: int) -> int:
+    """How many signs belong to the lone letter before `at`, as in C++ and F#."""
+    letter, signs = codes[at - 1] | 32, 0
+    if at < end and codes[at] == _SHARP:
+        signs = 1
+    elif at + 1 < end and codes[at] == codes[at + 1] == _PLUS and letter in (_LETTER_C, _LETTER_G):
+        signs = 2
+    return 0 if at + signs < end and LOWER <= classes[codes[at + signs]] <= UPPER else signs
+
+
+@helper
+def _is_one_number(codes: NDArray[np.uint32], start: int, end: int) -> bool:
+    """Whether what lies between two groups of digits leaves them one number."""
+    close = end - start <= _MAX_GAP
+    for at in range(start, min(end, start + _MAX_GAP)):
+        close &= codes[at] > _NEWLINE
+    return close
+
+
 @kernel
 def cut_terms(
     codes: NDArray[np.uint32],
@@ -98,8 +124,8 @@ def cut_terms(
     Text `i` is `codes[bounds[i]:bounds[i + 1]]`. `folds` packs up to three folded characters
     for each code. `stops` is a table of the stop words' hashes. `stems`, of `STEM_CACHE` items,
     remembers stems from call to call. `scratch` has room for `LONGEST` letters, and three for each
-    code of the longest text; `spans` is 3 x 3. If `found` fills up, the last item of `first` is
-    left as it was.
+    code of the longest text; `spans` is `SPANS` x 3. If `found` fills up, the last item of `first`
+    is left as it was.
     """
     letters = scratch[LONGEST:]
     count = 0
@@ -107,6 +133,7 @@ def cut_terms(
         first[text] = count
         at, end = bounds[text], bounds[text + 1]
         filled = last_letter = last_start = run_letter = run_start = run_words = 0
+        groups = number_letter = number_start = second_letter = second_start = 0
         joined, last_class, last_end = False, SPACE, at
         while at < end:
             kind = classes[codes[at]]
@@ -120,6 +147,8 @@ def cut_terms(
                 continue
             start, letter = at, filled
             at = _word_end(codes, classes, at, end)
+            if at == start + 1 and LOWER <= kind <= UPPER:
+                at += _signs_after(codes, classes, at, end)
             for each in range(start, at):
                 fold = folds[codes[each]]
                 while fold:
@@ -140,13 +169,25 @@ def cut_terms(
             elif run_words > 2 and filled - run_letter <= 2 * LONGEST:
                 after = at + 1 if at + 1 < end and classes[codes[at]] == UNDERSCORE else at
                 terms += after == end or classes[codes[after]] <= MARK
-            if count + 3 * LONGEST > len(found):
+            if kind == last_class == DIGIT and _is_one_number(codes, last_end, start):
+                groups += 1
+                if groups == 2:
+                    second_letter, second_start = letter, start
+                # Also without its first group, which may be a country's code.
+                for low, begins in (number_letter, number_start), (second_letter, second_start):
+                    is_new = low < (last_letter if joined else letter)
+                    if is_new and groups <= _MAX_GROUPS and (terms < 3 or low != run_letter):
+                        spans[terms, 0], spans[terms, 1], spans[terms, 2] = low, JOINED, begins
+                        terms += 1
+            else:
+                groups, number_letter, number_start = 1, letter, start
+            if count + SPANS * LONGEST > len(found):
                 return
             for term in range(terms):
                 low, role = spans[term, 0], spans[term, 1]
                 high = min(filled, low + LONGEST)
                 for cut in range(low + 1 if form == PREFIXES else high, high + 1):
-                    hashed = _hash(letters, low, cut)
+                    found[count, SPELLING] = hashed = _hash(letters, low, cut)
                     if stops[place_in(stops, hashed)] == hashed and role == WORD:
                         found[count, ROLE] = STOP
                     else:

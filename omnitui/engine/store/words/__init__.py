@@ -71,7 +71,7 @@ class WordIndex:
         await self._advancing.cancel()
 
     async def maintain(self, busy: Callable[[], bool]) -> bool:
-        """Repair, and drop the words of deleted files. True if it stood aside with more to do."""
+        """Repair, upgrade and drop deleted words. True if it stood aside with more to do."""
         async with self._changing:
             while work := await self._store.read(self._next_work):
                 if busy():
@@ -87,7 +87,8 @@ class WordIndex:
     def _next_work(self, snapshot: Snapshot) -> tuple[FieldIndex, Range] | None:
         totals = (snapshot.state.passages, snapshot.file_count)
         for field, live in zip(self._fields, totals, strict=True):
-            if ids := field.due(snapshot.state.last_id) or field.most_deleted(live, snapshot.table):
+            due = field.due(snapshot.state.last_id) or field.outdated()
+            if ids := due or field.most_deleted(live, snapshot.table):
                 return field, ids
         return None
 

@@ -38,6 +38,16 @@ _folds = np.zeros(0x110000, np.int64)
 _stems = np.zeros(kernel.STEM_CACHE, np.int64)
 
 
+class _Folded(dict[int, str]):
+    def __missing__(self, code: int) -> str:
+        kind, letters = _describe(chr(code))
+        self[code] = letters if letters or kind == kernel.MARK else chr(code)
+        return self[code]
+
+
+_FOLDED = _Folded()
+
+
 @dataclass(frozen=True)
 class Terms:
     """The terms of several texts, in order. Starts and ends count from the start of each text."""
@@ -46,6 +56,8 @@ class Terms:
     role: Ints
     start: Ints
     end: Ints
+    spelling: Ints
+    """The term as it would be without stemming."""
     first: Ints
     """Text `i` has the terms from `first[i]` to `first[i + 1]`."""
 
@@ -53,6 +65,23 @@ class Terms:
     def text(self) -> Ints:
         """The text of each term."""
         return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
+
+    @property
+    def in_sequence(self) -> NDArray[np.bool_]:
+        """Each word or character once, without the pairs that depend on what stands before it."""
+        single: NDArray[np.bool_] = self.role != kernel.JOINED
+        single[1:] &= (self.role[:-1] != kernel.CHARACTER) | (self.end[1:] != self.end[:-1])
+        return single
+
+    @property
+    def searchable(self) -> Ints:
+        """Of one text: no stop word, and a character of an unspaced script only if in no pair."""
+        wanted = self.role != kernel.STOP
+        if (characters := self.role == kernel.CHARACTER).any():
+            words = self.role == kernel.WORD
+            paired = np.isin(self.start, self.start[words]) | np.isin(self.end, self.end[words])
+            wanted &= ~(characters & paired)
+        return np.flatnonzero(wanted)
 
 
 def analyse(texts: Sequence[str], form: int = kernel.STEMS) -> Terms:
@@ -66,21 +95,33 @@ def codes_of(texts: Sequence[str]) -> tuple[NDArray[np.uint32], Ints]:
     return codes, np.cumsum([0, *map(len, texts)])
 
 
+def folded(text: str) -> str:
+    """As its terms are spelled, with what stands between them left in place."""
+    return text.lower() if text.isascii() else text.translate(_FOLDED)
+
+
+def base_letters(codes: NDArray[np.uint32]) -> NDArray[np.uint16]:
+    """One for each character, whatever its case or accent."""
+    _learn_new(codes)
+    return _folds[codes].astype(np.uint16)
+
+
 def _cut(texts: Sequence[str], form: int, stops: Ints) -> Terms:
     codes, bounds = codes_of(texts)
     if not all(map(str.isascii, texts)):
-        wide = codes[codes > 127]
-        _learn(np.unique(wide[_classes[wide] == kernel.UNKNOWN]))
+        _learn_new(codes)
     first = np.full(len(bounds), -1)
     scratch = np.empty(kernel.LONGEST + 3 * int(np.diff(bounds).max(initial=0)), np.uint32)
-    tables, spans = (_classes, _folds, stops, _stems), np.empty((3, 3), np.int64)
-    room = len(codes) * (4 if form == kernel.PREFIXES else 1) // 3 + 4 * kernel.LONGEST
+    tables, spans = (_classes, _folds, stops, _stems), np.empty((kernel.SPANS, 3), np.int64)
+    room = (
+        len(codes) * (4 if form == kernel.PREFIXES else 1) // 3 + 2 * kernel.SPANS * kernel.LONGEST
+    )
     while True:
-        found = np.empty((room, 4), np.int64)
+        found = np.empty((room, 5), np.int64)
         kernel.cut_terms(codes, bounds, *tables, form, found, first, scratch, spans)
         if first[-1] >= 0:
-            term, role, start, end = found[: first[-1]].T
-            return Terms(term, role, start, end, first)
+            term, role, start, end, spelling = found[: first[-1]].T
+            return Terms(term, role, start, end, spelling, first)
         room *= 3
 
 
@@ -92,6 +133,11 @@ def _stops() -> Ints:
     return table
 
 
+def _learn_new(codes: NDArray[np.uint32]) -> None:
+    wide = codes[codes > 127]
+    _learn(np.unique(wide[_classes[wide] == kernel.UNKNOWN]))
+
+
 def _learn(codes: NDArray[np.uint32]) -> None:
     for code in codes.tolist():
         kind, folded = _describe(chr(code))
@@ -101,6 +147,8 @@ def _learn(codes: NDArray[np.uint32]) -> None:
 
 def _describe(char: str) -> tuple[int, str]:
     category = unicodedata.category(char)
+    if char in "+#":
+        return kernel.SPACE, char  # spelled only in the likes of C++
     if (category[0] == "M" and ord(char) not in _SPELLED_MARKS) or char in _INVISIBLE:
         return kernel.MARK, ""
     if category == "So" and ord(char) >= 0x2600 and char != "\ufffd":

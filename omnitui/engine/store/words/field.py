@@ -112,6 +112,11 @@ class FieldIndex:
             run = ([*run, segment] if fits else [segment]) if small else []
         return None
 
+    def outdated(self) -> Range | None:
+        """The newest segment that an earlier release wrote."""
+        found = [(each.after, each.through) for each in self.segments if not each.vocabulary]
+        return found[-1] if found else None
+
     def most_deleted(self, live_in_all: int, table: RowTable) -> Range | None:
         """Once a fifth of all entries are of deleted files, the segment with most of them."""
         if 5 * live_in_all >= 4 * sum(len(segment.ids) for segment in self.segments):
@@ -125,7 +130,7 @@ class FieldIndex:
         builder = SegmentBuilder(ids[0])
         for segment in self.segments:
             is_next = segment.after == builder.through and segment.through <= ids[1]
-            if is_next and segment.is_intact(self._path(segment.name)):
+            if is_next and segment.vocabulary and segment.is_intact(self._path(segment.name)):
                 builder.merge(segment, table)
         self._fill(builder, db, ids[1])
         os.makedirs(os.path.dirname(self._folder), 0o700, exist_ok=True)

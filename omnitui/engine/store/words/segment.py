@@ -1,6 +1,7 @@
 """A segment: the posting lists of one range of ids. It never changes once it is made.
 
-On disk, little-endian: the header, then the arrays in the order of `_DTYPES`.
+On disk, little-endian: the header, the arrays in the order of `_DTYPES`, and from the next multiple
+of eight bytes the vocabulary.
 """
 
 import mmap
@@ -14,8 +15,11 @@ import xxhash
 from numpy.typing import NDArray
 
 from omnitui.engine.store.table import RowTable
+from omnitui.engine.store.words.vocabulary import Vocabulary, VocabularyBuilder
 
-_MAGIC = b"omnword1"
+_MAGIC = b"omnword2"
+_OUTDATED_MAGIC = b"omnword1"
+"""It has no vocabulary and lacks a few terms. It serves until it is made again."""
 _HEADER = struct.Struct("<8s6qQ")
 """Magic; the id before the range, and its last; ids, terms, postings, words; digest of the rest."""
 _DTYPES = ("<i8", "<u8", "<u2", "<u2", "u1")
@@ -51,9 +55,11 @@ class Segment:
         magic, after, through, ids, terms, postings, _, digest = _HEADER.unpack_from(buffer)
         sizes = (ids, terms, ids, postings, postings)
         whole = _HEADER.size + 10 * ids + 8 * terms + 3 * postings
-        if magic != _MAGIC or len(buffer) != whole or min(sizes) < 0:
+        if min(sizes) < 0 or ids > CAPACITY or (postings and not ids):
             raise DamagedSegment
-        if ids > CAPACITY or (postings and not ids):
+        self.vocabulary = Vocabulary.at(buffer, _aligned(whole)) if magic == _MAGIC else None
+        """None in an outdated segment."""
+        if not (self.vocabulary or (magic == _OUTDATED_MAGIC and len(buffer) == whole)):
             raise DamagedSegment
         self.after: int = after
         self.through: int = through
@@ -144,6 +150,7 @@ class SegmentBuilder:
         self._postings = 0
         self._ids = [np.empty(0, np.int64)]
         self._lengths = [np.empty(0, np.uint16)]
+        self._vocabulary = VocabularyBuilder()
         # Only the pages that are touched take memory, and the allocator cannot keep them after.
         room = mmap.mmap(-1, 8 << 24, flags=mmap.MAP_PRIVATE)
         self._keys = np.frombuffer(room, np.uint64)  # term (40 bits), member (16), times (8)
@@ -158,6 +165,7 @@ class SegmentBuilder:
         from omnitui.kernels.text.terms import JOINED, PREFIXES, STEMS, STOP
 
         terms = analyse(texts, PREFIXES if names else STEMS)
+        self._vocabulary.add(texts, terms)
         text = terms.text
         kept = (terms.role != STOP) | names
         keys = (terms.term << 16 | text + self.size)[kept]
@@ -170,7 +178,9 @@ class SegmentBuilder:
 
     def merge(self, segment: Segment, table: RowTable) -> None:
         """Add the next segment's live texts. That is far quicker than analysing them again."""
+        assert segment.vocabulary, "an outdated segment is made again from its texts"
         live = table.positions(segment.ids) >= 0
+        before = self._postings
         renumbered = (live.cumsum() - 1 + self.size).astype(np.uint64)
         starts = (segment.dictionary & 0xFFFFFF).astype(np.int64)
         for first in range(0, len(segment.members), _SLAB):
@@ -181,6 +191,8 @@ class SegmentBuilder:
             keys = segment.dictionary[entries] >> 24 << 24 | renumbered[members] << 8 | times
             self._add_keys(keys[live[members]])
         self._add_texts(segment.ids[live], segment.lengths[live])
+        kept = None if live.all() else self._keys[before : self._postings]
+        self._vocabulary.merge(segment.vocabulary, kept)
         self.through = segment.through
 
     def _add_keys(self, keys: NDArray[np.uint64]) -> None:
@@ -203,6 +215,8 @@ class SegmentBuilder:
         members, times = by_byte[:, 1:3].view("<u2")[:, 0], by_byte[:, 0]
         arrays = [np.concatenate(self._ids), dictionary, lengths, members, times]
         size = _HEADER.size + sum(array.nbytes for array in arrays)
+        arrays += [np.zeros(_aligned(size) - size, np.uint8), *self._vocabulary.arrays()]
+        size = _HEADER.size + sum(array.nbytes for array in arrays)
         buffer, offset = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE), _HEADER.size
         for array in arrays:
             np.frombuffer(buffer, array.dtype, len(array), offset)[:] = array
@@ -211,6 +225,10 @@ class SegmentBuilder:
         digest = xxhash.xxh3_64_intdigest(memoryview(buffer)[_HEADER.size :])
         _HEADER.pack_into(buffer, 0, _MAGIC, self.after, self.through, *sizes, digest)
         return Segment(buffer)
+
+
+def _aligned(size: int) -> int:
+    return size + -size % 8
 
 
 def _term_starts(keys: NDArray[np.uint64], first: int) -> NDArray[np.int64]:

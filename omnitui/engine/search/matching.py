@@ -1,0 +1,88 @@
+"""The files that match a subject by meaning, by words and by path, in one order."""
+
+import numpy as np
+
+from omnitui.engine.search import code, names
+from omnitui.engine.search.candidates import context_signals
+from omnitui.engine.search.closeness import Closeness
+from omnitui.engine.search.fields import file_signals
+from omnitui.engine.search.fusion import context_scores, with_names
+from omnitui.engine.search.lexical import QueryTerms
+from omnitui.engine.search.phrases import Phrase
+from omnitui.engine.search.request import Match, Subject
+from omnitui.engine.search.strength import are_weak, thresholds
+from omnitui.engine.search.verbatim import code_scores, code_spans
+from omnitui.engine.store.filters import Mask
+from omnitui.engine.store.snapshot import Snapshot
+from omnitui.engine.store.words import WordIndex
+
+_EXACT_SHARE = 0.25
+"""Of `code_scores` or of the query defined, at which a file holds what was asked for."""
+
+
+class Matcher:
+    def __init__(
+        self, snapshot: Snapshot, words: WordIndex, subject: Subject, *, is_model_measured: bool
+    ) -> None:
+        self.terms = QueryTerms(subject.wording, snapshot, words)
+        self._snapshot = snapshot
+        self._names = words.segments(words.names, snapshot)
+        self._subject = subject
+        self._thresholds = thresholds(snapshot, subject.vector, is_measured=is_model_measured)
+
+    def matches(self, mask: Mask, depth: int) -> list[Match]:
+        """Of up to `depth` files from each source, a match each, best first."""
+        by_content, named = self._by_content(mask, depth), self._named(mask)
+        if named and named[0][1] == Closeness.PATH:
+            exact = {file: Match(file, file, 1.0, named=True) for file, _ in named}
+            others = [each._replace(weak=True) for each in by_content if each.file not in exact]
+            return [*exact.values(), *others]
+        # Weak matches take no turns with names.
+        strong = [each for each in by_content if not each.weak]
+        fused = with_names(strong, named)
+        chunks, seen = {each.file: each.chunk for each in by_content}, {each.file for each in fused}
+        return [
+            *(each._replace(chunk=chunks.get(each.file, each.chunk)) for each in fused),
+            *(each for each in by_content if each.file not in seen),
+        ]
+
+    def with_in_name(self, phrases: list[Phrase], mask: Mask) -> dict[int, int]:
+        """The named files whose paths hold all of `phrases`, each with its first chunk."""
+        paths = self._snapshot.paths_below_roots([file for file, _ in self._named(mask)])
+        return {file: file for file, path in paths.items() if all(p.is_in(path) for p in phrases)}
+
+    def _by_content(self, mask: Mask, depth: int) -> list[Match]:
+        snapshot, terms = self._snapshot, self.terms
+        defining = code.definitions(terms, snapshot, mask.files)
+        contexts = context_signals(snapshot, self._subject.vector, terms, mask, depth, defining)
+        if contexts is None:
+            return []
+        chunks, shown = contexts.chunks, contexts.shown()
+        files, wordless = file_signals(snapshot, contexts.files, terms), chunks.lengths[shown] == 0
+        scores = context_scores(contexts, files, wordless)
+        exact = contexts.best(chunks.defined) >= _EXACT_SHARE
+        if code_spans(terms.text):
+            exact |= code_scores(terms, contexts.held) >= _EXACT_SHARE
+        coverage = np.maximum(contexts.held, files.held) @ terms.shares
+        meaning = self._thresholds.meaning(contexts.cosines(), wordless)
+        # With no vector, a file may be better than any that has one, so its words vouch for it.
+        lacks_vector = np.isinf(contexts.best(chunks.cosines))
+        weak = are_weak(np.maximum(meaning, coverage * lacks_vector), coverage) & ~exact
+        order = np.lexsort((-scores, weak))
+        columns = (contexts.files, chunks.ids[shown], scores, np.zeros_like(weak), weak, exact)
+        best: dict[int, Match] = {}
+        for match in map(Match, *(column[order].tolist() for column in columns)):
+            best.setdefault(match.file, match)
+        return list(best.values())
+
+    def _named(self, mask: Mask) -> list[tuple[int, Closeness]]:
+        typed, wording, _ = self._subject
+        found = dict(names.named(typed, self._snapshot, self._names, mask.files))
+        if wording.spellings:
+            for file, closeness in names.named(
+                wording.meant, self._snapshot, self._names, mask.files
+            ):
+                found[file] = max(
+                    min(closeness, Closeness.STEM), found.get(file, Closeness.SCATTERED)
+                )
+        return sorted(found.items(), key=lambda each: -each[1])

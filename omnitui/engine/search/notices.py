@@ -1,0 +1,30 @@
+"""What a person should know of an answer, in words."""
+
+from collections.abc import Sequence
+
+from omnitui.engine.results import Coverage
+
+_BY_WORDS = "This answer is by names and words alone, as"
+NOT_DOWNLOADED = f"{_BY_WORDS} the model is not downloaded. `omnitui index` gets it."
+PREPARING = "Search is still being prepared, so words match only as they are typed."
+
+
+def without_model(error: Exception | None) -> str:
+    cause = f"cannot be used. {error}" if error else "is still loading."
+    return f"{_BY_WORDS} the model {cause}"
+
+
+def incomplete(coverage: Coverage, lack_of_model: str) -> list[str]:
+    if coverage.complete or (lack_of_model and coverage.words == 1):
+        return [lack_of_model]
+    return [lack_of_model, f"Not every file is understood yet: {coverage}."]
+
+
+def respelled(spellings: Sequence[tuple[str, str]]) -> str:
+    pairs = ", ".join(f'"{meant}" for "{typed}"' for typed, meant in spellings)
+    return f"Also matching {pairs}." if pairs else ""
+
+
+def absent(phrases: Sequence[str]) -> str:
+    quoted = " and ".join(f'"{each}"' for each in phrases)
+    return f"No file has the phrase{'s' * (len(phrases) > 1)} {quoted}."

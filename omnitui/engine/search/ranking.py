@@ -1,0 +1,175 @@
+"""All the files of a search in one order, which does not depend on how many are asked for.
+
+Candidates are gathered in rounds of growing depth. A round settles the places that it fills, and
+the next only adds to them, so pages neither repeat nor drop a file.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import chain
+
+import numpy as np
+
+from omnitui.engine.search import similar
+from omnitui.engine.search.filtering import mask_of
+from omnitui.engine.search.fusion import squashed, unsquashed
+from omnitui.engine.search.lexical import QueryTerms, WeightedTerms
+from omnitui.engine.search.listing import listed
+from omnitui.engine.search.matching import Matcher
+from omnitui.engine.search.phrases import Phrase
+from omnitui.engine.search.request import Match, Request, Wording
+from omnitui.engine.search.strength import thresholds
+from omnitui.engine.store.filters import Mask, among
+from omnitui.engine.store.snapshot import Snapshot
+from omnitui.engine.store.words import WordIndex
+
+_FIRST_DEPTH = 64
+"""Files asked of each source."""
+_PLACES_PER_DEPTH = 1.25
+"""The sources differ, so together they fill more places than one does."""
+_MAX_PHRASE_HOLDERS = 4096
+_LIFT = 1.3
+"""For each kind or date word that a file fits. A factor leaves what matches nothing low."""
+_SUM_FOR_FITTING = 0.8
+"""Of a file that fits a query of nothing but such words."""
+
+
+class Ranking:
+    def __init__(self, snapshot: Snapshot, words: WordIndex, request: Request) -> None:
+        self._snapshot, self._request = snapshot, request
+        self._mask = mask_of(snapshot, words, request.typed, request.given)
+        matcher = partial(Matcher, snapshot, words, is_model_measured=request.is_model_measured)
+        self._matcher = matcher(request.subject) if request.text else None
+        self._besides_hints = matcher(request.besides_hints) if request.besides_hints else None
+        self._holders = self._phrase_holders()
+        self._has = request.typed.has + request.given.has
+        self._terms = self._matcher.terms if self._matcher else None
+        if self._has and not self._terms:
+            self._terms = QueryTerms(Wording(" ".join(self._has)), snapshot, words)
+
+    @property
+    def terms(self) -> WeightedTerms | None:
+        return self._terms.weighted if self._terms else None
+
+    @property
+    def lacks_phrase(self) -> bool:
+        return bool(self._request.phrases) and not self._holders
+
+    def rounds(self) -> Iterator[list[Match]]:
+        """Scores never rise, and no strong match follows a weak one."""
+        request, mask = self._request, self._mask
+        if request.like_vectors is not None:
+            rounds = _settled(self._similar, _FIRST_DEPTH)
+        elif self._matcher is None:
+            rounds = _settled(
+                self._listing, min(request.offset + request.limit + 2, len(mask.files) + 2)
+            )
+        elif request.phrases:
+            holding = Mask(self._snapshot.table, among(self._snapshot.table, list(self._holders)))
+            others = Mask(self._snapshot.table, mask.files & ~holding.files)
+            rounds = chain(
+                _settled(partial(self._with_phrase, holding), _FIRST_DEPTH),
+                _settled(lambda depth: _weakened(self._by_text(others, depth)), _FIRST_DEPTH),
+            )
+        else:
+            rounds = _settled(partial(self._by_text, mask), _FIRST_DEPTH)
+        return _descending(rounds, max(request.typed.min_score, request.given.min_score))
+
+    def _listing(self, depth: int) -> list[Match]:
+        files = listed(self._snapshot, self._request, self._mask, depth)
+        chunks: dict[int, int] = {}
+        if self._has and self._terms:  # to show the passage that has it
+            allowed = Mask(self._snapshot.table, among(self._snapshot.table, files)).files
+            phrase = Phrase(self._has[0])
+            chunks = phrase.holders(self._snapshot, self._terms.segments, allowed, any_ending=True)
+        return [Match(file, chunks.get(file, file), 1.0) for file in files]
+
+    def _similar(self, depth: int) -> list[Match]:
+        request, like = self._request, self._request.like_vectors
+        if like is None or not len(like) or not self._mask.rows:
+            return []
+        if request.subject.vector is not None:
+            like = similar.unit(like + request.subject.vector)
+        centre = similar.unit(like.sum(axis=0))
+        chance = thresholds(self._snapshot, centre, is_measured=request.is_model_measured)
+        least = min(each.threshold for each in chance)
+        return [
+            match._replace(weak=match.score < least)
+            for match in similar.most_like(self._snapshot, like, self._mask, depth)
+            if match.file != request.like_file
+        ]
+
+    def _phrase_holders(self) -> dict[int, int]:
+        if not self._request.phrases or self._matcher is None:
+            return {}
+        phrases = [Phrase(each) for each in self._request.phrases]
+        table, allowed, found = self._snapshot.table, self._mask.files, {}
+        for phrase in phrases:
+            most = _MAX_PHRASE_HOLDERS if phrase is phrases[-1] else None
+            found = phrase.holders(self._snapshot, self._matcher.terms.segments, allowed, most=most)
+            allowed = Mask(table, among(table, list(found))).files
+        return self._matcher.with_in_name(phrases, self._mask) | found
+
+    def _with_phrase(self, mask: Mask, depth: int) -> list[Match]:
+        """A file that holds only stop words of the query, and has no vector, is in no source."""
+        matches = {each.file: each for each in self._by_text(mask, depth)} if self._holders else {}
+        for file in list(self._holders)[:depth] if len(matches) < depth else ():
+            matches.setdefault(file, Match(file, file, 0.0))
+        return [
+            each._replace(chunk=self._holders[each.file], weak=False, exact=True)
+            for each in matches.values()
+        ]
+
+    def _by_text(self, mask: Mask, depth: int) -> list[Match]:
+        assert self._matcher is not None
+        matches = self._matcher.matches(mask, depth)
+        fits = [self._snapshot.mask(hint).files & mask.files for hint in self._request.hints]
+        if not any(each.any() for each in fits):
+            return matches
+        counts = np.sum(fits, axis=0)
+        fitting = Mask(self._snapshot.table, counts == counts.max())
+        if self._besides_hints:
+            matches += self._besides_hints.matches(fitting, depth)
+        else:
+            newest = self._snapshot.newest(depth, fitting).tolist()
+            score = float(squashed(np.array(_SUM_FOR_FITTING)))
+            matches += [Match(file, file, score, exact=True) for file in newest]
+        lifts = _LIFT ** counts[self._snapshot.table.positions([each.file for each in matches])]
+        scores = np.array([each.score for each in matches])
+        scores = np.maximum(scores, squashed(unsquashed(scores) * lifts))
+        lifted = [each._replace(score=s) for each, s in zip(matches, scores.tolist(), strict=True)]
+        best: dict[int, Match] = {}
+        for match in sorted(lifted, key=lambda each: (each.weak, -each.score)):
+            best.setdefault(match.file, match)
+        return list(best.values())
+
+
+def _settled(gather: Callable[[int], list[Match]], depth: int) -> Iterator[list[Match]]:
+    placed: set[int] = set()
+    while True:
+        matches = gather(depth)
+        new = [each for each in matches if each.file not in placed]
+        if len(matches) < depth - 1:
+            yield new
+            return
+        new = new[: int(depth * _PLACES_PER_DEPTH) - len(placed)]
+        yield new
+        placed.update(each.file for each in new)
+        depth *= 4
+
+
+def _weakened(matches: list[Match]) -> list[Match]:
+    return [each._replace(weak=True) for each in matches]
+
+
+def _descending(rounds: Iterable[list[Match]], floor: float) -> Iterator[list[Match]]:
+    score, weak = 1.0, False
+    for matches in rounds:
+        kept: list[Match] = []
+        for match in matches:
+            score, weak = min(score, match.score), weak or match.weak
+            if round(score, 4) < floor:
+                yield kept
+                return
+            kept.append(match._replace(score=score, weak=weak))
+        yield kept

@@ -1,0 +1,46 @@
+"""Turns a query's text into what is searched for: its words as the index has them, and a vector."""
+
+import re
+from dataclasses import dataclass, replace
+
+from omnitui.engine.inference.embedder import Embedder
+from omnitui.engine.query.phrases import PHRASE
+from omnitui.engine.results import Filters
+from omnitui.engine.search.filtering import mask_of
+from omnitui.engine.search.request import Subject, Wording
+from omnitui.engine.store.snapshot import Snapshot
+from omnitui.engine.store.store import Store
+
+
+@dataclass(frozen=True)
+class SubjectReader:
+    store: Store
+    embedder: Embedder | None
+    """None if there is no model yet, or no vector to compare with."""
+    lack: str
+    """A notice of why there is no model."""
+    has_kernels: bool = True
+    scope: tuple[Filters, Filters] = (Filters(), Filters())
+    """As typed and as given. Words are respelled to suit the files within it."""
+
+    async def read(self, text: str, *, finished: bool) -> Subject:
+        wording = Wording(text, meant=text)
+        if text and self.has_kernels and self.store.state.files:
+            is_known = await self.embedder.dictionary() if self.embedder else lambda _: False
+
+            def spell(snapshot: Snapshot) -> Wording:
+                from omnitui.engine.search.spelling import read_words
+
+                allowed = mask_of(snapshot, None, *self.scope).files
+                return read_words(
+                    text, snapshot, self.store.words, allowed, finished=finished, is_known=is_known
+                )
+
+            wording = await self.store.read(spell)
+        wording = replace(wording, meant=_unquoted(wording.meant))
+        vector = await self.embedder.query(wording.meant) if text and self.embedder else None
+        return Subject(_unquoted(text), wording, None if vector is None else vector.reshape(-1))
+
+
+def _unquoted(text: str) -> str:
+    return re.sub(PHRASE, lambda phrase: phrase[0][1:-1], text).strip() or text
