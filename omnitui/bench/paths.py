@@ -53,7 +53,7 @@ def _shuffled(draw: random.Random, folders: list[str], stem: str) -> str:
 STYLES: dict[str, Callable[[random.Random, list[str], str], str]] = {
     # For src/auth/LoginForm.tsx: `auth src form login`
     "words": _shuffled,
-    # `auth login fo`
+    # `auth login for`
     "half_typed": lambda _, folders, stem: re.sub(
         r"(\w\w\w)\w+$", r"\1", " ".join([_words(folders[-1])[0], *_words(stem)[:3]])
     ),

@@ -4,6 +4,7 @@ import os
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,19 +64,29 @@ def matching(
             closeness = Closeness.WORDS if set(asked) <= set(name) else Closeness.BEGINNINGS
         else:
             continue
-        found.append((-closeness, not spelled, len(name), -record.mtime_ns, record.path, file))
+        found.append(
+            (
+                -closeness,
+                not spelled,
+                len(name),
+                len(record.path),
+                -record.mtime_ns,
+                record.path,
+                file,
+            )
+        )
     return [(file, Closeness(-closeness)) for closeness, *_, file in sorted(found)]
 
 
 def _words(texts: list[str]) -> list[tuple[list[int], bool]]:
     """The words of each text, and whether only one or two of them are content words."""
     terms = analyse(texts, SPELLINGS)
-    found = []
-    for text, first, last in zip(texts, terms.first, terms.first[1:], strict=False):
-        roles = terms.role[first:last]
-        content_words = int(((roles != JOINED) & (roles != STOP)).sum())
+    hashes, roles, found = terms.term.tolist(), terms.role.tolist(), []
+    for text, (first, last) in zip(texts, pairwise(terms.first.tolist()), strict=True):
+        words = [at for at in range(first, last) if roles[at] != JOINED]
+        content_words = sum(roles[at] != STOP for at in words)
         brief = content_words > 0 and min(content_words, len(text.split())) <= 2
-        found.append((terms.term[first:last][roles != JOINED].tolist(), brief))
+        found.append(([hashes[at] for at in words], brief))
     return found
 
 

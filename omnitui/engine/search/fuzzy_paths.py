@@ -1,6 +1,8 @@
 """Finds files by words, pieces and abbreviations of their paths, and grades each match."""
 
+import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,15 +23,19 @@ from omnitui.kernels.text.terms import SPELLINGS, STOP
 _MAX_TERMS = 6
 """More words are a sentence."""
 _MAX_FUZZY_TERMS = 3
-_MAX_SCORED = 600
+_MAX_SCORED = 300
 _MAX_FOUND = 100
-_ENOUGH = 20
+_ENOUGH = 5
 """With so many matches, no looser kind is sought."""
 _FEW_LETTERS = 3
 """So few are in some path by chance."""
-_LETTERS_PER_JOINED_WORD = 3.5
+_LETTERS_PER_JOINED_WORD, _LETTERS_PER_SHORTENED_WORD = 3.5, 2
+"""On average. With fewer, some path among many has them by chance."""
 _MAX_VOWEL_SHARE = 0.2
 """Of letters that are unlikely to be a word."""
+_LEFT_OVER_COST, _LENGTH_COST = 32, 64
+"""For the logarithms of the name's unmatched letters and of the path's length."""
+_GRADES = list(Closeness)
 _AROUND_WORDS = ",;:?!\"'()"
 _SHAPED = re.compile(r"/|[^\W\d][._\d]\w|\d[^\W\d]|[a-z][A-Z]")
 
@@ -39,6 +45,8 @@ class PathMatch(NamedTuple):
     closeness: Closeness
     is_by_name: bool
     """Whether the query is just words, or their beginnings, of the file's own name."""
+    has_stem: bool
+    """Whether it is whole words, among which are all of that name but for its extension."""
 
 
 @dataclass(frozen=True)
@@ -46,8 +54,8 @@ class _Query:
     terms: list[str]
     is_shaped: bool
     """Whether it is spelled as no ordinary words are."""
-    is_prose: bool
-    """Whether it has, or had, a stop word."""
+    stop_words: list[str]
+    """They make it prose. Beside two other words they are no terms: a path may lack them."""
 
     @property
     def letters(self) -> int:
@@ -60,8 +68,8 @@ class _Query:
     @property
     def modes(self) -> list[int]:
         if self.has_slash:
-            return [ABBREVIATION, SUBSEQUENCE]
-        if self.is_prose or len(self.terms) > _MAX_FUZZY_TERMS or self.letters < _FEW_LETTERS:
+            return [ABBREVIATION] if self.stop_words else [ABBREVIATION, SUBSEQUENCE]
+        if self.stop_words or len(self.terms) > _MAX_FUZZY_TERMS or self.letters < _FEW_LETTERS:
             return [SUBSTRING]
         if self.is_shaped or len(self.terms) == 1:
             return [SUBSTRING, ABBREVIATION, SUBSEQUENCE]
@@ -83,17 +91,37 @@ def matching(text: str, snapshot: Snapshot, allowed: NDArray[np.bool_]) -> list[
         return []
     found = align(paths.folders, paths.files, files, pattern)
     grades = _grades(query, found, len(pattern.codes))
-    is_plain = found.jumps + found.skips + found.strays == 0
-    by_name = is_plain & (found.in_name == len(pattern.codes))
+    if _is_in_only_root(query, paths.tops):
+        grades[found.in_name == 0] = Closeness.SCATTERED
     kept = found.scores != NO_MATCH
-    if query.is_prose and not query.has_slash:
-        kept &= is_plain & (found.cuts <= 1)
-    order = np.lexsort((files, found.lengths, -found.scores, -grades))
+    if query.stop_words:
+        kept &= found.is_plain & (query.has_slash | (found.cuts <= 1))
+    scores = found.scores - _LEFT_OVER_COST * np.log1p(found.left_in_stem)
+    scores -= _LENGTH_COST * np.log(found.lengths)
+    for word in set(query.stop_words) - set(query.terms):
+        also = align(paths.folders, paths.files, files, pattern_of([word]))
+        scores += also.scores.clip(0) * (also.is_plain & (also.cuts == 0))
+    order = np.lexsort((files, -scores, -grades))
     order = order[kept[order]][:_MAX_FOUND]
-    ids = snapshot.table.ids[paths.positions[files[order]]].tolist()
+    is_by_name = found.is_plain & (found.in_name == len(pattern.codes))
+    has_stem = found.is_plain & (found.in_name > 0) & (found.cuts + found.left_in_stem == 0)
     return list(
-        map(PathMatch, ids, map(Closeness, grades[order].tolist()), by_name[order].tolist())
+        map(
+            PathMatch,
+            snapshot.table.ids[paths.positions[files[order]]].tolist(),
+            [_GRADES[grade] for grade in grades[order].tolist()],
+            is_by_name[order].tolist(),
+            has_stem[order].tolist(),
+        )
     )
+
+
+def _is_in_only_root(query: _Query, tops: Sequence[str]) -> bool:
+    """Every file matches such a query, which so says nothing of any."""
+    if len(tops) != 1 or query.has_slash:
+        return False
+    name = plain(os.path.basename(tops[0][:-1])).lower()
+    return all(term.lower() in name for term in query.terms)
 
 
 def _parsed(text: str) -> _Query | None:
@@ -101,12 +129,13 @@ def _parsed(text: str) -> _Query | None:
     is_shaped = bool(_SHAPED.search(text))
     if not words or len(words) > 2 * _MAX_TERMS:
         return None
-    stops = [False]
+    stops = []
     if len(words) > 1:
         found = analyse(words, SPELLINGS)
         content = set(found.text[found.role != STOP].tolist())
-        stops = [at not in content and word.isalpha() for at, word in enumerate(words)]
-    terms = [word for word, is_stop in zip(words, stops, strict=True) if not is_stop]
+        others = [word for at, word in enumerate(words) if at not in content]
+        stops = [word for word in others if word.isalpha() and len(word) <= MAX_PATTERN]
+    terms = [word for word in words if word not in stops]
     terms = list(dict.fromkeys(terms if len(terms) > 1 else words))
     if len(terms) > _MAX_TERMS or not any(map(str.isalnum, "".join(terms))):
         return None
@@ -114,20 +143,21 @@ def _parsed(text: str) -> _Query | None:
         if "/" not in text:
             return None
         terms = "\0".join(terms)[excess + len(terms) - 1 :].strip("\0").split("\0")
-    return _Query(terms, is_shaped, any(stops))
+    return _Query(terms, is_shaped, stops)
 
 
 def _grades(query: _Query, found: Alignments, size: int) -> Ints:
-    is_plain = found.jumps + found.skips + found.strays == 0
+    """`size` is that of the pattern."""
+    is_plain = found.is_plain
     is_spread = (found.in_name > 0) & (found.in_name < size)
     enough_letters = query.letters > _FEW_LETTERS
     text = "".join(query.terms).lower()
     vowels = len(re.findall(r"[aeiouy]|[^\0-\x7f]", text))
     is_no_word = query.is_shaped or vowels < _MAX_VOWEL_SHARE * query.letters
-    joins_words = (found.skips == 0) & (
-        query.letters >= _LETTERS_PER_JOINED_WORD * (found.jumps + len(query.terms))
-    )
-    abbreviates = enough_letters & (found.strays == 0) & (joins_words | is_no_word)
+    letters_per_word = query.letters / (found.jumps + len(query.terms))
+    joins = (found.skips == 0) & (letters_per_word >= _LETTERS_PER_JOINED_WORD)
+    shortens = is_no_word & (letters_per_word >= _LETTERS_PER_SHORTENED_WORD)
+    abbreviates = enough_letters & (found.strays == 0) & (joins | shortens)
     rules = [
         (query.has_slash & enough_letters & (is_plain | abbreviates), Closeness.PIECES),
         (np.bool_(query.has_slash), Closeness.SCATTERED),

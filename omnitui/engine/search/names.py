@@ -13,7 +13,7 @@ from omnitui.engine.search.pasted import pasted_path
 from omnitui.engine.store.path_table import plain
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words.segment import Segment
-from omnitui.kernels.paths import MAX_PATTERN, alignment, selection, tails
+from omnitui.kernels.paths import MAX_PATTERN, alignment, lookups, selection
 from omnitui.kernels.paths.packing import pack, pattern_of
 
 __all__ = ["Closeness", "containing", "holds_word", "named", "warm"]
@@ -27,7 +27,7 @@ def named(
     """Files that `text` names, closest first. `allowed` is by position in the row table."""
     path = pasted_path(text)
     if "/" in path:
-        return _by_path(text, path, snapshot, allowed)
+        return _by_path(text, path, snapshot, segments, allowed)
     by_name = base_names.matching(text, snapshot, segments, allowed)
     if path != text and not any(closeness == Closeness.NAME for _, closeness in by_name):
         by_name = base_names.matching(path, snapshot, segments, allowed)
@@ -40,11 +40,11 @@ def holds_word(snapshot: Snapshot, word: str) -> bool:
     paths, folded = snapshot.path_table, plain(word)
     if not 0 < len(folded) <= MAX_PATTERN:
         return False
-    folders = tails.with_word(paths.folders, pattern_of([folded]))
+    folders = lookups.with_word(paths.folders, pattern_of([folded]))
     if not len(folders):
         return False
     live = paths.among(snapshot.table.live)
-    return bool(len(tails.files_under(paths.folders, paths.files, live, folders, 1)))
+    return bool(len(lookups.files_under(paths.folders, paths.files, live, folders, 1)))
 
 
 def warm(snapshot: Snapshot) -> None:
@@ -52,50 +52,61 @@ def warm(snapshot: Snapshot) -> None:
     paths, none = snapshot.path_table, np.empty(0, np.int64)
     live, pattern = paths.among(snapshot.table.live), pattern_of(["ready"])
     selection.select(paths.folders, paths.files, live, pattern, selection.SUBSTRING, 1)
-    tails.with_word(paths.folders, pattern)
+    lookups.with_word(paths.folders, pattern)
     alignment.align(paths.folders, paths.files, none, pattern)
-    tails.shared_tails(paths.folders, paths.files, pack("/")[0], 0)
-    tails.files_under(paths.folders, paths.files, live, none, 1)
+    lookups.endings(paths.folders, paths.files, pack("/")[0], 0)
+    lookups.files_under(paths.folders, paths.files, live, none, 1)
 
 
-def _by_path(text: str, path: str, snapshot: Snapshot, allowed: NDArray[np.bool_]) -> Named:
+def _by_path(
+    text: str,
+    path: str,
+    snapshot: Snapshot,
+    segments: Sequence[Segment],
+    allowed: NDArray[np.bool_],
+) -> Named:
     """For a query with a slash: the first of these readings that finds something."""
     for spelling in dict.fromkeys((text, path)):
-        has_folder = "/" in spelling.rstrip("/") and not spelling.endswith("/")
-        if has_folder and (files := exact_paths.ending_with(spelling, snapshot, allowed)):
+        if files := exact_paths.ending_with(spelling, snapshot, allowed):
             return [(file, Closeness.PATH) for file in files]
-    below = _from_root(path, snapshot.path_table.tops)
-    found = [(each.file, each.closeness) for each in fuzzy_paths.matching(below, snapshot, allowed)]
-    if files := exact_paths.in_folder(below, snapshot, allowed):
-        return _first_of_each([(file, Closeness.PIECES) for file in files], found)
-    if (not found or found[0][1] == Closeness.SCATTERED) and "." in path.rpartition("/")[2]:
+    rooted = _from_root(path, snapshot.path_table.tops)
+    below = rooted or path.lstrip("/")
+    inside = exact_paths.in_folder(below, snapshot, allowed, from_root=bool(rooted))
+    matches = fuzzy_paths.matching(below, snapshot, allowed)
+    found = [(each.file, each.closeness) for each in matches]
+    if inside:
+        # `auth/login` is `auth/login.py` before it is what `auth/login/` holds.
+        stems = [each.file for each in matches if each.has_stem and not rooted]
+        first = [(file, Closeness.PIECES) for file in (*stems, *inside)]
+        return _closest(first, [] if rooted else found)
+    if found and found[0][1] > Closeness.SCATTERED:
+        return found
+    if "." in path.rpartition("/")[2]:  # It may have moved, or be from another machine.
         files = exact_paths.nearest_endings(path, snapshot, allowed)
-        return _first_of_each([(file, Closeness.NAME) for file in files], found)
-    return found
+        return _closest(found, [(file, Closeness.NAME) for file in files])
+    return _closest(base_names.matching(text, snapshot, segments, allowed), found)
 
 
 def _from_root(path: str, tops: Sequence[str]) -> str:
-    """Without any folders above a root that it starts with, since the path table has none."""
+    """An absolute path from its root's name on, as in the path table. Empty for any other."""
     names = path.split("/")
     for top in tops:
         depth = top.count("/")
         if casefolded("/".join(names[:depth])) == casefolded(top[:-1]):
-            return "/".join(names[depth - 1 :])
-    return path.lstrip("/")
+            return "/".join(names[depth - 1 :]).lstrip("/")
+    return ""
 
 
 def _merged(by_name: Named, by_path: list[fuzzy_paths.PathMatch]) -> Named:
     """Whether words of a base name count at all is for `base_names` to say, which knows prose."""
     best = max((closeness for _, closeness in by_name), default=None)
-    closest = {}
-    for file, closeness, is_by_name in by_path:
+    admitted = []
+    for file, closeness, is_by_name, _ in by_path:
         if not is_by_name:
-            closest[file] = closeness
+            admitted.append((file, closeness))
         elif best is not None:
-            closest[file] = min(closeness, best)
-    for file, closeness in by_name:
-        closest[file] = max(closeness, closest.get(file, closeness))
-    return sorted(closest.items(), key=lambda each: -each[1])
+            admitted.append((file, min(closeness, best)))
+    return _closest(admitted, by_name)
 
 
 def _spelled_first(found: Named, text: str, snapshot: Snapshot) -> Named:
@@ -108,6 +119,9 @@ def _spelled_first(found: Named, text: str, snapshot: Snapshot) -> Named:
     return [(file, Closeness.NAME) for file in whole] + found[len(whole) :]
 
 
-def _first_of_each(first: Named, then: Named) -> Named:
-    seen = {file for file, _ in first}
-    return first + [each for each in then if each[0] not in seen]
+def _closest(first: Named, then: Named) -> Named:
+    """Each file once, with its best grade. Within a grade they stay in order."""
+    closest: dict[int, Closeness] = {}
+    for file, closeness in (*first, *then):
+        closest[file] = max(closeness, closest.get(file, closeness))
+    return sorted(closest.items(), key=lambda each: -each[1])

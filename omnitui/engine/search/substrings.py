@@ -22,10 +22,11 @@ _IDS_PER_STEP = 2048
 _MAX_WORDS = 8
 _LEAD_IN = 40
 _NAME_SCORE, _WORDS_SCORE = 0.7, 0.5
+_FOLDERS = "(SELECT spelling FROM directories WHERE directories.id = directory)"
 
 
 def search(snapshot: Snapshot, request: Request) -> list[Hit]:
-    """The files that hold every word, in their names or in one passage."""
+    """The files that hold every word: in their paths, with one in the name, or in one passage."""
     mask = mask_of(snapshot, None, request.typed, request.given)
     end, words = request.offset + request.limit, _words(request.text)
     if in_name := _words(f"{request.typed.filename} {request.given.filename}"):
@@ -36,8 +37,11 @@ def search(snapshot: Snapshot, request: Request) -> list[Hit]:
         mask = snapshot.mask(None, mask.file_ids()[np.isin(mask.file_ids(), holders) == wanted])
     listing = [] if request.text else listed(snapshot, request, mask, end)
     found = {file: Match(file, file, 1.0) for file in listing}
-    for table, column, score in ("files", "name", _NAME_SCORE), ("passages", "text", _WORDS_SCORE):
-        ids = np.array(_holding(snapshot, table, column, words) if words else [], np.int64)
+    for table, column, around, score in (
+        ("files", "name", _FOLDERS, _NAME_SCORE),
+        ("passages", "text", "", _WORDS_SCORE),
+    ):
+        ids = np.array(_holding(snapshot, table, column, words, around) if words else [], np.int64)
         ids = ids[mask.files[snapshot.table.positions(ids)]]
         for file, chunk in zip(snapshot.files_of(ids).tolist(), ids.tolist(), strict=True):
             found.setdefault(file, Match(file, chunk, score, table == "files"))
@@ -60,11 +64,21 @@ def _words(text: str) -> list[str]:
     return re.findall(r"\w+", text)[:_MAX_WORDS]
 
 
-def _holding(snapshot: Snapshot, table: str, column: str, words: list[str]) -> list[int]:
-    """Shortest first, as those are most about the words. SQLite folds the case of ASCII alone."""
-    tests = " AND ".join([f"CAST({column} AS TEXT) LIKE ? ESCAPE '\\'"] * len(words))
+def _holding(
+    snapshot: Snapshot, table: str, column: str, words: list[str], around: str = ""
+) -> list[int]:
+    """Shortest first, as those are most about the words. SQLite folds the case of ASCII alone.
+
+    All the words but one may instead be in the text that the SQL `around` gives.
+    """
+    likes = [f"LIKE ?{number} ESCAPE '\\'" for number in range(3, 3 + len(words))]
+    own = [f"CAST({column} AS TEXT) {like}" for like in likes]
+    tests = " AND ".join(own)
+    if around:
+        either = [f"({test} OR {around} {like})" for test, like in zip(own, likes, strict=True)]
+        tests = f"({' OR '.join(own)}) AND {' AND '.join(either)}"
     patterns = ["%{}%".format(word.replace("_", "\\_")) for word in words]
-    query = f"SELECT length({column}), id FROM {table} WHERE id > ? AND id <= ? AND {tests}"
+    query = f"SELECT length({column}), id FROM {table} WHERE id > ?1 AND id <= ?2 AND {tests}"
     found: list[tuple[int, int]] = []
     deadline = time.monotonic() + _SECONDS
     for last in range(snapshot.state.last_id, 0, -_IDS_PER_STEP):

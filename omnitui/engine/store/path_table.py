@@ -7,7 +7,9 @@ import sqlite3
 import threading
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +27,7 @@ _SPELLED_MARKS = range(0x0900, 0x1AB0)
 """In the scripts of South and South-East Asia a mark is a vowel, not an accent."""
 _PLAIN = str.maketrans("øłđıðØŁĐÐ", "oldidOLDD")
 # As one row each, since sqlite3 gives up and retakes the GIL at every row.
-_FOLDERS = """SELECT group_concat(id), CAST(group_concat(path, x'00') AS BLOB)
+_FOLDERS = f"""SELECT group_concat(id), CAST(group_concat(path, '{paths.BETWEEN}') AS BLOB)
     FROM directories WHERE"""
 _FILES = """SELECT group_concat(id), group_concat(directory), CAST(group_concat(name, '/') AS BLOB)
     FROM files WHERE"""
@@ -61,7 +63,7 @@ class PathTable:
     folders: Names
     """One may be here twice, or have lost all its files."""
     files: Names
-    positions: NDArray[np.int64]
+    positions: NDArray[np.int32]
     """Of each file in the row table."""
 
     @property
@@ -129,8 +131,8 @@ def _built(db: sqlite3.Connection, table: RowTable, roots: Sequence[str]) -> Pat
     masks = np.empty(0, np.uint64)
     padding, bounds = np.zeros(WINDOW, np.uint16), np.full(1, WINDOW, np.uint32)
     none = Names(padding, bounds, masks, masks, np.empty(0, np.int32))
-    above_roots = _appended(none, "/", np.zeros(1, np.int32))
-    empty = PathTable(_tops(roots, folders), above_roots, none, np.empty(0, np.int64))
+    above_roots = _appended(none, [_packed("/", np.zeros(1, np.int32))])
+    empty = PathTable(_tops(roots, folders), above_roots, none, np.empty(0, np.int32))
     # By directory, SQLite reads only its index of names, which is a fraction of the table.
     starts = np.sort(ids)[::_FOLDERS_PER_PAGE].tolist()
     ends = [*starts[1:], scalar(db, "SELECT max(id) + 1 FROM directories")]
@@ -154,7 +156,7 @@ def _directories(
     db: sqlite3.Connection, where: str, *parameters: int
 ) -> tuple[NDArray[np.int64], list[str]]:
     ids, joined = db.execute(f"{_FOLDERS} {where}", parameters).fetchone()
-    return _numbers(ids), os.fsdecode(joined).split("\0") if ids else []
+    return _numbers(ids), os.fsdecode(joined).split(paths.BETWEEN) if ids else []
 
 
 def _numbers(text: str | None) -> NDArray[np.int64]:
@@ -173,13 +175,14 @@ def _with_files(
     tree, numbers = _with_folders(known, folders)
     by_directory = np.zeros(directories.max(initial=0) + 1, np.int32)
     by_directory[directories] = numbers
-    files, positions = known.files, known.positions
+    packed, positions = [], []
     for where, *parameters in pages:
         ids, parents, names = db.execute(f"{_FILES} {where}", parameters).fetchone()
         if ids:
-            files = _appended(files, f"{os.fsdecode(names)}/", by_directory[_numbers(parents)])
-            positions = extended(positions, table.ids.searchsorted(_numbers(ids)))
-    return replace(known, folders=tree, files=files, positions=positions)
+            packed.append(_packed(f"{os.fsdecode(names)}/", by_directory[_numbers(parents)]))
+            positions.append(table.ids.searchsorted(_numbers(ids)).astype(np.int32))
+    files = _appended(known.files, packed)
+    return PathTable(known.tops, tree, files, _extended(known.positions, positions))
 
 
 def _with_folders(known: PathTable, folders: Sequence[str]) -> tuple[Names, list[int]]:
@@ -199,20 +202,35 @@ def _with_folders(known: PathTable, folders: Sequence[str]) -> tuple[Names, list
             names.append(folder[cut:])
             parents.append(parent)
             parent = numbers[folder] = first + len(names) - 1
-    tree = _appended(known.folders, "".join(names), np.array(parents, np.int32))
+    tree = _appended(known.folders, [_packed("".join(names), np.array(parents, np.int32))])
     return tree, [numbers[folder] for folder in folders]
 
 
-def _appended(names: Names, text: str, parents: NDArray[np.int32]) -> Names:
+def _packed(text: str, parents: NDArray[np.int32]) -> Names:
+    """Of names that each end with a slash. Its `bounds` lack the first, which is 0."""
     from omnitui.kernels.paths.packing import pack
 
     if not text.isascii():  # Most names are, and a test of each is quicker than a search of all.
         text = "/".join([name if name.isascii() else plain(name) for name in text.split("/")])
-    symbols, ends, characters, pairs = pack(text)
+    return Names(*pack(text), parents)
+
+
+def _appended(names: Names, packed: Sequence[Names]) -> Names:
+    starts = accumulate((len(each.symbols) for each in packed), initial=len(names.symbols))
+    bounds = [each.bounds + start for each, start in zip(packed, starts, strict=False)]
     return Names(
-        extended(names.symbols, symbols),
-        extended(names.bounds, ends + names.bounds[-1]),
-        extended(names.characters, characters),
-        extended(names.pairs, pairs),
-        extended(names.parents, parents),
+        _extended(names.symbols, [each.symbols for each in packed]),
+        _extended(names.bounds, bounds),
+        _extended(names.characters, [each.characters for each in packed]),
+        _extended(names.pairs, [each.pairs for each in packed]),
+        _extended(names.parents, [each.parents for each in packed]),
     )
+
+
+def _extended(column: NDArray[Any], parts: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """Room is made once, and the parts are joined in it."""
+    at = len(column)
+    column = extended(column, np.zeros(sum(map(len, parts)), column.dtype))
+    if parts:
+        np.concatenate(parts, out=column[at:])
+    return column

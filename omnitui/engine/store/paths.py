@@ -5,6 +5,9 @@ import unicodedata
 
 from omnitui.engine.store.database import storable
 
+BETWEEN = "/./"
+"""Joins paths into one value, since no stored path has it. Some SQLite versions cut at a NUL."""
+
 
 def split(path: str) -> tuple[bytes, bytes]:
     """The directory, with its closing slash, and the name."""

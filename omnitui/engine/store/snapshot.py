@@ -15,6 +15,7 @@ from omnitui.engine.store import catalogue
 from omnitui.engine.store.database import Ids, json_list
 from omnitui.engine.store.filters import FilterColumns, Mask, among, passing
 from omnitui.engine.store.path_table import PathCache, PathTable
+from omnitui.engine.store.paths import BETWEEN
 from omnitui.engine.store.records import FileRecord
 from omnitui.engine.store.rowfile import RowFile
 from omnitui.engine.store.scanner import Scanner
@@ -165,12 +166,13 @@ class Snapshot:
 
     def paths(self, file_ids: Ids) -> dict[int, str]:
         """Much cheaper than `records`. A file that is gone is left out."""
-        query = f"""SELECT group_concat(files.id), CAST(group_concat(path || name, x'00') AS BLOB)
+        query = f"""SELECT group_concat(files.id),
+            CAST(group_concat(path || name, '{BETWEEN}') AS BLOB)
             FROM {catalogue.FILES} WHERE files.id IN (SELECT value FROM json_each(?))"""
         ids, joined = self.db.execute(query, (json_list(file_ids),)).fetchone()
         if ids is None:
             return {}
-        return dict(zip(map(int, ids.split(",")), os.fsdecode(joined).split("\0"), strict=True))
+        return dict(zip(map(int, ids.split(",")), os.fsdecode(joined).split(BETWEEN), strict=True))
 
     def paths_below_roots(self, file_ids: Ids) -> dict[int, str]:
         """Such as `src/auth/login.py`. Of nested roots, the outermost counts."""

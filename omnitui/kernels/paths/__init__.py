@@ -37,7 +37,7 @@ class Names(NamedTuple):
 class Allowed(NamedTuple):
     """Which files a search may find, as a lookup: few of them are ever asked about."""
 
-    positions: NDArray[np.int64]
+    positions: NDArray[np.int32]
     """Of each file in `by_position`. One that is beyond its end is not allowed."""
     by_position: NDArray[np.bool_]
 

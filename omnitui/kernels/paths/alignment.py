@@ -36,13 +36,18 @@ class Alignments(NamedTuple):
     """Letters of the name, before its extension, that no term took."""
     left_in_name: Ints
     jumps: Ints
-    """Gaps between two letters of a term that lead to another word."""
+    """Gaps that lead to another word or name, where the term has no punctuation to say so."""
     skips: Ints
     """Gaps within a word."""
     strays: Ints
     """Words that are entered after their first letter."""
     cuts: Ints
     """Words that are left before their last letter."""
+
+    @property
+    def is_plain(self) -> NDArray[np.bool_]:
+        """Whether the terms are just words of the path, or their beginnings."""
+        return np.asarray((self.jumps + self.skips + self.strays == 0) & (self.scores != NO_MATCH))
 
 
 def align(folders: Names, files: Names, chosen: Ints, pattern: Pattern) -> Alignments:
@@ -105,13 +110,16 @@ def _best_end(
 @helper
 def _count_breaks(path: Symbols, left: int, right: int, found: Ints, row: int) -> None:
     """Of the gap between two matched characters."""
-    same_word = True
+    same_word = same_name = True
     for at in range(left + 1, right + 1):
         same_word &= not path[at] & 1
+        same_name &= path[at] >> 1 != SLASH
     if same_word:
         found[_SKIPS, row] += 1
     else:
-        found[_JUMPS, row] += is_letter(path[left] >> 1) and is_letter(path[right] >> 1)
+        one, other = path[left] >> 1, path[right] >> 1
+        is_typed = not (is_letter(one) and is_letter(other)) if same_name else SLASH in (one, other)
+        found[_JUMPS, row] += not is_typed
         found[_STRAYS, row] += not path[right] & 1
         found[_CUTS, row] += not path[left + 1] & 1
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.kernels.compiler import helper, scan_kernel
-from omnitui.kernels.paths import CODES, Names, Pattern, Symbols
+from omnitui.kernels.paths import CODES, MAX_PATTERN, Names, Pattern, Symbols
 
 SLASH, DOT, SPACE = b"/. "
 _PUNCTUATION, _LOWER, _UPPER, _DIGIT, _UNSPACED = range(5)
@@ -28,7 +28,7 @@ _BITS = np.array(
 
 
 def pack(text: str) -> tuple[Symbols, NDArray[np.uint32], NDArray[np.uint64], NDArray[np.uint64]]:
-    """The symbols, ends and masks of names that each end with a slash.
+    """The symbols, ends and both masks of names that each end with a slash.
 
     Beyond ASCII, the caller has folded the text.
     """
@@ -41,7 +41,8 @@ def pack(text: str) -> tuple[Symbols, NDArray[np.uint32], NDArray[np.uint64], ND
 
 
 def pattern_of(terms: Sequence[str]) -> Pattern:
-    """None is empty, and together they have at most `MAX_PATTERN` characters."""
+    if not all(terms) or not 0 < sum(map(len, terms)) <= MAX_PATTERN:  # The kernels trust this.
+        raise ValueError(f"A pattern has no empty term, and 1 to {MAX_PATTERN} characters.")
     codes = pack("".join(terms))[0] >> np.uint16(1)
     places = np.zeros(CODES, np.uint64)
     np.bitwise_or.at(places, codes, np.uint64(1) << np.arange(len(codes), dtype=np.uint64))

@@ -34,7 +34,8 @@ def select(
 ) -> Ints:
     """Up to `most` files that match every term: the likeliest, by a rough score, in no order.
 
-    A name that is longer than a window may pass without matching.
+    A name that is longer than a window may pass without matching, and a match is missed if it
+    takes more than `_STRIDE` characters of such a name with no gap, or of one word in it.
     """
     heap = np.full(most, -1)
     states = np.empty((5, len(folders.parents)), np.uint64)

@@ -1,5 +1,7 @@
 """Exact lookups: paths by how they end, folders by a word, and the files under folders."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -11,15 +13,27 @@ from omnitui.kernels.paths.packing import SLASH, character_bit, write_path
 _OUTSIDE = 255
 
 
-def shared_tails(folders: Names, names: Names, tail: Symbols, mask: int) -> tuple[Ints, Ints, Ints]:
-    """Those of `names` that equal the last name of `tail`, whose mask is `mask`.
+class Endings(NamedTuple):
+    """An item for each name."""
 
-    With each, how many characters its path and `tail` end with in common, and its path's length.
-    """
-    same = np.flatnonzero(names.characters == np.uint64(mask))
-    shared, lengths = np.empty((2, len(same)), np.int64)
-    _share_tails(folders, names, same, tail, np.empty(MAX_PATH, np.uint16), shared, lengths)
-    return same[shared > 0], shared[shared > 0], lengths[shared > 0]
+    names: Ints
+    shared: Ints
+    """Characters, in whole names, that its path and the given one end with."""
+    lengths: Ints
+    """Of its path."""
+    has_all: NDArray[np.bool_]
+    """Whether it shares all of the given path."""
+
+    def only(self, kept: NDArray[np.bool_]) -> "Endings":
+        return Endings(self.names[kept], self.shared[kept], self.lengths[kept], self.has_all[kept])
+
+
+def endings(folders: Names, names: Names, given: Symbols, characters: int) -> Endings:
+    """Those of `names` that equal the last name of a path, which has this mask of `characters`."""
+    alike = np.flatnonzero(names.characters == np.uint64(characters))
+    shared, lengths = np.empty((2, len(alike)), np.int64)
+    _compare_ends(folders, names, alike, given, np.empty(MAX_PATH, np.uint16), shared, lengths)
+    return Endings(alike, shared, lengths, shared == len(given)).only(shared > 0)
 
 
 def with_word(folders: Names, pattern: Pattern) -> Ints:
@@ -62,22 +76,21 @@ def _spread_depths(parents: NDArray[np.int32], depths: NDArray[np.uint8]) -> Non
 
 
 @scan_kernel
-def _share_tails(
+def _compare_ends(
     folders: Names,
     names: Names,
     chosen: Ints,
-    tail: Symbols,
+    given: Symbols,
     path: Symbols,
     shared: Ints,
     lengths: Ints,
 ) -> None:
-    """Only whole names count."""
     for row in range(len(chosen)):
         lengths[row] = len(path) - write_path(folders, names, chosen[row], path)
         shared[row] = 0
-        for back in range(1, min(lengths[row], len(tail)) + 1):
-            if path[-back] >> 1 != tail[-back] >> 1:
+        for back in range(1, min(lengths[row], len(given)) + 1):
+            if path[-back] >> 1 != given[-back] >> 1:
                 break
             starts_ours = back == lengths[row] or path[-back - 1] >> 1 == SLASH
-            if starts_ours and (back == len(tail) or tail[-back - 1] >> 1 == SLASH):
+            if starts_ours and (back == len(given) or given[-back - 1] >> 1 == SLASH):
                 shared[row] = back
