@@ -4,7 +4,7 @@ import os
 import random
 import re
 import shutil
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -14,7 +14,6 @@ from omnitui.bench.harness import Bench
 from omnitui.engine.results import Filters
 from omnitui.engine.search import names
 from omnitui.engine.search.names import Closeness
-from omnitui.engine.search.searcher import Searcher
 from omnitui.engine.store.store import Store
 from omnitui.kernels.paths import WINDOW, alignment, selection
 from omnitui.kernels.paths.packing import pattern_of
@@ -290,7 +289,7 @@ async def test_a_search_shows_an_exact_path_first(shop):
     assert (await shop.paths("auth/login.py"))[0] == "/r/src/auth/login.py"
 
 
-async def test_folders_count_before_the_kernels_are_compiled(home):
+async def test_folders_count_before_the_kernels_are_compiled(shop, home, monkeypatch):
     class Compiling:
         def start(self):
             pass
@@ -298,9 +297,8 @@ async def test_folders_count_before_the_kernels_are_compiled(home):
         async def has_words(self):
             return False
 
-    async def paths(query):
-        results = await Searcher(home, None, Compiling()).search(query, patient=False)
-        return [hit.path for hit in results.hits]
+    monkeypatch.setattr(shop.searcher, "_warmup", Compiling())
+    paths = partial(shop.paths, patient=False, fast=True)
 
     assert await paths("taxes 2024 lease") == [LEASE]
     assert await paths("auth/login.md") == [OTHERS[7]]
