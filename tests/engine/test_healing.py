@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw
 from omnitui import Engine
 from omnitui.bench import samples
 from omnitui.engine.encoder.lite.family import LiteEncoder
-from omnitui.engine.encoder.lite.vit import Vit
+from omnitui.engine.encoder.lite.siglip import Siglip
 from omnitui.engine.encoder.speech.whisper import Whisper
 from omnitui.engine.extract import sniff
 from omnitui.engine.extract.job import out_of_memory
@@ -44,14 +44,14 @@ def shadow(tmp_path, monkeypatch):
     return install
 
 
-@pytest.mark.parametrize("fault", [raising(METAL), not_finite(Vit.logits)], ids=["metal", "nan"])
+@pytest.mark.parametrize("fault", [raising(METAL), not_finite(Siglip.embed)], ids=["metal", "nan"])
 async def test_pictures_that_met_a_fault_are_indexed_by_the_next_pass(
     engine, folder, monkeypatch, fault
 ):
     for seed in range(2):
         samples.picture(seed, (64, 48)).save(folder / f"{seed}.png")
     with monkeypatch.context() as patch:
-        patch.setattr(Vit, "logits", fault)
+        patch.setattr(Siglip, "embed", fault)
         report = await engine.index()
     assert (report.indexed, report.waiting) == (len(NOTES), 2)
     assert "damaged" not in await reason(engine, folder / "0.png")
@@ -132,10 +132,10 @@ async def test_a_tower_that_loaded_wrongly_is_loaded_again_within_the_pass(
     def first_is_corrupt(self, *arguments):
         loaded.setdefault(id(self), self)
         corrupt = self is next(iter(loaded.values()))
-        return (not_finite(logits) if corrupt else logits)(self, *arguments)
+        return (not_finite(embed) if corrupt else embed)(self, *arguments)
 
-    loaded, logits = {}, Vit.logits
-    monkeypatch.setattr(Vit, "logits", first_is_corrupt)
+    loaded, embed = {}, Siglip.embed
+    monkeypatch.setattr(Siglip, "embed", first_is_corrupt)
     samples.picture(0, (64, 48)).save(folder / "photo.png")
     assert (await engine.index()).failed == 0 and len(loaded) == 2
 
