@@ -72,6 +72,7 @@ class Runtime:
         self.roots = Roots(locations.roots_file, self._notices, repair=writes)
         self.history = History(self.settings, self._notices, repair=writes)
         self.store = await Store.open(locations.index, self._read_only)
+        self.store.roots = lambda: [root.path for root in self.roots]
         self._resources.push_async_callback(self.store.close)
         await self._build()
         self._start()

@@ -10,7 +10,7 @@ from omnitui.engine.search.fusion import context_scores, with_names
 from omnitui.engine.search.lexical import QueryTerms
 from omnitui.engine.search.phrases import Phrase
 from omnitui.engine.search.request import Match, Subject
-from omnitui.engine.search.strength import are_weak, thresholds
+from omnitui.engine.search.strength import Thresholds, are_weak
 from omnitui.engine.search.verbatim import code_scores, code_spans
 from omnitui.engine.store.filters import Mask
 from omnitui.engine.store.snapshot import Snapshot
@@ -22,13 +22,13 @@ _EXACT_SHARE = 0.25
 
 class Matcher:
     def __init__(
-        self, snapshot: Snapshot, words: WordIndex, subject: Subject, *, is_model_measured: bool
+        self, snapshot: Snapshot, words: WordIndex, subject: Subject, thresholds: Thresholds
     ) -> None:
         self.terms = QueryTerms(subject.wording, snapshot, words)
         self._snapshot = snapshot
         self._names = words.segments(words.names, snapshot)
         self._subject = subject
-        self._thresholds = thresholds(snapshot, subject.vector, is_measured=is_model_measured)
+        self._thresholds = thresholds
 
     def matches(self, mask: Mask, depth: int) -> list[Match]:
         """Of up to `depth` files from each source, a match each, best first."""

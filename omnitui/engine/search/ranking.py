@@ -18,7 +18,6 @@ from omnitui.engine.search.listing import listed
 from omnitui.engine.search.matching import Matcher
 from omnitui.engine.search.phrases import Phrase
 from omnitui.engine.search.request import Match, Request, Wording
-from omnitui.engine.search.strength import thresholds
 from omnitui.engine.store.filters import Mask, among
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words import WordIndex
@@ -38,7 +37,7 @@ class Ranking:
     def __init__(self, snapshot: Snapshot, words: WordIndex, request: Request) -> None:
         self._snapshot, self._request = snapshot, request
         self._mask = mask_of(snapshot, words, request.typed, request.given)
-        matcher = partial(Matcher, snapshot, words, is_model_measured=request.is_model_measured)
+        matcher = partial(Matcher, snapshot, words, thresholds=request.thresholds)
         self._matcher = matcher(request.subject) if request.text else None
         self._besides_hints = matcher(request.besides_hints) if request.besides_hints else None
         self._holders = self._phrase_holders()
@@ -90,9 +89,7 @@ class Ranking:
             return []
         if request.subject.vector is not None:
             like = similar.unit(like + request.subject.vector)
-        centre = similar.unit(like.sum(axis=0))
-        chance = thresholds(self._snapshot, centre, is_measured=request.is_model_measured)
-        least = min(each.threshold for each in chance)
+        least = request.thresholds.text.threshold
         return [
             match._replace(weak=match.score < least)
             for match in similar.most_like(self._snapshot, like, self._mask, depth)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.engine.results import Filters, Sort, Span
+from omnitui.engine.search.strength import Thresholds
 
 SAMPLED_CHUNKS = 16
 """How many evenly spread chunks stand for a whole file."""
@@ -60,8 +61,7 @@ class Request:
     limit: int
     group_duplicates: bool
     snippet_chars: int
-    is_model_measured: bool
-    """Whether it is known what cosines the model gives to unrelated things."""
+    thresholds: Thresholds
 
     @property
     def text(self) -> str:

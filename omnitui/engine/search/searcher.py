@@ -25,6 +25,7 @@ from omnitui.engine.query.hints import read_hints
 from omnitui.engine.query.phrases import phrase_spans
 from omnitui.engine.results import Coverage, Filters, FolderMap, Hit, Passage, Results, Sort
 from omnitui.engine.search import notices, substrings
+from omnitui.engine.search.calibration import Calibration
 from omnitui.engine.search.completion import Completer
 from omnitui.engine.search.language_notice import LanguageNotice
 from omnitui.engine.search.request import SAMPLED_CHUNKS, Request
@@ -64,7 +65,7 @@ class Searcher:
         self._reranker = reranker
         self._completer = Completer()
         self.language_notice = LanguageNotice(settings)
-        self._has_default_text_model = settings.has_default_text_model
+        self._calibration = Calibration(store, has_default_text_model=settings.has_default_text_model)
 
     async def search(
         self,
@@ -112,7 +113,7 @@ class Searcher:
             limit=limit,
             group_duplicates=group_duplicates,
             snippet_chars=snippet_chars,
-            is_model_measured=self._is_model_measured(),
+            thresholds=await self._calibration.thresholds(reader.embedder),
         )
         if has_kernels:
             found = await self._ranked(request, fast=fast)
@@ -241,9 +242,6 @@ class Searcher:
 
     async def _any_fits(self, hints: Sequence[Filters]) -> bool:
         return await self._store.read(lambda s: any(s.mask(each).files.any() for each in hints))
-
-    def _is_model_measured(self) -> bool:
-        return self._store.state.encoder == "lite" and self._has_default_text_model
 
     async def _language_advice(self, text: str, hits: Sequence[Hit]) -> str:
         """Not beside a good answer in English, which another model would not better."""
