@@ -1,5 +1,6 @@
 """`omnitui index`."""
 
+import contextlib
 import os
 from dataclasses import asdict
 
@@ -62,6 +63,8 @@ async def _index(
         try:
             async with show_progress(engine, display):
                 report = await engine.index(rebuild=rebuild)
+                with contextlib.suppress(BadInput):  # an owner of an older release lacks it
+                    await engine.upgrade_pictures()
         except (ModelUnavailable, BadCheckpoint, CapTooSmall) as error:
             if not (await engine.status()).stages.read:
                 raise

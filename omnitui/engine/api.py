@@ -99,6 +99,9 @@ class EngineApi(Protocol):
     async def index(self, *, rebuild: bool = False) -> IndexReport:
         """Bring every root up to date. `rebuild` first empties the index."""
 
+    async def upgrade_pictures(self) -> None:
+        """After `index`: encode again the pictures that a lesser tower indexed, if any."""
+
     async def override_hold(self, *, overridden: bool = True) -> None:
         """Index in spite of `Status.hold`, until its cause ends; or restore the hold."""
 

@@ -255,6 +255,12 @@ class Engine(EngineApi):
             pass
         return report
 
+    async def upgrade_pictures(self) -> None:
+        parts = await self._runtime.ready(to_write=True)
+        with parts.indexer.in_foreground():
+            await parts.indexer.upgrade_pictures()
+            await parts.indexer.drained()
+
     async def override_hold(self, *, overridden: bool = True) -> None:
         parts = await self._runtime.ready(to_write=True)
         parts.indexer.power_hold.override(overridden)

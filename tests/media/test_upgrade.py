@@ -13,8 +13,9 @@ from omnitui.engine.encoder.lite.images import SIGLIP, VIT
 from omnitui.engine.extract.extractor import Extractor
 from omnitui.engine.extract.pieces import Sound, Text
 from omnitui.errors import Unreadable
-from tests.engine.helpers import best, raising, reason
+from tests.engine.helpers import best, raising, reason, until
 from tests.media import made
+from tests.releases.programs import run
 from tests.releases.stored import Stored
 
 
@@ -43,11 +44,6 @@ def parts_of(engine):
     return engine._runtime.components
 
 
-async def upgrade(engine):
-    await parts_of(engine).indexer.upgrade_pictures()
-    await parts_of(engine).indexer.drained()
-
-
 async def load(engine, path):
     return await parts_of(engine).store.load(str(path))
 
@@ -74,12 +70,12 @@ async def test_without_siglip_the_vit_indexes_and_siglip_follows(settings, tmp_p
         download(VIT.name)
         await engine.retry()
         await engine.index()
-        await upgrade(engine)
+        await engine.upgrade_pictures()
         clock, notes = await load(engine, root / "a.png"), await load(engine, root / "b.png")
         assert "wall clock" in clock.file.tags and not clock.file.tags_refined
 
         download(SIGLIP.name)
-        await upgrade(engine)
+        await engine.upgrade_pictures()
         for name in ("a.png", "copy.png"):
             assert (await load(engine, root / name)).file.tags[0] == "clock"
         upgraded = await load(engine, root / "b.png")
@@ -124,7 +120,7 @@ async def test_format_1_is_upgraded_once_with_no_words_read_and_stays_findable(s
         assert not any(isinstance(each, Sound) for each in pieces)
         assert not any(isinstance(p, Text) and p.origin == "ocr" and p.text for p in pieces)
         pieces.clear()
-        await upgrade(engine)
+        await engine.upgrade_pictures()
         assert (await engine.index()).chunks_encoded == 0 and not pieces
 
 
@@ -134,7 +130,7 @@ async def test_a_picture_that_cannot_be_read_now_keeps_what_it_has(stored, monke
         await engine.index()
         before = await load(engine, path)
         monkeypatch.setattr(Extractor, "extract", raising(Unreadable("It is too large.")))
-        await upgrade(engine)
+        await engine.upgrade_pictures()
         after = await load(engine, path)
     assert (after.file.state, after.file.reason, after.file.pending) == ("indexed", "", "")
     assert after.file.tags == before.file.tags and not after.file.tags_refined
@@ -145,6 +141,24 @@ async def test_a_paused_root_is_left_alone(stored):
     async with Engine(Settings.load(home=stored.home)) as engine:
         await engine.pause_root(str(stored.files / "media"))
         await engine.index()
-        await upgrade(engine)
+        await engine.upgrade_pictures()
         record = (await load(engine, stored.files / "media/picture.png")).file
     assert not (record.tags_refined or record.pending)
+
+
+async def has_new_tags(engine, stored):
+    (status,) = await engine.path_status([str(stored.files / "media/picture.png")])
+    return "clock" in status.tags
+
+
+async def test_a_watching_engine_upgrades_by_itself(stored, monkeypatch):
+    monkeypatch.setattr("omnitui.engine.runtime.supervisor._POLL_SECONDS", 0.05)
+    assert "clock" not in stored.answers["files"]["media/picture.png"]["tags"]
+    async with Engine(Settings.load(home=stored.home), watch=True) as engine:
+        await until(lambda: has_new_tags(engine, stored))
+
+
+async def test_the_index_command_upgrades(stored):
+    run(stored.home, "index")
+    async with Engine(Settings.load(home=stored.home), read_only=True) as engine:
+        assert await has_new_tags(engine, stored)

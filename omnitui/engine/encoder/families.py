@@ -6,7 +6,7 @@ from pathlib import Path
 from omnitui.engine.encoder import choose, hub
 from omnitui.engine.encoder.base import Encoder, OnDownload
 from omnitui.engine.encoder.lite import sentence_model
-from omnitui.engine.encoder.lite.images import VIT
+from omnitui.engine.encoder.lite.images import SIGLIP
 from omnitui.engine.encoder.omni import variants
 from omnitui.engine.encoder.speech.transcriber import whisper_repo
 from omnitui.kernels.backends import open_ops
@@ -41,7 +41,7 @@ class LiteFamily:
 
     def media_repos(self, settings: Settings) -> dict[str, hub.Repo]:
         """What is downloaded only when a file first needs it."""
-        return {"pictures": VIT, "speech": whisper_repo(settings.whisper)}
+        return {"pictures": SIGLIP, "speech": whisper_repo(settings.whisper)}
 
 
 class OmniFamily:

@@ -20,6 +20,7 @@ _RETRY_SECONDS = 20.0
 _UNWATCHED_RESCAN_SECONDS = 60.0
 _RESCAN_SECONDS = 3600.0
 """Network drives report nothing, and any watcher may drop events."""
+_UPGRADE_SECONDS = 3600.0
 
 
 class Supervisor:
@@ -39,6 +40,7 @@ class Supervisor:
         self._indexer.availability.watcher = self.watcher
         self._tasks.start(self._follow())
         self._tasks.start(self._poll())
+        self._tasks.start(self._upgrade_pictures())
 
     @property
     def error(self) -> Exception | None:
@@ -183,6 +185,20 @@ class Supervisor:
                 return False
         await in_daemon_thread(usage.return_freed_memory)
         return True
+
+    async def _upgrade_pictures(self) -> None:
+        """Apart from the polling, since it may have to wait for a download."""
+        while True:
+            await asyncio.sleep(_POLL_SECONDS)
+            if self.working or self._busy() or self._indexer.error or not self._roots:
+                continue
+            try:
+                await self.check_power()
+                if not self._indexer.power_hold.reason:
+                    await self._indexer.upgrade_pictures()
+            except Exception as error:
+                log.warning("Upgrading pictures stopped", exc_info=error)
+            await asyncio.sleep(_UPGRADE_SECONDS)
 
     async def _refine_tags(self) -> None:
         while self.tag_refiner.pending and not (self.error or self._busy()):
