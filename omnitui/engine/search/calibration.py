@@ -33,7 +33,7 @@ _UNANSWERABLE = (
     "lunar beekeeping permit",
     "What is the boiling point of a sonnet?",
 )
-_DEVIATIONS = 1.5
+_DEVIATIONS = 2.0
 """From the mean of their best cosines to the threshold."""
 _SAMPLES = 64
 _STALE_SHARE = 0.2

@@ -67,7 +67,7 @@ class Matcher:
         meaning = self._thresholds.meaning(contexts.cosines(), wordless)
         # With no vector, a file may be better than any that has one, so its words vouch for it.
         lacks_vector = np.isinf(contexts.best(chunks.cosines))
-        weak = are_weak(np.maximum(meaning, coverage * lacks_vector), coverage) & ~exact
+        weak = are_weak(np.maximum(meaning, coverage * lacks_vector), coverage, scores) & ~exact
         order = np.lexsort((-scores, weak))
         columns = (contexts.files, chunks.ids[shown], scores, np.zeros_like(weak), weak, exact)
         best: dict[int, Match] = {}

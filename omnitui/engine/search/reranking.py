@@ -10,7 +10,7 @@ from omnitui.engine.search.fusion import unsquashed
 from omnitui.engine.search.grouping import Group
 from omnitui.kernels.ops import Floats
 
-_LOGIT_WEIGHT = 0.03
+_LOGIT_WEIGHT = 0.02
 """Alone, the logits do worse than the first ranking on long documents."""
 
 

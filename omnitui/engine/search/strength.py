@@ -13,6 +13,7 @@ from omnitui.kernels.ops import Flags, Floats
 _SURE_COVERAGE = 0.9
 _COVERAGE_POWER = 3
 """A few shared words say little, and nearly all say much."""
+_NEAR_MISS = 0.8
 
 
 class Chance(NamedTuple):
@@ -35,5 +36,8 @@ class Thresholds(NamedTuple):
         return np.asarray((cosines - usual) / np.maximum(threshold - usual, 1e-3))
 
 
-def are_weak(meaning: Floats, coverage: Floats) -> Flags:
-    return np.asarray(meaning.clip(0) + (coverage / _SURE_COVERAGE) ** _COVERAGE_POWER < 1)
+def are_weak(meaning: Floats, coverage: Floats, scores: Floats) -> Flags:
+    """A near miss passes if it outscores one that passed, so that the line reorders few."""
+    strengths = meaning.clip(0) + (coverage / _SURE_COVERAGE) ** _COVERAGE_POWER
+    lowest = scores[strengths >= 1].min(initial=np.inf)
+    return np.asarray(strengths < np.where(scores > lowest, _NEAR_MISS, 1))
