@@ -52,6 +52,12 @@ class Shop:
         facts.setdefault("state", "indexed" if texts else "skipped")
         return StoredFile(FileRecord(str(path), **facts), tuple(chunks))
 
+    @classmethod
+    def ending(cls, path, *texts, **place):
+        """A file of which only the last chunk is placed."""
+        whole, last = cls.file(path, *texts), cls.file(path, texts[-1], **place)
+        return StoredFile(whole.file, whole.chunks[:-1] + last.chunks)
+
     async def put(self, *files):
         await self.store.put(files)
 

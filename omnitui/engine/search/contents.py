@@ -1,6 +1,7 @@
 """Knows a table of contents or a book's index, which points to a subject and says nothing of it."""
 
 import re
+import string
 from itertools import pairwise
 
 _MIN_ENTRIES = 4
@@ -11,7 +12,7 @@ _PAGES = r"(?:\d{1,4}(?:[-–]\d{1,4})?|[ivx]{1,6})"
 _ENTRY_END = re.compile(
     rf"""(?: (?:[.·…_][ ]?){{3}}\s*{_PAGES}       # dot leaders
       | [^\W\d][)'"’”]?(?:,[ ]{_PAGES})+          # an index's pages
-      | (?:[^\W\d]|[?)'"’”])\s+(?P<page>\d{{1,4}})  # a bare page number
+      | (?:[^\W\d]|[?)'"’”])\s+(?P<page>\d{{1,3}})  # a bare page number
       | \]\([^)\s:]*(?:\#[^)\s]*|\.(?:md|html?|rst))\)  # a link within the same work
     )$""",
     re.VERBOSE,
@@ -32,5 +33,8 @@ def is_contents(text: str) -> bool:
     pages = [int(entry["page"]) for entry in entries if entry["page"]]
     # Prices and counts end lines too, but only page numbers keep rising.
     rising = sum(a <= b for a, b in pairwise(pages)) >= _MIN_RISING * (len(pages) - 1)
-    count = len(entries) - (0 if rising and pages[:1] < pages[-1:] else len(pages))
+    are_pages = rising and pages[:1] < pages[-1:]
+    count = len(
+        {each.string.rstrip(string.digits) for each in entries if are_pages or not each["page"]}
+    )
     return count >= _MIN_ENTRIES and 2 * count > len(lines)

@@ -16,7 +16,7 @@ _BM25 = 0.3
 _COVERAGE = 0.2
 _PROXIMITY = 0.3
 _VERBATIM = 0.4
-_DEFINITION = 0.6
+_DEFINITION = 1.0
 _NAME, _OF_NAME, _FOLDERS, _OPENING = 0.2, 0.3, 0.1, 0.1
 _LENGTH_PENALTY = 0.015
 """The more chunks a file has, the better its best one scores by chance alone."""

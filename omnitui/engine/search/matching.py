@@ -25,10 +25,20 @@ class Matcher:
         self, snapshot: Snapshot, words: WordIndex, subject: Subject, thresholds: Thresholds
     ) -> None:
         self.terms = QueryTerms(subject.wording, snapshot, words)
+        self._shares = self.terms.shares[:, None]
         self._snapshot = snapshot
         self._names = words.segments(words.names, snapshot)
         self._subject = subject
         self._thresholds = thresholds
+
+    def excuse_all_but(self, other: "Matcher") -> None:
+        """A file that has the words of `other` is not weak for lacking the rest."""
+        shares = self.terms.shares * np.isin(
+            self.terms.hashes[self.terms.typed], other.terms.hashes
+        )
+        self._shares = np.stack(
+            [self.terms.shares, shares / max(float(shares.sum()), 1e-6)], axis=1
+        )
 
     def matches(self, mask: Mask, depth: int) -> list[Match]:
         """Of up to `depth` files from each source, a match each, best first."""
@@ -63,7 +73,7 @@ class Matcher:
         exact = contexts.best(chunks.defined) >= _EXACT_SHARE
         if code_spans(terms.text):
             exact |= code_scores(terms, contexts.held) >= _EXACT_SHARE
-        coverage = np.maximum(contexts.held, files.held) @ terms.shares
+        coverage = (np.maximum(contexts.held, files.held) @ self._shares).max(axis=1)
         meaning = self._thresholds.meaning(contexts.cosines(), wordless)
         # With no vector, a file may be better than any that has one, so its words vouch for it.
         lacks_vector = np.isinf(contexts.best(chunks.cosines))

@@ -40,6 +40,8 @@ class Ranking:
         matcher = partial(Matcher, snapshot, words, thresholds=request.thresholds)
         self._matcher = matcher(request.subject) if request.text else None
         self._besides_hints = matcher(request.besides_hints) if request.besides_hints else None
+        if self._matcher and self._besides_hints:
+            self._matcher.excuse_all_but(self._besides_hints)
         self._holders = self._phrase_holders()
         self._has = request.typed.has + request.given.has
         self._terms = self._matcher.terms if self._matcher else None

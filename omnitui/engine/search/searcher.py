@@ -65,7 +65,9 @@ class Searcher:
         self._reranker = reranker
         self._completer = Completer()
         self.language_notice = LanguageNotice(settings)
-        self._calibration = Calibration(store, has_default_text_model=settings.has_default_text_model)
+        self._calibration = Calibration(
+            store, has_default_text_model=settings.has_default_text_model
+        )
 
     async def search(
         self,

@@ -25,6 +25,7 @@ _PER_EDIT = -4.0
 _PER_UNUSUAL_SLIP = -2.0
 """A letter that the word lacks, or another first letter. Most slips drop, double or swap one."""
 _FOR_COMPLETING = -2.5
+_FOR_BARELY_THERE = -1.5
 _FOR_CONTEXT = 4.0
 
 
@@ -78,6 +79,9 @@ class TypedWord:
                 odds = math.log(each.occurrences) + self._log_odds_of_typing(each)
                 if term not in by_term or odds > by_term[term].log_odds:
                     by_term[term] = Suggestion(each.word, term, each.relation, odds)
+        if self.occurrences and any(each.relation > 0 for each in by_term.values()):
+            own = by_term[self.term]
+            by_term[self.term] = own._replace(log_odds=own.log_odds + _FOR_BARELY_THERE)
         ranked = sorted(by_term.values(), key=lambda each: (each.term != self.term, -each.log_odds))
         self.suggestions = ranked[:_MAX_SUGGESTIONS]
 
