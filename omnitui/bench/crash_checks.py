@@ -79,8 +79,9 @@ async def _compare_answers(
     # The seeded rows are left out: which of them the replica finds depends on when it was folded.
     filters = Filters(folders=(str(files.folder),), exclude_folders=files.arrival_folders())
     for query in (*queries, *numbers):
+        # A finished word, since the likeliest completions depend on what the index once held.
         answers = await asyncio.gather(
-            *(e.search(query, filters=filters) for e in (reopened, fresh))
+            *(e.search(f"{query} ", filters=filters, fast=True) for e in (reopened, fresh))
         )
         a, b = ({hit.path: hit.score for hit in answer.hits} for answer in answers)
         differences = [abs(a[path] - b[path]) for path in a.keys() & b.keys()]

@@ -71,7 +71,7 @@ async def _survey(bench: Bench, folder: Path) -> Tree:
         read.sort(key=lambda each: each.indexed_at or 0)
         chosen = probes.choose([each.path for each in read])
         for query, _ in (*chosen.names, *chosen.words):
-            await engine.search(query, literal=True)
+            await engine.search(query, literal=True, fast=True)
     if stages.read != len(on_disk):
         bench.note(
             f"Of {len(on_disk):,} files, {stages.named:,} are named and {stages.read:,} read."

@@ -37,7 +37,7 @@ async def typed_search(engine: Engine, query: str) -> float:
     await engine.keystroke()
     due = time.perf_counter() + DEBOUNCE_SECONDS
     await asyncio.sleep(DEBOUNCE_SECONDS)
-    if not (await engine.search(query)).coverage.meaning:
+    if not (await engine.search(query, fast=True)).coverage.meaning:
         raise OmniError("A search was answered by words alone, which would flatter its time.")
     return (time.perf_counter() - due) * 1000
 

@@ -43,7 +43,7 @@ async def _measure(bench: Bench) -> dict[str, list[float]]:
 
         def filtered(after: float) -> Awaitable[object]:
             narrowed = Filters(extensions=("txt",), modified_after=after)
-            return engine.search(next(queries), filters=narrowed)
+            return engine.search(next(queries), filters=narrowed, fast=True)
 
         def like(name: str) -> Callable[[int], Awaitable[object]]:
             return lambda _: engine.search(like=str(outside / name))
@@ -56,8 +56,10 @@ async def _measure(bench: Bench) -> dict[str, list[float]]:
                 file.write(f"Remark {number}, added later.\n")
 
         taken = {
-            "filename_query": await _timed(many, lambda n: engine.search(documents[n].name)),
-            "text_query": await _timed(many, lambda _: engine.search(next(queries))),
+            "filename_query": await _timed(
+                many, lambda n: engine.search(documents[n].name, fast=True)
+            ),
+            "text_query": await _timed(many, lambda _: engine.search(next(queries), fast=True)),
             "first_filtered_query": await _timed(few, lambda n: filtered(n + 1)),
             "filtered_query": await _timed(many, lambda _: filtered(0)),
             "find_similar": await _timed(many, lambda n: engine.search(like=str(documents[n]))),

@@ -9,13 +9,14 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar, get_args
 
 from omnitui.errors import EngineGone
 
 T = TypeVar("T")
-Priority = Literal["query", "long query", "index"]
-"""A long query, such as a picture or a clip, lets the others in between its layers."""
+Priority = Literal["query", "reranking", "long query", "index"]
+"""Most urgent first. Each lets those before it in between its layers. A long query is a picture,
+say, or a clip."""
 
 ACTIVITY_SECONDS = 2.0
 LONGEST_YIELD_SECONDS = 0.1
@@ -28,7 +29,8 @@ class _Job:
     label: str
     work: Callable[[], Any]
     future: Future[Any]
-    long: bool = False
+    rank: int
+    """The place of its priority."""
     abandoned: bool = False
 
 
@@ -113,7 +115,7 @@ class Gate:
         """Let waiting queries through. Any thread of a running job may call it, cheaply."""
         self.require_open()
         if query := _IN_QUERY.get():
-            if query.long:
+            if query.rank:
                 self._interrupt(query)
             return
         if not self.shaping or not self._wanted() or time.monotonic() < self._turn_until:
@@ -139,13 +141,13 @@ class Gate:
             thread.join(timeout)
 
     def _enqueue(self, priority: Priority, label: str, work: Callable[[], Any]) -> _Job:
-        job = _Job(label, work, Future(), long=priority == "long query")
+        job = _Job(label, work, Future(), get_args(Priority).index(priority))
         with self._changed:
             self.require_open()
-            if priority == "query":
-                self._queries.insert(sum(not each.long for each in self._queries), job)
+            if priority == "index":
+                self._indexing.append(job)
             else:
-                (self._queries if job.long else self._indexing).append(job)
+                self._queries.insert(sum(each.rank <= job.rank for each in self._queries), job)
             self._changed.notify_all()
         return job
 
@@ -155,7 +157,7 @@ class Gate:
             raise CancelledError
         for _ in range(len(self._queries) if self.shaping else 0):
             with self._changed:
-                if not self._queries or self._queries[0].long:
+                if not self._queries or self._queries[0].rank >= long.rank:
                     return
                 short = self._queries.popleft()
             _execute_query(short)

@@ -33,8 +33,7 @@ class Answer:
     @property
     def more_strong(self) -> bool:
         """Whether a further page may hold a strong hit."""
-        ends_weak = self.results.sort == "relevance" and any(hit.weak for hit in self.hits[-1:])
-        return self.results.more and not ends_weak
+        return self.results.more and not any(hit.weak for hit in self.hits)
 
     @property
     def verdict(self) -> str:
@@ -47,7 +46,9 @@ class Answer:
     @property
     def foldable(self) -> set[str]:
         """The paths of the hits that are listed only on request."""
-        shown = _NEVER_FOLDED if self.strong_count and self.results.sort == "relevance" else 0
+        is_named_in_full = self.strong_count and self.hits[0].score == 1
+        has_room = self.strong_count and self.results.sort == "relevance" and not is_named_in_full
+        shown = _NEVER_FOLDED if has_room else 0
         return {hit.path for hit in self.hits[shown:] if hit.weak}
 
     def rows(self, expanded: Collection[str], *, collapse: bool, plain: bool) -> list[Row]:

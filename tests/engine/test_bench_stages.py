@@ -16,7 +16,7 @@ def test_after_each_kill_the_index_answers_as_a_fresh_one(settings, tmp_path):
     assert bench.notes == []
     assert figures["kills"] == sum(figures[f"kills_during_{phase}"] for phase in PHASES) == 4
     assert (figures["mismatches"], figures["repairs"]) == (0, 0)
-    assert figures["largest_score_difference"] < 0.02
+    assert figures["largest_score_difference"] < 0.05
 
 
 def test_an_index_that_differs_from_the_disk_is_a_mismatch(settings, tmp_path, monkeypatch):

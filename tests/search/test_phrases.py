@@ -2,12 +2,14 @@
 
 import asyncio
 import tempfile
+import threading
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from omnitui.engine.results import Filters
+from omnitui.engine.search import phrases, ranking
 
 
 async def test_files_with_the_phrase_come_first_and_the_rest_are_weak(shop):
@@ -44,6 +46,11 @@ async def test_an_absent_phrase_is_told(shop):
         ("the rapist", "the rapist", "the therapist rapist"),
         ("café crème", "un CAFE CREME", "crème café"),
         ("東京タワー", "昨日は東京タワーに", "タワーは東京に"),
+        ("university", "the University", "the universe"),
+        ("Kuendigung", "die Kündigung", "die Kundigung"),
+        ("Kündigung", "die Kuendigung", "gekündigt"),
+        ("5550104477", "call (555) 010-4477", "call 15550104477"),
+        ("555 010 4477", "call 5550104477", "010 555 4477"),
         ("C++ code", "some c++ code", "code in c++, or c code"),
         ("invoice 2022-0417", "Invoice 2022/0417", "invoice 2022-04170 0417"),
     ],
@@ -70,20 +77,47 @@ async def test_has_is_strict_and_adds_up(shop):
     assert [hit.snippet[start:end] for start, end in hit.marks] == ["draft"]
 
 
+async def test_a_phrase_of_common_words_is_sought_for_only_so_long(shop, monkeypatch):
+    monkeypatch.setattr(ranking, "_MAX_READ_FOR_PHRASE", 1)
+    await shop.put(shop.file("/old", "as is"), *(shop.file(f"/{n}", "is as") for n in range(300)))
+    (notice,) = (await shop.searcher.search('"as is"')).notices
+    assert notice.startswith("None of the likeliest")
+    assert await shop.paths('has:"as is"') == ["/old"]
+
+
+async def test_a_cancelled_search_stops_reading(shop, monkeypatch):
+    await shop.put(*(shop.file(f"/{n}", "is as") for n in range(600)))
+    reached, proceed, read = threading.Event(), threading.Event(), []
+
+    def is_in(_, text):
+        read.append(text)
+        reached.set()
+        return not proceed.wait(30)
+
+    monkeypatch.setattr(phrases.Phrase, "is_in", is_in)
+    search = asyncio.create_task(shop.hits('has:"as is"'))
+    await asyncio.to_thread(reached.wait, 30)
+    search.cancel()
+    await asyncio.wait([search])
+    proceed.set()
+    await shop.store.close()
+    assert len(read) == phrases._READ_AT_ONCE
+
+
 WORDS = st.lists(st.sampled_from(["ant", "cow", "the", "of"]), min_size=1, max_size=3).map(" ".join)
 
 
 @settings(max_examples=20)
 @given(
     files=st.lists(st.lists(WORDS, min_size=1, max_size=3), min_size=1, max_size=8),
-    phrases=st.lists(WORDS, min_size=4, max_size=4),
+    asked=st.lists(WORDS, min_size=4, max_size=4),
 )
-def test_has_agrees_with_reading_every_pair_of_passages(open_shop, files, phrases):
+def test_has_agrees_with_reading_every_pair_of_passages(open_shop, files, asked):
     async def check(folder):
         shop = await open_shop(folder)
         try:
             await shop.put(*(shop.file(f"/{n}", *texts) for n, texts in enumerate(files)))
-            for phrase in phrases:
+            for phrase in asked:
                 expected = {
                     f"/{n}"
                     for n, texts in enumerate(files)

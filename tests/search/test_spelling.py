@@ -7,6 +7,7 @@ import xxhash
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from omnitui.engine.search import notices
 from omnitui.engine.search.related import Lookup, related
 from omnitui.engine.store.words import field, segment
 from omnitui.engine.store.words.segment import Segment, SegmentBuilder
@@ -73,11 +74,26 @@ async def test_a_word_that_is_barely_there_also_finds_a_far_commoner_one(shop):
     assert results.spellings == (("recieve", "receive"),)
 
 
-async def test_a_real_word_is_respelled_only_where_the_rest_agrees(shop):
-    shop.known |= {"pasta", "trail"}
-    await stocked(shop, a="wallpaper paste", b="the jury trial")
-    assert (await shop.searcher.search("pasta ")).spellings == ()
-    assert (await shop.searcher.search("jury trail ")).spellings == (("trail", "trial"),)
+async def test_a_real_word_is_neither_respelled_nor_completed_on_its_own(shop):
+    shop.known |= {"bank", "cow", "state"}
+    await stocked(shop, a="back to the statement", b="an engine cowling", c="tax statement")
+    for query in ("bank statement ", "cow"):
+        assert (await shop.searcher.search(query)).spellings == ()
+    await shop.hits("tax state")
+    assert shop.embedded == ["bank statement", "cow", "tax statement"]
+
+
+@pytest.mark.parametrize("typed", ["UK", "rm -rf", "-rf"])
+async def test_a_short_word_that_exists_stays_itself(shop, typed):
+    longer = {f"n{n}": "a ukulele rfc" for n in range(25)}
+    await stocked(shop, a="in the UK, never run rm -rf", **longer)
+    assert strong(await shop.searcher.search(typed))[0] == "a"
+    assert shop.embedded == [typed]
+
+
+async def test_a_kind_word_is_no_typo(shop):
+    await stocked(shop, a="spread the sheet over the budget")
+    assert (await shop.searcher.search("budget spreadsheet")).spellings == ()
 
 
 async def test_words_of_deleted_files_and_of_folders_are_no_suggestions(shop):
@@ -125,6 +141,7 @@ async def test_a_whole_word_beats_those_that_it_begins(shop):
         ("555-010-4477", "call 5550104477 today"),
         ("555 010 4477", "call +1 555.010.4477 today"),
         ("5550104477", "call +1 555 010 4477 today"),
+        ("+1 555 010 4477", "call 5550104477 today"),
         ("1234567.89", "sum 1,234,567.89"),
         ("1 234 567,89", "sum 1.234.567,89"),
         ("DE89370400440532013000", "to DE89 3704 0044 0532 0130 00"),
@@ -154,7 +171,7 @@ async def test_segments_with_no_vocabulary_serve_until_they_are_made_again(
 ):
     monkeypatch.setattr(field, "TAIL", 4)
     shop = await open_shop(tmp_path)
-    await stocked(shop, a="the chimney")
+    await stocked(shop, a="the chimney", b="vitamin C")
     await shop.store.close()
     for path in (tmp_path / "words").rglob("*.seg"):
         path.write_bytes(without_vocabulary(Segment(path.read_bytes())))
@@ -162,7 +179,9 @@ async def test_segments_with_no_vocabulary_serve_until_they_are_made_again(
         shop = await open_shop(tmp_path, read_only=read_only)
         assert not shop.store.notices
         assert strong(await shop.searcher.search("chimney")) == ["a"]
-        assert strong(await shop.searcher.search("chimny ")) == []
+        outdated = await shop.searcher.search("chimny ")
+        assert (strong(outdated), outdated.notices) == ([], (notices.OUTDATED,))
+        assert strong(await shop.searcher.search("C++")) == ["b"]  # as such a segment has C++
         await shop.store.maintain()
         assert strong(await shop.searcher.search("chimny ")) == ["a"] * (not read_only)
         await shop.store.close()

@@ -44,6 +44,8 @@ def test_lines_that_define(line):
         "    # the function parse_reply does this",
         "    call(parse_reply=True)",
         "    parse_reply(text)",
+        "    for item in parse_reply() {",
+        "    struct parse_reply *reply;",
     ],
 )
 def test_lines_that_only_use(line):
@@ -160,6 +162,14 @@ async def test_kind_and_date_words_lift_and_hide_nothing(shop):
     alone = await shop.hits("the slides from last week")
     assert {hit.path for hit in alone if not hit.weak} == {"/a.pptx", "/e.pptx"}
     assert len(alone) == 5
+    assert all(hit.weak for hit in await shop.hits("videos from last week"))
+    assert (await shop.searcher.search("anatomy last week")).hints
+
+
+async def test_a_kind_word_brings_no_file_near_in_meaning(shop):
+    await shop.put(shop.file("/fish.jpg", "", near="photo of a dog", cosine=0.5, kind="image"))
+    (hit,) = await shop.hits("photo of a dog")
+    assert hit.weak
 
 
 async def test_an_exact_path_is_first_and_alone(shop):
@@ -169,7 +179,8 @@ async def test_an_exact_path_is_first_and_alone(shop):
         shop.file("/p/old/auth/login.py", "y"),
         shop.file("/p/notes.md", f"see {query}", near=query, cosine=0.9),
     )
-    for typed in query, "src/auth/login.py":
+    pasted = (f'"{query}"', f"file://{query}", f'File "{query}", line 3, in f', f"{query}:3:1")
+    for typed in query, "src/auth/login.py", *pasted:
         first, *others = await shop.hits(typed)
         assert (first.path, first.score, first.weak) == (query, 1, False)
         assert others

@@ -79,7 +79,7 @@ class Reranker:
             if self._loading:  # it outlives a cancelled search, as the next one needs it too
                 await unless_closed(asyncio.shield(self._loading))
             return await self._gate.run(
-                "long query", "reranking", lambda: self._resident().logits(query, passages)
+                "reranking", "reranking", lambda: self._resident().logits(query, passages)
             )
         except Exception as error:
             log.warning("Reranking failed", exc_info=error)
@@ -91,7 +91,7 @@ class Reranker:
     async def _load(self) -> None:
         try:
             await in_daemon_thread(lambda: on_disk(MS_MARCO))  # it may hash the weights
-            await self._gate.run("long query", "loading", self._resident)
+            await self._gate.run("reranking", "loading", self._resident)
         finally:
             self._loading = None
 

@@ -54,7 +54,7 @@ _ALIASES = {key: key for key in KEYS} | {
     "min": "score",
 }
 _PHRASE_OR_QUALIFIER = re.compile(
-    rf"""{PHRASE}|(?<!\S)(?P<minus>-?)(?P<key>(?ai:{"|".join(_ALIASES)})):
+    rf"""{PHRASE}|(?<!\S)(?P<minus>-?)(?!file:///)(?P<key>(?ai:{"|".join(_ALIASES)})):
     (?:"(?P<quoted>(?:[^"\\]|\\.?)*)(?:"|\Z)|(?P<bare>\S+))""",
     re.VERBOSE | re.DOTALL,
 )

@@ -205,9 +205,9 @@ _OF_YEAR = r"(?:,? (?:of )?(?P<year>[0-9]{4}|(?:this|last) year))?"
 _FORMS: dict[str, Callable[[re.Match[str], date], _Period | None]] = {
     r"today|this (?:morning|afternoon|evening)|(?P<night>last night)"
     r"|(?P<yesterday>yesterday)(?: morning| afternoon| evening)?": _near_day,
-    rf"(?:earlier )?(?<!the )(?<!my )(?<!his )(?<!her )(?<!our )(?<!their )"
+    rf"(?:earlier )?(?<!\bthe )(?<!\bmy )(?<!\bhis )(?<!\bher )(?<!\bour )(?<!\btheir )"
     rf"{_WHICH} (?P<unit>week|month|year)": _this_or_last,
-    rf"(?<!the ){_WHICH} weekend": _weekend,
+    rf"(?<!\bthe ){_WHICH} weekend": _weekend,
     rf"(?:(?:the|this) )?past (?:{_COUNT} )?{_UNIT}s?": _past,
     rf"(?:the )?last {_COUNT} {_UNIT}s?": _past,
     rf"the last {_UNIT}": _within_last,

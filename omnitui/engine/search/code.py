@@ -30,7 +30,7 @@ _DEFINITIONS = [
         # `pub fn name`, `func (s *Server) name`, `function M.name`
         (
             rf"\s*\(?(?:[\w@()]+\s+){{0,4}}(?:{_KEYWORDS})\*?\s+(?:\([^)]*\)\s*|[\w.]+[.:])?",
-            r"(?!\s*[.,]|\s+from\b|\s+\w+\s*=[^=])",
+            r"(?!\s*[.,]|\s+from\b|\s*\*|\s+\w+\s*[;,)])",
         ),
         # `name = `, `export const name`, `name :: `, at the top level
         (
@@ -39,7 +39,7 @@ _DEFINITIONS = [
         ),
         # `static int *name(void) {`, and methods with no keyword
         (
-            r"\s*(?!(?:return|new|else|await|throw|if|while|case)\b)(?:[\w:<>,\[\]]+[\s*&]+)*(?:\w+::)?",
+            r"\s*(?!(?:return|new|else|await|throw|if|while|case|for|match|switch)\b)(?:[\w:<>,\[\]]+[\s*&]+)*(?:\w+::)?",
             r"\s*(?:<[^>\n]*>)?\([^;(){}]*\)[^;(){}=\n]*\s*\{",
         ),
     )

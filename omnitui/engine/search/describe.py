@@ -15,7 +15,7 @@ class ResultPage:
     groups: list[Group]
     terms: WeightedTerms | None
     more: bool
-    lacks_phrase: bool
+    notice: str
 
 
 def describe(groups: list[Group], terms: WeightedTerms | None, request: Request) -> list[Hit]:

@@ -58,7 +58,7 @@ def _with_text(
     from omnitui.engine.search.phrases import Phrase
 
     segments = words.segments(words.passages, snapshot)
-    holders = Phrase(text).holders(snapshot, segments, mask.files, any_ending=True)
+    holders = Phrase(text, or_plural=True).holders(snapshot, segments, mask.files).chunks
     return Mask(snapshot.table, mask.files & (among(snapshot.table, list(holders)) == wanted))
 
 

@@ -56,10 +56,14 @@ class Matcher:
             *(each for each in by_content if each.file not in seen),
         ]
 
-    def with_in_name(self, phrases: list[Phrase], mask: Mask) -> dict[int, int]:
+    def with_in_path(self, phrases: list[Phrase], mask: Mask) -> dict[int, int]:
         """The named files whose paths hold all of `phrases`, each with its first chunk."""
-        paths = self._snapshot.paths_below_roots([file for file, _ in self._named(mask)])
-        return {file: file for file, path in paths.items() if all(p.is_in(path) for p in phrases)}
+        named = dict(self._named(mask))
+        return {
+            file: file
+            for file, path in self._snapshot.paths_below_roots(list(named)).items()
+            if named[file] == Closeness.PATH or all(phrase.is_in(path) for phrase in phrases)
+        }
 
     def _by_content(self, mask: Mask, depth: int) -> list[Match]:
         snapshot, terms = self._snapshot, self.terms
@@ -95,4 +99,7 @@ class Matcher:
                 found[file] = max(
                     min(closeness, Closeness.STEM), found.get(file, Closeness.SCATTERED)
                 )
-        return sorted(found.items(), key=lambda each: -each[1])
+        # A real word's letters are spread over some path by chance.
+        by_chance = (Closeness.SCATTERED, Closeness.ABBREVIATED) if wording.is_known else ()
+        kept = [each for each in found.items() if each[1] not in by_chance]
+        return sorted(kept, key=lambda each: -each[1])

@@ -6,6 +6,7 @@ from omnitui.engine.results import Coverage
 
 _BY_WORDS = "This answer is by names and words alone, as"
 NOT_DOWNLOADED = f"{_BY_WORDS} the model is not downloaded. `omnitui index` gets it."
+OUTDATED = "Typos and parts of words are not matched in all files until `omnitui index` has run."
 PREPARING = "Search is still being prepared, so words match only as they are typed."
 
 
@@ -25,6 +26,9 @@ def respelled(spellings: Sequence[tuple[str, str]]) -> str:
     return f"Also matching {pairs}." if pairs else ""
 
 
-def absent(phrases: Sequence[str]) -> str:
+def absent(phrases: Sequence[str], *, is_sure: bool) -> str:
     quoted = " and ".join(f'"{each}"' for each in phrases)
-    return f"No file has the phrase{'s' * (len(phrases) > 1)} {quoted}."
+    what = f"the phrase{'s' * (len(phrases) > 1)} {quoted}"
+    if is_sure:
+        return f"No file has {what}."
+    return f"None of the likeliest files has {what}. Use has: to look in all."

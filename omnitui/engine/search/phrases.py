@@ -3,96 +3,128 @@
 The word index has no positions. It gives the chunks that have every word, and those are read.
 """
 
+import math
 import re
 from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from omnitui.engine.search.postings import holding, locate, sizes_of, term_freqs_of
+from omnitui.engine.search.related import UMLAUTS, umlaut_forms
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.table import runs
 from omnitui.engine.store.words.analysis import analyse, folded
 from omnitui.engine.store.words.segment import Segment
-from omnitui.kernels.ops import Ints
+from omnitui.kernels.ops import Flags, Ints
 from omnitui.kernels.text.terms import CHARACTER, JOINED
 
 _READ_AT_ONCE = 256
+_GROUPED_DIGITS = 5
+"""A number this long may be written in groups."""
+_BETWEEN_GROUPS = re.compile(r"(?<=\d)[^\w\n]{1,3}(?=\d)")
+
+
+class Holders(NamedTuple):
+    chunks: dict[int, int]
+    """By file: one in which the phrase starts."""
+    is_complete: bool
 
 
 class Phrase:
     """Case, accents and what stands between its words make no difference. Word endings do."""
 
-    def __init__(self, text: str) -> None:
-        found = analyse([text])
-        at = np.flatnonzero(found.in_sequence)
-        words = [folded(text[found.start[i] : found.end[i]]) for i in at]
-        spaced = [role != CHARACTER for role in found.role[at].tolist()]
-        pattern = ""
-        for number, word in enumerate(words):
-            if not number:  # Looking behind after the first word lets `re` skip to that.
-                pattern = re.escape(word) + rf"(?<![^\W_]{re.escape(word)})" * spaced[0]
-                continue
-            gap = text[found.end[at[number - 1]] : found.start[at[number]]]
-            apart = " " in gap and all(spaced[number - 1 : number + 1]) and not word.isdigit()
-            pattern += (r"[\W_]+" if apart else r"[\W_]*") + re.escape(word)
-        self._pattern = re.compile(pattern + r"(?![^\W_])" * all(spaced[-1:]))
-        # Also in lower case, so that `GitHub` finds `github`.
-        self._forms = {_required(each) for each in (text, text.lower())}
-        self._is_one_word = len(words) == 1
+    def __init__(self, text: str, *, or_plural: bool = False) -> None:
+        spellings = {text, text.lower().translate(UMLAUTS)}
+        self._patterns = {_pattern(each, or_plural=or_plural) for each in spellings}
+        # Lower case lets `GitHub` find `github`. An outdated segment has `C++` as `C`.
+        forms = {*spellings, text.lower(), *umlaut_forms(text.lower()), re.sub("[+#]", "", text)}
+        self._has_gaps = not text.isalpha() or not text.isascii()
+        self._terms = sorted({_terms(each) for each in (*forms, _BETWEEN_GROUPS.sub("", text))})
 
     def is_in(self, text: str) -> bool:
-        return bool(self._pattern.search(folded(text)))
+        forms = (
+            {folded(text)}
+            if text.isascii()
+            else {folded(text), folded(text.lower().translate(UMLAUTS))}
+        )
+        return any(pattern.search(form) for pattern in self._patterns for form in forms)
 
     def holders(
         self,
         snapshot: Snapshot,
         segments: Sequence[Segment],
-        allowed: NDArray[np.bool_],
+        allowed: Flags,
         *,
-        most: int | None = None,
-        any_ending: bool = False,
-    ) -> dict[int, int]:
-        """Each file that holds it, with a chunk in which it starts. The likeliest are read first.
-
-        With `any_ending`, a lone word is matched by its stem, which needs no reading.
-        """
+        max_files: float = math.inf,
+        max_read: float = math.inf,
+    ) -> Holders:
+        """The likeliest chunks are read first."""
         found: dict[int, int] = {}
-        for terms in sorted(self._forms):
-            for chunks, span in _candidates(snapshot, segments, allowed, np.array(terms, np.int64)):
-                files = snapshot.files_of(chunks)
-                if any_ending and self._is_one_word and terms:
-                    return dict(zip(files[::-1].tolist(), chunks[::-1].tolist(), strict=True))
-                # Each file's likeliest chunk comes first, as it mostly saves reading the others.
-                firsts = np.zeros(len(files), np.bool_)
-                firsts[np.unique(files, return_index=True)[1]] = True
-                order = np.argsort(~firsts, kind="stable")
-                for start in range(0, len(order), _READ_AT_ONCE):
-                    if most is not None and len(found) >= most:
-                        return found
-                    batch = order[start : start + _READ_AT_ONCE]
-                    self._read(snapshot, files[batch], chunks[batch], span, found)
-        return found
+        forms = [np.array(terms, np.int64) for terms in self._terms]
+        sources = [_candidates(snapshot, segments, allowed, terms) for terms in forms]
+        for chunks, span in chain.from_iterable(sources):
+            if span > 1 and not self._has_gaps:
+                continue
+            files = snapshot.files_of(chunks)
+            # Each file's likeliest chunk comes first, as it mostly saves reading the others.
+            later = np.ones(len(files), np.bool_)
+            later[np.unique(files, return_index=True)[1]] = False
+            order = np.argsort(later, kind="stable")
+            for start in range(0, len(order), _READ_AT_ONCE):
+                if len(found) >= max_files or max_read <= 0:
+                    return Holders(found, is_complete=False)
+                batch = order[start : start + _READ_AT_ONCE]
+                max_read -= self._read(snapshot, files[batch], chunks[batch], span, found)
+        return Holders(found, is_complete=True)
 
     def _read(
         self, snapshot: Snapshot, files: Ints, chunks: Ints, span: int, found: dict[int, int]
-    ) -> None:
+    ) -> int:
+        """Add to `found`, and give the number of passages that were read."""
+        snapshot.stop_if_cancelled()
         pairs = [p for p in zip(files.tolist(), chunks.tolist(), strict=True) if p[0] not in found]
         stored = snapshot.passages([chunk + step for _, chunk in pairs for step in range(span)])
         for file, chunk in pairs:
             texts = (stored[at].text for at in range(chunk, chunk + span) if at in stored)
             if file not in found and self.is_in("\n".join(texts)):
                 found[file] = chunk
+        return len(stored)
 
 
-def _required(text: str) -> tuple[int, ...]:
+def _pattern(text: str, *, or_plural: bool) -> re.Pattern[str]:
+    """For folded text."""
+    found = analyse([text])
+    at = np.flatnonzero(found.in_sequence)
+    pattern, last_end, was_spaced = "", 0, False
+    columns = (found.start[at], found.end[at], found.role[at] != CHARACTER)
+    for start, end, is_spaced in zip(*(each.tolist() for each in columns), strict=True):
+        word = folded(text[start:end])
+        letters = re.escape(word)
+        if word.isdigit() and len(word) >= _GROUPED_DIGITS:
+            pattern += r"[\W_]*" if pattern else r"(?<![^\W_])"
+            pattern += r"[^\w\n]{0,3}".join(word)
+        elif pattern:
+            is_apart = (
+                is_spaced and was_spaced and " " in text[last_end:start] and not word.isdigit()
+            )
+            pattern += (r"[\W_]+" if is_apart else r"[\W_]*") + letters
+        else:  # Looking behind after the first word lets `re` skip to that.
+            pattern = letters + rf"(?<![^\W_]{letters})" * is_spaced
+        last_end, was_spaced = end, is_spaced
+    plural = "(?:e?s)?" if or_plural and len(at) == 1 and text.isalpha() else ""
+    return re.compile(pattern + plural + r"(?![^\W_])" * was_spaced if pattern else "(?!)")
+
+
+def _terms(text: str) -> tuple[int, ...]:
     found = analyse([text])
     at = found.searchable
     return tuple(np.unique(found.term[at[found.role[at] != JOINED]]).tolist())
 
 
 def _candidates(
-    snapshot: Snapshot, segments: Sequence[Segment], allowed: NDArray[np.bool_], terms: Ints
+    snapshot: Snapshot, segments: Sequence[Segment], allowed: Flags, terms: Ints
 ) -> Iterator[tuple[Ints, int]]:
     """Chunks that have all the terms; then those that have them with the next, as a span of 2."""
     table = snapshot.table

@@ -38,7 +38,7 @@ def retrieve(
     for each in groups:
         each.passage = stored.get(each.match.chunk, each.passage)
         each.chunk_index = snapshot.chunk_index(each.match.file, each.match.chunk)
-    return ResultPage(groups, ranking.terms, more, ranking.lacks_phrase)
+    return ResultPage(groups, ranking.terms, more, ranking.notice)
 
 
 def _strong_sorted(

@@ -4,19 +4,20 @@ Candidates are gathered in rounds of growing depth. A round settles the places t
 the next only adds to them, so pages neither repeat nor drop a file.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain
 
 import numpy as np
 
-from omnitui.engine.search import similar
+from omnitui.engine.search import notices, similar
 from omnitui.engine.search.filtering import mask_of
 from omnitui.engine.search.fusion import squashed, unsquashed
 from omnitui.engine.search.lexical import QueryTerms, WeightedTerms
 from omnitui.engine.search.listing import listed
 from omnitui.engine.search.matching import Matcher
-from omnitui.engine.search.phrases import Phrase
+from omnitui.engine.search.phrases import Holders, Phrase
 from omnitui.engine.search.request import Match, Request, Wording
 from omnitui.engine.store.filters import Mask, among
 from omnitui.engine.store.snapshot import Snapshot
@@ -26,7 +27,8 @@ _FIRST_DEPTH = 64
 """Files asked of each source."""
 _PLACES_PER_DEPTH = 1.25
 """The sources differ, so together they fill more places than one does."""
-_MAX_PHRASE_HOLDERS = 4096
+_MAX_PHRASE_HOLDERS = 512
+_MAX_READ_FOR_PHRASE = 32_768
 _LIFT = 1.3
 """For each kind or date word that a file fits. A factor leaves what matches nothing low."""
 _SUM_FOR_FITTING = 0.8
@@ -42,7 +44,7 @@ class Ranking:
         self._besides_hints = matcher(request.besides_hints) if request.besides_hints else None
         if self._matcher and self._besides_hints:
             self._matcher.excuse_all_but(self._besides_hints)
-        self._holders = self._phrase_holders()
+        self._holders, self._is_every_holder = self._phrase_holders()
         self._has = request.typed.has + request.given.has
         self._terms = self._matcher.terms if self._matcher else None
         if self._has and not self._terms:
@@ -53,8 +55,9 @@ class Ranking:
         return self._terms.weighted if self._terms else None
 
     @property
-    def lacks_phrase(self) -> bool:
-        return bool(self._request.phrases) and not self._holders
+    def notice(self) -> str:
+        phrases = () if self._holders else self._request.phrases
+        return notices.absent(phrases, is_sure=self._is_every_holder) if phrases else ""
 
     def rounds(self) -> Iterator[list[Match]]:
         """Scores never rise, and no strong match follows a weak one."""
@@ -81,8 +84,8 @@ class Ranking:
         chunks: dict[int, int] = {}
         if self._has and self._terms:  # to show the passage that has it
             allowed = Mask(self._snapshot.table, among(self._snapshot.table, files)).files
-            phrase = Phrase(self._has[0])
-            chunks = phrase.holders(self._snapshot, self._terms.segments, allowed, any_ending=True)
+            phrase = Phrase(self._has[0], or_plural=True)
+            chunks = phrase.holders(self._snapshot, self._terms.segments, allowed).chunks
         return [Match(file, chunks.get(file, file), 1.0) for file in files]
 
     def _similar(self, depth: int) -> list[Match]:
@@ -98,25 +101,32 @@ class Ranking:
             if match.file != request.like_file
         ]
 
-    def _phrase_holders(self) -> dict[int, int]:
+    def _phrase_holders(self) -> Holders:
         if not self._request.phrases or self._matcher is None:
-            return {}
+            return Holders({}, is_complete=True)
         phrases = [Phrase(each) for each in self._request.phrases]
-        table, allowed, found = self._snapshot.table, self._mask.files, {}
+        table, allowed, is_complete = self._snapshot.table, self._mask.files, True
         for phrase in phrases:
-            most = _MAX_PHRASE_HOLDERS if phrase is phrases[-1] else None
-            found = phrase.holders(self._snapshot, self._matcher.terms.segments, allowed, most=most)
-            allowed = Mask(table, among(table, list(found))).files
-        return self._matcher.with_in_name(phrases, self._mask) | found
+            found = phrase.holders(
+                self._snapshot,
+                self._matcher.terms.segments,
+                allowed,
+                max_files=_MAX_PHRASE_HOLDERS if phrase is phrases[-1] else math.inf,
+                max_read=_MAX_READ_FOR_PHRASE,
+            )
+            allowed = Mask(table, among(table, list(found.chunks))).files
+            is_complete &= found.is_complete
+        return Holders(self._matcher.with_in_path(phrases, self._mask) | found.chunks, is_complete)
 
     def _with_phrase(self, mask: Mask, depth: int) -> list[Match]:
         """A file that holds only stop words of the query, and has no vector, is in no source."""
         matches = {each.file: each for each in self._by_text(mask, depth)} if self._holders else {}
         for file in list(self._holders)[:depth] if len(matches) < depth else ():
             matches.setdefault(file, Match(file, file, 0.0))
+        is_path = any(each.score == 1 for each in matches.values())  # which stands alone
         return [
-            each._replace(chunk=self._holders[each.file], weak=False, exact=True)
-            for each in matches.values()
+            each._replace(chunk=self._holders[file], weak=each.weak and is_path, exact=True)
+            for file, each in matches.items()
         ]
 
     def _by_text(self, mask: Mask, depth: int) -> list[Match]:
@@ -132,7 +142,8 @@ class Ranking:
         else:
             newest = self._snapshot.newest(depth, fitting).tolist()
             score = float(squashed(np.array(_SUM_FOR_FITTING)))
-            matches += [Match(file, file, score, exact=True) for file in newest]
+            weak = bool(counts.max() < len(fits))
+            matches += [Match(file, file, score, weak=weak, exact=True) for file in newest]
         lifts = _LIFT ** counts[self._snapshot.table.positions([each.file for each in matches])]
         scores = np.array([each.score for each in matches])
         scores = np.maximum(scores, squashed(unsquashed(scores) * lifts))

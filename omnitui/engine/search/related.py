@@ -15,7 +15,7 @@ from omnitui.kernels.text.vocabulary import COUNT, LENGTH, RELATION, START, VOCA
 _MOST = 24
 """Of each relation. They are the commonest."""
 _TABLE_ROWS = 4096
-_UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss"})
+UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss"})
 _DIGRAPH = re.compile(r"(?<=[ao])e|(?<=(?<![aeq])u)e")
 
 
@@ -37,19 +37,20 @@ class Related(NamedTuple):
 
 def related(lookups: Sequence[Lookup], segments: Sequence[Segment]) -> list[list[Related]]:
     """The words for each lookup. Case, accents and the way an umlaut is written are no edits."""
-    others = [(at, form) for at, each in enumerate(lookups) for form in _other_forms(each.word)]
+    others = [(at, form) for at, each in enumerate(lookups) for form in umlaut_forms(each.word)]
     extra = [lookups[at]._replace(word=form, max_edits=0) for at, form in others]
     found = _scan([*lookups, *extra], segments)
     for (at, _), words in zip(others, found[len(lookups) :], strict=True):
         # `poet` is not `pot`: the word must be the same once its umlauts are spelled out.
-        typed = lookups[at].word.translate(_UMLAUTS)
-        same = {each.word: each for each in words if typed in each.word.translate(_UMLAUTS)}
+        typed = lookups[at].word.translate(UMLAUTS)
+        same = {each.word: each for each in words if typed in each.word.translate(UMLAUTS)}
         found[at] = [*same.values(), *(each for each in found[at] if each.word not in same)]
     return found[: len(lookups)]
 
 
-def _other_forms(word: str) -> set[str]:
-    spelled_out = word.translate(_UMLAUTS)
+def umlaut_forms(word: str) -> set[str]:
+    """How else the index may have it: with `ü` as `ue`, or with `ue` as the `u` that `ü` gives."""
+    spelled_out = word.translate(UMLAUTS)
     short = _DIGRAPH.sub("", spelled_out)
     return {spelled_out, short} - {word, word.translate(str.maketrans("äöü", "aou"))}
 

@@ -33,6 +33,8 @@ class Wording:
     meant: str = ""
     """Whose meaning is looked for. Words that the index barely has are respelled too."""
     spellings: tuple[tuple[str, str], ...] = ()
+    is_known: bool = False
+    """Whether the text is nothing but common words."""
 
 
 class Subject(NamedTuple):

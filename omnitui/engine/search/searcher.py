@@ -95,14 +95,18 @@ class Searcher:
         like_file, like_vectors = await self._like(like) if like else (None, None)
         reader = await self._reader(text, patient=patient)
         has_kernels = patient or bool(like) or await self._warmup.has_words()
-        reader = replace(reader, has_kernels=has_kernels, scope=(parsed.filters, given))
+        hint_words = frozenset(word for hint in hints for word in hint.words.lower().split())
+        reader = replace(
+            reader, has_kernels=has_kernels, scope=(parsed.filters, given), hint_words=hint_words
+        )
         wanted = tuple(parse(hint.qualifiers).filters for hint in hints)
         besides_hints = None
         if rest and wanted and await self._any_fits(wanted):
             finished = parsed.finished or rest.split()[-1] != text.split()[-1]
             besides_hints = await reader.read(rest, finished=finished)
         request = Request(
-            subject=await reader.read(text, finished=parsed.finished),
+            # With the vector of "photo of", every photo would be near.
+            subject=await reader.read(text, finished=parsed.finished, like=besides_hints),
             hints=wanted,
             besides_hints=besides_hints,
             phrases=() if is_plain else _phrases(text),
@@ -127,8 +131,9 @@ class Searcher:
         spellings = request.subject.wording.spellings
         said = [
             notices.respelled(spellings),
-            *found.notices,
             *notices.incomplete(coverage, reader.lack),
+            *found.notices,
+            notices.OUTDATED if text and self._store.words.is_outdated else "",
             await self._language_advice(text, found.hits),
         ]
         return replace(
@@ -221,7 +226,7 @@ class Searcher:
             "",
             tuple(await asyncio.to_thread(describe, shown, page.terms, request)),
             more=page.more or first + len(groups) > end,
-            notices=(notices.absent(request.phrases),) if page.lacks_phrase else (),
+            notices=(page.notice,),
             can_rerank=fast and bool(places),
         )
 

@@ -56,6 +56,9 @@ def read_words(
         for word in misspelt:
             if is_path or names.holds_word(snapshot, word.typed):
                 word.meant, word.suggestions = None, []
+    if not all(segment.vocabulary for segment in segments):
+        for word in words:  # An outdated segment has `C++` as `C`.
+            word.also.append((word.typed.rstrip("+#"), 1.0))
     return _wording(text, words)
 
 
@@ -73,7 +76,7 @@ def _words_of(text: str, *, finished: bool, is_known: Callable[[str], bool]) -> 
         is_code = is_acronym or any(low <= start < high for low, high in codes)
         size = 0 if is_code or not typed.isalpha() else len(typed)
         known = role == STOP or is_known(typed)
-        edits = (size >= _ONE_EDIT_LETTERS) + (size >= _TWO_EDITS_LETTERS and not known)
+        edits = 0 if known else (size >= _ONE_EDIT_LETTERS) + (size >= _TWO_EDITS_LETTERS)
         lookup = Lookup(typed.lower(), edits, as_prefix=is_last, as_part=size >= _PART_LETTERS)
         words.append(TypedWord(typed, start, end, term, known, lookup))
     return words if len(words) <= _MAX_WORDS else []
@@ -136,7 +139,7 @@ def _wording(text: str, words: list[TypedWord]) -> Wording:
     for word in words:
         searched, meant = searched + text[done : word.start], meant + text[done : word.start]
         best = word.meant.word if word.meant and word.meant.relation else word.typed
-        others = [*word.also, (best, 1.0)] if word.occurrences and best != word.typed else word.also
+        others = [*word.also, (best, 1.0), (word.typed, 1.0)] if best != word.typed else word.also
         unlikely = [s for s in word.suggestions if s.relation == PREFIX or word.is_misspelt]
         others = [*others, *((each.word, UNLIKELY) for each in unlikely[:_MAX_UNLIKELY])]
         if word.is_misspelt:
@@ -147,5 +150,12 @@ def _wording(text: str, words: list[TypedWord]) -> Wording:
     searched, meant = searched + text[done:], meant + text[done:]
     # Whoever writes a number whole has written each of its groups.
     for number in _NUMBER.finditer(searched):
-        alternatives.append(Alternative(*number.span(), re.sub(r"\D", "", number[0]), 1.0))
-    return Wording(searched, tuple(alternatives), meant, tuple(spellings.items()))
+        for group in list(re.finditer(r"\d+", number[0]))[:2]:  # the first may be a country's code
+            start, end = number.start() + group.start(), number.end()
+            alternatives.append(
+                Alternative(start, end, re.sub(r"\D", "", searched[start:end]), 1.0)
+            )
+    is_known = (
+        all(word.is_known for word in words) and bool(words) and text.replace(" ", "").isalpha()
+    )
+    return Wording(searched, tuple(alternatives), meant, tuple(spellings.items()), is_known)

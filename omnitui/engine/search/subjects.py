@@ -22,11 +22,17 @@ class SubjectReader:
     has_kernels: bool = True
     scope: tuple[Filters, Filters] = (Filters(), Filters())
     """As typed and as given. Words are respelled to suit the files within it."""
+    hint_words: frozenset[str] = frozenset()
+    """In lower case. They were understood, and so are no typos."""
 
-    async def read(self, text: str, *, finished: bool) -> Subject:
+    async def read(self, text: str, *, finished: bool, like: Subject | None = None) -> Subject:
+        """With `like`, it has that subject's vector."""
         wording = Wording(text, meant=text)
         if text and self.has_kernels and self.store.state.files:
-            is_known = await self.embedder.dictionary() if self.embedder else lambda _: False
+            in_dictionary = await self.embedder.dictionary() if self.embedder else lambda _: False
+
+            def is_known(word: str) -> bool:
+                return word.lower() in self.hint_words or in_dictionary(word)
 
             def spell(snapshot: Snapshot) -> Wording:
                 from omnitui.engine.search.spelling import read_words
@@ -38,8 +44,11 @@ class SubjectReader:
 
             wording = await self.store.read(spell)
         wording = replace(wording, meant=_unquoted(wording.meant))
-        vector = await self.embedder.query(wording.meant) if text and self.embedder else None
-        return Subject(_unquoted(text), wording, None if vector is None else vector.reshape(-1))
+        vector = like.vector if like else None
+        if text and self.embedder and not like:
+            vector = (await self.embedder.query(wording.meant)).reshape(-1)
+        # The quotes around a pasted path help to tell where it ends.
+        return Subject(text if "/" in text else _unquoted(text), wording, vector)
 
 
 def _unquoted(text: str) -> str:

@@ -54,11 +54,7 @@ class TypedWord:
 
     @property
     def is_misspelt(self) -> bool:
-        """Another form of a real word is no typo, as they share a stem."""
-        meant = self.meant
-        return bool(
-            meant and meant.relation > 0 and not (self.is_known and meant.term == self.term)
-        )
+        return bool(self.meant and self.meant.relation > 0)
 
     def take(self, others: Sequence[Related]) -> None:
         """Sort out the words that the index has for it. One suggestion stands for each stem."""
@@ -87,13 +83,16 @@ class TypedWord:
 
     def choose(self, contexts: Mapping[Suggestion, float]) -> None:
         """Set `meant`. Each suggestion that is still in the index has a context, from 0 to 1."""
-        kept = [s for s in contexts if contexts[s] >= _SURE_CONTEXT or not self._needs_context(s)]
-        kept.sort(key=lambda each: -each.log_odds - _FOR_CONTEXT * contexts[each])
-        self.meant, self.suggestions = kept[0] if kept else None, kept[1:]
+        ranked = sorted(contexts, key=lambda each: -each.log_odds - _FOR_CONTEXT * contexts[each])
+        sure = [s for s in ranked if contexts[s] >= _SURE_CONTEXT or not self._needs_context(s)]
+        self.meant = sure[0] if sure else None
+        self.suggestions = [
+            s for s in ranked if s != self.meant and (s in sure or s.relation == PREFIX)
+        ]
 
     def _may_be_typo_of(self, other: Related) -> bool:
         is_rare = self.occurrences <= min(_BARELY, other.occurrences // _FAR_COMMONER)
-        return not self.occurrences or (is_rare and other.relation == 1 and not self.is_known)
+        return not self.occurrences or (is_rare and other.relation == 1)
 
     def _log_odds_of_typing(self, meant: Related) -> float:
         if meant.relation <= 0:
@@ -103,8 +102,8 @@ class TypedWord:
         return _PER_EDIT * meant.relation + _PER_UNUSUAL_SLIP * unusual
 
     def _needs_context(self, suggestion: Suggestion) -> bool:
-        """A real word, or one that is not very like it, is probably just not in the index."""
+        """A real word is probably whole, and one that is like no other is just not in the index."""
         if suggestion.relation == 2:
             is_short = len(self.typed) < _SURE_TWO_EDITS_LETTERS
             return is_short or suggestion.word[0] != self.lookup.word[0]
-        return suggestion.relation == 1 and self.is_known
+        return suggestion.relation == PREFIX and (self.is_known or bool(self.occurrences))

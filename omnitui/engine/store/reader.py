@@ -3,6 +3,7 @@
 import asyncio
 import os
 import sqlite3
+import threading
 from collections.abc import AsyncIterator, Callable, Iterable, Sequence
 from contextlib import closing, suppress
 from typing import NamedTuple, TypeVar
@@ -109,7 +110,17 @@ class StoreReader:
 
     async def read(self, work: Callable[[Snapshot], T]) -> T:
         """Run `work` on a reading connection's thread, against the index as it stands now."""
-        return await self._with_files(lambda db: work(self._view.snapshot(db, self.roots())))
+        cancelled = threading.Event()
+
+        def with_snapshot(db: sqlite3.Connection) -> T:
+            snapshot = self._view.snapshot(db, self.roots())
+            snapshot.cancelled = cancelled
+            return work(snapshot)
+
+        try:
+            return await self._with_files(with_snapshot)
+        finally:
+            cancelled.set()
 
     async def warm(self) -> None:
         """Load the row table and the kernels, which the first search would else wait for."""

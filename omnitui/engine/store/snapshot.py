@@ -2,8 +2,10 @@
 
 import os
 import sqlite3
+import threading
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -61,6 +63,12 @@ class Snapshot:
     _scanner: Scanner
     _paths: PathCache
     _roots: Sequence[str]
+    cancelled: threading.Event = field(default_factory=threading.Event)
+
+    def stop_if_cancelled(self) -> None:
+        """For long work, which would hold up the searches behind it when nobody waits for it."""
+        if self.cancelled.is_set():
+            raise CancelledError
 
     @property
     def dim(self) -> int:

@@ -41,6 +41,11 @@ class WordIndex:
         elif any([await asyncio.to_thread(field.open, last_id) for field in self._fields]):
             self.notices.append("The word index was damaged, and is rebuilt from the stored text.")
 
+    @property
+    def is_outdated(self) -> bool:
+        """Whether an earlier release wrote some of it."""
+        return any(field.outdated() for field in self._fields)
+
     def segments(self, field: FieldIndex, snapshot: Snapshot) -> list[Segment]:
         """What to search, on a reading connection's thread."""
         if self._read_only:

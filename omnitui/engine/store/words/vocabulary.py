@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 if TYPE_CHECKING:
     from omnitui.engine.store.words.analysis import Terms
 
-SHORTEST, LONGEST = 3, 48
+_SHORTEST, LONGEST = 2, 48
 _MAX_WORDS = 1 << 18
 _MAX_NUMBERS = 1 << 14
 """Tables hold any amount of them, which must not crowd out the words."""
@@ -70,7 +70,7 @@ class VocabularyBuilder:
         if len(self._counts) >= _MAX_WORDS:
             return
         sizes = terms.end - terms.start
-        at = np.flatnonzero((terms.role <= STOP) & (sizes >= SHORTEST) & (sizes <= LONGEST))
+        at = np.flatnonzero((terms.role <= STOP) & (sizes >= _SHORTEST) & (sizes <= LONGEST))
         codes, bounds = codes_of(texts)
         starts = terms.start[at] + bounds[terms.text[at]]
         # Where each beginning of a word is a term, the last of them is the word.
