@@ -209,22 +209,22 @@ def edits(one, other):
 
 def relation(word, lookup):
     typed, rest = lookup.word, len(word) - len(lookup.word)
-    if lookup.as_prefix and rest > 0 and word.startswith(typed):
-        return PREFIX
-    if lookup.as_part and ((rest > 3 and word.startswith(typed)) or typed in word[3:]):
-        return PART
-    return distance if (distance := edits(word, typed)) <= lookup.max_edits else None
+    if lookup.wanted > 0:
+        return distance if 0 < (distance := edits(word, typed)) <= lookup.wanted else None
+    if lookup.wanted == PART:
+        return PART if (rest > 3 and word.startswith(typed)) or typed in word[3:] else None
+    if word == typed:
+        return 0
+    return PREFIX if lookup.wanted == PREFIX and word.startswith(typed) else None
 
 
-WORDS = st.text("bcdr", min_size=3, max_size=9)
+WORDS = st.text("bcdr", min_size=2, max_size=9)
 
 
 @settings(max_examples=150)
 @given(
     texts=st.lists(st.lists(WORDS, max_size=7), min_size=1, max_size=3),
-    lookups=st.lists(
-        st.builds(Lookup, WORDS, st.integers(0, 2), st.booleans(), st.booleans()), max_size=3
-    ),
+    lookups=st.lists(st.builds(Lookup, WORDS, st.integers(PART, 2)), max_size=3),
 )
 def test_related_words_are_those_that_a_plain_search_finds(texts, lookups):
     segments = []
@@ -246,7 +246,7 @@ def test_a_garbled_vocabulary_is_refused_or_read_within_its_bounds():
         garbled = bytearray(whole)
         garbled[draw.randrange(64, len(whole))] = draw.randrange(256)
         try:
-            (found,) = related([Lookup("chimny", 2, True, True)], [Segment(bytes(garbled))])
+            (found,) = related([Lookup("chimny", 2)], [Segment(bytes(garbled))])
         except segment.DamagedSegment:
             refused += 1
         else:

@@ -18,7 +18,7 @@ _CONTEXT = np.arange(3)
 """Words are counted in a chunk and its neighbours, since a cut falls anywhere in an argument."""
 _USUAL_CONTEXT = 2
 """In chunks: many files are shorter than a whole context."""
-_MAX_READ = 32
+_MAX_READ, _MAX_READ_FOR_PHRASE = 32, 16
 """Of the best chunks, and of the best that have every word."""
 _FEW_PARTS = 8
 _MAX_REFILLS = 4
@@ -78,7 +78,7 @@ def chunk_signals(
         is_contents=np.zeros(len(ids), np.bool_),
     )
     order, is_phrase = np.argsort(-chunk_scores(found), kind="stable"), len(terms.sequence) > 1
-    with_every_word = order[found.coverage[order] > 1 - 1e-4][: _MAX_READ * is_phrase]
+    with_every_word = order[found.coverage[order] > 1 - 1e-4][: _MAX_READ_FOR_PHRASE * is_phrase]
     read = np.union1d(order[:_MAX_READ], with_every_word)
     stored = snapshot.passages(ids[read])
     texts = [stored[chunk].text for chunk in ids[read].tolist()]

@@ -1,5 +1,6 @@
 """What ranking knows of source code: where a name is defined, and which files are secondary."""
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -9,13 +10,16 @@ from numpy.typing import NDArray
 from omnitui.engine.filetypes import is_code
 from omnitui.engine.results import Filters
 from omnitui.engine.search.lexical import QueryTerms
-from omnitui.engine.search.postings import holding, locate, term_freqs_of
+from omnitui.engine.search.postings import holding, locate, sizes_of, term_freqs_of
 from omnitui.engine.search.verbatim import PLAIN_WORD, code_spans
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words.analysis import analyse
 
 _MAX_SYMBOLS = 3
-_MAX_READ = 512
+_MAX_READ = 256
+"""Chunks, for a name that is the whole query. Those that have it most often are read."""
+_MAX_POSTINGS = 16_384
+"""So common a name has no one definition."""
 _MAX_LEAD = 100
 _IDENTIFIER = re.compile(r"[A-Za-z_$][\w$]*")
 _KEYWORDS = (
@@ -103,12 +107,17 @@ def definitions(
         if not len(whole):
             continue
         addresses, spans = locate(terms.segments, whole)
+        if sizes_of(spans)[0] > _MAX_POSTINGS:
+            in_scope = [allowed[each.files_in(snapshot.table)].any() for each in terms.segments]
+            spans *= np.array(in_scope)[:, None, None]
+            if sizes_of(spans)[0] > _MAX_POSTINGS:
+                continue
         chunks = holding(terms.segments, spans[:, 0])
         at = snapshot.table.positions(chunks)
         chunks = chunks[(at >= 0) & allowed[at]]
-        if len(chunks) > _MAX_READ:
+        if len(chunks) > (most := math.ceil(_MAX_READ * share)):
             times = term_freqs_of(addresses, spans, chunks)[0][:, 0]
-            chunks = chunks[np.argsort(-times, kind="stable")[:_MAX_READ]]
+            chunks = chunks[np.argsort(-times, kind="stable")[:most]]
         for chunk, passage in snapshot.passages(chunks).items():
             if defines(passage.text, symbol):
                 found[chunk] = min(1.0, found.get(chunk, 0) + share)

@@ -1,6 +1,6 @@
 """The last step of a search: a page of files becomes hits, with snippets. It reads no index."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from omnitui.engine.results import Hit
 from omnitui.engine.search.grouping import Group
@@ -21,12 +21,7 @@ class ResultPage:
 def describe(groups: list[Group], terms: WeightedTerms | None, request: Request) -> list[Hit]:
     shown = snippets([each.passage for each in groups], terms, request.snippet_chars)
     hits = [
-        replace(
-            hit_of(group.record, group.match, group.chunk_index, snippet),
-            duplicates=tuple(group.copies),
-            duplicate_kind=group.kind,
-            weak=group.match.weak,
-        )
+        hit_of(group.record, group.match, group.chunk_index, snippet, group.copies, group.kind)
         for group, snippet in zip(groups, shown, strict=True)
     ]
     return ordered(hits, request.sort)

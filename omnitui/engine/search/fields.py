@@ -19,16 +19,17 @@ _OPENINGS = f"""SELECT id, substr(text, 1, {_OPENING_CHARS}) FROM passages
     WHERE id IN (SELECT value FROM json_each(?))"""
 
 
-def file_signals(snapshot: Snapshot, files: Ints, terms: QueryTerms) -> FileSignals:
-    """A row for each of `files`, which may repeat."""
-    distinct, rows = np.unique(files, return_inverse=True)
-    below_roots = snapshot.paths_below_roots(distinct)
-    openings = dict(snapshot.db.execute(_OPENINGS, (json_list(distinct),)))
-    paths = [below_roots[file] for file in distinct.tolist()]
+def file_signals(snapshot: Snapshot, files: Ints, read: Ints, terms: QueryTerms) -> FileSignals:
+    """A row for each of `files`. It is of zeros unless the file is among the ascending `read`."""
+    rows = np.where(np.isin(files, read), read.searchsorted(files), len(read))
+    below_roots = snapshot.paths_below_roots(read)
+    openings = dict(snapshot.db.execute(_OPENINGS, (json_list(read),)))
+    paths = [*(below_roots[file] for file in read.tolist()), ""]
     texts = [
         *(os.path.splitext(os.path.basename(path))[0] for path in paths),
         *map(os.path.dirname, paths),
-        *(openings.get(file, "") for file in distinct.tolist()),
+        *(openings.get(file, "") for file in read.tolist()),
+        "",
     ]
     found = analyse(texts)
     text, (at, own) = found.text, np.nonzero(found.term[:, None] == terms.hashes)

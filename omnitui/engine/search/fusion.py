@@ -77,9 +77,9 @@ class ContextSignals(NamedTuple):
         """Estimated for those that have no vector."""
         return _estimated_cosines(self.best(self.chunks.cosines), self.words, self.by_words)
 
-    def shown(self) -> Ints:
-        """The position of each one's best chunk."""
-        best = chunk_scores(self.chunks)[self.members].argmax(axis=1)
+    def best_chunks(self, of_chunks: Floats) -> Ints:
+        """Positions in `chunks`."""
+        best = of_chunks[self.members].argmax(axis=1)
         return np.asarray(self.members[np.arange(len(best)), best])
 
 

@@ -1,6 +1,8 @@
 """A file's record and its match as a `Hit`, and the orders that hits can take."""
 
 import os
+from collections.abc import Sequence
+from typing import Literal
 
 from omnitui.engine.paths import natural_key
 from omnitui.engine.results import Hit, Sort
@@ -8,7 +10,14 @@ from omnitui.engine.search.request import Match, Snippet
 from omnitui.engine.store.records import FileRecord
 
 
-def hit_of(record: FileRecord, match: Match, chunk_index: int, snippet: Snippet) -> Hit:
+def hit_of(
+    record: FileRecord,
+    match: Match,
+    chunk_index: int,
+    snippet: Snippet,
+    copies: Sequence[str] = (),
+    kind: Literal["", "exact", "near"] = "",
+) -> Hit:
     return Hit(
         path=record.path,
         score=round(match.score, 4),
@@ -25,6 +34,9 @@ def hit_of(record: FileRecord, match: Match, chunk_index: int, snippet: Snippet)
         height=record.height,
         duration=record.duration,
         content_key=record.content_key.hex(),
+        duplicates=tuple(copies),
+        duplicate_kind=kind,
+        weak=match.weak,
         note=record.reason,
     )
 

@@ -6,7 +6,7 @@ from omnitui.engine.search import code, names
 from omnitui.engine.search.candidates import context_signals
 from omnitui.engine.search.closeness import Closeness
 from omnitui.engine.search.fields import file_signals
-from omnitui.engine.search.fusion import context_scores, with_names
+from omnitui.engine.search.fusion import chunk_scores, context_scores, with_names
 from omnitui.engine.search.lexical import QueryTerms
 from omnitui.engine.search.phrases import Phrase
 from omnitui.engine.search.request import Match, Subject
@@ -71,8 +71,11 @@ class Matcher:
         contexts = context_signals(snapshot, self._subject.vector, terms, mask, depth, defining)
         if contexts is None:
             return []
-        chunks, shown = contexts.chunks, contexts.shown()
-        files, wordless = file_signals(snapshot, contexts.files, terms), chunks.lengths[shown] == 0
+        chunks, alone = contexts.chunks, chunk_scores(contexts.chunks)
+        shown = contexts.best_chunks(alone)
+        leaders = contexts.files[np.argsort(-alone[shown], kind="stable")[: depth // 2]]
+        files = file_signals(snapshot, contexts.files, np.unique(leaders), terms)
+        wordless = chunks.lengths[shown] == 0
         scores = context_scores(contexts, files, wordless)
         exact = contexts.best(chunks.defined) >= _EXACT_SHARE
         if code_spans(terms.text):

@@ -10,21 +10,21 @@ from omnitui.engine.store.words.analysis import base_letters, codes_of
 from omnitui.engine.store.words.segment import Segment
 from omnitui.engine.store.words.vocabulary import LONGEST, signatures
 from omnitui.kernels.text import vocabulary as kernel
-from omnitui.kernels.text.vocabulary import COUNT, LENGTH, RELATION, START, VOCABULARY
+from omnitui.kernels.text.vocabulary import COUNT, LENGTH, PREFIX, RELATION, START, VOCABULARY
 
-_MOST = 24
-"""Of each relation. They are the commonest."""
-_TABLE_ROWS = 4096
 UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss"})
+_MOST = 24
+"""For each lookup. They are the nearest, and then the commonest."""
+_TABLE_ROWS = 2048
 _DIGRAPH = re.compile(r"(?<=[ao])e|(?<=(?<![aeq])u)e")
 
 
 class Lookup(NamedTuple):
     word: str
     """In lower case."""
-    max_edits: int
-    as_prefix: bool
-    as_part: bool
+    wanted: int
+    """0 for the word itself; `PREFIX` for that and those that it begins; `PART` for those that hold
+    it; or for other words within so many edits."""
 
 
 class Related(NamedTuple):
@@ -37,9 +37,12 @@ class Related(NamedTuple):
 
 def related(lookups: Sequence[Lookup], segments: Sequence[Segment]) -> list[list[Related]]:
     """The words for each lookup. Case, accents and the way an umlaut is written are no edits."""
-    others = [(at, form) for at, each in enumerate(lookups) for form in umlaut_forms(each.word)]
-    extra = [lookups[at]._replace(word=form, max_edits=0) for at, form in others]
-    found = _scan([*lookups, *extra], segments)
+    others = [
+        (at, Lookup(form, each.wanted))
+        for at, each in enumerate(lookups)
+        for form in (sorted(umlaut_forms(each.word)) if each.wanted <= 0 else ())
+    ]
+    found = _scan([*lookups, *(lookup for _, lookup in others)], segments)
     for (at, _), words in zip(others, found[len(lookups) :], strict=True):
         # `poet` is not `pot`: the word must be the same once its umlauts are spelled out.
         typed = lookups[at].word.translate(UMLAUTS)
@@ -56,28 +59,33 @@ def umlaut_forms(word: str) -> set[str]:
 
 
 def _scan(lookups: Sequence[Lookup], segments: Sequence[Segment]) -> list[list[Related]]:
+    if not lookups:
+        return []
     vocabularies = [each.vocabulary for each in reversed(segments) if each.vocabulary]
     codes, bounds = codes_of([each.word[:LONGEST] for each in lookups])
     letters, lengths = base_letters(codes), np.diff(bounds)
     typed = np.zeros((len(lookups), LONGEST), np.uint16)
     typed[np.arange(LONGEST) < lengths[:, None]] = letters
-    options = np.array([each[1:] for each in lookups], np.int64).reshape(-1, 3)
-    asked = np.column_stack([lengths, signatures(letters, bounds).view(np.int64), options])
-    tables = np.zeros((len(lookups), _TABLE_ROWS, START + 1), np.int64)
+    wanted = [each.wanted for each in lookups]
+    asked = np.column_stack([lengths, signatures(letters, bounds).view(np.int64), wanted])
+    tables = np.empty((len(lookups), _TABLE_ROWS, START + 1), np.int64)
+    places = np.zeros((len(lookups), 2 * _TABLE_ROWS + 1), np.int16)
     addresses = np.array([each.row for each in vocabularies], np.int64).reshape(-1, 5)
-    sizes, scratch = np.zeros(len(lookups), np.int64), np.zeros((4, LONGEST + 1), np.int64)
-    kernel.related_words(addresses, typed, asked, tables, sizes, scratch)
+    kernel.related_words(
+        addresses, typed, asked, tables, places, np.zeros((4, LONGEST + 1), np.int64)
+    )
     found = []
-    for table in tables:
-        rows = table[table[:, COUNT] > 0]
-        rows = rows[np.lexsort((rows[:, LENGTH], -rows[:, COUNT], rows[:, RELATION]))]
-        places = np.arange(len(rows)) - rows[:, RELATION].searchsorted(rows[:, RELATION])
+    for table, filled in zip(tables, places[:, -1].tolist(), strict=True):
+        rows = table[:filled]
+        if filled > _MOST:
+            distances = np.where(rows[:, RELATION] == PREFIX, 1, rows[:, RELATION])
+            rows = rows[np.lexsort((rows[:, LENGTH], -rows[:, COUNT], distances))[:_MOST]]
         found.append(
             [
                 Related(
                     vocabularies[r[VOCABULARY]].word(r[START], r[LENGTH]), r[RELATION], r[COUNT]
                 )
-                for r in rows[places < _MOST].tolist()
+                for r in rows.tolist()
             ]
         )
     return found

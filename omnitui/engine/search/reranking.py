@@ -1,6 +1,8 @@
 """Reorders the first hits with a cross-encoder's logits. It reads no index."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain, groupby, islice
 
 import numpy as np
 
@@ -14,17 +16,20 @@ _LOGIT_WEIGHT = 0.02
 """Alone, the logits do worse than the first ranking on long documents."""
 
 
-def movable(groups: list[Group]) -> list[int]:
-    """The places of English prose that is there for what it says. The others keep theirs."""
-    places = [
-        at
-        for at, each in enumerate(groups)
-        if each.passage.text
-        and not (each.match.named or each.match.exact or is_code(each.record.path))
-        and is_english(each.passage.text)
-    ]
-    weak = [groups[at].match.weak for at in places]
-    return [at for at, own in zip(places, weak, strict=True) if weak.count(own) > 1]
+def movable(groups: list[Group]) -> Iterator[int]:
+    """The places of English prose that is there for what it says. The others keep theirs.
+
+    So does a strong or a weak one that has no other to change places with.
+    """
+    for _, alike in groupby(enumerate(groups), key=lambda each: each[1].match.weak):
+        places = (at for at, each in alike if _is_movable(each))
+        if len(first := list(islice(places, 2))) == 2:
+            yield from chain(first, places)
+
+
+def _is_movable(group: Group) -> bool:
+    is_pinned = group.match.named or group.match.exact or is_code(group.record.path)
+    return bool(group.passage.text) and not is_pinned and is_english(group.passage.text)
 
 
 def reranked(groups: list[Group], places: list[int], logits: Floats) -> list[Group]:

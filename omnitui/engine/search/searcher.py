@@ -217,8 +217,8 @@ class Searcher:
         from omnitui.engine.search import reranking
         from omnitui.engine.search.describe import describe
 
-        groups, places = page.groups, reranking.movable(page.groups[: _RERANKED * is_reranked])
-        if reranker and places and not fast:
+        groups, movable = page.groups, reranking.movable(page.groups[: _RERANKED * is_reranked])
+        if reranker and not fast and (places := list(movable)):
             logits = await reranker.logits(query, [groups[at].passage.text for at in places])
             groups = groups if logits is None else reranking.reranked(groups, places, logits)
         shown = groups[start - first : end - first]
@@ -227,7 +227,7 @@ class Searcher:
             tuple(await asyncio.to_thread(describe, shown, page.terms, request)),
             more=page.more or first + len(groups) > end,
             notices=(page.notice,),
-            can_rerank=fast and bool(places),
+            can_rerank=fast and next(movable, None) is not None,
         )
 
     async def _reader(self, text: str, *, patient: bool) -> SubjectReader:

@@ -1,7 +1,7 @@
 """Reads a query's words against the index's own: typos, a half-typed word, compounds, numbers."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,23 +11,22 @@ from omnitui.engine.search import names
 from omnitui.engine.search.closeness import Closeness
 from omnitui.engine.search.lexical import QueryTerms
 from omnitui.engine.search.postings import locate, sizes_of
-from omnitui.engine.search.related import Lookup, related
+from omnitui.engine.search.related import Lookup, Related, related
 from omnitui.engine.search.request import Alternative, Wording
-from omnitui.engine.search.suggestions import UNLIKELY, Suggestion, TypedWord
+from omnitui.engine.search.suggestions import PART_LETTERS, UNLIKELY, Suggestion, TypedWord
 from omnitui.engine.search.verbatim import code_spans
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words import WordIndex
 from omnitui.engine.store.words.analysis import analyse
+from omnitui.engine.store.words.segment import Segment
 from omnitui.kernels.ops import Flags
-from omnitui.kernels.text.terms import STOP, WORD
+from omnitui.kernels.text.terms import WORD
 from omnitui.kernels.text.vocabulary import PREFIX
 
 _MAX_WORDS = 16
 """A longer query was pasted, and its other words carry it."""
 _MAX_UNLIKELY = 5
 _CONTEXT_CHUNKS = 64
-_ONE_EDIT_LETTERS, _TWO_EDITS_LETTERS = 4, 6
-_PART_LETTERS = 4
 _MAX_WORDS_OF_PATH = 3
 _NUMBER = re.compile(r"\d+(?:[^\w\n]{1,3}\d+)+")
 
@@ -45,9 +44,8 @@ def read_words(
     words = _words_of(text, finished=finished, is_known=is_known)
     speller = _Speller(text, snapshot, index, allowed)
     segments = [*index.segments(index.passages, snapshot), *index.segments(index.names, snapshot)]
-    for word, others in zip(words, related([each.lookup for each in words], segments), strict=True):
-        word.take(others)
-    speller.choose([word for word in words if any(each.relation for each in word.suggestions)])
+    _look_up(words, segments)
+    speller.choose([word for word in words if word.is_in_doubt])
     for word in words:
         if not (word.occurrences or word.meant or word.is_known or word.also):
             word.meant = speller.split(word)
@@ -62,23 +60,37 @@ def read_words(
     return _wording(text, words)
 
 
+def _look_up(words: list[TypedWord], segments: list[Segment]) -> None:
+    """In rounds, since what one finds tells which of the dearer scans a word needs."""
+    found: list[dict[str, Related]] = [{} for _ in words]
+
+    def scan(wanted: Iterable[tuple[int, int]]) -> None:
+        asked = [(at, Lookup(words[at].lower, each)) for at, each in wanted]
+        answers = related([lookup for _, lookup in asked], segments)
+        for (at, _), others in zip(asked, answers, strict=True):
+            found[at] = {each.word: each for each in others} | found[at]
+
+    scan((at, 0) for at in range(len(words)))
+    for word, same in zip(words, found, strict=True):
+        word.occurrences = sum(each.occurrences for each in same.values())
+    scan((at, each) for at, word in enumerate(words) for each in word.scans())
+    scan((at, 2) for at, word in enumerate(words) if word.needs_two_edits(found[at].values()))
+    for word, others in zip(words, found, strict=True):
+        word.take(list(others.values()))
+
+
 def _words_of(text: str, *, finished: bool, is_known: Callable[[str], bool]) -> list[TypedWord]:
     found, quoted, codes = analyse([text]), phrase_spans(text), code_spans(text)
     columns = (found.term, found.role, found.start, found.end)
     words = []
     for term, role, start, end in zip(*(each.tolist() for each in columns), strict=True):
         typed, is_last = text[start:end], end == len(text) and not finished
-        if len(typed) < 2 or not (role == WORD or (role == STOP and is_last)):
-            continue
-        if any(low <= start < high for low, high in quoted):
+        if len(typed) < 2 or role != WORD or any(low <= start < high for low, high in quoted):
             continue
         is_acronym = typed.isupper() and not text.isupper()
         is_code = is_acronym or any(low <= start < high for low, high in codes)
-        size = 0 if is_code or not typed.isalpha() else len(typed)
-        known = role == STOP or is_known(typed)
-        edits = 0 if known else (size >= _ONE_EDIT_LETTERS) + (size >= _TWO_EDITS_LETTERS)
-        lookup = Lookup(typed.lower(), edits, as_prefix=is_last, as_part=size >= _PART_LETTERS)
-        words.append(TypedWord(typed, start, end, term, known, lookup))
+        known, is_plain = is_known(typed), typed.isalpha() and not is_code
+        words.append(TypedWord(typed, start, end, term, known, is_plain, is_last))
     return words if len(words) <= _MAX_WORDS else []
 
 
@@ -110,8 +122,8 @@ class _Speller:
 
     def split(self, word: TypedWord) -> Suggestion | None:
         """A compound, or two words with no space, as the two that the index has most of."""
-        typed, least = word.lookup.word, _PART_LETTERS
-        cuts = range(least, len(typed) - least + 1) if word.lookup.as_part else ()
+        typed, least = word.lower, PART_LETTERS
+        cuts = range(least, len(typed) - least + 1) if word.is_plain else ()
         halves = analyse([half for cut in cuts for half in (typed[:cut], typed[cut:])])
         if not cuts or len(halves.term) != 2 * len(cuts):
             return None

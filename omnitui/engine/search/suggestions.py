@@ -2,20 +2,24 @@
 easily it is typed so, and whether it goes with the rest of the query."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from omnitui.engine.search.related import Lookup, Related
+from omnitui.engine.search.related import Related
 from omnitui.engine.store.words.analysis import analyse
 from omnitui.kernels.text.vocabulary import PART, PREFIX
 
 UNLIKELY = 0.4
 """How much a word counts that was probably not meant."""
+PART_LETTERS = 4
+_ONE_EDIT_LETTERS, _TWO_EDITS_LETTERS = 4, 6
 _MAX_SUGGESTIONS = 12
 _MAX_COMPOUNDS = 8
 _SURE_PART_LETTERS = 7
 """A shorter word is often inside another by chance."""
+_COMMON = 200
+"""Occurrences of such a word, beside which compounds would add nothing."""
 _SURE_TWO_EDITS_LETTERS = 9
 _BARELY, _FAR_COMMONER = 3, 20
 """So few occurrences may be someone else's typo of a word that is so many times as common."""
@@ -45,7 +49,10 @@ class TypedWord:
     term: int
     is_known: bool
     """To the language, whether or not to the index."""
-    lookup: Lookup
+    is_plain: bool
+    """No code, acronym or number."""
+    is_last: bool
+    """It may be unfinished."""
     occurrences: int = 0
     also: list[tuple[str, float]] = field(default_factory=list)
     """Words that hold it, or only write it differently, and how much each counts."""
@@ -56,13 +63,43 @@ class TypedWord:
     def is_misspelt(self) -> bool:
         return bool(self.meant and self.meant.relation > 0)
 
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether the rest of the query could decide for another word."""
+        own = max(
+            (each.log_odds for each in self.suggestions if not each.relation), default=-math.inf
+        )
+        return any(
+            each.relation and each.log_odds + _FOR_CONTEXT > own for each in self.suggestions
+        )
+
+    @property
+    def lower(self) -> str:
+        return self.typed.lower()
+
+    def scans(self) -> list[int]:
+        """What else to look for, as `Lookup.wanted`, once its `occurrences` are known."""
+        size = len(self.typed) if self.is_plain else 0
+        is_common = self.occurrences >= _COMMON and size < _SURE_PART_LETTERS
+        wanted = {
+            PREFIX: self.is_last,
+            PART: size >= PART_LETTERS and not is_common,
+            1: size >= _ONE_EDIT_LETTERS and not self.is_known and self.occurrences <= _BARELY,
+        }
+        return [each for each in wanted if wanted[each]]
+
+    def needs_two_edits(self, found: Iterable[Related]) -> bool:
+        """Unless something nearer was found that is not just as likely to be a typo."""
+        is_long = self.is_plain and len(self.typed) >= _TWO_EDITS_LETTERS
+        is_explained = self.occurrences or any(each.occurrences > _BARELY for each in found)
+        return is_long and not (self.is_known or is_explained)
+
     def take(self, others: Sequence[Related]) -> None:
         """Sort out the words that the index has for it. One suggestion stands for each stem."""
         others = sorted(others, key=lambda each: -each.occurrences)
         same = [each for each in others if each.relation == 0]
         compounds = [each.word for each in others if each.relation == PART][:_MAX_COMPOUNDS]
         factor = 1.0 if len(self.typed) >= _SURE_PART_LETTERS else UNLIKELY
-        self.occurrences = sum(each.occurrences for each in same)
         self.also = [(each.word, 1.0) for each in same] + [(each, factor) for each in compounds]
         is_inside = bool(compounds) and factor == 1 and not self.occurrences
         found = analyse([each.word for each in others])
@@ -91,13 +128,12 @@ class TypedWord:
         ]
 
     def _may_be_typo_of(self, other: Related) -> bool:
-        is_rare = self.occurrences <= min(_BARELY, other.occurrences // _FAR_COMMONER)
-        return not self.occurrences or (is_rare and other.relation == 1)
+        return other.occurrences >= _FAR_COMMONER * self.occurrences
 
     def _log_odds_of_typing(self, meant: Related) -> float:
         if meant.relation <= 0:
             return _FOR_COMPLETING if meant.relation == PREFIX else 0.0
-        typed = self.lookup.word
+        typed = self.lower
         unusual = (typed[0] != meant.word[0]) + (not set(typed) <= set(meant.word))
         return _PER_EDIT * meant.relation + _PER_UNUSUAL_SLIP * unusual
 
@@ -105,5 +141,5 @@ class TypedWord:
         """A real word is probably whole, and one that is like no other is just not in the index."""
         if suggestion.relation == 2:
             is_short = len(self.typed) < _SURE_TWO_EDITS_LETTERS
-            return is_short or suggestion.word[0] != self.lookup.word[0]
+            return is_short or suggestion.word[0] != self.lower[0]
         return suggestion.relation == PREFIX and (self.is_known or bool(self.occurrences))

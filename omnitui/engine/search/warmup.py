@@ -103,7 +103,7 @@ class Warmup:
         terms = QueryTerms(Wording("ready"), snapshot, words)
         terms.term_freqs(terms.best(1, snapshot.table.live))
         related(
-            [Lookup("ready", 0, as_prefix=False, as_part=False)],
+            [Lookup("ready", 0)],
             words.segments(words.names, snapshot),
         )
         names.warm(snapshot)

@@ -1,7 +1,8 @@
 """The words of one segment as they are spelled, since its terms are only hashes.
 
-Words lie in order of length, so that those of one length are the rows of a matrix. The arrays are:
-where each length ends, each word's signature and count, the base letters, and the letters.
+Words lie in order of length and then of their base letters, so that those of one length are the
+sorted rows of a matrix. The arrays are: where each length ends, each word's signature and count,
+the base letters, and the letters.
 """
 
 import mmap
@@ -107,6 +108,9 @@ class VocabularyBuilder:
         words = [
             w for w in self._counts if len(w) <= LONGEST and (w.isascii() or max(w) < "\ud800")
         ]
+        wide = sorted(set("".join(word for word in words if not word.isascii())))
+        bases = dict(zip(map(ord, wide), base_letters(codes_of(wide)[0]).tolist(), strict=True))
+        words.sort(key=lambda word: word if word.isascii() else word.translate(bases))
         words.sort(key=len)
         codes, bounds = codes_of(words)
         base = base_letters(codes)
