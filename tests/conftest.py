@@ -5,6 +5,9 @@ import pytest
 from hypothesis import HealthCheck
 from hypothesis import settings as hypothesis_settings
 
+from omnitui.engine.encoder import hub
+from omnitui.engine.encoder.lite.images import SIGLIP
+from omnitui.errors import ModelUnavailable
 from omnitui.settings import Settings
 
 SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -53,6 +56,15 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("the public test data is absent")
     return SHARED_DATA
+
+
+@pytest.fixture(scope="session")
+def siglip():
+    """A mirror may not have it. Pictures then go to the ViT, as the other tests allow."""
+    try:
+        return hub.fetch(SIGLIP)
+    except ModelUnavailable as error:
+        pytest.skip(error.message)
 
 
 @pytest.fixture

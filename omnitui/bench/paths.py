@@ -25,7 +25,7 @@ from statistics import mean
 
 from omnitui.bench import corpus
 from omnitui.bench.harness import Bench, Figures, percentile
-from omnitui.engine.search import names
+from omnitui.engine.search.paths import names
 from omnitui.engine.store.records import NewFile
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.store import Store

@@ -18,7 +18,7 @@ from omnitui.engine.encoder import hub, hub_cache
 from omnitui.engine.encoder.checkpoint import Checkpoint
 from omnitui.engine.encoder.lite import sentence_model
 from omnitui.engine.encoder.lite.cross_encoder import MS_MARCO
-from omnitui.engine.encoder.lite.images import VIT
+from omnitui.engine.encoder.lite.images import SIGLIP, VIT
 from omnitui.engine.encoder.speech.transcriber import whisper_repo
 from omnitui.engine.status import Download
 from omnitui.errors import BadCheckpoint, BadInput, ModelUnavailable
@@ -258,7 +258,7 @@ def test_a_revision_that_is_withdrawn_is_replaced_only_as_advised(server):
 
 def test_every_default_model_of_lite_is_pinned():
     whispers = [whisper_repo(size).name for size in ("tiny", "base", "small")]
-    assert {*TEXT_MODELS.values(), MS_MARCO.name, VIT.name, *whispers} == set(hub.PINS)
+    assert {*TEXT_MODELS.values(), MS_MARCO.name, SIGLIP.name, VIT.name, *whispers} == set(hub.PINS)
 
 
 def test_the_real_text_model_has_its_pinned_weights():

@@ -44,6 +44,7 @@ def shadow(tmp_path, monkeypatch):
     return install
 
 
+@pytest.mark.usefixtures("siglip")
 @pytest.mark.parametrize("fault", [raising(METAL), not_finite(Siglip.embed)], ids=["metal", "nan"])
 async def test_pictures_that_met_a_fault_are_indexed_by_the_next_pass(
     engine, folder, monkeypatch, fault
@@ -126,6 +127,7 @@ async def test_speech_is_not_taken_for_silence_after_a_fault(settings, folder, m
         assert (await engine.index()).indexed == 1
 
 
+@pytest.mark.usefixtures("siglip")
 async def test_a_tower_that_loaded_wrongly_is_loaded_again_within_the_pass(
     engine, folder, monkeypatch
 ):

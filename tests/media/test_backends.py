@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from omnitui.engine.encoder import hub
-from omnitui.engine.encoder.lite.images import SIGLIP, VIT
+from omnitui.engine.encoder.lite.images import VIT
 from omnitui.engine.encoder.lite.siglip import Siglip
 from omnitui.engine.encoder.lite.vit import Vit
 from omnitui.engine.encoder.speech.transcriber import whisper_repo
@@ -36,8 +36,8 @@ def test_vit_on_mlx(tmp_path):
     assert_close(Vit(folder, open_ops("mlx", "int8")).logits(pictures, batch=2), expected)
 
 
-def test_siglip_on_mlx():
-    folder, pictures = hub.fetch(SIGLIP), made.pictures()[:2]
+def test_siglip_on_mlx(siglip):
+    folder, pictures = siglip, made.pictures()[:2]
     expected = Siglip(folder, open_ops("cpu"), layers=1).embed(pictures)
     ours = Siglip(folder, open_ops("mlx", "int8"), layers=1).embed(pictures, batch=2)
     assert_close(ours, expected)

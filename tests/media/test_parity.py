@@ -9,7 +9,7 @@ from omnitui.bench.harness import min_cosine
 from omnitui.bench.media_towers import same_words
 from omnitui.engine.encoder import hub
 from omnitui.engine.encoder.lite import captions
-from omnitui.engine.encoder.lite.images import SIGLIP, VIT
+from omnitui.engine.encoder.lite.images import VIT
 from omnitui.engine.encoder.lite.siglip import Siglip
 from omnitui.engine.encoder.lite.vit import Vit
 from omnitui.engine.encoder.speech.decoding import Vocabulary, decode
@@ -54,9 +54,9 @@ def test_vit_keeps_its_answers_in_int8():
 
 
 @pytest.mark.parametrize(("precision", "least"), [("fp32", 0.99999), ("int8", 0.995)])
-def test_siglip_vectors_are_those_of_transformers(precision, least):
-    siglip = Siglip(hub.fetch(SIGLIP), open_ops("cpu", precision))
-    assert min_cosine(siglip.embed(made.pictures(), batch=2), SIGLIP_VECTORS["pictures"]) > least
+def test_siglip_vectors_are_those_of_transformers(siglip, precision, least):
+    tower = Siglip(siglip, open_ops("cpu", precision))
+    assert min_cosine(tower.embed(made.pictures(), batch=2), SIGLIP_VECTORS["pictures"]) > least
 
 
 def test_the_shipped_captions_score_pictures_as_the_text_tower_of_transformers_does():

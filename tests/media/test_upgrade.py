@@ -18,6 +18,8 @@ from tests.media import made
 from tests.releases.programs import run
 from tests.releases.stored import Stored
 
+pytestmark = pytest.mark.usefixtures("siglip")
+
 
 @pytest.fixture
 def download(monkeypatch, tmp_path):

@@ -150,10 +150,13 @@ async def test_only_strong_hits_are_counted_wherever_they_come(start):
     async with start(hits[:2] + weakened(hits[2:])) as (user, engine):
         await user.search("wait")
         await user.sees(" 2 files", "53 weaker matches")
-        engine.hits, engine.fields = weakened(hits[:65]) + hits[65:], {"sort": "name"}
+        engine.hits, engine.fields = (
+            weakened(hits[:55]) + hits[55:60] + weakened(hits[60:]),
+            {"sort": "name"},
+        )
         await user.search("wait sort:name")
-        await user.sees(" 5 files", "65 weaker matches")
-        assert user.name == "65.txt"
+        await user.sees(" 5 files", "55 weaker matches")
+        assert user.name == "55.txt"
 
 
 @pytest.mark.parametrize("size", [(80, 24), (160, 45)])

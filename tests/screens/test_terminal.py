@@ -133,7 +133,7 @@ def test_half_cells_keep_the_shape_and_the_colours():
 @given(AWKWARD, st.integers(8, 30))
 def test_any_text_is_drawn_harmlessly_and_to_the_width(text, width):
     preview = Preview("/a.py", "text", text, first_line=9, passage=(0, len(text) // 2))
-    lines, focus = lay_out(preview, {"ab"}, 10, Palette(DARK), width)
+    lines, focus = lay_out(preview, re.compile("ab"), 10, Palette(DARK), width)
     lines.append(fit(Text(sanitize(text)), width))
     assert focus < len(lines)
     for line in lines:

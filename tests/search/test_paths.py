@@ -12,8 +12,8 @@ import pytest
 from omnitui.bench import paths as benchmark
 from omnitui.bench.harness import Bench
 from omnitui.engine.results import Filters
-from omnitui.engine.search import names
-from omnitui.engine.search.names import Closeness
+from omnitui.engine.search.paths import names
+from omnitui.engine.search.paths.names import Closeness
 from omnitui.engine.store.store import Store
 from omnitui.kernels.paths import WINDOW, alignment, selection
 from omnitui.kernels.paths.packing import pattern_of

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from omnitui.engine.results import Filters
-from omnitui.engine.search import phrases, ranking
+from omnitui.engine.search import ranking
+from omnitui.engine.search.words import phrases
 
 
 async def test_files_with_the_phrase_come_first_and_the_rest_are_weak(shop):

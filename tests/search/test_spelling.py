@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from omnitui.engine.search import notices
-from omnitui.engine.search.related import Lookup, related
+from omnitui.engine.search.words.related import Lookup, related
 from omnitui.engine.store.words import field, segment
 from omnitui.engine.store.words.segment import Segment, SegmentBuilder
 from omnitui.kernels.text.vocabulary import PART, PREFIX

@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from omnitui.engine.results import Filters
-from omnitui.engine.search import lexical
-from omnitui.engine.search.lexical import QueryTerms
 from omnitui.engine.search.request import Wording
+from omnitui.engine.search.words import lexical
+from omnitui.engine.search.words.lexical import QueryTerms
 from omnitui.engine.store.table import RowTable
 from omnitui.engine.store.words import field
 from omnitui.engine.store.words.segment import Segment, SegmentBuilder

@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from omnitui.engine.search import verbatim
 from omnitui.engine.search.contents import is_contents
 from omnitui.engine.search.fusion import ChunkSignals, ContextSignals, chunk_scores
-from omnitui.engine.search.lexical import QueryTerms
+from omnitui.engine.search.words import verbatim
+from omnitui.engine.search.words.lexical import QueryTerms
 from omnitui.engine.store.filters import Mask, among
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.table import runs

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from omnitui.engine.filetypes import is_code
 from omnitui.engine.results import Filters
-from omnitui.engine.search.lexical import QueryTerms
-from omnitui.engine.search.postings import holding, locate, sizes_of, term_freqs_of
-from omnitui.engine.search.verbatim import PLAIN_WORD, code_spans
+from omnitui.engine.search.words.lexical import QueryTerms
+from omnitui.engine.search.words.verbatim import PLAIN_WORD, code_spans
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words.analysis import analyse
+from omnitui.engine.store.words.postings import holding, locate, sizes_of, term_freqs_of
 
 _MAX_SYMBOLS = 3
 _MAX_READ = 256

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from omnitui.engine.results import Hit
 from omnitui.engine.search.grouping import Group
 from omnitui.engine.search.hits import hit_of, ordered
-from omnitui.engine.search.lexical import WeightedTerms
 from omnitui.engine.search.request import Request
 from omnitui.engine.search.snippets import snippets
+from omnitui.engine.search.words.lexical import WeightedTerms
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from omnitui.engine.search.code import are_secondary
 from omnitui.engine.search.fusion import FileSignals
-from omnitui.engine.search.lexical import QueryTerms
+from omnitui.engine.search.words.lexical import QueryTerms
 from omnitui.engine.store.database import json_list
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words.analysis import analyse

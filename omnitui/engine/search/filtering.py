@@ -19,7 +19,7 @@ def mask_of(snapshot: Snapshot, words: WordIndex | None, typed: Filters, given: 
     """With no `words` it needs no kernel, and leaves `filename`, `has` and `lacks` aside."""
     only = None
     if words and (name_words := f"{typed.filename} {given.filename}".strip()):
-        from omnitui.engine.search import names
+        from omnitui.engine.search.paths import names
 
         only = np.sort(names.containing(name_words, words.segments(words.names, snapshot)))
     folders = folders_meant(snapshot, typed.folders)
@@ -55,7 +55,7 @@ def required_text(typed: Filters, given: Filters) -> list[tuple[str, bool]]:
 def _with_text(
     snapshot: Snapshot, words: WordIndex, mask: Mask, text: str, *, wanted: bool
 ) -> Mask:
-    from omnitui.engine.search.phrases import Phrase
+    from omnitui.engine.search.words.phrases import Phrase
 
     segments = words.segments(words.passages, snapshot)
     holders = Phrase(text, or_plural=True).holders(snapshot, segments, mask.files).chunks

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnitui.engine.search.closeness import Closeness
+from omnitui.engine.search.paths.closeness import Closeness
 from omnitui.engine.search.request import Match
 from omnitui.kernels.ops import Flags, Floats, Ints
 

@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from omnitui.engine.search import code, names
+from omnitui.engine.search import code
 from omnitui.engine.search.candidates import context_signals
-from omnitui.engine.search.closeness import Closeness
 from omnitui.engine.search.fields import file_signals
 from omnitui.engine.search.fusion import chunk_scores, context_scores, with_names
-from omnitui.engine.search.lexical import QueryTerms
-from omnitui.engine.search.phrases import Phrase
+from omnitui.engine.search.paths import names
+from omnitui.engine.search.paths.closeness import Closeness
 from omnitui.engine.search.request import Match, Subject
 from omnitui.engine.search.strength import Thresholds, are_weak
-from omnitui.engine.search.verbatim import code_scores, code_spans
+from omnitui.engine.search.words.lexical import QueryTerms
+from omnitui.engine.search.words.phrases import Phrase
+from omnitui.engine.search.words.verbatim import code_scores, code_spans
 from omnitui.engine.store.filters import Mask
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words import WordIndex

@@ -9,9 +9,9 @@ import numpy as np
 from omnitui.engine.results import Filters, Passage
 from omnitui.engine.search.candidates import chunk_signals, context_signals
 from omnitui.engine.search.fusion import chunk_scores
-from omnitui.engine.search.lexical import QueryTerms
 from omnitui.engine.search.request import Match, Snippet
 from omnitui.engine.search.snippets import snippet_at, snippets
+from omnitui.engine.search.words.lexical import QueryTerms
 from omnitui.engine.store.filters import Mask
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.table import runs

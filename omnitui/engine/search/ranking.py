@@ -14,11 +14,11 @@ import numpy as np
 from omnitui.engine.search import notices, similar
 from omnitui.engine.search.filtering import mask_of
 from omnitui.engine.search.fusion import squashed, unsquashed
-from omnitui.engine.search.lexical import QueryTerms, WeightedTerms
 from omnitui.engine.search.listing import listed
 from omnitui.engine.search.matching import Matcher
-from omnitui.engine.search.phrases import Holders, Phrase
 from omnitui.engine.search.request import Match, Request, Wording
+from omnitui.engine.search.words.lexical import QueryTerms, WeightedTerms
+from omnitui.engine.search.words.phrases import Holders, Phrase
 from omnitui.engine.store.filters import Mask, among
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words import WordIndex

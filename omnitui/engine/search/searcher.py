@@ -167,7 +167,7 @@ class Searcher:
 
         def work(snapshot: Snapshot) -> list[Passage]:
             from omnitui.engine.search import passages
-            from omnitui.engine.search.lexical import QueryTerms
+            from omnitui.engine.search.words.lexical import QueryTerms
 
             mask = passages.mask_of_paths(snapshot, paths)
             if exact:

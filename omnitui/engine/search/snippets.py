@@ -6,8 +6,8 @@ import numpy as np
 
 from omnitui.engine.locator import locator, place_of
 from omnitui.engine.results import Span
-from omnitui.engine.search.lexical import WeightedTerms
 from omnitui.engine.search.request import Snippet
+from omnitui.engine.search.words.lexical import WeightedTerms
 from omnitui.engine.store.catalogue import StoredPassage
 from omnitui.engine.store.words.analysis import analyse, codes_of
 from omnitui.kernels.ops import Floats, Ints

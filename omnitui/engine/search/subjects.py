@@ -35,7 +35,7 @@ class SubjectReader:
                 return word.lower() in self.hint_words or in_dictionary(word)
 
             def spell(snapshot: Snapshot) -> Wording:
-                from omnitui.engine.search.spelling import read_words
+                from omnitui.engine.search.words.spelling import read_words
 
                 allowed = mask_of(snapshot, None, *self.scope).files
                 return read_words(

@@ -93,11 +93,11 @@ class Warmup:
         self._revision.bump()
 
     def _search_words(self, snapshot: Snapshot) -> None:
-        from omnitui.engine.search import names
-        from omnitui.engine.search.lexical import QueryTerms
-        from omnitui.engine.search.related import Lookup, related
+        from omnitui.engine.search.paths import names
         from omnitui.engine.search.request import Wording
         from omnitui.engine.search.snippets import snippets
+        from omnitui.engine.search.words.lexical import QueryTerms
+        from omnitui.engine.search.words.related import Lookup, related
 
         words = self._store.words
         terms = QueryTerms(Wording("ready"), snapshot, words)

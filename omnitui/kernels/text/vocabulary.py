@@ -101,13 +101,13 @@ def _allowed(signatures: Any, first: int, count: int, own: int, wanted: int) -> 
     allowed = 0
     if wanted == PART:
         for at in range(count):
-            allowed |= np.int64(signatures[first + at] & own == own) << at
+            allowed |= int(signatures[first + at] & own == own) << at
     elif wanted > 0:  # An edit changes one letter and three pairs at most, and three bits in all.
         for at in range(count):
             missing, extra = own & ~signatures[first + at], signatures[first + at] & ~own
             letters = max(_popcount(missing & _LETTER_BITS), _popcount(extra & _LETTER_BITS))
             bits = max(_popcount(missing), _popcount(extra))
-            allowed |= np.int64((letters <= wanted) & (bits <= 3 * wanted)) << at
+            allowed |= int((letters <= wanted) & (bits <= 3 * wanted)) << at
     else:
         allowed = -1 if count == _BLOCK else (1 << count) - 1
     return allowed

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnitui.engine.search.postings import locate, sizes_of, term_freqs_of
 from omnitui.engine.search.request import Alternative, Wording
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.table import runs
 from omnitui.engine.store.words import WordIndex
 from omnitui.engine.store.words.analysis import Terms, analyse
+from omnitui.engine.store.words.postings import locate, sizes_of, term_freqs_of
 from omnitui.engine.store.words.segment import CAPACITY
 from omnitui.kernels.ops import Flags, Floats, Ints
 from omnitui.kernels.text import postings

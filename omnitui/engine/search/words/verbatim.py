@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from omnitui.engine.results import Span
-from omnitui.engine.search.lexical import QueryTerms
+from omnitui.engine.search.words.lexical import QueryTerms
 from omnitui.engine.store.words.analysis import Terms
 from omnitui.kernels.ops import Floats
 from omnitui.kernels.text.terms import WORD

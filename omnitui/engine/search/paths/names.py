@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.engine.paths import casefolded
-from omnitui.engine.search import base_names, exact_paths, fuzzy_paths
-from omnitui.engine.search.base_names import containing
-from omnitui.engine.search.closeness import Closeness
-from omnitui.engine.search.pasted import pasted_path
+from omnitui.engine.search.paths import base_names, exact, fuzzy
+from omnitui.engine.search.paths.base_names import containing
+from omnitui.engine.search.paths.closeness import Closeness
+from omnitui.engine.search.paths.pasted import pasted_path
 from omnitui.engine.store.path_table import plain
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words.segment import Segment
@@ -31,7 +31,7 @@ def named(
     by_name = base_names.matching(text, snapshot, segments, allowed)
     if path != text and not any(closeness == Closeness.NAME for _, closeness in by_name):
         by_name = base_names.matching(path, snapshot, segments, allowed)
-    by_path = fuzzy_paths.matching(path, snapshot, allowed)
+    by_path = fuzzy.matching(path, snapshot, allowed)
     return _spelled_first(_merged(by_name, by_path), text, snapshot)
 
 
@@ -67,12 +67,12 @@ def _by_path(
 ) -> Named:
     """For a query with a slash: the first of these readings that finds something."""
     for spelling in dict.fromkeys((text, path)):
-        if files := exact_paths.ending_with(spelling, snapshot, allowed):
+        if files := exact.ending_with(spelling, snapshot, allowed):
             return [(file, Closeness.PATH) for file in files]
     rooted = _from_root(path, snapshot.path_table.tops)
     below = rooted or path.lstrip("/")
-    inside = exact_paths.in_folder(below, snapshot, allowed, from_root=bool(rooted))
-    matches = fuzzy_paths.matching(below, snapshot, allowed)
+    inside = exact.in_folder(below, snapshot, allowed, from_root=bool(rooted))
+    matches = fuzzy.matching(below, snapshot, allowed)
     found = [(each.file, each.closeness) for each in matches]
     if inside:
         # `auth/login` is `auth/login.py` before it is what `auth/login/` holds.
@@ -82,7 +82,7 @@ def _by_path(
     if found and found[0][1] > Closeness.SCATTERED:
         return found
     if "." in path.rpartition("/")[2]:  # It may have moved, or be from another machine.
-        files = exact_paths.nearest_endings(path, snapshot, allowed)
+        files = exact.nearest_endings(path, snapshot, allowed)
         return _closest(found, [(file, Closeness.NAME) for file in files])
     return _closest(base_names.matching(text, snapshot, segments, allowed), found)
 
@@ -97,7 +97,7 @@ def _from_root(path: str, tops: Sequence[str]) -> str:
     return ""
 
 
-def _merged(by_name: Named, by_path: list[fuzzy_paths.PathMatch]) -> Named:
+def _merged(by_name: Named, by_path: list[fuzzy.PathMatch]) -> Named:
     """Whether words of a base name count at all is for `base_names` to say, which knows prose."""
     best = max((closeness for _, closeness in by_name), default=None)
     admitted = []

@@ -9,10 +9,10 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.engine.search.closeness import Closeness
-from omnitui.engine.search.postings import locate
+from omnitui.engine.search.paths.closeness import Closeness
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words.analysis import analyse
+from omnitui.engine.store.words.postings import locate
 from omnitui.engine.store.words.segment import Segment
 from omnitui.kernels.ops import Ints
 from omnitui.kernels.text.terms import JOINED, SPELLINGS, STOP

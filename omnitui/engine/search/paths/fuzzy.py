@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.engine.search.closeness import Closeness
+from omnitui.engine.search.paths.closeness import Closeness
 from omnitui.engine.store.path_table import plain
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words.analysis import analyse

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from omnitui.engine.search.related import Related
+from omnitui.engine.search.words.related import Related
 from omnitui.engine.store.words.analysis import analyse
 from omnitui.kernels.text.vocabulary import PART, PREFIX
 

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnitui.engine.search.postings import holding, locate, sizes_of, term_freqs_of
-from omnitui.engine.search.related import UMLAUTS, umlaut_forms
+from omnitui.engine.search.words.related import UMLAUTS, umlaut_forms
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.table import runs
 from omnitui.engine.store.words.analysis import analyse, folded
+from omnitui.engine.store.words.postings import holding, locate, sizes_of, term_freqs_of
 from omnitui.engine.store.words.segment import Segment
 from omnitui.kernels.ops import Flags, Ints
 from omnitui.kernels.text.terms import CHARACTER, JOINED

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from omnitui.engine.query.phrases import phrase_spans
-from omnitui.engine.search import names
-from omnitui.engine.search.closeness import Closeness
-from omnitui.engine.search.lexical import QueryTerms
-from omnitui.engine.search.postings import locate, sizes_of
-from omnitui.engine.search.related import Lookup, Related, related
+from omnitui.engine.search.paths import names
+from omnitui.engine.search.paths.closeness import Closeness
 from omnitui.engine.search.request import Alternative, Wording
-from omnitui.engine.search.suggestions import PART_LETTERS, UNLIKELY, Suggestion, TypedWord
-from omnitui.engine.search.verbatim import code_spans
+from omnitui.engine.search.words.lexical import QueryTerms
+from omnitui.engine.search.words.related import Lookup, Related, related
+from omnitui.engine.search.words.suggestions import PART_LETTERS, UNLIKELY, Suggestion, TypedWord
+from omnitui.engine.search.words.verbatim import code_spans
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words import WordIndex
 from omnitui.engine.store.words.analysis import analyse
+from omnitui.engine.store.words.postings import locate, sizes_of
 from omnitui.engine.store.words.segment import Segment
 from omnitui.kernels.ops import Flags
 from omnitui.kernels.text.terms import WORD
