@@ -32,7 +32,7 @@ async def paused_between_layers(engine, monkeypatch, work):
 
     def linger(*arguments):
         query = gate._IN_QUERY.get()
-        while (query is None or query.rank) and not go_on.wait(0.005):
+        while (query is None or query.label == "file") and not go_on.wait(0.005):
             inside.set()
             the_gate.offer()
         return offer(*arguments)

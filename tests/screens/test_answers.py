@@ -150,10 +150,8 @@ async def test_only_strong_hits_are_counted_wherever_they_come(start):
     async with start(hits[:2] + weakened(hits[2:])) as (user, engine):
         await user.search("wait")
         await user.sees(" 2 files", "53 weaker matches")
-        engine.hits, engine.fields = (
-            weakened(hits[:55]) + hits[55:60] + weakened(hits[60:]),
-            {"sort": "name"},
-        )
+        engine.hits = weakened(hits[:55]) + hits[55:60] + weakened(hits[60:])
+        engine.fields = {"sort": "name"}
         await user.search("wait sort:name")
         await user.sees(" 5 files", "55 weaker matches")
         assert user.name == "55.txt"

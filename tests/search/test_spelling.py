@@ -91,6 +91,22 @@ async def test_a_short_word_that_exists_stays_itself(shop, typed):
     assert shop.embedded == [typed]
 
 
+async def test_a_real_word_that_the_index_lacks_still_matches_as_a_beginning(shop):
+    shop.known.add("mort")
+    await stocked(shop, a="the mortgage")
+    assert (strong(await shop.searcher.search("mort")), shop.embedded) == (["a"], ["mort"])
+
+
+async def test_text_that_needs_no_mending_reaches_the_model_as_typed(shop):
+    draw = random.Random(0)
+    parts = ["東京タワー", "กรุงเทพ", "getUserName", "C++", "555-010", "naïve", "the", "🎉", "x"]
+    await stocked(shop, a=" ".join(parts))
+    queries = [draw.choice(" ,/").join(draw.choices(parts, k=4)) for _ in range(30)]
+    for query in queries:
+        await shop.hits(f"{query} ")
+    assert shop.embedded == queries
+
+
 async def test_a_kind_word_is_no_typo(shop):
     await stocked(shop, a="spread the sheet over the budget")
     assert (await shop.searcher.search("budget spreadsheet")).spellings == ()

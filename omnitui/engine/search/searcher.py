@@ -5,15 +5,11 @@ The modules that bring in compiled kernels are imported on threads too, never on
 
 import asyncio
 import importlib
-import os
 import time
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, get_args
-
-import numpy as np
-from numpy.typing import NDArray
 
 from omnitui.engine.budget import MB
 from omnitui.engine.encoder.base import Vectors
@@ -24,18 +20,16 @@ from omnitui.engine.query import Query, parse
 from omnitui.engine.query.hints import read_hints
 from omnitui.engine.query.phrases import phrase_spans
 from omnitui.engine.results import Coverage, Filters, FolderMap, Hit, Passage, Results, Sort
-from omnitui.engine.search import notices, substrings
+from omnitui.engine.search import notices, query_file, substrings
 from omnitui.engine.search.calibration import Calibration
 from omnitui.engine.search.completion import Completer
 from omnitui.engine.search.language_notice import LanguageNotice
-from omnitui.engine.search.request import SAMPLED_CHUNKS, Request
+from omnitui.engine.search.request import Request
 from omnitui.engine.search.subjects import SubjectReader
 from omnitui.engine.search.warmup import Warmup
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.store import Store
-from omnitui.engine.store.table import runs
 from omnitui.errors import BadInput, ModelMismatch
-from omnitui.printable import short_path
 from omnitui.settings import Settings
 
 if TYPE_CHECKING:
@@ -95,19 +89,13 @@ class Searcher:
         like_file, like_vectors = await self._like(like) if like else (None, None)
         reader = await self._reader(text, patient=patient)
         has_kernels = patient or bool(like) or await self._warmup.has_words()
-        hint_words = frozenset(word for hint in hints for word in hint.words.lower().split())
         reader = replace(
-            reader, has_kernels=has_kernels, scope=(parsed.filters, given), hint_words=hint_words
+            reader, has_kernels=has_kernels, scope=(parsed.filters, given), hints=hints
         )
-        wanted = tuple(parse(hint.qualifiers).filters for hint in hints)
-        besides_hints = None
-        if rest and wanted and await self._any_fits(wanted):
-            finished = parsed.finished or rest.split()[-1] != text.split()[-1]
-            besides_hints = await reader.read(rest, finished=finished)
+        subject, besides_hints = await reader.read_both(text, rest, finished=parsed.finished)
         request = Request(
-            # With the vector of "photo of", every photo would be near.
-            subject=await reader.read(text, finished=parsed.finished, like=besides_hints),
-            hints=wanted,
+            subject=subject,
+            hints=reader.hinted,
             besides_hints=besides_hints,
             phrases=() if is_plain else _phrases(text),
             like_vectors=like_vectors,
@@ -128,7 +116,7 @@ class Searcher:
             found = Results("", tuple(hits), notices=(notices.PREPARING,) if text else ())
         coverage = self._store.state.coverage if text or like else Coverage()
         coverage = replace(coverage, meaning=0.0) if reader.lack else coverage
-        spellings = request.subject.wording.spellings
+        spellings = subject.wording.spellings
         said = [
             notices.respelled(spellings),
             *notices.incomplete(coverage, reader.lack),
@@ -247,9 +235,6 @@ class Searcher:
             raise error
         return notices.without_model(error)
 
-    async def _any_fits(self, hints: Sequence[Filters]) -> bool:
-        return await self._store.read(lambda s: any(s.mask(each).files.any() for each in hints))
-
     async def _language_advice(self, text: str, hits: Sequence[Hit]) -> str:
         """Not beside a good answer in English, which another model would not better."""
         is_served = hits and not hits[0].weak and is_english(hits[0].snippet)
@@ -259,42 +244,12 @@ class Searcher:
             await self._store.read(self.language_notice.of)
         return self.language_notice.text
 
+    async def _like(self, path: str) -> tuple[int | None, Vectors]:
+        embedder = self._embedder if await self._has_vectors() else None
+        return await query_file.vectors_of(path, self._store, embedder)
+
     async def _has_vectors(self) -> bool:
         return bool(self._store.counts.chunks or await self._store.read(lambda s: s.state.chunks))
-
-    async def _like(self, path: str) -> tuple[int | None, Vectors]:
-        """The file's id, if it has one, and its vectors: the stored ones while they are current."""
-
-        def stored(snapshot: Snapshot) -> tuple[int | None, Vectors | None]:
-            file = snapshot.file_id(path)
-            record = None if file is None else snapshot.records([file])[file]
-            try:
-                status = os.stat(path)
-                seen = status.st_size, status.st_mtime_ns
-            except OSError as error:
-                if record is None or not record.vector_count:
-                    raise BadInput(f"Cannot read {short_path(path)}: {error.strerror}.") from None
-                seen = record.size, record.mtime_ns  # its drive is away
-            if file is None or not record or record.stage != "understood":
-                return file, None
-            if seen != (record.size, record.mtime_ns):
-                return file, None
-            parts = snapshot.parts_of(file)
-            chunks = runs(parts, snapshot.vector_counts(parts))
-            return file, snapshot.vectors(chunks[_spread(len(chunks))])
-
-        file, vectors = await self._store.read(stored)
-        if vectors is not None:
-            return file, vectors
-        if not await self._has_vectors():
-            return file, np.empty((0, 0), np.float32)
-        vectors = await self._embedder.query_file(path)
-        return file, vectors[_spread(len(vectors))]
-
-
-def _spread(count: int) -> NDArray[np.int64]:
-    taken = min(count, SAMPLED_CHUNKS)
-    return np.arange(taken) * count // max(1, taken)
 
 
 def _cleaned(text: str) -> str:

@@ -2,10 +2,12 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from omnitui.engine.inference.embedder import Embedder
+from omnitui.engine.query import parse
 from omnitui.engine.query.phrases import PHRASE
-from omnitui.engine.results import Filters
+from omnitui.engine.results import Filters, Hint
 from omnitui.engine.search.filtering import mask_of
 from omnitui.engine.search.request import Subject, Wording
 from omnitui.engine.store.snapshot import Snapshot
@@ -22,8 +24,25 @@ class SubjectReader:
     has_kernels: bool = True
     scope: tuple[Filters, Filters] = (Filters(), Filters())
     """As typed and as given. Words are respelled to suit the files within it."""
-    hint_words: frozenset[str] = frozenset()
-    """In lower case. They were understood, and so are no typos."""
+    hints: tuple[Hint, ...] = ()
+
+    @cached_property
+    def hinted(self) -> tuple[Filters, ...]:
+        return tuple(parse(hint.qualifiers).filters for hint in self.hints)
+
+    async def read_both(
+        self, text: str, rest: str, *, finished: bool
+    ) -> tuple[Subject, Subject | None]:
+        """The whole text, and the `rest` that is no hint, provided that some file fits a hint."""
+
+        def any_fits(snapshot: Snapshot) -> bool:
+            return any(snapshot.mask(each).files.any() for each in self.hinted)
+
+        if not (rest and self.hints) or not await self.store.read(any_fits):
+            return await self.read(text, finished=finished), None
+        besides = await self.read(rest, finished=finished or rest.split()[-1] != text.split()[-1])
+        # With the vector of "photo of", every photo would be near.
+        return await self.read(text, finished=finished, like=besides), besides
 
     async def read(self, text: str, *, finished: bool, like: Subject | None = None) -> Subject:
         """With `like`, it has that subject's vector."""
@@ -31,8 +50,10 @@ class SubjectReader:
         if text and self.has_kernels and self.store.state.files:
             in_dictionary = await self.embedder.dictionary() if self.embedder else lambda _: False
 
+            understood = {word for hint in self.hints for word in hint.words.lower().split()}
+
             def is_known(word: str) -> bool:
-                return word.lower() in self.hint_words or in_dictionary(word)
+                return word.lower() in understood or in_dictionary(word)
 
             def spell(snapshot: Snapshot) -> Wording:
                 from omnitui.engine.search.words.spelling import read_words

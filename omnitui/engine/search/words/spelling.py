@@ -1,7 +1,7 @@
 """Reads a query's words against the index's own: typos, a half-typed word, compounds, numbers."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +25,7 @@ from omnitui.kernels.text.vocabulary import PREFIX
 
 _MAX_WORDS = 16
 """A longer query was pasted, and its other words carry it."""
-_MAX_UNLIKELY = 5
+_MAX_OTHERS = 5
 _CONTEXT_CHUNKS = 64
 _MAX_WORDS_OF_PATH = 3
 _NUMBER = re.compile(r"\d+(?:[^\w\n]{1,3}\d+)+")
@@ -81,11 +81,12 @@ def _look_up(words: list[TypedWord], segments: list[Segment]) -> None:
 
 def _words_of(text: str, *, finished: bool, is_known: Callable[[str], bool]) -> list[TypedWord]:
     found, quoted, codes = analyse([text]), phrase_spans(text), code_spans(text)
-    columns = (found.term, found.role, found.start, found.end)
+    at = found.in_sequence & (found.role == WORD)  # not the pairs of an unspaced script
+    columns = (found.term[at], found.start[at], found.end[at])
     words = []
-    for term, role, start, end in zip(*(each.tolist() for each in columns), strict=True):
+    for term, start, end in zip(*(each.tolist() for each in columns), strict=True):
         typed, is_last = text[start:end], end == len(text) and not finished
-        if len(typed) < 2 or role != WORD or any(low <= start < high for low, high in quoted):
+        if len(typed) < 2 or any(low <= start < high for low, high in quoted):
             continue
         is_acronym = typed.isupper() and not text.isupper()
         is_code = is_acronym or any(low <= start < high for low, high in codes)
@@ -152,22 +153,26 @@ def _wording(text: str, words: list[TypedWord]) -> Wording:
         searched, meant = searched + text[done : word.start], meant + text[done : word.start]
         best = word.meant.word if word.meant and word.meant.relation else word.typed
         others = [*word.also, (best, 1.0), (word.typed, 1.0)] if best != word.typed else word.also
-        unlikely = [s for s in word.suggestions if s.relation == PREFIX or word.is_misspelt]
-        others = [*others, *((each.word, UNLIKELY) for each in unlikely[:_MAX_UNLIKELY])]
+        rest = [s for s in word.suggestions if s.relation == PREFIX or word.is_misspelt]
+        # What the index lacks can only be a beginning.
+        factor = UNLIKELY if word.occurrences or word.is_misspelt else 1.0
+        others = [*others, *((each.word, factor) for each in rest[:_MAX_OTHERS])]
         if word.is_misspelt:
             spellings[word.typed] = best
         start, done = len(searched), word.end
         searched, meant = searched + (word.typed if word.occurrences else best), meant + best
         alternatives += [Alternative(start, len(searched), *other) for other in others]
     searched, meant = searched + text[done:], meant + text[done:]
-    # Whoever writes a number whole has written each of its groups.
-    for number in _NUMBER.finditer(searched):
+    alternatives += _whole_numbers(searched)
+    is_known = all(word.is_known for word in words) and text.replace(" ", "").isalpha()
+    return Wording(
+        searched, tuple(alternatives), meant, tuple(spellings.items()), is_known and bool(words)
+    )
+
+
+def _whole_numbers(text: str) -> Iterator[Alternative]:
+    """Whoever writes a number whole has written each of its groups."""
+    for number in _NUMBER.finditer(text):
         for group in list(re.finditer(r"\d+", number[0]))[:2]:  # the first may be a country's code
             start, end = number.start() + group.start(), number.end()
-            alternatives.append(
-                Alternative(start, end, re.sub(r"\D", "", searched[start:end]), 1.0)
-            )
-    is_known = (
-        all(word.is_known for word in words) and bool(words) and text.replace(" ", "").isalpha()
-    )
-    return Wording(searched, tuple(alternatives), meant, tuple(spellings.items()), is_known)
+            yield Alternative(start, end, re.sub(r"\D", "", text[start:end]), 1.0)

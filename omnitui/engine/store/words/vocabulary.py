@@ -71,7 +71,8 @@ class VocabularyBuilder:
         if len(self._counts) >= _MAX_WORDS:
             return
         sizes = terms.end - terms.start
-        at = np.flatnonzero((terms.role <= STOP) & (sizes >= _SHORTEST) & (sizes <= LONGEST))
+        is_word = (terms.role <= STOP) & terms.in_sequence  # no pair of an unspaced script
+        at = np.flatnonzero(is_word & (sizes >= _SHORTEST) & (sizes <= LONGEST))
         codes, bounds = codes_of(texts)
         starts = terms.start[at] + bounds[terms.text[at]]
         # Where each beginning of a word is a term, the last of them is the word.
