@@ -184,4 +184,4 @@ async def test_an_exact_path_is_first_and_alone(shop):
         first, *others = await shop.hits(typed)
         assert (first.path, first.score, first.weak) == (query, 1, False)
         assert others
-        assert all(hit.weak and hit.score < 1 for hit in others)
+        assert all(hit.weak and hit.score <= 0.5 for hit in others)

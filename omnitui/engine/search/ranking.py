@@ -17,6 +17,7 @@ from omnitui.engine.search.fusion import squashed, unsquashed
 from omnitui.engine.search.listing import listed
 from omnitui.engine.search.matching import Matcher
 from omnitui.engine.search.request import Match, Request, Wording
+from omnitui.engine.search.strength import WEAK_SHARE
 from omnitui.engine.search.words.lexical import QueryTerms, WeightedTerms
 from omnitui.engine.search.words.phrases import Holders, Phrase
 from omnitui.engine.store.filters import Mask, among
@@ -178,8 +179,9 @@ def _descending(rounds: Iterable[list[Match]], floor: float) -> Iterator[list[Ma
         kept: list[Match] = []
         for match in matches:
             score, weak = min(score, match.score), weak or match.weak
-            if round(score, 4) < floor:
+            shown = score * WEAK_SHARE if weak else score
+            if round(shown, 4) < floor:
                 yield kept
                 return
-            kept.append(match._replace(score=score, weak=weak))
+            kept.append(match._replace(score=shown, weak=weak))
         yield kept

@@ -10,6 +10,7 @@ from omnitui.engine.filetypes import is_code
 from omnitui.engine.language import is_english
 from omnitui.engine.search.fusion import unsquashed
 from omnitui.engine.search.grouping import Group
+from omnitui.engine.search.strength import WEAK_SHARE
 from omnitui.kernels.ops import Floats
 
 _LOGIT_WEIGHT = 0.02
@@ -35,8 +36,9 @@ def _is_movable(group: Group) -> bool:
 def reranked(groups: list[Group], places: list[int], logits: Floats) -> list[Group]:
     """A file takes the score of its new place, and no weak one passes a strong one."""
     matches = [groups[at].match for at in places]
-    fused = unsquashed(np.array([each.score for each in matches])) + _LOGIT_WEIGHT * logits
-    order = np.lexsort((-fused, np.array([each.weak for each in matches])))
+    weak = np.array([each.weak for each in matches])
+    scores = np.array([each.score for each in matches]) / np.where(weak, WEAK_SHARE, 1)
+    order = np.lexsort((-unsquashed(scores) - _LOGIT_WEIGHT * logits, weak))
     moved = list(groups)
     for place, match, at in zip(places, matches, order.tolist(), strict=True):
         moved[place] = replace(groups[places[at]], match=matches[at]._replace(score=match.score))

@@ -10,6 +10,8 @@ import numpy as np
 
 from omnitui.kernels.ops import Flags, Floats
 
+WEAK_SHARE = 0.5
+"""Of its score, that a weak match keeps. The best of a poor lot would look like a good one."""
 _SURE_COVERAGE = 0.9
 _COVERAGE_POWER = 3
 """A few shared words say little, and nearly all say much."""

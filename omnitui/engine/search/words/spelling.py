@@ -26,6 +26,8 @@ from omnitui.kernels.text.vocabulary import PREFIX
 _MAX_WORDS = 16
 """A longer query was pasted, and its other words carry it."""
 _MAX_OTHERS = 5
+_ONLY_BEGUN = 0.95
+"""A word that the index lacks makes those that it begins strong, but not verbatim, matches."""
 _CONTEXT_CHUNKS = 64
 _MAX_WORDS_OF_PATH = 3
 _NUMBER = re.compile(r"\d+(?:[^\w\n]{1,3}\d+)+")
@@ -154,8 +156,7 @@ def _wording(text: str, words: list[TypedWord]) -> Wording:
         best = word.meant.word if word.meant and word.meant.relation else word.typed
         others = [*word.also, (best, 1.0), (word.typed, 1.0)] if best != word.typed else word.also
         rest = [s for s in word.suggestions if s.relation == PREFIX or word.is_misspelt]
-        # What the index lacks can only be a beginning.
-        factor = UNLIKELY if word.occurrences or word.is_misspelt else 1.0
+        factor = UNLIKELY if word.occurrences or word.is_misspelt else _ONLY_BEGUN
         others = [*others, *((each.word, factor) for each in rest[:_MAX_OTHERS])]
         if word.is_misspelt:
             spellings[word.typed] = best
