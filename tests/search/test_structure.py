@@ -106,6 +106,23 @@ async def test_words_that_stand_together_beat_the_same_words_apart(shop):
     assert await shop.paths("credit letter") == ["/near.md", "/apart.md"]
 
 
+async def test_a_long_question_favours_what_is_like_its_best_answers(shop):
+    for query, first in ("ant cow dog elk fox", "/like.md"), ("ant cow dog elk", "/unlike.md"):
+        await shop.put(
+            *(shop.file(f"/best{n}.md", f"topic {n}", near=query, cosine=0.7) for n in range(3)),
+            shop.file("/like.md", "topic 0", near=query, cosine=0.5),
+            shop.file("/unlike.md", "another", near=query, cosine=0.6),
+        )
+        assert (await shop.paths(query))[3] == first
+
+
+async def test_copies_do_not_outvote_the_best_answer(shop):
+    query = "ant cow dog elk fox"
+    copies = (shop.file(f"/copy{n}.md", "same", near=query, cosine=0.5) for n in range(5))
+    await shop.put(*copies, shop.file("/best.md", "other", near=query, cosine=0.55))
+    assert (await shop.paths(query))[0] == "/best.md"
+
+
 TITLES = ["Soil", "Pruning apple trees", "Grafting", "Pests", "Storing fruit"]
 CONTENTS = {
     "leaders": "\n".join(f"{title} . . . . . {7 * n + 3}" for n, title in enumerate(TITLES)),

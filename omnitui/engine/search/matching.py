@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from omnitui.engine.search import code
+from omnitui.engine.search import code, feedback
 from omnitui.engine.search.candidates import context_signals
 from omnitui.engine.search.fields import file_signals
 from omnitui.engine.search.fusion import chunk_scores, context_scores, with_names
@@ -86,6 +86,9 @@ class Matcher:
         # With no vector, a file may be better than any that has one, so its words vouch for it.
         lacks_vector = np.isinf(contexts.best(chunks.cosines))
         weak = are_weak(np.maximum(meaning, coverage * lacks_vector), coverage, scores) & ~exact
+        if terms.is_word.sum() >= feedback.MIN_WORDS and self._subject.vector is not None:
+            vectors = snapshot.vectors(chunks.ids[shown]) * ~wordless[:, None]
+            scores = feedback.with_feedback(scores, contexts.files, vectors, weak)
         order = np.lexsort((-scores, weak))
         columns = (contexts.files, chunks.ids[shown], scores, np.zeros_like(weak), weak, exact)
         best: dict[int, Match] = {}
