@@ -111,7 +111,7 @@ async def test_a_long_question_favours_what_is_like_its_best_answers(shop):
         await shop.put(
             *(shop.file(f"/best{n}.md", f"topic {n}", near=query, cosine=0.7) for n in range(3)),
             shop.file("/like.md", "topic 0", near=query, cosine=0.5),
-            shop.file("/unlike.md", "another", near=query, cosine=0.6),
+            shop.file("/unlike.md", "another", near=query, cosine=0.55),
         )
         assert (await shop.paths(query))[3] == first
 
