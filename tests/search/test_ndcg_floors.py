@@ -13,10 +13,10 @@ from tests.search.beir_folders import write_set
 from tests.search.household import NOTES, QUERIES
 
 # By the prefix of each figure. That of the misspelt queries has none.
-HOUSEHOLD_FLOORS = {"clean_": 0.89, "": 0.64, "half_typed_": 0.66}
+HOUSEHOLD_FLOORS = {"clean_": 0.88, "": 0.82, "half_typed_": 0.81}
 SHARED_FLOORS = {
-    "mail": {"clean_": 0.935, "": 0.91, "half_typed_": 0.905},
-    "locomo": {"": 0.88},
+    "mail": {"clean_": 0.95, "": 0.95, "half_typed_": 0.95},
+    "locomo": {"": 0.91},
 }
 SLICE_QUERIES = 50
 SLICE_DISTRACTORS = {"mail": 300, "locomo": 0}
