@@ -33,8 +33,6 @@ from omnitui.screens.widgets.search_box import Pasted, SearchBox
 _TYPE_AHEAD_SECONDS = 1.0
 """How long a key meant for the results waits for them."""
 _PREFETCH_ROWS = 5
-_MAX_FOLDED = 300
-"""So many weak hits are fetched, unasked, for the sake of strong ones that may follow."""
 _NOT_IN_THE_BOX = {"open", "forget", "select", "search"}
 
 
@@ -376,12 +374,9 @@ class SearchScreen(FilePage[None]):
         return isinstance(self.results.current, rows.Collapsed)
 
     def _wants_more(self) -> bool:
-        items, answer = self.results.items, self.finder.answer
-        if not (items and answer) or self.results.cursor < len(items) - _PREFETCH_ROWS:
-            return False
-        if isinstance(items[-1], rows.Collapsed):
-            return answer.more_strong and len(answer.foldable) < _MAX_FOLDED
-        return len(items) > _PREFETCH_ROWS
+        items = self.results.items
+        near_end = self.results.cursor >= len(items) - _PREFETCH_ROWS > 0
+        return near_end and not isinstance(items[-1], rows.Collapsed)
 
     def _note_place(self) -> None:
         answer = self.finder.answer

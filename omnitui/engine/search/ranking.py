@@ -20,7 +20,7 @@ from omnitui.engine.search.request import Match, Request, Wording
 from omnitui.engine.search.strength import WEAK_SHARE
 from omnitui.engine.search.words.lexical import QueryTerms, WeightedTerms
 from omnitui.engine.search.words.phrases import Holders, Phrase
-from omnitui.engine.store.filters import Mask, among
+from omnitui.engine.store.filters import Mask
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words import WordIndex
 
@@ -70,7 +70,7 @@ class Ranking:
                 self._listing, min(request.offset + request.limit + 2, len(mask.files) + 2)
             )
         elif request.phrases:
-            holding = Mask(self._snapshot.table, among(self._snapshot.table, list(self._holders)))
+            holding = self._snapshot.mask(None, list(self._holders))
             others = Mask(self._snapshot.table, mask.files & ~holding.files)
             rounds = chain(
                 _settled(partial(self._with_phrase, holding), _FIRST_DEPTH),
@@ -84,7 +84,7 @@ class Ranking:
         files = listed(self._snapshot, self._request, self._mask, depth)
         chunks: dict[int, int] = {}
         if self._has and self._terms:  # to show the passage that has it
-            allowed = Mask(self._snapshot.table, among(self._snapshot.table, files)).files
+            allowed = self._snapshot.mask(None, files).files
             phrase = Phrase(self._has[0], or_plural=True)
             chunks = phrase.holders(self._snapshot, self._terms.segments, allowed).chunks
         return [Match(file, chunks.get(file, file), 1.0) for file in files]
@@ -106,7 +106,7 @@ class Ranking:
         if not self._request.phrases or self._matcher is None:
             return Holders({}, is_complete=True)
         phrases = [Phrase(each) for each in self._request.phrases]
-        table, allowed, is_complete = self._snapshot.table, self._mask.files, True
+        allowed, is_complete = self._mask.files, True
         for phrase in phrases:
             found = phrase.holders(
                 self._snapshot,
@@ -115,7 +115,7 @@ class Ranking:
                 max_files=_MAX_PHRASE_HOLDERS if phrase is phrases[-1] else math.inf,
                 max_read=_MAX_READ_FOR_PHRASE,
             )
-            allowed = Mask(table, among(table, list(found.chunks))).files
+            allowed = self._snapshot.mask(None, list(found.chunks)).files
             is_complete &= found.is_complete
         return Holders(self._matcher.with_in_path(phrases, self._mask) | found.chunks, is_complete)
 
