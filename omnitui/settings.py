@@ -68,6 +68,7 @@ class Settings:
     languages: str = _setting(
         "english", "Chooses lite's text model, unless text_model names another", *TEXT_MODELS
     )
+    archives: bool = _setting(True, "Read what is inside zip, tar, gz, bz2, xz and 7z files")
 
     @classmethod
     def load(cls, **flags: object) -> "Settings":

@@ -14,6 +14,37 @@ Span = tuple[int, int]
 
 
 @dataclass(frozen=True)
+class Metadata:
+    """What a file, or a member of one, says of its own origin."""
+
+    created: float | None = None
+    """Seconds since the epoch. A time that names no zone is taken as local."""
+    event: Literal["created", "taken", "sent"] = "created"
+    by: str = ""
+    """The author, photographer or sender."""
+    camera: str = ""
+    place: str = ""
+    """Town, region and country."""
+
+
+@dataclass(frozen=True)
+class Member:
+    """A file inside a file: an archive's entry, a message, an attachment, or a track."""
+
+    address: tuple[str, ...]
+    """Its key at each depth, by which it is found again. A track has that of its recording."""
+    name: str
+    """For people, with those of the members around it: `mail.mbox › Roof · Ann › quote.pdf`."""
+    file_name: str = ""
+    """Its extension tells its type. It is the file's own text, and so must never become a path."""
+    kind: Kind = "text"
+    metadata: Metadata = Metadata()
+    media_key: bytes = b""
+    """Set on the chunk that names a member with pictures or sound: a digest of its bytes and its
+    reader. The chunks made of those add a digest of the settings. Empty on all other chunks."""
+
+
+@dataclass(frozen=True)
 class Filters:
     """What a file must be to appear. Within a field any value will do; every field must hold."""
 
@@ -37,6 +68,12 @@ class Filters:
     """Words or phrases, none of which its text may hold."""
     types: tuple[FileType, ...] = ()
     exclude_types: tuple[FileType, ...] = ()
+    created_after: float | None = None
+    created_before: float | None = None
+    """Of the date in the content: when it was taken, sent or created."""
+    by: tuple[str, ...] = ()
+    """Words of the name or address of its author or sender."""
+    not_by: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -68,6 +105,10 @@ class Hit:
     """Probably not what was asked for."""
     note: str = ""
     """Why the file is indexed only in part, or only by name."""
+    member: str = ""
+    """The attachment, message or archive entry that holds the passage."""
+    metadata: Metadata = Metadata()
+    """The member's, if there is one."""
 
 
 @dataclass(frozen=True)
@@ -125,6 +166,7 @@ class Passage:
     snippet: str
     locator: str
     marks: tuple[Span, ...] = ()
+    member: str = ""
 
 
 @dataclass(frozen=True)
@@ -143,6 +185,9 @@ class Preview:
     waveform: tuple[float, ...] = ()
     """Peak levels, from 0 to 1, of the sound from the locator on."""
     note: str = ""
+    member: str = ""
+    metadata: Metadata = Metadata()
+    """The member's, if there is one."""
 
 
 @dataclass(frozen=True)

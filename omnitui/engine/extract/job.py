@@ -2,15 +2,35 @@
 
 import dataclasses
 import os
-from collections.abc import Generator
-from typing import Any, BinaryIO, Protocol
+from collections.abc import Callable, Generator
+from typing import IO, Any, BinaryIO, Protocol
 
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.pieces import Facts, Media, Pixels, Recipe, Text
+from omnitui.engine.results import Metadata
 from omnitui.errors import TransientFault, Unreadable
 from omnitui.printable import size_text
 
-Content = Generator[Text | Media, None, None]
+
+@dataclasses.dataclass(frozen=True)
+class Embedded:
+    """A file inside the one being read. A reader yields it, and `members` finds it a reader."""
+
+    key: str
+    """Unique within the file, and the same on every reading: an entry's number, an offset."""
+    file_name: str
+    """With any folders. Its extension breaks ties, as that of a file on the disk does."""
+    open: Callable[[], IO[bytes]]
+    """Called at most once, before the reader goes on. What it raises costs only this member."""
+    size: int | None = None
+    """As declared, so that one past a limit is refused before it is unpacked."""
+    title: str = ""
+    """What people know it by, if not by its file's name: a message's subject, sender and date."""
+    metadata: Metadata = dataclasses.field(default_factory=Metadata)
+    """What holds unless it says otherwise itself. An attachment has that of its message."""
+
+
+Content = Generator[Text | Media | Embedded, None, None]
 
 
 class Host(Protocol):
@@ -32,15 +52,30 @@ class Host(Protocol):
 @dataclasses.dataclass
 class ReadJob:
     path: str
+    """Empty for a member, which is nowhere on the disk."""
+    name: str
+    """It suggests the format."""
     file: BinaryIO
     """Open for reading. For a bundle it is empty."""
     size: int
     recipe: Recipe
     host: Host
     facts: Facts = dataclasses.field(default_factory=lambda: Facts("text"))
+    wanted: frozenset[str] | None = None
+    """If set, only the members with these keys are asked for. A reader may go straight to them."""
 
     def learn(self, **facts: Any) -> None:
         self.facts = dataclasses.replace(self.facts, **facts)
+
+    def describe(self, *words: str, **metadata: Any) -> Text:
+        """Learn fields of `Metadata`, and give the piece by which they and `words` are found.
+
+        `words` are a title, a caption, keywords and the like. Yield this before any other piece.
+        """
+        known = {name: value for name, value in metadata.items() if value not in (None, "")}
+        self.learn(metadata=dataclasses.replace(self.facts.metadata, **known))
+        lines = (each.strip() for each in (*words, known.get("by", ""), known.get("place", "")))
+        return Text("\n".join(dict.fromkeys(filter(None, lines))), origin="metadata")
 
     def leave_out(self, why: str) -> None:
         """Record, in a sentence, that the file is read only in part."""
@@ -70,11 +105,16 @@ class ReadJob:
     @property
     def native_path(self) -> str:
         """A path for libraries that insist on one, and on its being UTF-8."""
-        try:
-            self.path.encode()
-        except UnicodeEncodeError:
-            return os.path.join("/dev/fd", str(self.file.fileno()))
-        return self.path
+        if self.path and self.path.encode(errors="replace").decode() == self.path:
+            return self.path
+        return os.path.join("/dev/fd", str(self.descriptor))
+
+    @property
+    def descriptor(self) -> int:
+        """A small member lies in memory until this is asked for."""
+        descriptor = self.file.fileno()
+        self.file.flush()
+        return descriptor
 
 
 def locked() -> Unreadable:

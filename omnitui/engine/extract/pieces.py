@@ -1,17 +1,19 @@
 """What extraction is asked for, and what it streams back."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Sequence
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.engine.results import KINDS, Kind
+from omnitui.engine.results import KINDS, Kind, Member, Metadata
 
 SAMPLE_RATE = 16_000
 
 Pixels = NDArray[np.uint8]
 """Upright RGB, height x width x 3."""
+Address = tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,13 @@ class Recipe:
     """Give all of a plain file, however long."""
     sound: bool = True
     """Without it, a video gives only its frames."""
+    members: bool = True
+    """Without it, only what is the file's own is read."""
+    only: frozenset[Address] | None = None
+    """Give only what the pictures and sound of these members yield."""
+    archives: bool = True
+    ignored: Callable[[Sequence[str]], Container[str]] | None = None
+    """Given the paths of all the files in an archive: those that the ignore rules leave out."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +59,7 @@ class Text:
     origin: Literal["text", "ocr", "speech", "metadata"] = "text"
     line: int = 1
     """The line of the file on which it starts."""
+    member: Member | None = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +67,7 @@ class Picture:
     pixels: Pixels
     locator: str = ""
     scanned: bool = False
+    member: Member | None = None
 
 
 @dataclass(frozen=True)
@@ -67,6 +78,7 @@ class Clip:
     """Count x height x width x 3."""
     times: tuple[float, ...]
     start: float
+    member: Member | None = None
 
 
 @dataclass(frozen=True)
@@ -76,6 +88,7 @@ class Sound:
     samples: NDArray[np.float32]
     start: float
     last: bool = True
+    member: Member | None = None
 
 
 @dataclass(frozen=True)
@@ -91,7 +104,10 @@ class Facts:
     transient: bool = False
     """Some of that was lost to a `TransientFault`, so another try may read it."""
     has_media: bool = False
-    """It holds pictures or sound, which a recipe without `media` passed over."""
+    """It holds pictures or sound of its own, which a recipe without `media` passed over."""
+    metadata: Metadata = field(default_factory=Metadata)
+    media_version: int = 0
+    """The first version of its reader that gave this file's pictures and sound as they now are."""
 
 
 Media = Picture | Clip | Sound

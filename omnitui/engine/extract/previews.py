@@ -24,8 +24,8 @@ _MAX_EDGE = 4096
 def show(request: Show, host: Host) -> Preview:
     """A `max_edge` of 0 asks for no picture."""
     edge, place = min(request.max_edge, _MAX_EDGE), place_of(request.locator)
-    recipe = Recipe(picture_side=max(1, edge), ocr=False)
-    with reading.opened(request.path, recipe, host) as (job, found):
+    recipe = Recipe(picture_side=max(1, edge), ocr=False, members=False)
+    with reading.opened(request.path, recipe, host, request.address) as (job, found):
         preview, pixels, text = Preview(request.path, found.kinds[0]), None, ""
         if found.reader == sniff.MOVIE.reader:
             from omnitui.engine.extract.readers import moments
@@ -50,7 +50,7 @@ def show(request: Show, host: Host) -> Preview:
             preview,
             kind=job.facts.kind,
             text=text,
-            first_line=first_line if found == sniff.TEXT else None,
+            first_line=first_line if found in sniff.BY_LINE else None,
             passage=passage,
             image=_jpeg(pixels) if pixels is not None and edge > 0 else b"",
             note=job.facts.partial,
@@ -107,7 +107,7 @@ def _text_at(job: ReadJob, found: sniff.Format, locator: str, place: Place | Non
     """The piece with this locator, or failing that the first."""
     first = ""
     with closing(reading.content(job, found)) as pieces:
-        if found == sniff.TEXT:
+        if found in sniff.BY_LINE:
             return "".join(piece.text for piece in pieces if isinstance(piece, Text))
         for piece in pieces:
             if isinstance(piece, Text):

@@ -20,21 +20,30 @@ UNKNOWN = Route("unknown", "text", PLAIN)
 
 EXTENSIONS: dict[Route, str] = {
     Route("text", "text", PLAIN): (
-        "txt text md markdown rst org tex bib adoc csv tsv json jsonl ndjson yaml yml toml ini "
-        "cfg conf xml css scss log swift py pyi js mjs cjs ts tsx jsx vue svelte c h cpp cc hpp "
+        "txt text rst org adoc csv tsv yaml yml toml ini "
+        "cfg conf css scss log swift py pyi js mjs cjs ts tsx jsx vue svelte c h cpp cc hpp "
         "m mm java kt go rs rb php pl lua r scala cs sh bash zsh fish sql graphql proto make "
         "cmake gradle dockerfile gitignore env"
     ),
+    Route("markdown", "text", PLAIN): "md markdown mdx qmd rmd",
+    Route("json", "text", PLAIN): "json jsonl ndjson geojson",
+    Route("xml", "text", PLAIN): "xml rss atom opml gpx kml",
+    Route("latex", "text", PLAIN): "tex ltx bib",
+    Route("cards", "text", PLAIN): "vcf vcard ics ical ifb vcs",
     Route("html", "text", PLAIN): "html htm xhtml",
     Route("subtitles", "text", PLAIN): "srt vtt ass ssa sbv",
     Route("notebook", "text", PLAIN): "ipynb",
     Route("mail", "text", PLAIN): "eml emlx mht mhtml",
+    Route("mailbox", "text", DOCUMENT): "mbox mbx",
+    Route("evernote", "text", DOCUMENT): "enex",
+    Route("archive", "text", DOCUMENT): "zip tar gz tgz bz2 tbz tbz2 xz txz 7z",
     Route("document", "text", DOCUMENT): (
         "pdf rtf rtfd doc dot docx docm dotx odt ott epub xls xlsx xlsm xlsb xltx ods ots "
         "ppt pps pptx pptm ppsx potx odp otp pages numbers key webarchive msg"
     ),
     Route("image", "image", PICTURE): (
-        "png apng jpg jpeg jpe jfif gif bmp tiff tif heic heif hif webp avif svg svgz"
+        "png apng jpg jpeg jpe jfif gif bmp tiff tif heic heif hif webp avif svg svgz "
+        "dng cr2 cr3 nef nrw arw raf orf rw2 pef srw"
     ),
     Route("audio", "audio", AUDIO): "mp3 wav m4a m4b aac flac ogg oga opus aiff aif aifc caf wma",
     Route("video", "video", VIDEO): "mp4 mov m4v avi mkv webm mpg mpeg wmv flv 3gp 3g2 ogv m2ts",

@@ -25,20 +25,31 @@ class Format(NamedTuple):
     """
 
 
-TEXT = Format("plain:read")
-HTML = Format("web:read_html")
-NOTEBOOK = Format("plain:read_notebook")
-SUBTITLES = Format("subtitles:read")
-MAIL = Format("mail:read")
-WEBARCHIVE = Format("web:read_archive", cost=DOCUMENT)
-PDF = Format("pdf:read", ("text", "scan"), DOCUMENT)
-RTF = Format("office:read_rtf", cost=DOCUMENT)
-PACKAGE = Format("office:read_package", cost=DOCUMENT)
-COMPOUND = Format("office:read_compound", cost=DOCUMENT)
-RASTER = Format("picture:read", ("image",), PICTURE)
+TEXT = Format("plain:read", version=1)
+MARKDOWN = Format("markdown:read", version=1)
+JSON = Format("escapes:read_json", version=1)
+XML = Format("escapes:read_xml", version=1)
+LATEX = Format("latex:read", version=1)
+CARDS = Format("cards:read", version=1)
+HTML = Format("web:read_html", version=1)
+NOTEBOOK = Format("plain:read_notebook", version=1)
+SUBTITLES = Format("subtitles:read", version=1)
+MAIL = Format("mail:read", version=1)
+MAILBOX = Format("mailbox:read", cost=DOCUMENT, version=1)
+EVERNOTE = Format("evernote:read", cost=DOCUMENT, version=1)
+ARCHIVE = Format("archive:read", cost=DOCUMENT, version=1)
+WEBARCHIVE = Format("web:read_archive", cost=DOCUMENT, version=1)
+PDF = Format("pdf:read", ("text", "scan"), DOCUMENT, version=1)
+RTF = Format("office:read_rtf", cost=DOCUMENT, version=1)
+PACKAGE = Format("office:read_package", cost=DOCUMENT, version=1)
+COMPOUND = Format("office:read_compound", cost=DOCUMENT, version=1)
+RASTER = Format("picture:read", ("image",), PICTURE, version=1)
 SVG = Format("svg:read", ("image",), PICTURE)
-SOUND = Format("recording:read", ("audio", "video"), AUDIO)
-MOVIE = Format("recording:read", ("video", "audio"), VIDEO)
+SOUND = Format("recording:read", ("audio", "video"), AUDIO, version=1)
+MOVIE = Format("recording:read", ("video", "audio"), VIDEO, version=1)
+
+BY_LINE = (TEXT, MARKDOWN, JSON, XML, LATEX)
+"""Their text keeps the lines of the file, and has no limit."""
 
 # Signatures that count only beside control bytes: a note may well begin with "BM" or "ID3".
 _BINARY = [
@@ -48,12 +59,14 @@ _BINARY = [
         (rb"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", COMPOUND),
         (rb"bplist00.*Web(MainResource|Resource|Sub)", WEBARCHIVE),
         (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF....WEBP|II[*+]\0|MM\0[*+]", RASTER),
+        (rb"....ftypcrx |FUJIFILMCCD-RAW|II(R[OS]|U\0)|MMOR", RASTER),
+        (rb"\x1f\x8b\x08|BZh[1-9]|\xfd7zXZ\0|7z\xbc\xaf\x27\x1c|.{257}ustar", ARCHIVE),
         (rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", RASTER),
         (rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1|avi[fs])", RASTER),
         (rb"....ftypM4[ABP] |ID3[\x02-\x04]|fLaC|OggS|caff|#!AMR", SOUND),
         (rb"(RIFF|RF64)....WAVE|FORM....AIF[FC]", SOUND),
         (rb"\xff[\xe2\xe3\xf0-\xf3\xf8-\xfb]", SOUND),
-        (rb"....(ftyp(?!crx )|moov|mdat|wide\0)|\x1a\x45\xdf\xa3|RIFF....AVI |FLV\x01", MOVIE),
+        (rb"....(ftyp|moov|mdat|wide\0)|\x1a\x45\xdf\xa3|RIFF....AVI |FLV\x01", MOVIE),
         (rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11|\0\0\x01[\xba\xb3]", MOVIE),
         (rb"(G.{187}){8}|(....G.{187}){8}", MOVIE),
     )
@@ -66,13 +79,29 @@ _MARKUP = [
         (_PROLOGUE + r"(<!doctype svg|<svg[\s>])", SVG),
         (_PROLOGUE + r"(<!doctype html|<html[\s>])", HTML),
         (_PROLOGUE + r"<!doctype plist.*<key>WebMainResource<", WEBARCHIVE),
+        (_PROLOGUE + r"(<!doctype en-export|<en-export[\s>])", EVERNOTE),
+        (r"\s*<\?xml\s", XML),
+        (r"\s*BEGIN:(VCARD|VCALENDAR)\s", CARDS),
+        (r"\s*From [^\n]*\n>?[\w-]+:", MAILBOX),
         (r'\s*\{\s*"cells"\s*:\s*\[\s*\{.*"cell_type"', NOTEBOOK),
         (r"WEBVTT|\s*\d+\n\d\d:\d\d:\d\d,\d+ --> ", SUBTITLES),
         (r"(\d+ *\n)?([\w-]+:[^\n]*\n([ \t][^\n]*\n)*)*(MIME-Version|Message-ID): ", MAIL),
     )
 ]
-_BY_ROUTE = {"html": HTML, "notebook": NOTEBOOK, "subtitles": SUBTITLES, "mail": MAIL}
-_EXPECTED = {"document": "a document", "image": "a picture"}
+_BY_ROUTE = {
+    "markdown": MARKDOWN,
+    "json": JSON,
+    "xml": XML,
+    "latex": LATEX,
+    "cards": CARDS,
+    "html": HTML,
+    "notebook": NOTEBOOK,
+    "subtitles": SUBTITLES,
+    "mail": MAIL,
+    "mailbox": MAILBOX,
+    "evernote": EVERNOTE,
+}
+_EXPECTED = {"document": "a document", "image": "a picture", "archive": "an archive"}
 
 
 def formats() -> list[Format]:
@@ -85,10 +114,14 @@ def reader_versions() -> list[tuple[str, int]]:
 
 def identify(head: bytes, route: Route) -> Format:
     """The format of a file that starts with `head`. Raises if it has none that can be read."""
+    if not head:
+        raise Unsupported("The file is empty.")
     if _PDF.match(head.lstrip(b"\xef\xbb\xbf \r\n")):
         return PDF
     if head.startswith(b"{\\rtf"):
         return RTF
+    if route.name == "image" and head.startswith(b"\x1f\x8b"):
+        return SVG
     if has_control_bytes(head):
         for signature, found in _BINARY:
             if signature.match(head):
@@ -97,8 +130,6 @@ def identify(head: bytes, route: Route) -> Format:
         return _kind_of_text(head, route)
     if _PDF.search(head, 0, 1024) and route.name == "document":
         return PDF
-    if route.name == "image" and head.startswith(b"\x1f\x8b"):
-        return SVG
     if route.kind in ("audio", "video"):
         # FFmpeg finds streams that start after junk.
         return SOUND if route.kind == "audio" else MOVIE

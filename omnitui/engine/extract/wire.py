@@ -11,7 +11,7 @@ import struct
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
-from omnitui.engine.extract.pieces import Piece, Pixels, Recipe
+from omnitui.engine.extract.pieces import Address, Piece, Pixels, Recipe
 from omnitui.engine.extract.sniff import Format
 from omnitui.engine.system.disk import Stamp
 
@@ -53,6 +53,16 @@ class Show:
     locator: str
     max_edge: int
     passage: str
+    address: Address = ()
+
+
+@dataclass(frozen=True)
+class Unpack:
+    """Write a member's bytes to a new file at `target`."""
+
+    path: str
+    address: Address
+    target: str
 
 
 @dataclass(frozen=True)
@@ -91,7 +101,7 @@ class Batch:
     error: Exception | None = None
 
 
-Request = Read | ReadSmall | Show | Still | Ocr
+Request = Read | ReadSmall | Show | Unpack | Still | Ocr
 
 
 def frame(message: object) -> list[bytes | memoryview]:

@@ -75,6 +75,8 @@ class Link:
             yield from reading.read(request.path, request.recipe, self, request.cost)
         elif isinstance(request, wire.ReadSmall):
             yield [reading.read_small(path, request.recipe, self) for path in request.paths]
+        elif isinstance(request, wire.Unpack):
+            yield reading.unpack(request, self)
         elif isinstance(request, wire.Ocr):
             from omnitui.engine.extract import ocr
 

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.engine.results import Kind
+from omnitui.engine.results import Kind, Member, Metadata
 from omnitui.engine.status import Stage
 
 State = Literal["new", "indexed", "skipped", "failed", "waiting"]
@@ -51,6 +51,7 @@ class FileRecord:
     """Its place in the queue to be read: the lowest goes first."""
     priority: int = 0
     """Its place in the queue to be understood: the highest goes first, and of those the newest."""
+    metadata: Metadata = field(default_factory=Metadata)
 
     @property
     def vector_count(self) -> int:
@@ -88,6 +89,8 @@ class ChunkRecord:
     """
     starts_piece: bool = False
     """Whether its text begins a page or the like, and does not go on from the chunk before."""
+    member: Member | None = None
+    """Where it lies, if not in the file's own text. Its locator then counts within that."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,7 +3,7 @@
 import io
 
 from omnitui.engine.extract.job import Content, ReadJob, damaged, locked
-from omnitui.engine.extract.readers import prose, sheets, slides
+from omnitui.engine.extract.readers import archive, prose, sheets, slides
 from omnitui.engine.extract.readers.package import Package
 from omnitui.engine.extract.routes import route
 from omnitui.errors import Unsupported
@@ -32,10 +32,11 @@ def read_package(job: ReadJob) -> Content:
         from omnitui.engine.extract.readers import iwork
 
         yield from iwork.read(job, package)
-    elif names and route(job.path).name == "document":
+    elif names and route(job.name).name == "document":
         raise damaged("its main part is missing")
     else:
-        raise Unsupported("The file is an archive, and archives are not opened.")
+        job.file.seek(0)
+        yield from archive.read(job)
 
 
 def read_compound(job: ReadJob) -> Content:
@@ -59,7 +60,7 @@ def read_compound(job: ReadJob) -> Content:
         from omnitui.engine.extract.readers import mail
 
         yield from mail.read_outlook(job, storage)
-    elif route(job.path).name == "document":
+    elif route(job.name).name == "document":
         raise damaged("its main part is missing")
     else:
         raise Unsupported("The file is binary, of no known kind.")

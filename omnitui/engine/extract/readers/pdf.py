@@ -188,4 +188,4 @@ def _comments(page: Page) -> str:
 
 
 def _has_its_end(job: ReadJob) -> bool:
-    return b"%%EOF" in os.pread(job.file.fileno(), 2048, max(0, job.size - 2048))
+    return b"%%EOF" in os.pread(job.descriptor, 2048, max(0, job.size - 2048))

@@ -93,7 +93,7 @@ def _promised_seconds(container: InputContainer) -> float | None:
 
 def _is_cut_short(job: ReadJob) -> bool:
     """For WAV, AVI and AIFF, FFmpeg reports the length of what is there, so ask the header."""
-    head = os.pread(job.file.fileno(), 8, 0)
+    head = os.pread(job.descriptor, 8, 0)
     stated = int.from_bytes(head[4:], "big" if head.startswith(b"FORM") else "little")
     # A writer that cannot go back to the header leaves a size near the largest there.
     return head.startswith((b"RIFF", b"FORM")) and job.size * 1.02 < stated < 0x7F000000

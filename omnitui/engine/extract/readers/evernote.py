@@ -1,0 +1,5 @@
+"""Evernote exports."""
+
+from omnitui.engine.extract.readers import plain
+
+read = plain.read

@@ -1,0 +1,5 @@
+"""LaTeX and BibTeX."""
+
+from omnitui.engine.extract.readers import plain
+
+read = plain.read

@@ -1,0 +1,5 @@
+"""Mailboxes."""
+
+from omnitui.engine.extract.readers import plain
+
+read = plain.read

@@ -1,0 +1,5 @@
+"""Markdown."""
+
+from omnitui.engine.extract.readers import plain
+
+read = plain.read
