@@ -17,8 +17,9 @@ import numpy as np
 import pytest
 
 from omnitui.engine.budget import GB, divide
+from omnitui.engine.results import Member, Metadata
 from omnitui.engine.status import Stages
-from omnitui.engine.store import schema
+from omnitui.engine.store import health, schema
 from omnitui.engine.store.records import ChunkRecord, FileEdit, FileRecord, StoredFile
 from omnitui.engine.store.store import Store
 from omnitui.kernels.scan.hadamard import encode
@@ -46,6 +47,12 @@ IN_PARTS = FileEdit(
     FileRecord("/notes/read.log", 7, 1, "text", "new", pending="understand", priority=-2),
     {part: (ChunkRecord(0, f"part {part}", "Line 1", "text", None, not part),) for part in (0, 2)},
 )
+SENT = Metadata(1.5e9, "sent", "Zoë <zoe@example.org>")
+ATTACHED = Member(("7", "caf\udce9"), "Roof › caf\udce9.jpg", "a.jpg", "image", SENT, b"k" * 20)
+WITH_MEMBERS = FileEdit(
+    replace(IN_PARTS.file, metadata=Metadata(1e9, "taken", "Ann", "X100", "Porto")),
+    {**IN_PARTS.parts, 2: (replace(IN_PARTS.parts[2][0], member=ATTACHED),)},
+)
 
 
 async def write_fixture(folder):
@@ -59,14 +66,11 @@ async def write_fixture(folder):
     await store.name(
         {"/notes": [("named.md", 7, 1, "text", 0, 0), ("read.log", 7, 1, "text", 0, 0)]}
     )
-    await store.edit([IN_PARTS])
+    await store.edit([WITH_MEMBERS])
     await store.close()
 
 
-@pytest.mark.parametrize("number", range(1, schema.FORMAT + 1))
-async def test_an_index_of_every_format_opens_and_can_be_added_to(folder, small_scale, number):
-    shutil.unpack_archive(FIXTURES / f"format-{number}.zip", folder)
-    store = await Store.open(folder)
+async def assert_whole(store, number):
     assert (store.notices, store.counts, store.rows().dead) == ([], (3, 73, 1), 3)
     for each in BASE + DELTA:
         stored = await store.load(each.file.path)
@@ -76,11 +80,28 @@ async def test_an_index_of_every_format_opens_and_can_be_added_to(folder, small_
         ]
         assert np.array_equal(vectors_of(stored), vectors_of(each))
     assert store.state.stages == (Stages(4, 3, 3) if number == 1 else Stages(6, 4, 3))
-    for part, chunks in IN_PARTS.parts.items() if number > 1 else ():
-        stored = await store.load(IN_PARTS.file.path, part)
+    long = IN_PARTS if number == 2 else WITH_MEMBERS
+    for part, chunks in long.parts.items() if number > 1 else ():
+        stored = await store.load(long.file.path, part)
         record = replace(stored.file, indexed_at=0, chunk_count=0, words_only=0)
-        assert (record, stored.chunks) == (IN_PARTS.file, chunks)
+        assert (record, stored.chunks) == (long.file, chunks)
+    in_parts = [(range(1), 0, 6), (range(1, 2), 6 if number == 2 else 8, 6)]
+    assert await store.text_parts(long.file.path) == (in_parts if number > 1 else [])
+    found = await store.member_chunks(long.file.path, ATTACHED.address)
+    assert found == ([range(1, 2)] if number > 2 else [])
     assert await passing(store, tags=("car",), extensions=("jpg",)) == {"/media/car.jpg"}
+
+
+@pytest.mark.parametrize("number", range(1, schema.FORMAT + 1))
+async def test_an_index_of_every_format_opens_and_can_be_added_to(folder, small_scale, number):
+    shutil.unpack_archive(FIXTURES / f"format-{number}.zip", folder)
+    reader = await Store.open(folder, read_only=True)
+    await assert_whole(reader, number)
+    assert health.stored_format(folder) == number
+    store = await Store.open(folder)
+    await assert_whole(store, number)
+    await assert_whole(reader, number)
+    await reader.close()
     funnel = await store.read(lambda snapshot: snapshot.funnel)
     stored = funnel.codes[0, :, : funnel.base // 64].T
     assert stored.size and np.array_equal(stored, encode(funnel.in_order)), "the codes have changed"
@@ -112,18 +133,19 @@ asyncio.run(store.Store.open(sys.argv[1]))
 """
 
 
-@pytest.mark.parametrize("statement", [2, 9, 15, 19, 20, 21])
-async def test_a_kill_during_the_migration_loses_nothing(folder, statement):
-    shutil.unpack_archive(FIXTURES / "format-1.zip", folder)
+@pytest.mark.parametrize(
+    ("number", "statement", "left"),
+    [(1, 9, 1), (1, 20, 1), (1, 30, 2), (2, 10, 2), (2, 15, 2), (2, 16, 3)],
+)
+async def test_a_kill_during_the_migration_loses_nothing(folder, number, statement, left):
+    shutil.unpack_archive(FIXTURES / f"format-{number}.zip", folder)
     killed = subprocess.run(
         [sys.executable, "-c", KILLED_MIGRATION, folder, str(statement)], check=False
     )
-    assert killed.returncode == -9
+    assert killed.returncode == -9 and health.stored_format(folder) == left
     for read_only in (True, False):
         store = await Store.open(folder, read_only)
-        assert (store.notices, store.state.stages) == ([], Stages(4, 3, 3))
-        for each in BASE + DELTA:
-            assert np.array_equal(vectors_of(await store.load(each.file.path)), vectors_of(each))
+        await assert_whole(store, number)
         await store.close()
 
 

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from omnitui.engine.search.request import Match
 from omnitui.engine.search.similar import centres
-from omnitui.engine.store.catalogue import StoredPassage
-from omnitui.engine.store.records import FileRecord
+from omnitui.engine.store.records import FileRecord, StoredPassage
 from omnitui.engine.store.snapshot import Snapshot
 
 _NO_PASSAGE = StoredPassage("", "", "text")

@@ -8,7 +8,7 @@ from omnitui.engine.locator import locator, place_of
 from omnitui.engine.results import Span
 from omnitui.engine.search.request import Snippet
 from omnitui.engine.search.words.lexical import WeightedTerms
-from omnitui.engine.store.catalogue import StoredPassage
+from omnitui.engine.store.records import StoredPassage
 from omnitui.engine.store.words.analysis import analyse, codes_of
 from omnitui.kernels.ops import Floats, Ints
 from omnitui.kernels.text.excerpts import cut_excerpts
@@ -61,7 +61,7 @@ def _cut(
     shown = lines.tobytes().decode("utf-32-le", "surrogatepass")
     return [
         Snippet(shown[row * size : row * size + length], tuple(spans[row]), _moved(where, by))
-        for row, ((_, where, _), length, by) in enumerate(
+        for row, ((_, where, *_), length, by) in enumerate(
             zip(passages, lengths.tolist(), skipped.tolist(), strict=True)
         )
     ]

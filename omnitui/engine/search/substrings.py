@@ -13,7 +13,7 @@ from omnitui.engine.search.filtering import mask_of, required_text
 from omnitui.engine.search.hits import hit_of, ordered
 from omnitui.engine.search.listing import listed
 from omnitui.engine.search.request import Match, Request, Snippet
-from omnitui.engine.store.catalogue import StoredPassage
+from omnitui.engine.store.records import StoredPassage
 from omnitui.engine.store.snapshot import Snapshot
 
 _SECONDS = 0.15

@@ -1,4 +1,4 @@
-"""Reading files and passages from the catalogue."""
+"""Reading files and their parts from the catalogue."""
 
 import json
 import os
@@ -6,9 +6,9 @@ import sqlite3
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, cast
 
-from omnitui.engine.store import paths
+from omnitui.engine.store import members, paths
 from omnitui.engine.store.database import Ids, json_list, scalar
-from omnitui.engine.store.records import FileRecord, Origin, is_text_key
+from omnitui.engine.store.records import FileRecord, is_text_key
 
 Listings = dict[str, dict[str, tuple[int, int, str]]]
 """Size, mtime_ns and state, by folder and name. Plain tuples, since a rescan makes millions.
@@ -18,16 +18,10 @@ For a file in a queue, its `Pending` stands in place of the state.
 
 FILES = "files JOIN directories ON directories.id = files.directory"
 _AT_PATH = "directories.path = ? AND files.name = ?"
-RECORD = """files.id, directories.path, name, size, mtime_ns, kind, state, reason, content_key,
+RECORD = f"""files.id, directories.path, name, size, mtime_ns, kind, state, reason, content_key,
     tags, tags_refined, width, height, duration, chunk_count, indexed_at, words_only, pending, cost,
-    priority"""
+    priority, {members.METADATA}"""
 _STATE = "CASE WHEN pending = '' OR state = 'waiting' THEN state ELSE pending END"
-
-
-class StoredPassage(NamedTuple):
-    text: str
-    locator: str
-    origin: Origin
 
 
 class Extent(NamedTuple):
@@ -42,6 +36,10 @@ class Extent(NamedTuple):
     def chunks(self) -> int:
         return self.vectors + self.words_only
 
+    @property
+    def ids(self) -> range:
+        return range(self.id, self.id + self.chunks)
+
 
 def _records(db: sqlite3.Connection, where: str, *parameters: Any) -> dict[int, FileRecord]:
     rows = db.execute(f"SELECT {RECORD} FROM {FILES} WHERE {where}", parameters)
@@ -49,7 +47,8 @@ def _records(db: sqlite3.Connection, where: str, *parameters: Any) -> dict[int, 
 
 
 def record_of(directory: bytes, name: bytes, *values: Any) -> FileRecord:
-    size, mtime_ns, kind, state, reason, key, tags, refined, *rest = values
+    size, mtime_ns, kind, state, reason, key, tags, refined, *rest = values[:-5]
+    rest.append(members.metadata_of(*values[-5:]))
     tags = tuple(json.loads(tags)) if tags else ()
     path = os.fsdecode(directory + name)
     return FileRecord(path, size, mtime_ns, kind, state, reason, key, tags, bool(refined), *rest)
@@ -118,15 +117,6 @@ def unrefined(db: sqlite3.Connection, after: int, limit: int) -> dict[int, FileR
     where = "state = 'indexed' AND kind IN ('image', 'video') AND NOT tags_refined"
     rest = "AND +pending = '' AND files.id > ? ORDER BY files.id LIMIT ?"
     return _records(db, f"{where} {rest}", after, limit)
-
-
-def passages(db: sqlite3.Connection, chunk_ids: Ids) -> dict[int, StoredPassage]:
-    rows = db.execute(
-        "SELECT id, text, locator, origin FROM passages"
-        " WHERE id IN (SELECT value FROM json_each(?))",
-        (json_list(chunk_ids),),
-    )
-    return {row[0]: StoredPassage(*row[1:]) for row in rows}
 
 
 def directories(db: sqlite3.Connection, under: str) -> list[str]:

@@ -6,12 +6,13 @@ import os
 import sqlite3
 from collections.abc import Mapping, Sequence
 
-from omnitui.engine.store import paths
+from omnitui.engine.store import members, paths
 from omnitui.engine.store.database import insert_rows, scalar, storable
 from omnitui.engine.store.records import FileRecord, NewFile
 
-_FACTS = """size, mtime_ns, kind, state, reason, content_key, tags, tags_refined,
-    width, height, duration, chunk_count, indexed_at, words_only, pending, cost, priority"""
+_FACTS = f"""size, mtime_ns, kind, state, reason, content_key, tags, tags_refined,
+    width, height, duration, chunk_count, indexed_at, words_only, pending, cost, priority,
+    {members.METADATA}"""
 _NAMED = """id, directory, name, extension, size, mtime_ns, kind, cost, priority,
     state, pending, reason, content_key, tags, tags_refined, chunk_count, indexed_at"""
 _NAMED_CONSTANTS = "'new', 'read', '', x'', '', 0, 0, 0"
@@ -102,4 +103,5 @@ def _facts(record: FileRecord) -> tuple[object, ...]:
         record.pending,
         record.cost,
         record.priority,
+        *members.metadata_row(record.metadata),
     )

@@ -12,15 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.engine.status import Rows
-from omnitui.engine.store import catalogue, health, queues, reuse, schema
+from omnitui.engine.store import catalogue, health, passages, queues, reuse, schema
 from omnitui.engine.store.connection_pool import ConnectionPool
 from omnitui.engine.store.database import CATALOGUE, connect, is_corruption, transaction
 from omnitui.engine.store.failures import REPAIR_HINT, explained
-from omnitui.engine.store.records import FileRecord, Pending, StoredFile
+from omnitui.engine.store.passages import TextPart
+from omnitui.engine.store.records import ChunkRecord, FileRecord, Pending, StoredFile, StoredPassage
 from omnitui.engine.store.rowfile import Damaged, RowFile
 from omnitui.engine.store.scanner import Scanner
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.state import IndexState
+from omnitui.engine.store.text import TextMeasure
 from omnitui.engine.store.view import View
 from omnitui.errors import StorageFailed
 from omnitui.kernels.scan import code_width
@@ -67,6 +69,7 @@ class StoreReader:
         self._seen = IndexState()
         self._followed: tuple[int, ...] = ()
         self._damage = ""
+        self._measured: dict[int, TextMeasure] = {}
         self._following = asyncio.Lock()
 
     @property
@@ -152,6 +155,23 @@ class StoreReader:
             return {number: extent.chunks for number, extent in extents.items()}
 
         return await self._query(work)
+
+    async def passages(self, path: str, start: int, stop: int) -> list[StoredPassage]:
+        """By their places among all the chunks of the file."""
+        return await self._query(lambda db: passages.of_file(db, path, start, stop))
+
+    async def text_parts(self, path: str) -> list[TextPart]:
+        """Those of a file's parts that have text, in order."""
+        return await self._query(lambda db: passages.text_parts(db, path, self._measured))
+
+    async def member_chunks(self, path: str, member: tuple[str, ...] | str) -> list[range]:
+        """The places of the chunks of the member with this address, or of those with this name."""
+        return await self._query(lambda db: passages.member_chunks(db, path, member))
+
+    async def member_media(self, digests: Iterable[bytes]) -> dict[bytes, tuple[ChunkRecord, ...]]:
+        """For each, the newest run of chunks whose `Member.media_key` is that digest and more."""
+        wanted = set(digests)
+        return await self._with_files(lambda db: reuse.member_media(db, self._vectors(db), wanted))
 
     async def by_digest(self, digest: bytes) -> list[FileRecord]:
         """An understood file with these bytes, for each method that they were indexed by."""
@@ -269,6 +289,7 @@ class StoreReader:
     def _forget_catalogue(self) -> None:
         """The one that replaced it gives out the same ids again."""
         self._view = View(self.folder, self.scanner)
+        self._measured = {}
 
     def _examine(self) -> tuple[bool, str]:
         """Whether the catalogue can be read, and what damage only an owner can repair."""

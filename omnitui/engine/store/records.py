@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -91,6 +91,16 @@ class ChunkRecord:
     """Whether its text begins a page or the like, and does not go on from the chunk before."""
     member: Member | None = None
     """Where it lies, if not in the file's own text. Its locator then counts within that."""
+
+
+class StoredPassage(NamedTuple):
+    """A chunk without its key and vector."""
+
+    text: str
+    locator: str
+    origin: Origin
+    member: Member | None = None
+    starts_piece: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,7 +7,7 @@ from itertools import zip_longest
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.engine.store import catalogue
+from omnitui.engine.store import catalogue, members
 from omnitui.engine.store.database import integer_columns, json_list
 from omnitui.engine.store.records import ChunkRecord, StoredFile
 from omnitui.engine.store.rowfile import RowFile, checksums, read_vectors
@@ -25,6 +25,21 @@ def stored_file(
     return None
 
 
+def member_media(
+    db: sqlite3.Connection, vectors: RowFile | None, digests: Iterable[bytes]
+) -> dict[bytes, tuple[ChunkRecord, ...]]:
+    query = """SELECT slot + ?1 - file, file + count - ?1 FROM extents
+        WHERE file <= ?1 ORDER BY file DESC LIMIT 1"""
+    found = {}
+    for digest in digests:
+        if ids := members.newest_media(db, digest):
+            slot, with_vectors = db.execute(query, (ids.start,)).fetchone()
+            run = catalogue.Extent(ids.start, slot, len(ids), 0)
+            if with_vectors >= len(ids) and (chunks := _chunks(db, vectors, run)):
+                found[digest] = chunks
+    return found
+
+
 def _chunks(
     db: sqlite3.Connection, vectors: RowFile | None, extent: catalogue.Extent
 ) -> tuple[ChunkRecord, ...] | None:
@@ -39,9 +54,12 @@ def _chunks(
         if [each[0] for each in stored[: extent.vectors]] != list(checksums(rows)):
             return None
         found = widen(rows)
+    within = members.of_range(db, extent.ids)
     return tuple(
-        ChunkRecord(key or 0, text, locator, origin, vector, bool(starts))
-        for (_, key, text, locator, origin, starts), vector in zip_longest(stored, found)
+        ChunkRecord(key or 0, text, locator, origin, vector, bool(starts), member)
+        for ((_, key, text, locator, origin, starts), vector), member in zip(
+            zip_longest(stored, found), within, strict=False
+        )
     )
 
 

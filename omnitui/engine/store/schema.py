@@ -125,7 +125,56 @@ def _add_stages(db: sqlite3.Connection) -> None:
     db.execute(f"UPDATE state SET (files, understood) = ({_STAGE_TOTALS})")
 
 
-_MIGRATIONS: tuple[Callable[[sqlite3.Connection], None], ...] = (_create_tables, _add_stages)
+_METADATA_COLUMNS = {
+    "created": ("REAL", "NULL"),
+    "event": ("TEXT NOT NULL", "'created'"),
+    **dict.fromkeys(("author", "camera", "place"), ("BLOB NOT NULL", "x''")),
+}
+_MEMBER_COLUMNS = {
+    "files": _METADATA_COLUMNS,
+    "extents": dict.fromkeys(("characters", "first_section", "last_section"), ("INTEGER", "-1")),
+}
+"""What format 3 adds, with its type and the value that each earlier row has in it."""
+_MEMBERS = """members (
+    id INTEGER PRIMARY KEY,
+    count INTEGER NOT NULL,
+    address_key INTEGER NOT NULL,
+    parent_key INTEGER NOT NULL,
+    address TEXT NOT NULL,
+    name BLOB NOT NULL,
+    file_name BLOB NOT NULL,
+    kind TEXT NOT NULL,
+    media_key BLOB NOT NULL,
+    created REAL,
+    event TEXT NOT NULL,
+    author BLOB NOT NULL,
+    camera BLOB NOT NULL,
+    place BLOB NOT NULL
+)"""
+_MEMBER_INDEXES = """
+CREATE INDEX members_by_address ON members (address_key);
+CREATE INDEX members_by_name ON members (name);
+CREATE INDEX members_by_media ON members (media_key) WHERE length(media_key) > 16;
+CREATE INDEX files_described ON files (id, created, author)
+    WHERE created IS NOT NULL OR author != x''
+"""
+
+
+def _add_members(db: sqlite3.Connection) -> None:
+    """No row is rewritten here either."""
+    for table, columns in _MEMBER_COLUMNS.items():
+        for name, (kind, value) in columns.items():
+            db.execute(f"ALTER TABLE {table} ADD COLUMN {name} {kind} DEFAULT {value}")
+    db.execute(f"CREATE TABLE {_MEMBERS}")
+    for statement in _MEMBER_INDEXES.split(";"):
+        db.execute(statement)
+
+
+_MIGRATIONS: tuple[Callable[[sqlite3.Connection], None], ...] = (
+    _create_tables,
+    _add_stages,
+    _add_members,
+)
 FORMAT = len(_MIGRATIONS)
 
 
@@ -144,17 +193,33 @@ def migrate(db: sqlite3.Connection) -> None:
 
 
 def present_as_current(db: sqlite3.Connection) -> None:
-    """For a connection that may not migrate: temporary views show format 1 as format 2.
+    """For a connection that may not migrate: temporary views show an older format as this one.
 
     Call it first in each transaction, since an owner may have migrated the catalogue meanwhile.
     """
-    is_old = format_of(db) == 1
-    if is_old == bool(db.execute("PRAGMA temp.user_version").fetchone()[0]):
+    found = format_of(db)
+    old = found if found < FORMAT else 0
+    if old == db.execute("PRAGMA temp.user_version").fetchone()[0]:
         return
-    files, understood = db.execute(_STAGE_TOTALS).fetchone() if is_old else (0, 0)
-    for table, columns in _STAGE_COLUMNS.items():
-        values = columns | {"files": files, "understood": understood}
-        added = ", ".join(f"{values[name]} AS {name}" for name in columns)
-        view = f"CREATE TEMP VIEW {table} AS SELECT *, {added} FROM main.{table}"
-        db.execute(view if is_old else f"DROP VIEW temp.{table}")
-    db.execute(f"PRAGMA temp.user_version = {is_old:d}")
+    for kind, name in db.execute("SELECT type, name FROM temp.sqlite_schema").fetchall():
+        db.execute(f"DROP {kind} temp.{name}")
+    if old:
+        for table, values in _missing_columns(db, old).items():
+            added = ", ".join(f"{value} AS {name}" for name, value in values.items())
+            db.execute(f"CREATE TEMP VIEW {table} AS SELECT *, {added} FROM main.{table}")
+        db.execute(f"CREATE TEMP TABLE {_MEMBERS}")
+    db.execute(f"PRAGMA temp.user_version = {old}")
+
+
+def _missing_columns(db: sqlite3.Connection, old: int) -> dict[str, dict[str, str]]:
+    """By table, what format `old` lacks, with SQL for the value."""
+    missing = {
+        table: {name: value for name, (_, value) in columns.items()}
+        for table, columns in _MEMBER_COLUMNS.items()
+    }
+    if old == 1:
+        for table, columns in _STAGE_COLUMNS.items():
+            missing[table] = columns | missing.get(table, {})
+        files, understood = db.execute(_STAGE_TOTALS).fetchone()
+        missing["state"] |= {"files": str(files), "understood": str(understood)}
+    return missing

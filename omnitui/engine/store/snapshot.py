@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.engine.results import Filters
-from omnitui.engine.store import catalogue
+from omnitui.engine.store import catalogue, passages
 from omnitui.engine.store.database import Ids, json_list
 from omnitui.engine.store.filters import FilterColumns, Mask, among, passing
 from omnitui.engine.store.path_table import PathCache, PathTable
 from omnitui.engine.store.paths import BETWEEN
-from omnitui.engine.store.records import FileRecord
+from omnitui.engine.store.records import FileRecord, StoredPassage
 from omnitui.engine.store.rowfile import RowFile
 from omnitui.engine.store.scanner import Scanner
 from omnitui.engine.store.state import IndexState
@@ -187,8 +187,8 @@ class Snapshot:
         below_root = self.path_table.below_root
         return {file: below_root(path) for file, path in self.paths(file_ids).items()}
 
-    def passages(self, chunk_ids: Ids) -> dict[int, catalogue.StoredPassage]:
-        return catalogue.passages(self.db, chunk_ids)
+    def passages(self, chunk_ids: Ids) -> dict[int, StoredPassage]:
+        return passages.with_ids(self.db, chunk_ids)
 
     def file_id(self, path: str) -> int | None:
         return catalogue.file_id(self.db, path)

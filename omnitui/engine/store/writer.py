@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.engine.store import catalogue, file_rows, rowfile
+from omnitui.engine.store import catalogue, file_rows, members, rowfile, text
 from omnitui.engine.store.catalogue import Extent
 from omnitui.engine.store.database import Ids, insert_rows, json_list, storable, transaction
 from omnitui.engine.store.records import FileEdit, FileRecord, NewFile, StoredFile
@@ -23,7 +23,7 @@ from omnitui.engine.store.state import IndexState
 from omnitui.errors import ModelMismatch
 from omnitui.kernels.ops import narrow
 
-_CONTENTS = "directories extensions files tags tagged extents chunks passages"
+_CONTENTS = "directories extensions files tags tagged extents chunks passages members"
 _NO_ROWS = np.empty((0, 0), np.uint16)
 
 
@@ -122,7 +122,8 @@ class Writer:
         with self.change() as state:
             ids = file_rows.insert_named(self.db, state.next_id, folders)
             added = self.db.execute(
-                "INSERT INTO extents SELECT id, ?, 0, 1, ?, 0, 0, 0 FROM files WHERE id >= ?",
+                """INSERT INTO extents
+                SELECT id, ?, 0, 1, ?, 0, 0, 0, 0, 0, 0 FROM files WHERE id >= ?""",
                 (state.slots, state.mutations, state.next_id),
             )
             state.next_id += ids
@@ -238,10 +239,8 @@ class Writer:
     def _append(self, state: IndexState, encoded: _Encoded, number: int, head: int) -> Extent:
         chunks, rows = encoded.edit.parts[number], encoded.rows.get(number, _NO_ROWS)
         extent = Extent(state.next_id, state.slots, len(rows), len(chunks) - len(rows))
-        self.db.execute(
-            "INSERT INTO extents VALUES (?, ?, ?, 1, ?, ?, ?, ?)",
-            (extent.id, extent.slot, len(rows), state.mutations, extent.words_only, head, number),
-        )
+        row = extent.id, extent.slot, len(rows), 1, state.mutations, extent.words_only, head, number
+        insert_rows(self.db, "extents", [(*row, *text.measure(chunks))])
         numbered = list(enumerate(chunks, extent.id))
         summed = zip(numbered, rowfile.checksums(rows), strict=False)
         insert_rows(self.db, "chunks", [(at, extent.id, c.key, crc) for (at, c), crc in summed])
@@ -250,6 +249,7 @@ class Writer:
             for at, c in numbered
         ]
         insert_rows(self.db, "passages", passages)
+        members.insert(self.db, extent.id, chunks)
         state.next_id += max(1, len(chunks))
         state.slots += len(rows)
         return extent
@@ -259,6 +259,7 @@ class Writer:
         if extent.chunks:
             ids = extent.id, extent.id + extent.chunks
             self.db.execute("DELETE FROM passages WHERE id >= ? AND id < ?", ids)
+            self.db.execute("DELETE FROM members WHERE id >= ? AND id < ?", ids)
         self.db.execute(
             "UPDATE extents SET live = 0, changed = ? WHERE file = ?", (state.mutations, extent.id)
         )

@@ -1,0 +1,114 @@
+"""The `members` table: a row for each run of chunks that lie in one member of a file."""
+
+import json
+import math
+import sqlite3
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+import xxhash
+
+from omnitui.engine.results import Member, Metadata
+from omnitui.engine.store.database import insert_rows, json_list
+from omnitui.engine.store.records import DIGEST_BYTES, ChunkRecord
+
+METADATA = "created, event, author, camera, place"
+"""These columns are in `files` too."""
+_MEMBER = f"address, name, file_name, kind, media_key, {METADATA}"
+_NO_METADATA = Metadata()
+_NO_METADATA_ROW = (None, "created", b"", b"", b"")
+_RUN_OF = "coalesce((SELECT max(id) FROM members WHERE id <= {}), 0)"
+
+
+def encoded(text: str) -> bytes:
+    """SQLite's text cannot hold a lone surrogate, and a name from an archive may."""
+    return text.encode("utf-8", "surrogatepass")
+
+
+def decoded(stored: bytes) -> str:
+    return stored.decode("utf-8", "surrogatepass")
+
+
+def metadata_row(metadata: Metadata) -> tuple[object, ...]:
+    created = metadata.created
+    created = created if created is not None and math.isfinite(created) else None
+    return (created, metadata.event, *map(encoded, (metadata.by, metadata.camera, metadata.place)))
+
+
+def metadata_of(*row: Any) -> Metadata:
+    if row == _NO_METADATA_ROW:
+        return _NO_METADATA
+    return Metadata(row[0], row[1], *map(decoded, row[2:]))
+
+
+def address_key(address: Sequence[str]) -> int:
+    """0 for the file itself."""
+    return xxhash.xxh3_64_intdigest(json.dumps(address).encode()) >> 1 if address else 0
+
+
+def insert(db: sqlite3.Connection, first_id: int, chunks: Sequence[ChunkRecord]) -> None:
+    rows = []
+    for member, run in groupby(chunk.member for chunk in chunks):
+        count = sum(1 for _ in run)
+        if member:
+            keys = address_key(member.address), address_key(member.address[:-1])
+            names = json.dumps(member.address), encoded(member.name), encoded(member.file_name)
+            facts = member.kind, member.media_key, *metadata_row(member.metadata)
+            rows.append((first_id, count, *keys, *names, *facts))
+        first_id += count
+    insert_rows(db, f"members (id, count, address_key, parent_key, {_MEMBER})", rows)
+
+
+def of_chunks(db: sqlite3.Connection, chunk_ids: Sequence[int]) -> dict[int, Member]:
+    """A chunk of a file's own text is left out."""
+    query = f"""SELECT group_concat(value), {_MEMBER} FROM json_each(?)
+        CROSS JOIN members ON members.id = {_RUN_OF.format("value")}
+        WHERE value < members.id + count GROUP BY members.id"""
+    found: dict[int, Member] = {}
+    for chunks, *row in db.execute(query, (json_list(chunk_ids),)):
+        found |= dict.fromkeys(map(int, chunks.split(",")), _member_of(*row))
+    return found
+
+
+def of_range(db: sqlite3.Connection, ids: range) -> list[Member | None]:
+    """The member of each of these chunks."""
+    query = f"""SELECT id, count, {_MEMBER} FROM members
+        WHERE id >= {_RUN_OF.format("?1")} AND id < ?2 AND id + count > ?1"""
+    found: list[Member | None] = [None] * len(ids)
+    for first, count, *row in db.execute(query, (ids.start, ids.stop)):
+        start, stop = max(0, first - ids.start), min(len(ids), first + count - ids.start)
+        found[start:stop] = [_member_of(*row)] * (stop - start)
+    return found
+
+
+def runs_of(db: sqlite3.Connection, file: int, member: tuple[str, ...] | str) -> list[range]:
+    """The chunk ids of a file's member with this address, or of those with this name."""
+    column, value = (
+        ("name", encoded(member))
+        if isinstance(member, str)
+        else ("address_key", address_key(member))
+    )
+    # Part by part, since a million other files may have a member of the same name.
+    query = f"""WITH parts AS (
+            SELECT * FROM extents WHERE file = ?1
+            UNION ALL SELECT * FROM extents WHERE head = ?1 AND head != 0 AND live)
+        SELECT id, members.count FROM parts CROSS JOIN members
+        ON {column} = ?2 AND id >= file AND id < file + parts.count + words_only"""
+    return [range(first, first + count) for first, count in db.execute(query, (file, value))]
+
+
+def newest_media(db: sqlite3.Connection, digest: bytes) -> range | None:
+    """The chunk ids of the last run that was made of the pictures or sound with this digest."""
+    # The first condition is that of a partial index.
+    query = f"""SELECT id, count FROM members WHERE length(media_key) > {DIGEST_BYTES}
+        AND media_key > ? AND media_key < ? ORDER BY +id DESC LIMIT 1"""
+    found = db.execute(query, (digest, digest + b"\xff" * 64)).fetchone()
+    return range(found[0], found[0] + found[1]) if found else None
+
+
+def _member_of(
+    address: str, name: bytes, file_name: bytes, kind: Any, media_key: bytes, *metadata: Any
+) -> Member:
+    names = decoded(name), decoded(file_name)
+    return Member(tuple(json.loads(address)), *names, kind, metadata_of(*metadata), media_key)
