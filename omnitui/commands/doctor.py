@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from omnitui import __version__
 from omnitui.commands import terminal
-from omnitui.commands.diagnosis import Finding, guarded, index, machine, model, screen
+from omnitui.commands.diagnosis import Finding, guarded, index, machine, model, ocr, screen
 from omnitui.printable import counted, printable
 from omnitui.settings import Settings
 
@@ -34,6 +34,7 @@ def examine(settings: Settings) -> Iterator[Finding]:
     yield from guarded("backend", "device", machine.backend(settings))
     yield from guarded("kernels", "kernels", machine.kernels(settings))
     yield from guarded("model", "checkpoint", model.examine(settings, index.encoder_of(settings)))
+    yield from guarded("ocr", "tesseract", ocr.examine())
     yield from guarded("index", "files", index.examine(settings))
     yield from guarded("terminal", "terminal", screen.examine(settings))
 
