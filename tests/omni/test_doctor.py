@@ -41,7 +41,7 @@ def test_a_sound_installation_has_no_fault_and_nothing_is_created(settings, caps
     assert doctor.run(settings, as_json=True) == 0
     report = json.loads(capsys.readouterr().out)
     areas = {check["area"] for check in report["checks"]}
-    assert report["ok"] and areas == {"backend", "kernels", "model", "index", "terminal"}
+    assert report["ok"] and areas == {"backend", "kernels", "model", "ocr", "index", "terminal"}
     assert not os.path.exists(settings.home)
 
 
