@@ -221,7 +221,7 @@ def test_packages_that_cannot_be_read_say_why(tmp_path):
     with pytest.raises(Unreadable, match="truncated"):
         read(write(tmp_path / "cut.docx", docx(tmp_path / "a.docx", "").read_bytes()[:200]))
     with pytest.raises(Unsupported, match="archive"):
-        read(zipped(tmp_path / "photos.zip", {"a.txt": "text"}))
+        read(zipped(tmp_path / "photos.zip", {"a.txt": "text"}), archives=False)
 
 
 def test_a_zip_bomb_is_refused_before_it_is_unpacked(tmp_path, monkeypatch):

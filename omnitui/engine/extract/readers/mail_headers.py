@@ -1,0 +1,160 @@
+"""The headers of a message or of a part of one, however badly they were written."""
+
+import binascii
+import contextlib
+import datetime
+import email.utils
+import re
+from collections.abc import Iterator
+from urllib.parse import unquote_to_bytes
+
+from omnitui.engine.extract.decoding import decode
+from omnitui.engine.extract.readers.spans import Span
+from omnitui.engine.results import Metadata
+
+Headers = dict[str, bytes]
+"""The first of each name, by that name in lower case."""
+
+_MOST_BYTES = 1 << 20
+_FIELDS = re.compile(rb"(?:(?:[!-9;-~]*+:|[ \t]|>?From )[^\n]*+(?:\n|\Z))*+")
+_FIELD = re.compile(rb"^([!-9;-~]++):([^\n]*+(?:\n[ \t][^\n]*+)*+)", re.MULTILINE)
+_BLANK_LINE = re.compile(rb"\r*\n")
+_ENCODED_WORD = re.compile(r"=\?([^?\s*]*+)[^?\s]*+\?([bBqQ])\?((?:[^?]|\?(?!=)){0,2000}+)\?=")
+_PARAMETER = re.compile(
+    rb';\s*+([^\s;=*]++)(?:\*(\d{1,4}))?(\*?)\s*+=\s*+("(?:\\.|[^"\\])*+"|[^;]*+)'
+)
+_NOT_BASE_64 = re.compile(rb"[^A-Za-z0-9+/]+")
+# Their bytes are all ASCII, so only the label tells them from it.
+_SEVEN_BIT = ("utf-7", "unicode-1-1-utf-7", "iso-2022-kr", "hz-gb-2312")
+_LONGEST_SUBJECT, _LONGEST_SENDER = 160, 200
+
+
+def split(part: Span) -> tuple[Headers, Span]:
+    """The headers and the body."""
+    size = 4096
+    while True:
+        head = part.head(size)
+        end = fields.end() if (fields := _FIELDS.match(head)) else 0
+        if len(head) < size or head.find(b"\n", end) >= 0 or size >= _MOST_BYTES:
+            break
+        size *= 4
+    found = reversed(_FIELD.findall(head, 0, end))
+    headers = {name.decode().lower(): value.strip() for name, value in found}
+    blank = _BLANK_LINE.match(head, end)
+    return headers, part.since(part.start + (blank.end() if blank else end))
+
+
+def shown(value: bytes) -> str:
+    """On one line, with its encoded words undone."""
+    return _without_encoded_words(decode(value))
+
+
+def decode_labelled(data: bytes, charset: str | None) -> str:
+    if charset and charset.lower() in _SEVEN_BIT and data.isascii():
+        return data.decode(charset.lower(), "replace")
+    return decode(data, charset)
+
+
+def parameters(value: bytes) -> dict[str, bytes]:
+    """Those of RFC 2231 are joined, and come in UTF-8."""
+    sections: dict[str, dict[int, tuple[bytes, bool]]] = {}
+    for name, number, star, text in _PARAMETER.findall(re.sub(rb"\r?\n", b"", value)):
+        text = text.strip()
+        if text.startswith(b'"'):
+            text = re.sub(rb'\\([\\"])', rb"\1", text[1:].removesuffix(b'"'))
+        index = int(number or 0) if number or star else -1
+        found = sections.setdefault(name.decode("latin-1").lower(), {})
+        found.setdefault(index, (text, bool(star)))
+    return {name: _joined(found) for name, found in sections.items()}
+
+
+def metadata(headers: Headers) -> Metadata:
+    moment = sent(headers)
+    created = None
+    with contextlib.suppress(ValueError, OverflowError, OSError):
+        created = moment.timestamp() if moment else None
+    return Metadata(created, "sent", person(*sender(headers)))
+
+
+def title(headers: Headers) -> str:
+    name, address = sender(headers)
+    return titled(shown(headers.get("subject", b"")), name or address, sent(headers))
+
+
+def titled(subject: str, sender: str, moment: datetime.datetime | None) -> str:
+    day = moment.date().isoformat() if moment else ""
+    return " · ".join(filter(None, (subject[:_LONGEST_SUBJECT] or "(no subject)", sender, day)))
+
+
+def file_name(subject: str, extension: str) -> str:
+    return f"{subject[:_LONGEST_SUBJECT].replace('/', ' ').strip() or 'message'}.{extension}"
+
+
+def person(name: str, address: str) -> str:
+    return f"{name} <{address}>" if name and address and name != address else name or address
+
+
+def sender(headers: Headers) -> tuple[str, str]:
+    """The name and the address. `email.utils.parseaddr` gives up on a comma that is not quoted."""
+    text = shown(headers.get("from") or headers.get("sender", b""))[:_LONGEST_SENDER]
+    if match := re.match(r"(.*)<([^<>]*)>", text):
+        return match[1].replace('\\"', '"').strip("\"' "), match[2].strip()
+    if match := re.fullmatch(r"([^()]+)\((.*)\)", text):
+        return match[2].strip(), match[1].strip()
+    return "", text
+
+
+def sent(headers: Headers) -> datetime.datetime | None:
+    """In the sender's zone. If that cannot be read, when it was received."""
+    for value in (headers.get("date", b""), headers.get("received", b"").rpartition(b";")[2]):
+        text = value[:100].decode("latin-1").strip()
+        for parse in (email.utils.parsedate_to_datetime, datetime.datetime.fromisoformat):
+            with contextlib.suppress(ValueError, OverflowError, IndexError):
+                moment = parse(text)
+                is_universal = moment.tzinfo is None and "-0000" in text
+                return moment.replace(tzinfo=datetime.UTC) if is_universal else moment
+    return None
+
+
+def from_base64(data: bytes) -> bytes:
+    """Whatever its padding, and whatever else is in it."""
+    letters = _NOT_BASE_64.sub(b"", data)
+    return binascii.a2b_base64(letters[: len(letters) - (len(letters) % 4 == 1)] + b"==")
+
+
+def _without_encoded_words(text: str) -> str:
+    if "=?" in text:
+        text = "".join(_words(re.sub(r"\r?\n", "", text)))
+    return " ".join(text.split())
+
+
+def _words(text: str) -> Iterator[str]:
+    """Neighbours are decoded together, since a character may be split between two."""
+    run, charset, end = b"", "", 0
+    for word in _ENCODED_WORD.finditer(text):
+        gap, end = text[end : word.start()], word.end()
+        if run and not gap.strip():
+            gap = ""
+        data, is_bad = word[3].encode(), False
+        if word[2] in "qQ":
+            data = binascii.a2b_qp(data, header=True)
+        else:
+            is_bad = len(_NOT_BASE_64.sub(b"", data)) % 4 == 1
+            data = b" " if is_bad else from_base64(data)
+        if gap or word[1].lower() != charset:
+            yield decode_labelled(run, charset) + gap
+            run, charset = b"", word[1].lower()
+        run += data
+    yield decode_labelled(run, charset) + text[end:]
+
+
+def _joined(sections: dict[int, tuple[bytes, bool]]) -> bytes:
+    if len(sections) > 1:
+        sections.pop(-1, None)
+    data, charset = b"", ""
+    for index, (text, is_escaped) in sorted(sections.items()):
+        if is_escaped and index == 0 and text.count(b"'") >= 2:
+            label, _, text = text.split(b"'", 2)
+            charset = label.decode("latin-1")
+        data += unquote_to_bytes(text) if is_escaped else text
+    return decode_labelled(data, charset).encode(errors="replace") if charset else data
