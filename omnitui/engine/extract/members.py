@@ -52,7 +52,7 @@ class Walk:
             del piece
         if (more := self._troubled - _MEMBERS_NOTED) > 0:
             job.leave_out(f"Other members not read in full: {more:,}.")
-        if given or self._only is not None:
+        if given or self._only is not None or job.recipe.start:
             return
         if not job.facts.has_media and job.facts.kind in job.recipe.kinds:
             if job.facts.partial:
@@ -119,7 +119,7 @@ class Walk:
             route(embedded.file_name).kind,
             embedded.metadata,
         )
-        given = False
+        given, troubled = False, True
         try:
             if len(member.address) > limits.MEMBER_DEPTH:
                 raise Unreadable(f"It lies more than {limits.MEMBER_DEPTH} files deep.")
@@ -143,6 +143,7 @@ class Walk:
             member = dataclasses.replace(
                 member, kind=facts.kind, metadata=facts.metadata, media_key=key
             )
+            troubled = bool(facts.partial)
             self._note(member, facts.partial, transient=facts.transient)
         except _TooManyMembers:
             raise
@@ -150,8 +151,12 @@ class Walk:
             self._outermost.leave_out(UNKNOWN_MEMBERS)
         except Unreadable as error:
             self._note(member, error.message, transient=isinstance(error, TransientFault))
-        # A message's own text names it.
-        if self._only is None and (member.media_key or not (given and embedded.title)):
+        if self._only is None:
+            # A message's own text names it.
+            is_named = bool(member.media_key) or not (given and embedded.title)
+        else:
+            is_named = troubled and member.address in self._only
+        if is_named:
             yield Text(own_name, origin="metadata", member=member)
 
     def _is_asked(self, around: Member | None, embedded: Embedded) -> bool:

@@ -43,7 +43,10 @@ class Recipe:
     members: bool = True
     """Without it, only what is the file's own is read."""
     only: frozenset[Address] | None = None
-    """Give only what the pictures and sound of these members yield."""
+    """Give only what the pictures and sound of these members yield. One that is not read in full
+    is then named after its pieces."""
+    start: int = 0
+    """For a mailbox that has grown: the offset of its first new message."""
     archives: bool = True
     ignored: Callable[[Sequence[str]], Container[str]] | None = None
     """Given the paths of all the files in an archive: those that the ignore rules leave out."""

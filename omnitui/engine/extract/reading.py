@@ -31,6 +31,7 @@ def read(path: str, recipe: Recipe, host: Host, cost: int = VIDEO) -> Iterator[P
             if found.cost > cost:
                 yield Rerouted(found.cost)
                 return
+            job.file.seek(recipe.start)
             yield from content(job, found)
         yield job.facts
 

@@ -112,6 +112,11 @@ def reader_versions() -> list[tuple[str, int]]:
     return sorted({(each.reader, each.version) for each in formats()})
 
 
+def is_archive(found: Format, route: Route) -> bool:
+    """Only its reader can tell a zip from a document, so here the name decides."""
+    return found == ARCHIVE or (found == PACKAGE and route.name != "document")
+
+
 def identify(head: bytes, route: Route) -> Format:
     """The format of a file that starts with `head`. Raises if it has none that can be read."""
     if not head:

@@ -8,6 +8,7 @@ from collections.abc import AsyncGenerator, Set
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
+from omnitui.engine.index.ignore import RuleFile
 from omnitui.engine.index.scope import RULE_FILES, Position, Scope
 from omnitui.engine.paths import is_bundle
 from omnitui.engine.system import disk
@@ -33,6 +34,7 @@ class FolderListing:
     """Reasons, by name. The folder itself has an empty name."""
     switched_off: int = 0
     is_mount: bool = False
+    omniignores: tuple[RuleFile, ...] = ()
 
 
 async def crawl(
@@ -90,6 +92,7 @@ def _list(
             listing.is_mount = os.fstat(descriptor).st_dev != above.st_dev
             if position.folder in scope.roots or not entries.keys().isdisjoint(RULE_FILES):
                 position = scope.enter(position, entries)
+            listing.omniignores = position.omniignores
             for name in entries if names is None else entries.keys() & names:
                 try:
                     _note(scope, position, entries[name], listing)

@@ -41,6 +41,7 @@ class Rules:
     """
 
     def __init__(self, text: str, *, ignore_case: bool = True, as_git: bool = False) -> None:
+        self.text = text
         self._as_git = as_git
         flags = re.DOTALL | (re.IGNORECASE if ignore_case else 0) | (re.ASCII if as_git else 0)
         lines = reversed(composed(text).removeprefix("\ufeff").split("\n"))

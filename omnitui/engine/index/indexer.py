@@ -41,7 +41,6 @@ _REMOVAL_SECONDS = 0.5
 @dataclass(eq=False)
 class Indexer:
     _settings: LiveSettings
-    scope: Scope
     _store: Store
     scheduler: Scheduler
     _guard: ModelGuard
@@ -62,12 +61,16 @@ class Indexer:
         self._removing = False
         self._removed_at = 0.0
         self._passed: dict[str, Counter[str]] = {}
-        self._pending_keys: dict[str, tuple[str, str]] = {}
-        """By root, the two keys to save once all that its pass queued has been read."""
+        self._pending_keys: dict[str, tuple[str, str, str]] = {}
+        """By root, the keys to save once all that its pass queued has been read."""
         self._idle = asyncio.Event()
         self._idle.set()
         self._tasks = Tasks()
         self._tasks.start(self._work())
+
+    @property
+    def scope(self) -> Scope:
+        return self.scheduler.ingest.scope
 
     @property
     def busy(self) -> bool:
@@ -176,7 +179,7 @@ class Indexer:
     async def reload_rules(self, folder: str = "/") -> None:
         """Apply the rules as they now stand, and drop the work that was queued under the old."""
         async with self.sweep_lock:
-            self.scope = Scope(self._settings.current, self.scope.roots)
+            self.scheduler.ingest.scope = Scope(self._settings.current, self.scope.roots)
             await self.withdraw(folder)
 
     async def reload_edited_rules(self) -> bool:
@@ -263,8 +266,13 @@ class Indexer:
             async for job in jobs:
                 self._queue(job, first=target.names is not None)
         swept = sweep.result
+        rules = keys.digest_of(sorted(swept.archive_rules))
+        if swept.archives and not (whole and root.archive_rules == rules):
+            self.scope.roots.change(root.path, archive_rules="")
+            for job in swept.archives:
+                self._queue(job, first=False)
         if whole and swept.folders and self._takes_work(root.path):
-            self._pending_keys[root.path] = settled, retried
+            self._pending_keys[root.path] = settled, retried, rules
             self._passed[root.path] = swept.passed
         await self.availability.note_mounts(self.scope, root, swept.mounts)
         self.availability.watch(swept.folders)
@@ -326,9 +334,9 @@ class Indexer:
             self._removing = True
             self._tasks.start(self._remove_after_moves())
         while self._pending_keys and not reading:
-            root, (settled, retried) = self._pending_keys.popitem()
+            root, (settled, retried, rules) = self._pending_keys.popitem()
             if root not in scheduler.unchecked:
-                self.scope.roots.change(root, settled=settled, retried=retried)
+                self.scope.roots.change(root, settled=settled, retried=retried, archive_rules=rules)
         if scheduler.unchecked and scheduler.has_encoder and not reading:
             targets, scheduler.unchecked = list(map(Target, scheduler.unchecked)), set()
             self.sweeping += 1

@@ -4,19 +4,21 @@ import asyncio
 import dataclasses
 import errno
 import logging
+import re
 import threading
 from collections.abc import AsyncGenerator, Awaitable, Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TypeVar
 
-from omnitui.engine.extract import limits
+from omnitui.engine.extract import limits, members, sniff
 from omnitui.engine.extract.pieces import Facts, Piece, Recipe
-from omnitui.engine.extract.routes import route
+from omnitui.engine.extract.routes import ARCHIVE, route
 from omnitui.engine.index import keys
+from omnitui.engine.index.archive_rules import ArchiveRules
 from omnitui.engine.index.commit_queue import CommitQueue
 from omnitui.engine.index.progress import Outcome
-from omnitui.engine.index.scope import kind_off_reason
+from omnitui.engine.index.scope import Scope, kind_off_reason
 from omnitui.engine.inference import chunker
 from omnitui.engine.inference.runner import EncodingStats
 from omnitui.engine.store.records import FileEdit, FileRecord, State
@@ -40,9 +42,20 @@ log = logging.getLogger(__name__)
 WORDS_ONLY = (
     f"Past its first {limits.CHARACTERS:,} characters it is found by words, not by meaning."
 )
+MEMBER_WORDS_ONLY = (
+    f"Past its first {limits.CHARACTERS:,} characters a member is found only by words."
+)
 _NOTHING_FOUND = "Nothing in it can be searched but its name."
-_BY_DESIGN = (WORDS_ONLY, chunker.MINIFIED, chunker.ENCODED)
+_BY_DESIGN = (
+    WORDS_ONLY,
+    MEMBER_WORDS_ONLY,
+    chunker.MINIFIED,
+    chunker.ENCODED,
+    members.UNKNOWN_MEMBERS,
+)
 """Another try would leave the same out."""
+_LONGEST_NOTE = 1000
+_SENTENCE_END = re.compile(r"(?<=\.) ")
 
 
 @dataclass(frozen=True)
@@ -63,6 +76,7 @@ class Ingested:
 @dataclass(eq=False)
 class Ingest:
     settings: LiveSettings
+    scope: Scope
     store: Store
     _executor: Executor
 
@@ -70,15 +84,26 @@ class Ingest:
         self.commits = CommitQueue(self.store)
         self.stop = threading.Event()
 
-    def recipe(self, recipe: Recipe) -> Recipe:
-        kinds = tuple(kind for kind in recipe.kinds if kind in self.settings.current.kinds)
-        return dataclasses.replace(recipe, kinds=kinds)
+    async def recipe(self, recipe: Recipe, path: str) -> Recipe:
+        settings = self.settings.current
+        kinds = tuple(kind for kind in recipe.kinds if kind in settings.kinds)
+        rules = await self._rules_inside(path)
+        return dataclasses.replace(recipe, kinds=kinds, archives=settings.archives, ignored=rules)
+
+    async def reading(self, path: str, found: sniff.Format) -> keys.ReadingMethod:
+        rules = (await self._rules_inside(path)).fingerprint if route(path) == ARCHIVE else ""
+        return keys.ReadingMethod(route(path), found, self.settings.current, rules)
+
+    async def _rules_inside(self, path: str) -> ArchiveRules:
+        if route(path) == ARCHIVE:
+            return await self.in_thread(self.scope.inside, path)
+        return self.scope.inside_any()
 
     async def in_thread(self, work: Callable[..., T], *arguments: object) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._executor, work, *arguments)
 
-    async def digest(self, path: str) -> bytes:
-        return await self.in_thread(disk.digest, path, self.stop)
+    async def digest(self, path: str, length: int | None = None) -> bytes:
+        return await self.in_thread(disk.digest, path, self.stop, length)
 
     async def attempt(
         self,
@@ -168,6 +193,7 @@ class Ingest:
             height=facts.height,
             duration=facts.duration,
             pending="",
+            metadata=facts.metadata,
         )
 
     async def _record_failure(
@@ -205,6 +231,13 @@ def outcome(record: FileRecord) -> Outcome:
 async def streamed(pieces: Iterable[Piece]) -> AsyncGenerator[Piece, None]:
     for piece in pieces:
         yield piece
+
+
+def merged_notes(old: str, new: str) -> str:
+    """With each sentence once. A mailbox that grows for years must not grow its note."""
+    if len(old) > _LONGEST_NOTE:
+        return old
+    return " ".join([old, *(each for each in _SENTENCE_END.split(new) if each not in old)]).strip()
 
 
 def emptied(record: FileRecord) -> FileEdit:

@@ -10,6 +10,7 @@ import os
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import xxhash
 
@@ -23,65 +24,105 @@ from omnitui.engine.store.records import DIGEST_BYTES, METHOD_BYTES, READER_BYTE
 from omnitui.settings import Settings
 
 _WITH_OCR = (sniff.PDF.reader, sniff.RASTER.reader)
+_MAIL = (sniff.MAIL, sniff.MAILBOX, sniff.EVERNOTE)
+
+
+class ReadingMethod(NamedTuple):
+    """How one file's bytes become text. It takes no model."""
+
+    route: Route
+    format: sniff.Format
+    settings: Settings
+    rules: str
+    """The fingerprint of the ignore rules, for a file that is named as an archive."""
+
+    @property
+    def of_members(self) -> str:
+        """For a file that may hold files of any format: what decides how those are read."""
+        if not (self.format in _MAIL or sniff.is_archive(self.format, self.route)):
+            return ""
+        return digest_of(sniff.reader_versions(), self.settings.archives, self.rules)
+
+    def text_key(self, digest: bytes) -> bytes:
+        """The content key of a file that is read, and whose stored text is all there is to encode.
+
+        The pictures and sound of its members are told by their own keys.
+        """
+        method = f"{self.format.reader} {self.format.version}{self.of_members}"
+        return (
+            digest.ljust(DIGEST_BYTES, b"\0")
+            + xxhash.xxh3_64_digest(method.encode())[:READER_BYTES]
+        )
+
+    def that_read(self, record: FileRecord) -> "ReadingMethod | None":
+        """With the format that the record's text key tells. None if anything has changed since."""
+        methods = (self._replace(format=each) for each in sniff.formats())
+        return next((m for m in methods if m.text_key(record.digest) == record.content_key), None)
 
 
 @dataclass(frozen=True)
 class IndexingMethod:
     """How one file's bytes become rows. Its content key is their digest, then this `key`."""
 
-    route: Route
-    format: sniff.Format
-    settings: Settings
+    reading: ReadingMethod
     info: EncoderInfo
 
     def key(self, kind: Kind) -> bytes:
         """For a file that turns out to be of this kind."""
-        has_ocr = self.format.reader in _WITH_OCR
-        return self._key(kind, self.info.recipe.ocr if has_ocr else self.info.transcribes)
+        return self._key(kind, self._finds_words, self.reading.format.version)
 
-    def made_pictures_of(self, record: FileRecord) -> bool:
+    def made_media_of(self, record: FileRecord, since: int) -> bool:
+        """Whether all but the reader's version is as it was, and that was `since` or later."""
+        return self._made(record, since, [self._finds_words])
+
+    def made_pictures_of(self, record: FileRecord, since: int = 0) -> bool:
         """Whether the record's pictures would be encoded alike now: OCR makes no difference."""
+        return self._made(record, since, [True, False])
+
+    @property
+    def _finds_words(self) -> bool:
+        has_ocr = self.reading.format.reader in _WITH_OCR
+        return self.info.recipe.ocr if has_ocr else self.info.transcribes
+
+    def _made(self, record: FileRecord, since: int, ocr: list[bool]) -> bool:
+        versions = range(since, self.reading.format.version + 1)
         return record.content_key[DIGEST_BYTES:] in (
-            self._key(record.kind, ocr) for ocr in (True, False)
+            self._key(record.kind, each, version) for each in ocr for version in versions
         )
 
-    def _key(self, kind: Kind, ocr: bool) -> bytes:
+    def _key(self, kind: Kind, ocr: bool, version: int) -> bytes:
         """Stored keys depend on every step here."""
-        info, settings = self.info, self.settings
-        parts: list[object] = [self.route.name, chunker.VERSION, info.window, info.dim]
-        if self.format.cost > PLAIN:
+        info, (route, found, settings, _) = self.info, self.reading
+        parts: list[object] = [route.name, chunker.VERSION, info.window, info.dim]
+        if found.cost > PLAIN:
             parts.append(ocr)
         if kind in ("image", "video"):
             parts.append(settings.tags)
         if kind in ("audio", "video"):
             parts.append(settings.whisper if info.transcribes else "")
-        if self.format.version:
-            parts += [self.format.reader, self.format.version]
+        if version:
+            parts += [found.reader, version]
+        if of_members := self.reading.of_members:
+            parts += [of_members, media_method(settings, info)]
         return xxhash.xxh3_64_digest(repr(parts).encode())[:METHOD_BYTES]
 
 
-def text_key(digest: bytes, found: sniff.Format) -> bytes:
-    """The content key of a file that is read, and whose stored text is all there is to encode."""
-    method = xxhash.xxh3_64_digest(f"{found.reader} {found.version}".encode())
-    return digest.ljust(DIGEST_BYTES, b"\0") + method[:READER_BYTES]
-
-
-def format_read_as(record: FileRecord) -> sniff.Format | None:
-    """From its text key. None if that reader has changed since."""
-    return next(
-        (f for f in sniff.formats() if text_key(record.digest, f) == record.content_key), None
-    )
+def media_method(settings: Settings, info: EncoderInfo) -> bytes:
+    """What decides the chunks of a member's pictures and sound, besides its bytes and reader."""
+    whisper = settings.whisper if info.transcribes else ""
+    parts = chunker.VERSION, info.window, info.recipe.ocr, whisper, sorted(settings.kinds)
+    return xxhash.xxh3_64_digest(repr(parts).encode())[:METHOD_BYTES]
 
 
 def settled_key(settings: Settings) -> str:
     """Differs when files that did not change may have to be indexed again."""
     chosen = (sorted(settings.kinds), settings.media_text, settings.tags, settings.whisper)
-    return _digest(chunker.VERSION, chosen, sniff.reader_versions(), _WITH_OCR)
+    return digest_of(chunker.VERSION, chosen, settings.archives, sniff.reader_versions(), _WITH_OCR)
 
 
 def retry_key(settings: Settings) -> str:
     """Differs when a file that could not be read, or not all of it, may now fare better."""
-    return _digest(omnitui.__version__, sniff.reader_versions(), _installed(), settings.memory)
+    return digest_of(omnitui.__version__, sniff.reader_versions(), _installed(), settings.memory)
 
 
 @functools.cache
@@ -93,8 +134,8 @@ def _installed() -> str:
             with contextlib.suppress(OSError):
                 libraries += (name for name in os.listdir(folder) if name.endswith(".dist-info"))
     sources = sorted(Path(sniff.__file__).parent.rglob("*.py"))
-    return _digest(sorted(libraries), [xxhash.xxh3_64_digest(p.read_bytes()) for p in sources])
+    return digest_of(sorted(libraries), [xxhash.xxh3_64_digest(p.read_bytes()) for p in sources])
 
 
-def _digest(*parts: object) -> str:
+def digest_of(*parts: object) -> str:
     return xxhash.xxh3_64_hexdigest(repr(parts).encode())

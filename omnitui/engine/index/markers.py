@@ -3,6 +3,7 @@
 import fnmatch
 import os
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from omnitui.engine.system import disk
@@ -11,6 +12,11 @@ from omnitui.printable import printable
 # No marker holds a slash, so the rule for a folder with these words in its name stays whole.
 _CONDITION = re.compile(r"(?<=[^ \\]) +if (?:(beside|holding) +([^/ ][^/]*)|at home *)\Z")
 _PARENTS_OF_HOMES = ("/Users", "/home")
+MAC_PACKAGES = (
+    *(".app", ".appex", ".bundle", ".framework", ".kext", ".plugin", ".xpc", ".dsym"),
+    *(".photoslibrary", ".musiclibrary", ".tvlibrary", ".imovielibrary", ".fcpbundle"),
+    *(".xcodeproj", ".xcworkspace", ".xcarchive", ".sparsebundle", ".logicx", ".band"),
+)
 
 
 @dataclass(frozen=True)
@@ -21,7 +27,9 @@ class Condition:
 
     def __call__(self, folder: str) -> str:
         """The first of its markers that is in the folder, or nothing."""
-        names = _names_in(folder)
+        return self.among(_names_in(folder))
+
+    def among(self, names: Collection[str]) -> str:
         for marker in self.markers:
             if marker in names:
                 return marker

@@ -58,7 +58,9 @@ def cut(pieces: Sequence[Text], previous: Sequence[ChunkRecord] = ()) -> list[Ch
             by_line = not piece.locator and piece.origin == "text"
             where = locator("line", line) if by_line else piece.locator
             key, vector = (lender.key, lender.vector) if lender else (0, None)
-            passages.append(ChunkRecord(key, text, where, piece.origin, vector, starts_piece))
+            passages.append(
+                ChunkRecord(key, text, where, piece.origin, vector, starts_piece, piece.member)
+            )
             line, start, starts_piece = line + text.count("\n"), end, False
         elif text and ends_piece and not starts_piece:
             passages[-1] = dataclasses.replace(passages[-1], text=passages[-1].text + text)
@@ -77,7 +79,8 @@ def joined(passages: Sequence[ChunkRecord]) -> list[Text]:
         number = place.number if place and place.unit == "line" else 0
         if passage.starts_piece or not pieces:
             origin: Literal["text", "metadata"] = "text" if passage.origin == "text" else "metadata"
-            pieces.append((Text("", "" if number else passage.locator, origin, number or 1), []))
+            where = "" if number else passage.locator
+            pieces.append((Text("", where, origin, number or 1, passage.member), []))
             line = number
         # The encoder's cut drops chunks that are blank.
         pieces[-1][1].append("\n" * (number - line if number else 0) + passage.text)
@@ -89,7 +92,7 @@ def are_same(chunks: Sequence[ChunkRecord], others: Sequence[ChunkRecord]) -> bo
     """Equal keys have equal vectors, so those need no comparing."""
 
     def facts(chunk: ChunkRecord) -> tuple[object, ...]:
-        return chunk.key, chunk.text, chunk.locator, chunk.origin, chunk.starts_piece
+        return chunk.key, chunk.text, chunk.locator, chunk.origin, chunk.starts_piece, chunk.member
 
     return len(chunks) == len(others) and all(
         facts(a) == facts(b) for a, b in zip(chunks, others, strict=True)

@@ -58,10 +58,10 @@ async def upgraded(
     path, done = record.path, dataclasses.replace(record, pending="")
     loaded = {n: await work.store.load(path, n) for n in await work.store.parts(path)}
     parts = {number: part.chunks for number, part in loaded.items() if part}
-    places = {c.locator for chunks in parts.values() for c in chunks if c.origin == "picture"}
+    places = {c.locator for chunks in parts.values() for c in chunks if _is_own_picture(c)}
     if not places:
         return FileEdit(dataclasses.replace(done, tags_refined=True))
-    recipe = dataclasses.replace(builder.encoder.info.recipe, ocr=False, sound=False)
+    recipe = dataclasses.replace(builder.encoder.info.recipe, ocr=False, sound=False, members=False)
     try:
         async with contextlib.aclosing(extractor.extract(path, recipe)) as pieces:
             await builder.fill(_pictures_at(places, pieces))
@@ -74,11 +74,15 @@ async def upgraded(
         return FileEdit(done)
 
     def renewed(chunk: ChunkRecord) -> ChunkRecord:
-        is_new = chunk.origin == "picture" and fresh[chunk.locator]
+        is_new = _is_own_picture(chunk) and fresh[chunk.locator]
         return fresh[chunk.locator].popleft() if is_new else chunk
 
     done = dataclasses.replace(done, tags=builder.tags, tags_refined=builder.tags_refined)
     return FileEdit(done, {number: tuple(map(renewed, chunks)) for number, chunks in parts.items()})
+
+
+def _is_own_picture(chunk: ChunkRecord) -> bool:
+    return chunk.origin == "picture" and not chunk.member
 
 
 async def _pictures_at(places: set[str], pieces: AsyncIterator[Piece]) -> AsyncIterator[Piece]:

@@ -3,13 +3,14 @@
 import re
 import time
 
+from omnitui.engine.extract import routes
 from omnitui.engine.extract.routes import AUDIO, DOCUMENT, PICTURE, VIDEO, Route
 
 LONG = VIDEO + 1
-"""The cost of reading a text so long that the encoder does not wait for it."""
+"""The cost of reading an archive, or a text so long that the encoder does not wait for it."""
 _LONG_BYTES = 8_000_000
 
-UPGRADE, BULK, RECORDING, ORDINARY, SCREENSHOT, SAVED = range(-3, 3)
+ARCHIVE, UPGRADE, BULK, RECORDING, ORDINARY, SCREENSHOT, SAVED = range(-4, 3)
 """Priorities. Of files that have the same one, the newest is understood first.
 
 `UPGRADE` also says that only the file's pictures are to be encoded again.
@@ -34,7 +35,8 @@ _SCREENSHOT = re.compile(
 
 def cost_of(route: Route, size: int) -> int:
     """Of reading. A picture or a recording has only its header read."""
-    return LONG if route.cost <= DOCUMENT and size > _LONG_BYTES else route.cost
+    is_long = route == routes.ARCHIVE or (route.cost <= DOCUMENT and size > _LONG_BYTES)
+    return LONG if is_long else route.cost
 
 
 class FolderPriorities:
@@ -47,6 +49,8 @@ class FolderPriorities:
         self._of_screenshots = bool(_SCREENSHOT.search(folder))
 
     def of(self, name: str, route: Route, size: int, mtime_ns: int) -> int:
+        if route == routes.ARCHIVE:
+            return ARCHIVE
         if self._is_bulk:
             return BULK
         if route.cost == PICTURE:

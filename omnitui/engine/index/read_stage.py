@@ -5,24 +5,28 @@ import contextlib
 import dataclasses
 import functools
 import os
-from collections.abc import AsyncGenerator, Sequence
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from omnitui.engine.extract import reading, sniff
+from omnitui.engine.extract import sniff
 from omnitui.engine.extract.extractor import Extractor
-from omnitui.engine.extract.pieces import Facts, Piece, Recipe, Text
-from omnitui.engine.extract.wire import SMALL_BYTES, SmallFile
-from omnitui.engine.index import ingest, keys, passages, priority
+from omnitui.engine.extract.pieces import Facts, Recipe
+from omnitui.engine.extract.reading import format_of
+from omnitui.engine.extract.wire import SmallFile
+from omnitui.engine.index import ingest, keys, priority
 from omnitui.engine.index.ingest import Ingest, Ingested, has_stamp, restamped
+from omnitui.engine.index.read_parts import ReadParts
 from omnitui.engine.index.read_queue import IndexJob
 from omnitui.engine.inference.guard import ModelGuard
 from omnitui.engine.inference.runner import EncodingStats
-from omnitui.engine.store.records import ChunkRecord, FileEdit, FileRecord, is_text_key
+from omnitui.engine.store.records import FileEdit, FileRecord, is_text_key
 from omnitui.engine.system import disk
 from omnitui.engine.system.tasks import cancel_all
 from omnitui.errors import OmniError
 
 _RECIPE = Recipe(ocr=False, media=False, whole_text=True)
+_NEXT_MESSAGE = re.compile(rb"\n[\r\n]{0,8}From ")
 
 
 @dataclass(eq=False)
@@ -37,7 +41,9 @@ class ReadStage:
         records = await self._ingest.store.files(paths)
         small: list[SmallFile | None] = [None] * len(jobs)
         if jobs[0].is_small:
-            small = await self._extractor.extract_small(paths, self._ingest.recipe(_RECIPE))
+            small = await self._extractor.extract_small(
+                paths, await self._ingest.recipe(_RECIPE, paths[0])
+            )
 
         async def one(job: IndexJob, whole: SmallFile | None) -> Ingested:
             record = records.get(job.path)
@@ -52,12 +58,12 @@ class ReadStage:
         finally:
             await cancel_all(tasks)
 
-    async def _method(self, job: IndexJob, found: sniff.Format) -> keys.IndexingMethod | None:
+    async def _method(self, reading: keys.ReadingMethod) -> keys.IndexingMethod | None:
         """It takes the model, and so is asked only of bytes that have been understood."""
         with contextlib.suppress(OmniError):
             if await self._guard.is_at_hand():
                 info = (await self._guard.encoder()).info
-                return keys.IndexingMethod(job.route, found, self._ingest.settings.current, info)
+                return keys.IndexingMethod(reading, info)
         return None
 
     async def _file(
@@ -69,10 +75,11 @@ class ReadStage:
         stamp: disk.Stamp,
     ) -> Ingested:
         work, path = self._ingest, job.path
-        found = whole.format if whole else await work.in_thread(reading.format_of, path)
+        found = whole.format if whole else await work.in_thread(format_of, path)
+        reading = await work.reading(path, found)
         same_stamp, retry = has_stamp(previous, stamp), job.why == "retry"
         if same_stamp and job.why == "settings" and previous.digest:
-            if not (method := await self._method(job, found)):
+            if not (method := await self._method(reading)):
                 return Ingested(unchecked=True)
             if work.is_current(previous, method, retry=False):
                 return _untouched(previous)
@@ -83,7 +90,7 @@ class ReadStage:
         unread = dataclasses.replace(restamped(previous, path, stamp), pending="read")
         twins = await work.store.by_digest(digest) if digest and work.store.state.understood else []
         same_bytes = bool(digest) and previous.digest == digest and not previous.pending
-        method = await self._method(job, found) if twins or same_bytes else None
+        method = await self._method(reading) if twins or same_bytes else None
         if same_bytes and work.is_current(previous, method, retry=retry):
             if same_stamp:
                 return _untouched(previous)
@@ -92,29 +99,32 @@ class ReadStage:
             return Ingested(ingest.outcome(previous))
         if await work.copy(unread, twins, method, stats, retry=retry):
             return Ingested("indexed")
-        return await self._extract(job, previous, unread, found, digest, whole)
+        return await self._extract(job, previous, unread, reading, digest, whole)
 
     async def _extract(
         self,
         job: IndexJob,
         previous: FileRecord,
         unread: FileRecord,
-        found: sniff.Format,
+        reading: keys.ReadingMethod,
         digest: bytes,
         whole: SmallFile | None,
     ) -> Ingested:
         work, stamp = self._ingest, disk.Stamp(unread.size, unread.mtime_ns)
-        parts = _Parts(work, unread, may_have_media=found.kinds != ("text",))
-        pieces = (
-            ingest.streamed(whole.pieces)
-            if whole
-            else self._extractor.extract(job.path, work.recipe(_RECIPE))
-        )
+        parts = ReadParts(work, unread, may_have_media=reading.format.kinds != ("text",))
+        if whole:
+            pieces = ingest.streamed(whole.pieces)
+        else:
+            recipe = await work.recipe(_RECIPE, job.path)
+            if await self._has_only_grown(previous, unread, reading):
+                recipe = dataclasses.replace(recipe, start=previous.size)
+                await parts.go_on_from(previous)
+            pieces = self._extractor.extract(job.path, recipe)
         async with contextlib.aclosing(pieces):
             facts = await parts.fill(pieces)
         last = await parts.take(has_media=facts.has_media)
         same_bytes = previous.digest == digest if digest else has_stamp(previous, stamp)
-        if same_bytes and not facts.has_media:
+        if same_bytes and not facts.has_media and not reading.of_members:
             ingest.require_no_loss(previous, facts, parts.chunks, retry=job.why == "retry")
         changed = False
         if not whole:
@@ -123,93 +133,81 @@ class ReadStage:
             # Bytes that changed under the reader must not lend their key to these rows.
             changed = await work.in_thread(disk.stamp_of, job.path) != stamp
         record = work.described(unread, facts, parts.left_out, parts.chunks)
-        if facts.has_media:
-            # Its pictures and sound stay until they are encoded again, or found to be the same.
-            keeps_key = same_bytes and not is_text_key(previous.content_key)
-            key = previous.content_key if keeps_key else b""
-        else:
-            key = keys.text_key(b"" if changed else digest, found)
+        key = reading.text_key(b"" if changed else digest)
+        if not facts.has_media:
+            record = dataclasses.replace(record, tags=())
+        elif record.state != "skipped":
+            await parts.keep_only_media_of_the_rest()
+            if not same_bytes or changed or is_text_key(previous.content_key):
+                key = b""
+            else:
+                key = await self._media_key(previous, facts, reading, has_ocr=parts.has_ocr)
         record = dataclasses.replace(record, content_key=key)
         if record.state == "skipped":
             await work.commits.write(ingest.emptied(record))
         else:
             if record.state == "indexed":
-                record = dataclasses.replace(
-                    record,
-                    state="indexed" if previous.vector_count else "new",
-                    pending="understand",
-                    priority=_priority(job, previous, record),
-                )
-            if facts.has_media:
-                await parts.keep_only_media_of_the_rest()
+                record = _queued(job, previous, record, reading)
             await work.commits.write(FileEdit(record, last, range(parts.count)))
         outcome = None if record.pending else ingest.outcome(record)
         return Ingested(outcome, changed, stamp=stamp)
 
+    async def _media_key(
+        self, previous: FileRecord, facts: Facts, reading: keys.ReadingMethod, *, has_ocr: bool
+    ) -> bytes:
+        """For the same bytes as before: a key that says how much of their media is still right.
 
-class _Parts:
-    """Gathers a file's text, and commits each full part but the last."""
-
-    def __init__(self, work: Ingest, unread: FileRecord, *, may_have_media: bool) -> None:
-        self.count = self.chunks = 0
-        self._work = work
-        self._unread = unread
-        self._may_have_media = may_have_media
-        self._pieces: list[Text] = []
-        self._size = 0
-        self._notes: dict[str, None] = {}
-        self.left_out = ""
-
-    async def fill(self, pieces: AsyncGenerator[Piece, None]) -> Facts:
-        facts = Facts("text")
-        async for piece in pieces:
-            if isinstance(piece, Facts):
-                facts = piece
-            elif isinstance(piece, Text):
-                await self._add(piece)
-        self.left_out = " ".join(filter(None, [facts.partial, *self._notes]))
-        return facts
-
-    async def take(self, *, has_media: bool) -> dict[int, tuple[ChunkRecord, ...]]:
-        """The part that has been gathered, by its number; or nothing if it is stored already."""
-        number, pieces, unread = self.count, self._pieces, self._unread
-        self.count, self._pieces, self._size = number + 1, [], 0
-        stored = await self._work.store.load(unread.path, number) if unread.chunk_count else None
-        old = [chunk for chunk in stored.chunks if chunk.vector is not None] if stored else []
-        texts = [chunk for chunk in old if chunk.origin in passages.READ_ORIGINS]
-        media = [chunk for chunk in old if has_media and chunk.origin not in passages.READ_ORIGINS]
-        new = (
-            await self._work.in_thread(passages.cut, pieces, texts)
-            if texts
-            else passages.cut(pieces)
+        A text key if all of it is, as when a new reader has only found a caption. The old key if
+        its pictures may be. OCR is never taken on trust, since it costs no encoding.
+        """
+        method = await self._method(reading) if previous.digest else None
+        if method is None:
+            return b"" if facts.media_version else previous.content_key
+        is_whole = previous.state == "indexed" and not (previous.pending or previous.reason)
+        is_same = previous.kind == facts.kind and method.made_media_of(
+            previous, facts.media_version
         )
-        self.chunks += len(new)
-        chunks = (*media, *new)
-        if stored:
-            return {} if passages.are_same(chunks, stored.chunks) else {number: chunks}
-        return {number: chunks} if chunks or unread.chunk_count else {}
+        if is_whole and is_same and not has_ocr:
+            return reading.text_key(previous.digest)
+        if facts.media_version and not method.made_pictures_of(previous, facts.media_version):
+            return b""
+        return previous.content_key
 
-    async def keep_only_media_of_the_rest(self) -> None:
-        """A long scan or recording has more parts than its text fills."""
-        stored = await self._work.store.parts(self._unread.path) if self._unread.chunk_count else ()
-        for number in [each for each in stored if each >= self.count]:
-            self.count = number
-            if media := await self.take(has_media=True):
-                await self._work.commits.write(FileEdit(self._unread, media))
-
-    async def _add(self, piece: Text) -> None:
-        if len(piece.text) <= SMALL_BYTES:
-            sections, note = passages.sections(piece)
+    async def _has_only_grown(
+        self, previous: FileRecord, unread: FileRecord, reading: keys.ReadingMethod
+    ) -> bool:
+        """Whether it is a mailbox that has new messages after those that were read."""
+        work, digest = self._ingest, previous.digest
+        if reading.format != sniff.MAILBOX or not digest or previous.size >= unread.size:
+            return False
+        if previous.pending == "understand" and previous.state != "waiting":
+            was_read = previous.content_key == reading.text_key(digest)
         else:
-            sections, note = await self._work.in_thread(passages.sections, piece)
-        self._notes[note] = None
-        for section in sections:
-            if self._size + len(section.text) > passages.PART_CHARACTERS and (
-                full := await self.take(has_media=self._may_have_media)
-            ):
-                await self._work.commits.write(FileEdit(self._unread, full))
-            self._pieces.append(section)
-            self._size += len(section.text)
+            method = await self._method(reading)
+            was_read = bool(method) and work.is_current(previous, method, retry=False)
+        return (
+            was_read
+            and await work.in_thread(_starts_message, unread.path, previous.size)
+            and await work.digest(unread.path, previous.size) == digest
+        )
+
+
+def _starts_message(path: str, offset: int) -> bool:
+    """The last message may have been half written when it was read."""
+    with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
+        return bool(_NEXT_MESSAGE.match(os.pread(file.fileno(), 16, offset - 1)))
+
+
+def _queued(
+    job: IndexJob, previous: FileRecord, record: FileRecord, reading: keys.ReadingMethod
+) -> FileRecord:
+    is_archive = sniff.is_archive(reading.format, job.route)
+    return dataclasses.replace(
+        record,
+        state="indexed" if previous.vector_count else "new",
+        pending="understand",
+        priority=priority.ARCHIVE if is_archive else _priority(job, previous, record),
+    )
 
 
 def _priority(job: IndexJob, previous: FileRecord, record: FileRecord) -> int:

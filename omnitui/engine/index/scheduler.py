@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from omnitui.engine.encoder.base import Encoder
-from omnitui.engine.extract.routes import AUDIO, route
+from omnitui.engine.extract.routes import ARCHIVE, AUDIO, route
 from omnitui.engine.governor import Governor
 from omnitui.engine.index import picture_upgrade
 from omnitui.engine.index.ingest import Ingest, Ingested
@@ -199,7 +199,8 @@ class Scheduler:
         for job, ingested in zip(batch, results, strict=True):
             self.progress.count_read(job.route.kind, job.size)
             self._note(job, ingested)
-            if job.saved and job.route.cost < AUDIO and not (ingested.outcome or ingested.gone):
+            is_quick = job.route.cost < AUDIO and job.route != ARCHIVE
+            if job.saved and is_quick and not (ingested.outcome or ingested.gone):
                 self.unencoded.hurry(job.path)
 
     async def _encode(self, job: Admitted, encoder: Encoder) -> None:

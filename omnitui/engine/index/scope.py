@@ -5,10 +5,11 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 
 from omnitui.engine.extract.routes import route
+from omnitui.engine.index.archive_rules import ArchiveRules
 from omnitui.engine.index.defaults import DEFAULT_RULES, upgraded
 from omnitui.engine.index.git.excludes import Excludes, above_root
 from omnitui.engine.index.ignore import Rule, RuleFile, Rules, composed, parsed, reason
-from omnitui.engine.index.markers import Condition, is_home
+from omnitui.engine.index.markers import MAC_PACKAGES, Condition, is_home
 from omnitui.engine.index.sources import Sources, read_file
 from omnitui.engine.paths import is_bundle, within
 from omnitui.engine.results import KINDS
@@ -18,11 +19,6 @@ from omnitui.printable import printable, short_path
 from omnitui.settings import Settings
 
 RULE_FILES = (".omniignore", ".gitignore", ".git")
-_MAC_PACKAGES = (
-    *(".app", ".appex", ".bundle", ".framework", ".kext", ".plugin", ".xpc", ".dsym"),
-    *(".photoslibrary", ".musiclibrary", ".tvlibrary", ".imovielibrary", ".fcpbundle"),
-    *(".xcodeproj", ".xcworkspace", ".xcarchive", ".sparsebundle", ".logicx", ".band"),
-)
 
 
 @dataclass(frozen=True)
@@ -85,7 +81,7 @@ class Scope:
         """Why an entry of an entered folder is left out, or nothing."""
         if position.folder in self._own and name in self._own[position.folder]:
             return "It is omnitui's own data."
-        if is_folder and name.lower().endswith(_MAC_PACKAGES):
+        if is_folder and name.lower().endswith(MAC_PACKAGES):
             return "It is part of a macOS bundle."
         if (why := self._user_rules_say(position, name, is_folder)) is not None:
             return why
@@ -130,6 +126,19 @@ class Scope:
         if isinstance(position, str):
             return position
         return self.excludes(self.enter(position), name, os.path.isdir(path))
+
+    def inside(self, archive: str) -> ArchiveRules:
+        """The rules for the entries of that file. It reads the disk."""
+        folder, name = os.path.split(archive)
+        if isinstance(position := self.approach(folder), str):
+            return self.inside_any()
+        position = self.enter(position)
+        parts = (*position.parts, composed(name))
+        return ArchiveRules(self._central, position.omniignores, parts, position.root_depth)
+
+    def inside_any(self, omniignores: tuple[RuleFile, ...] = ()) -> ArchiveRules:
+        """For an archive that has no path, such as an attachment."""
+        return ArchiveRules(self._central, omniignores)
 
     def _user_rules_say(self, position: Position, name: str, is_folder: bool) -> str | None:
         """By the user's rules: why it is left out, nothing if it is brought back, or None."""

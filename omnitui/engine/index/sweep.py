@@ -9,7 +9,7 @@ from collections.abc import AsyncGenerator, AsyncIterator, Iterator, Mapping, Se
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
-from omnitui.engine.extract.routes import route
+from omnitui.engine.extract.routes import ARCHIVE, EXTENSIONS, route
 from omnitui.engine.index.crawl import FolderListing, crawl
 from omnitui.engine.index.priority import FolderPriorities, cost_of
 from omnitui.engine.index.progress import ProgressTracker
@@ -28,6 +28,8 @@ _Stored = Mapping[str, _Known]
 
 _ADVANCE_SECONDS = 1.0
 """Names go to the word index no more often: small segments would only be merged again."""
+_ARCHIVE_ENDINGS = tuple(EXTENSIONS[ARCHIVE].split())
+"""A quick first look, since a rescan is over millions of names."""
 _QUEUES = ("read", "understand")
 _REHASH_UP_TO = 8_000_000
 """Two saves within one tick of the clock can leave size and time alike."""
@@ -56,6 +58,9 @@ class SweepResult:
     """Files that needed no work, by outcome."""
     heard: list[IndexJob] = field(default_factory=list)
     """The jobs for files that the watcher named, which `jobs` leaves to the caller."""
+    archives: list[IndexJob] = field(default_factory=list)
+    """For those that did not change, in case the rules for their entries did."""
+    archive_rules: set[str] = field(default_factory=set)
 
 
 @dataclass(eq=False)
@@ -155,6 +160,8 @@ class Sweep:
         new: list[NewFile] = []
         for name, (size, mtime_ns) in listing.files.items():
             known = stored.get(name)
+            if name[-4:].lower().endswith(_ARCHIVE_ENDINGS) and not named:
+                self._note_archive(listing, name, known)
             if known == (size, mtime_ns, "indexed") and not look_closer:
                 passed["unchanged"] += not self._progress.has_counted(prefix + name)
                 continue
@@ -177,6 +184,14 @@ class Sweep:
         for name in stored.keys() - listing.files.keys():
             if prefix + name not in self._scope.roots:
                 self.result.gone[prefix + name] = _size_if_moved(stored[name])
+
+    def _note_archive(self, listing: FolderListing, name: str, known: _Known | None) -> None:
+        if route(name) != ARCHIVE:
+            return
+        self.result.archive_rules.add(self._scope.inside_any(listing.omniignores).fingerprint)
+        if known and known[:2] == listing.files[name] and known[2] in ("indexed", "skipped"):
+            path = os.path.join(listing.folder, name)
+            self.result.archives.append(IndexJob(path, known[0], ARCHIVE, self._root, "settings"))
 
     def _why(
         self, path: str, known: _Known, size: int, mtime_ns: int, *, named: bool

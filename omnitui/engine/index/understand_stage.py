@@ -3,20 +3,22 @@
 import asyncio
 import contextlib
 import dataclasses
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from omnitui.engine.encoder.base import Encoder, Vectors
-from omnitui.engine.extract import limits, reading
+from omnitui.engine.encoder.base import Encoder, EncoderInfo, Vectors
+from omnitui.engine.extract import limits, sniff
 from omnitui.engine.extract.extractor import Extractor
 from omnitui.engine.extract.pieces import Facts, Piece, Text
-from omnitui.engine.extract.routes import route
+from omnitui.engine.extract.reading import format_of
 from omnitui.engine.index import ingest, keys, passages, picture_upgrade, priority
 from omnitui.engine.index.ingest import Ingest, Ingested
+from omnitui.engine.index.member_media import MemberMedia
 from omnitui.engine.inference.chunk_builder import ChunkBuilder
-from omnitui.engine.inference.reuse import VectorCache
+from omnitui.engine.inference.reuse import VectorCache, text_chunk_key
 from omnitui.engine.inference.runner import EncodingStats, ModelRunner
+from omnitui.engine.results import Member
 from omnitui.engine.store.records import EVERY_PART, ChunkRecord, FileEdit, FileRecord, is_text_key
 from omnitui.engine.system import disk
 
@@ -60,42 +62,53 @@ class UnderstandStage:
     async def _text(
         self, record: FileRecord, start: tuple[ChunkRecord, ...] | None, builder: ChunkBuilder
     ) -> Ingested:
-        """From the stored text, part by part. The file itself is not touched."""
-        work = self._ingest
-        digest, found = record.digest, keys.format_read_as(record)
-        if found is None or start is None or record.kind not in work.settings.current.kinds:
+        """From the stored text, part by part. The file is touched only for its members' media."""
+        work, digest = self._ingest, record.digest
+        reading = (await work.reading(record.path, sniff.TEXT)).that_read(record)
+        if reading is None or start is None or record.kind not in work.settings.current.kinds:
             return Ingested(changed=True)
-        info = builder.encoder.info
-        method = keys.IndexingMethod(route(record.path), found, work.settings.current, info)
+        method = keys.IndexingMethod(reading, builder.encoder.info)
         async with self._lock_content(digest):
             twins = await work.store.by_digest(digest) if digest else ()
             if await work.copy(record, twins, method, builder.stats, retry=True):
                 return Ingested("indexed")
             is_long = len(start) < record.chunk_count
-            *numbers, last = await work.store.parts(record.path) if is_long else [0]
-            room, reason = limits.CHARACTERS, record.reason
-            for number in (*numbers, last):
+            numbers = list(await work.store.parts(record.path)) if is_long else [0]
+            media = MemberMedia(work, self._extractor, record, builder, self._paced)
+            limit, new = _VectorLimit(), dict[int, tuple[ChunkRecord, ...]]()
+            for number in numbers:
                 part = await work.store.load(record.path, number) if number else None
                 if number and part is None:
                     return Ingested(changed=True)
                 stored = part.chunks if part else start
-                builder.previous = _vectors(stored)
-                await builder.fill(ingest.streamed(passages.joined(stored)))
-                chunks = await builder.take()
-                new = {} if passages.are_same(chunks, stored) else {number: chunks}
-                room -= sum(len(chunk.text) for chunk in stored)
-                if number == last or room <= 0:
+                media.note(number, stored)
+                if limit.admits(stored) and not (is_long and _is_encoded(stored, method.info)):
+                    chunks = await _encoded(stored, builder)
+                    new = {} if passages.are_same(chunks, stored) else {number: chunks}
+                if limit.ends_file or (number == numbers[-1] and not media.is_owed):
                     break
-                await work.commits.write(FileEdit(record, new))
-                await self.unpaused.wait()
-            if number != last:
-                reason = f"{reason} {ingest.WORDS_ONLY}".strip()
-            key = digest and digest + method.key(record.kind)
+                if new:
+                    await work.commits.write(FileEdit(record, new))
+                    new = {}
+                    await self.unpaused.wait()
+                if (media.is_full or number == numbers[-1]) and not await self._did(media, record):
+                    return Ingested(changed=True)
             done = dataclasses.replace(
-                record, state="indexed", pending="", reason=reason, content_key=key, tags=()
+                record,
+                state="waiting" if media.facts.transient else "indexed",
+                pending="",
+                reason=ingest.merged_notes(record.reason, f"{limit.note} {media.facts.partial}"),
+                content_key=digest and digest + method.key(record.kind),
             )
             await work.commits.write(FileEdit(done, new))
-        return Ingested("indexed")
+        return Ingested(ingest.outcome(done))
+
+    async def _did(self, media: MemberMedia, record: FileRecord) -> bool:
+        """False if the file has changed, so that an address may now be another member's."""
+        if not ingest.has_stamp(record, await self._ingest.in_thread(disk.stamp_of, record.path)):
+            return False
+        await media.finish()
+        return True
 
     async def _media(
         self, record: FileRecord, builder: ChunkBuilder, stamp: disk.Stamp
@@ -104,8 +117,8 @@ class UnderstandStage:
         work, path, info = self._ingest, record.path, builder.encoder.info
         if not ingest.has_stamp(record, stamp):
             record = dataclasses.replace(ingest.restamped(record, path, stamp), content_key=b"")
-        found = await work.in_thread(reading.format_of, path)
-        method = keys.IndexingMethod(route(path), found, work.settings.current, info)
+        found = await work.in_thread(format_of, path)
+        method = keys.IndexingMethod(await work.reading(path, found), info)
         digest = await work.digest(path)
         same_bytes = record.content_key.startswith(digest)
         async with self._lock_content(digest):
@@ -124,7 +137,7 @@ class UnderstandStage:
             if same_bytes and method.made_pictures_of(record):
                 builder.pictures = await self._pictures(path, numbers)
             parts = _NewParts(work, record, builder, max(numbers, default=0) + 1)
-            pieces = self._extractor.extract(path, work.recipe(info.recipe))
+            pieces = self._extractor.extract(path, await work.recipe(info.recipe, path))
             async with contextlib.aclosing(pieces):
                 await builder.fill(self._paced(parts.committing(pieces)))
             last, kept = await parts.finish()
@@ -151,7 +164,8 @@ class UnderstandStage:
         found: dict[str, ChunkRecord] = {}
         for number in numbers:
             if part := await self._ingest.store.load(path, number):
-                found |= {each.locator: each for each in part.chunks if each.origin == "picture"}
+                own = (each for each in part.chunks if not each.member)
+                found |= {each.locator: each for each in own if each.origin == "picture"}
         return found
 
     async def _paced(self, pieces: AsyncIterator[Piece]) -> AsyncIterator[Piece]:
@@ -217,3 +231,41 @@ class _NewParts:
 
 def _vectors(chunks: Iterable[ChunkRecord]) -> dict[int, Vectors]:
     return {chunk.key: chunk.vector for chunk in chunks if chunk.vector is not None}
+
+
+class _VectorLimit:
+    """Past `limits.CHARACTERS` of one file or member, whole parts are left without vectors."""
+
+    def __init__(self) -> None:
+        self.note = ""
+        self.ends_file = False
+        self._member: Member | None = None
+        self._characters = 0
+
+    def admits(self, part: Sequence[ChunkRecord]) -> bool:
+        texts = [chunk for chunk in part if chunk.origin == "text"]
+        if self._characters >= limits.CHARACTERS and all(c.member == self._member for c in texts):
+            self.ends_file = self._member is None
+            self.note = ingest.WORDS_ONLY if self.ends_file else ingest.MEMBER_WORDS_ONLY
+            return False
+        for chunk in texts:
+            if chunk.member != self._member:
+                self._member, self._characters = chunk.member, 0
+            self._characters += len(chunk.text)
+        return True
+
+
+async def _encoded(part: Sequence[ChunkRecord], builder: ChunkBuilder) -> tuple[ChunkRecord, ...]:
+    builder.previous = _vectors(part)
+    await builder.fill(ingest.streamed(passages.joined(part)))
+    media = (chunk for chunk in part if chunk.origin not in passages.READ_ORIGINS)
+    return (*media, *await builder.take())
+
+
+def _is_encoded(part: Iterable[ChunkRecord], info: EncoderInfo) -> bool:
+    """So a long file that has grown, or was interrupted, is not cut again from its start."""
+    return all(
+        chunk.vector is not None and chunk.key == text_chunk_key(chunk.text, info)
+        for chunk in part
+        if chunk.origin in passages.READ_ORIGINS
+    )

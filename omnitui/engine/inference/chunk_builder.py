@@ -3,13 +3,13 @@
 import asyncio
 from collections import Counter, deque
 from collections.abc import AsyncIterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from omnitui.engine.encoder.base import Encoder, Role, Vectors
 from omnitui.engine.extract.pieces import Facts, Media, Picture, Piece, Sound, Text
 from omnitui.engine.gate import Priority
 from omnitui.engine.inference import chunker
-from omnitui.engine.inference.reuse import VectorCache, chunk_key
+from omnitui.engine.inference.reuse import VectorCache, chunk_key, text_chunk_key
 from omnitui.engine.inference.runner import EncodingStats, ModelRunner
 from omnitui.engine.store.records import ChunkRecord, Origin
 from omnitui.engine.system.tasks import cancel_all
@@ -95,12 +95,12 @@ class ChunkBuilder:
         self._left_out[left_out] = None
         for start in range(0, len(chunks), _GROUP):
             group = chunks[start : start + _GROUP]
-            records = self._records(group, piece.origin, starts_piece=not start)
+            records = self._records(group, piece, starts_piece=not start)
             self._ahead.append((len(group), asyncio.create_task(records)))
             await self._collect(_CHUNKS_AHEAD)
 
     async def _add_media(self, piece: Media) -> None:
-        if isinstance(piece, Picture) and piece.locator in self.pictures:
+        if isinstance(piece, Picture) and not piece.member and piece.locator in self.pictures:
             await self._collect(0)
             self.chunks.append(self.pictures[piece.locator])
             self.stats.reused["edit"] += 1
@@ -113,25 +113,35 @@ class ChunkBuilder:
         origin: Origin = "sound" if isinstance(piece, Sound) else "picture"
         for each in encoded.vectors:
             key = chunk_key(each.vector.tobytes(), self.encoder.info)
-            self.chunks.append(ChunkRecord(key, "", each.locator, origin, each.vector))
-            self._tags.update(each.tags)
-            self._refined.add(each.tags_refined)
+            chunk = ChunkRecord(key, "", each.locator, origin, each.vector, member=piece.member)
+            self.chunks.append(chunk)
+            if not (piece.member and piece.member.address):
+                self._tags.update(each.tags)
+                self._refined.add(each.tags_refined)
         self.stats.chunks_encoded += len(encoded.vectors)
         self.stats.tokens += encoded.tokens
         for text in encoded.texts:
-            await self._add_text(text)
+            await self._add_text(replace(text, member=piece.member))
 
     async def _records(
-        self, chunks: list[chunker.Chunk], origin: Origin, *, starts_piece: bool
+        self, chunks: list[chunker.Chunk], piece: Text, *, starts_piece: bool
     ) -> list[ChunkRecord]:
         texts = [chunk.text.strip() for chunk in chunks]
-        keys = [chunk_key(text.encode(errors="replace"), self.encoder.info) for text in texts]
+        keys = [text_chunk_key(text, self.encoder.info) for text in texts]
         if self.cache:
             vectors = await self.cache.vectors(keys, texts, self.previous, self.stats, self.first)
         else:
             vectors = await self.runner.embed_texts(texts, self.role, self.priority, self.stats)
         return [
-            ChunkRecord(key, chunk.text, chunk.locator, origin, vector, starts_piece and not at)
+            ChunkRecord(
+                key,
+                chunk.text,
+                chunk.locator,
+                piece.origin,
+                vector,
+                starts_piece and not at,
+                piece.member,
+            )
             for at, (key, chunk, vector) in enumerate(zip(keys, chunks, vectors, strict=True))
         ]
 

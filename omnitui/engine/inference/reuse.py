@@ -21,6 +21,10 @@ def chunk_key(content: bytes, info: EncoderInfo) -> int:
     return int.from_bytes(xxhash.xxh3_64_digest(content, seed), signed=True)
 
 
+def text_chunk_key(text: str, info: EncoderInfo) -> int:
+    return chunk_key(text.strip().encode(errors="replace"), info)
+
+
 class VectorCache:
     """Asks in turn: the file's last version, a cache of this run, then the whole store.
 

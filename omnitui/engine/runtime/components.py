@@ -70,11 +70,11 @@ class Components:
         self.searcher = Searcher(store, self.embedder, self.warmup, self.reranker, chosen)
         self.language_notice = self.searcher.language_notice
         self.viewer = Viewer(store, extractor)
-        ingest = Ingest(settings, store, executor)
+        ingest = Ingest(settings, scope, store, executor)
         read = ReadStage(ingest, extractor, guard)
         understand = UnderstandStage(ingest, runner, extractor, self.cache)
         self.scheduler = Scheduler(ingest, read, understand, runner, guard, governor)
-        self.indexer = Indexer(settings, scope, store, self.scheduler, guard, revision, all_read)
+        self.indexer = Indexer(settings, store, self.scheduler, guard, revision, all_read)
 
     async def close(self) -> None:
         """In reverse order, and each step even if the one before it fails."""

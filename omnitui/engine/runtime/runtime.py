@@ -37,7 +37,7 @@ _SWITCH_SECONDS = 0.0005
 _TEXT_MODEL_SETTINGS = {"text_model", "languages"}
 _MODEL_SETTINGS = {"model", "model_dir", "backend", "whisper", "media_text", "tags"}
 _MODEL_SETTINGS |= _TEXT_MODEL_SETTINGS
-_SCOPE_SETTINGS = {"kinds", "gitignore"}
+_SCOPE_SETTINGS = {"kinds", "gitignore", "archives"}
 
 
 class Runtime:

@@ -50,8 +50,9 @@ def storable_time(nanoseconds: int) -> int:
     return nanoseconds if abs(nanoseconds) < 2**63 else max(-(2**63), min(nanoseconds, 2**63 - 1))
 
 
-def digest(path: str, stop: threading.Event) -> bytes:
-    hasher = xxhash.xxh3_128()
+def digest(path: str, stop: threading.Event, length: int | None = None) -> bytes:
+    """Of the whole file or bundle, or of its first `length` bytes."""
+    hasher, left = xxhash.xxh3_128(), sys.maxsize if length is None else length
     for member in _members(path) if os.path.isdir(path) else [path]:
         hasher.update(os.fsencode(member[len(path) :]))
         # The file may have become a link or a FIFO since it was listed.
@@ -59,10 +60,11 @@ def digest(path: str, stop: threading.Event) -> bytes:
         with open(os.open(member, flags), "rb", buffering=0) as file:
             if not stat.S_ISREG(os.fstat(file.fileno()).st_mode):
                 raise Unreadable("It is not a regular file.")
-            while block := file.read(_BLOCK):
+            while block := file.read(min(_BLOCK, left)):
                 if stop.is_set():
                     raise EngineGone("The engine has closed.")
                 hasher.update(block)
+                left -= len(block)
     return hasher.digest()
 
 

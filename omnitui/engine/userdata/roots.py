@@ -24,6 +24,8 @@ class SavedRoot:
     """A digest of the software and the cap under which its failed files were last tried."""
     identity: str = ""
     """See `folder_identity`. Of the folder in which its files were last seen."""
+    archive_rules: str = ""
+    """A digest of the ignore rules under which its archives were read."""
 
     def is_away(self) -> bool:
         """Whether its drive seems to be gone. The very same folder, emptied, is not."""
@@ -130,6 +132,9 @@ def _require_folder(folder: str) -> None:
 
 
 def _parse(item: dict[str, Any]) -> SavedRoot:
-    marks = {name: str(item.get(name, "")) for name in ("settled", "retried", "identity")}
+    marks = {
+        name: str(item.get(name, ""))
+        for name in ("settled", "retried", "identity", "archive_rules")
+    }
     mounts = tuple(map(os.fspath, item.get("mounts", ())))
     return SavedRoot(os.fspath(item["path"]), bool(item["paused"]), mounts=mounts, **marks)
