@@ -1,6 +1,5 @@
 """The walk over files inside files, and its limits."""
 
-import gzip
 import io
 import os
 import random
@@ -75,11 +74,11 @@ def test_members_are_counted_at_all_depths(tmp_path, monkeypatch):
 
 def test_expansion_is_limited_and_what_follows_stands(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MEMBER_FREE_BYTES", 3_000_000)
-    bomb = gzip.compress(b"a word " * 2_000_000)
-    path = zipped(tmp_path / "a.zip", {"big.txt.gz": bomb, "small.txt": "still here"})
+    bomb = packed({"big.txt": b"a word " * 2_000_000})
+    path = zipped(tmp_path / "a.zip", {"inner.zip": bomb, "small.txt": "still here"})
     *pieces, facts = read(path)
     assert texts(pieces) == {"small.txt": "still here"}
-    assert "big.txt" in facts.partial and "1,000 times" in facts.partial
+    assert "big.txt" in facts.partial and "500 times" in facts.partial
 
 
 def test_a_member_is_unpacked_by_its_address_and_not_by_its_name(tmp_path):

@@ -81,10 +81,10 @@ class Unpacker:
         if so_far + size > limits.MEMBER_BYTES:
             limit = size_text(limits.MEMBER_BYTES)
             raise too_large(f"it unpacks to {size_text(so_far + size)}", limit)
-        if size > self._room:
-            raise Unreadable(
-                f"It would unpack to more than {limits.MEMBER_EXPANSION:,} times the file's size."
-            )
+        # Half of what was left, so that a bomb leaves room for the members after it.
+        if so_far + size > (self._room + so_far) // 2:
+            most = limits.MEMBER_EXPANSION // 2
+            raise Unreadable(f"It would unpack to more than {most} times the size of the file.")
 
 
 def _head(source: IO[bytes]) -> bytes:

@@ -248,10 +248,12 @@ class Indexer:
             # From here on its rows are of mixed settings, even if the old ones come back.
             self.scope.roots.change(root.path, settled="")
         whole = target == Target(root.path)
-        retried = await asyncio.get_running_loop().run_in_executor(
-            self._walkers, keys.retry_key, self._settings.current
-        )
-        problems = await self._store.problem_files() if whole and root.retried != retried else []
+        retried = root.retried
+        if whole:  # It may run Tesseract, which a saved file should not wait for.
+            retried = await asyncio.get_running_loop().run_in_executor(
+                self._walkers, keys.retry_key, self._settings.current
+            )
+        problems = await self._store.problem_files() if root.retried != retried else []
         sweep = Sweep(
             target,
             root.path,

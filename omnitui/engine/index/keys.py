@@ -16,7 +16,7 @@ import xxhash
 
 import omnitui
 from omnitui.engine.encoder.base import EncoderInfo
-from omnitui.engine.extract import sniff
+from omnitui.engine.extract import sniff, tesseract
 from omnitui.engine.extract.routes import PLAIN, Route
 from omnitui.engine.inference import chunker
 from omnitui.engine.results import Kind
@@ -122,7 +122,8 @@ def settled_key(settings: Settings) -> str:
 
 def retry_key(settings: Settings) -> str:
     """Differs when a file that could not be read, or not all of it, may now fare better."""
-    return digest_of(omnitui.__version__, sniff.reader_versions(), _installed(), settings.memory)
+    software = omnitui.__version__, sniff.reader_versions(), _installed(), tesseract.languages()
+    return digest_of(software, settings.memory)
 
 
 @functools.cache
