@@ -58,17 +58,43 @@ class EngineApi(Protocol):
         """Say that someone is typing, so that indexing makes way for the query to come."""
 
     async def complete(self, key: str, prefix: str) -> list[str]:
-        """Values in the index for the qualifier `ext`, `tag` or `in`, commonest first."""
+        """Values in the index for the qualifier `ext`, `tag`, `by` or `in`, commonest first."""
 
     async def preview(
-        self, path: str, *, locator: str = "", chunk_index: int | None = None, max_edge: int = 1024
+        self,
+        path: str,
+        *,
+        locator: str = "",
+        chunk_index: int | None = None,
+        max_edge: int = 1024,
+        member: str | None = None,
     ) -> Preview:
-        """The file at a hit. Refused outside the roots. Cancelling it stops the work."""
+        """The file at a hit. Refused outside the roots. Cancelling it stops the work.
+
+        `chunk_index` tells the member. The hit's `member` also holds once the index has moved on.
+        """
 
     async def read(
-        self, path: str, *, locator: str = "", offset: int | None = None, max_chars: int = 4000
+        self,
+        path: str,
+        *,
+        locator: str = "",
+        offset: int | None = None,
+        max_chars: int = 4000,
+        member: str = "",
     ) -> Excerpt:
-        """An indexed file's text, from a locator or an offset. Refused outside the roots."""
+        """An indexed file's text, from a locator or an offset. Refused outside the roots.
+
+        A line `── name ──` starts each member. With `member`, named as in a hit, the text is that
+        member's alone, and locators and offsets count within it.
+        """
+
+    async def unpack(self, path: str, member: str, *, chunk_index: int | None = None) -> str:
+        """The path of a private, read-only copy of a hit's member, which lasts an hour at least.
+
+        A track gives its recording, which may be `path` itself. `chunk_index` tells namesakes
+        apart. Refused outside the roots.
+        """
 
     async def folder_map(self, folder: str = "", *, refined: bool = False) -> FolderMap:
         """A folder, or the whole index, in two dimensions: by PCA, or refined, which is slower."""

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from omnitui.engine.api import EngineApi
 from omnitui.engine.files import explain
+from omnitui.engine.files.copies import Copies
 from omnitui.engine.index.ignore import rule_for_folder
 from omnitui.engine.index.prune import excluded_files
 from omnitui.engine.index.scope import Scope, read_rules
@@ -28,6 +29,7 @@ from omnitui.engine.runtime import admin
 from omnitui.engine.runtime.components import Components
 from omnitui.engine.runtime.runtime import Runtime
 from omnitui.engine.status import IgnoreEffect, IndexReport, PathStatus, Root, Status
+from omnitui.engine.system.tasks import in_daemon_thread
 from omnitui.engine.userdata import json_file
 from omnitui.errors import BadInput
 from omnitui.printable import short_path
@@ -68,6 +70,8 @@ class Engine(EngineApi):
             raise BadInput("A read-only engine cannot watch.")
         settings = settings or Settings.load()
         self._runtime = Runtime(settings, watch=watch, read_only=read_only, fall_back=fall_back)
+        self._copies = Copies(settings.locations.cache)
+        self._read_only = read_only
 
     @classmethod
     async def open(
@@ -86,6 +90,8 @@ class Engine(EngineApi):
         if self._runtime.components is None:
             try:
                 await self._runtime.open()
+                if not self._read_only:
+                    await in_daemon_thread(self._copies.delete_old)
             except BaseException:
                 await self.close()
                 raise
@@ -96,6 +102,8 @@ class Engine(EngineApi):
 
     async def close(self) -> None:
         await self._runtime.close()
+        if not self._read_only:
+            await in_daemon_thread(self._copies.delete_old)
 
     async def current_settings(self) -> Settings:
         return self._runtime.settings.current
@@ -178,16 +186,32 @@ class Engine(EngineApi):
         return await parts.searcher.folder_map(folder, refined=refined, room=room)
 
     async def preview(
-        self, path: str, *, locator: str = "", chunk_index: int | None = None, max_edge: int = 1024
+        self,
+        path: str,
+        *,
+        locator: str = "",
+        chunk_index: int | None = None,
+        max_edge: int = 1024,
+        member: str | None = None,
     ) -> Preview:
         parts, path = await self._allowed(path)
-        return await parts.viewer.preview(path, locator, chunk_index, max_edge)
+        return await parts.viewer.preview(path, locator, chunk_index, member, max_edge)
 
     async def read(
-        self, path: str, *, locator: str = "", offset: int | None = None, max_chars: int = 4000
+        self,
+        path: str,
+        *,
+        locator: str = "",
+        offset: int | None = None,
+        max_chars: int = 4000,
+        member: str = "",
     ) -> Excerpt:
         parts, path = await self._allowed(path)
-        return await parts.viewer.read(path, locator, offset, max_chars)
+        return await parts.viewer.read(path, member, locator, offset, max_chars)
+
+    async def unpack(self, path: str, member: str, *, chunk_index: int | None = None) -> str:
+        parts, path = await self._allowed(path)
+        return await parts.viewer.unpack(path, member, chunk_index, self._copies)
 
     async def tag_image(self, path: str, *, limit: int = 5) -> list[str]:
         parts, path = await self._allowed(path)

@@ -200,6 +200,8 @@ class Excerpt:
     offset: int
     next_offset: int | None
     """Where the next stretch starts, or None at the end."""
+    member: str = ""
+    """The one in which it starts. `locator` counts within that."""
 
 
 @dataclass(frozen=True)

@@ -51,8 +51,7 @@ class Remote:
 
     async def call(self, method: str, params: Mapping[str, Any]) -> Any:
         """Cancelling this stops the work in the owner too."""
-        if method == "search":
-            params = wire.fitted(params, self.hello)
+        params = wire.fitted(params, self.hello)
         return decode_result(method, await self._exchange(method, params))
 
     async def close(self) -> None:

@@ -30,8 +30,12 @@ ENCODER_OPTIONS = ("model", "model_dir", "text_model", "languages")
 """A caller that names one of these is refused by an owner that runs another."""
 OWNER_OPTIONS = (*ENCODER_OPTIONS, "backend", "memory")
 """Settings that only the owner's process can apply."""
-FEATURES = ("fast", "types")
+FEATURES = ("fast", "types", "members")
 """What an owner says in `hello` that it knows, and one of an older release does not."""
+_FILTERS_OF_FEATURE = {
+    "types": ("has", "lacks", "types", "exclude_types"),
+    "members": ("created_after", "created_before", "by", "not_by"),
+}
 
 
 class OwnerSilent(errors.IndexBusy):
@@ -56,12 +60,15 @@ def unknown(what: str) -> errors.BadInput:
 
 
 def fitted(params: Mapping[str, Any], hello: dict[str, Any]) -> Mapping[str, Any]:
-    """The arguments of a search, as the owner that said `hello` can take them."""
+    """The arguments of a call, as the owner that said `hello` can take them."""
     known, filters = hello.get("features", ()), params.get("filters")
     # It would skip these fields, and so widen the search in silence.
-    for name in ("has", "lacks", "types", "exclude_types"):
-        if "types" not in known and getattr(filters, name, None):
-            raise unknown(f"the filter {name!r}")
+    for feature, names in _FILTERS_OF_FEATURE.items():
+        for name in names:
+            if feature not in known and getattr(filters, name, None) not in (None, ()):
+                raise unknown(f"the filter {name!r}")
+    if "members" not in known and not params.get("member"):
+        params = {name: value for name, value in params.items() if name != "member"}
     # One that does not know `fast` never reranks.
     return {name: value for name, value in params.items() if name != "fast" or name in known}
 

@@ -85,10 +85,12 @@ async def assert_whole(store, number):
         stored = await store.load(long.file.path, part)
         record = replace(stored.file, indexed_at=0, chunk_count=0, words_only=0)
         assert (record, stored.chunks) == (long.file, chunks)
-    in_parts = [(range(1), 0, 6), (range(1, 2), 6 if number == 2 else 8, 6)]
-    assert await store.text_parts(long.file.path) == (in_parts if number > 1 else [])
-    found = await store.member_chunks(long.file.path, ATTACHED.address)
-    assert found == ([range(1, 2)] if number > 2 else [])
+    whole = "part 0part 2" if number == 2 else f"part 0\n\n── {ATTACHED.name} ──\npart 2"
+    sizes = await store.with_text(
+        long.file.path,
+        lambda text: [[s.end for s in text.stretches(name)] for name in ("", ATTACHED.name)],
+    )
+    assert sizes == (None if number == 1 else [[6, len(whole)], [6] * (number > 2)])
     assert await passing(store, tags=("car",), extensions=("jpg",)) == {"/media/car.jpg"}
 
 
@@ -135,7 +137,7 @@ asyncio.run(store.Store.open(sys.argv[1]))
 
 @pytest.mark.parametrize(
     ("number", "statement", "left"),
-    [(1, 9, 1), (1, 20, 1), (1, 30, 2), (2, 10, 2), (2, 15, 2), (2, 16, 3)],
+    [(1, 9, 1), (1, 20, 1), (1, 30, 2), (2, 10, 2), (2, 16, 2), (2, 17, 3)],
 )
 async def test_a_kill_during_the_migration_loses_nothing(folder, number, statement, left):
     shutil.unpack_archive(FIXTURES / f"format-{number}.zip", folder)

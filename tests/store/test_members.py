@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from omnitui.engine.results import Member, Metadata
-from omnitui.engine.store import text
 from omnitui.engine.store.records import ChunkRecord, FileEdit, FileRecord, StoredFile
 from tests.store.support import opened, unit_vectors
 
@@ -57,21 +56,8 @@ async def test_members_come_back_through_edits_and_reclaims(folder, seed):
             assert [c.member for c in stored.chunks] == [c.member for c in chunks]
         chunks = list(chain(*parts.values()))
         passages = [(c.text, c.locator, c.origin, c.member, c.starts_piece) for c in chunks]
-        start, stop = sorted(chance.choices(range(len(chunks) + 3), k=2))
-        assert await store.passages(MAILBOX.path, start, stop) == passages[start:stop]
         by_id = await store.read(lambda s: s.passages(range(s.state.next_id)))
         assert {*passages} <= {*by_id.values()} and len(by_id) == len(chunks) + len(other.chunks)
-        whole, found = text.joined(chunks)[0], await store.text_parts(MAILBOX.path)
-        assert [whole[each.offset :][: each.characters] for each in found] == [
-            own for part in parts.values() if (own := text.joined(part)[0])
-        ]
-        assert not found or found[-1].offset + found[-1].characters == len(whole)
-        for wanted in (("1",), ("1", "caf\udce9\0"), "Roof · Ann", ("3",)):
-            assert list(chain(*await store.member_chunks(MAILBOX.path, wanted))) == [
-                at
-                for at, c in enumerate(chunks)
-                if c.member and wanted in (c.member.address, c.member.name)
-            ]
     await store.remove([MAILBOX.path])
     await store.clear()
     assert await rows_in_members(store) == 0

@@ -15,7 +15,7 @@ from omnitui.engine.extract.pool import WorkerPool
 from omnitui.engine.extract.process import Worker, WorkerGone, WorkerRole
 from omnitui.engine.extract.routes import AUDIO, DOCUMENT, PICTURE, PLAIN, VIDEO, route
 from omnitui.engine.extract.semaphore import ResizableSemaphore
-from omnitui.engine.results import Preview
+from omnitui.engine.results import Member, Preview
 from omnitui.errors import EngineGone, TransientFault, Unreadable
 
 _OCR_PEAK = 260 * MB
@@ -70,7 +70,7 @@ class Extractor:
         query, does not queue behind indexing.
         """
         path = os.path.abspath(path)
-        cost: int | None = VIDEO if urgent or not recipe.media else route(path).cost
+        cost: int | None = VIDEO if urgent or not recipe.media else _first_cost(path, recipe)
         while cost is not None:
             request, cost = wire.Read(path, recipe, cost), None
             queue: Queue = "urgent" if urgent else request.cost if recipe.media else "text"
@@ -89,12 +89,19 @@ class Extractor:
             return [None] * len(paths)
         return cast(list[wire.SmallFile | None], answer)
 
-    async def preview(self, path: str, locator: str, max_edge: int, passage: str = "") -> Preview:
-        """What a file holds at `locator`. The text is centred on `passage`, if that is found.
+    async def preview(
+        self,
+        path: str,
+        locator: str,
+        max_edge: int,
+        passage: str = "",
+        member: Member | None = None,
+    ) -> Preview:
+        """What a file or member holds at `locator`. The text is centred on `passage`, if found.
 
         A file that cannot be shown gives a preview whose note says why.
         """
-        request = wire.Show(os.path.abspath(path), locator, max_edge, passage)
+        request = wire.Show(os.path.abspath(path), locator, max_edge, passage, member)
         # A cursor on the move cancels many previews, and a worker is slow to restart: a preview
         # that has begun gets a moment to finish.
         queue = self._queues["viewer"]
@@ -108,6 +115,10 @@ class Extractor:
         except asyncio.CancelledError:
             asyncio.get_running_loop().call_later(_GRACE_SECONDS, task.cancel)
             raise
+
+    async def unpack(self, path: str, member: Member, target: str) -> None:
+        """Write a member to a new file. Raises as `extract` does."""
+        await self._one("urgent", "viewer", wire.Unpack(os.path.abspath(path), member, target))
 
     async def picture(self, path: str, recipe: Recipe) -> Picture:
         """A still, a document's first page, or the most detailed frame of a video."""
@@ -197,6 +208,14 @@ class Extractor:
                 answer = error
             message = await worker.exchange(answer)
         return message
+
+
+def _first_cost(path: str, recipe: Recipe) -> int:
+    """The pictures and sound of members may take hours, and small files must not wait for them."""
+    found = route(path)
+    if recipe.only is None:
+        return found.cost
+    return VIDEO if found.name in ("archive", "mailbox") else max(DOCUMENT, found.cost)
 
 
 async def _failure(worker: Worker, second_try: bool, *, closed: bool) -> Exception | None:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import sys
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from typing import TypeVar
 
@@ -111,7 +111,7 @@ class Walk:
         if (count := self._count + 1) > limits.MEMBERS:
             raise _TooManyMembers(f"It has more than {limits.MEMBERS:,} members.")
         self._count = count
-        own_name = _one_line(embedded.title or embedded.file_name)
+        own_name = name_of(embedded)
         member = Member(
             (*around.address, embedded.key) if around else (embedded.key,),
             f"{around.name}{_WITHIN}{own_name}" if around else own_name,
@@ -170,6 +170,15 @@ class Walk:
             self._outermost.leave_out(f"{member.name}: {trouble}")
         if transient:
             self._outermost.learn(transient=True)
+
+
+def name_of(embedded: Embedded) -> str:
+    return _one_line(embedded.title or embedded.file_name)
+
+
+def is_named(member: Member, chain: Sequence[Embedded]) -> bool:
+    """Whether these, the outermost first, lead to that member or to the recording of that track."""
+    return f"{member.name}{_WITHIN}".startswith("".join(name_of(each) + _WITHIN for each in chain))
 
 
 def _within(member: Member | None, job: ReadJob, piece: P) -> P:

@@ -4,14 +4,16 @@ import dataclasses
 import io
 import re
 from contextlib import closing
+from itertools import islice
 
 import numpy as np
 
-from omnitui.engine.extract import reading, sniff
+from omnitui.engine.extract import members, reading, sniff
 from omnitui.engine.extract.decoding import clean_text
-from omnitui.engine.extract.job import Host, ReadJob
+from omnitui.engine.extract.job import Embedded, Host, ReadJob
 from omnitui.engine.extract.pieces import Picture, Pixels, Recipe, Text
-from omnitui.engine.extract.wire import Show, Still
+from omnitui.engine.extract.unpacking import reader_of
+from omnitui.engine.extract.wire import LISTED_MEMBERS, SMALL_BYTES, Show, Still
 from omnitui.engine.locator import Place, place_of
 from omnitui.engine.results import Preview, Span
 from omnitui.errors import Unsupported
@@ -24,8 +26,9 @@ _MAX_EDGE = 4096
 def show(request: Show, host: Host) -> Preview:
     """A `max_edge` of 0 asks for no picture."""
     edge, place = min(request.max_edge, _MAX_EDGE), place_of(request.locator)
-    recipe = Recipe(picture_side=max(1, edge), ocr=False, members=False)
-    with reading.opened(request.path, recipe, host, request.address) as (job, found):
+    recipe = Recipe(picture_side=max(1, edge), ocr=False)
+    with reading.opened(request.path, recipe, host, request.member) as (job, found):
+        job.recipe = dataclasses.replace(recipe, members=False)
         preview, pixels, text = Preview(request.path, found.kinds[0]), None, ""
         if found.reader == sniff.MOVIE.reader:
             from omnitui.engine.extract.readers import moments
@@ -37,8 +40,14 @@ def show(request: Show, host: Host) -> Preview:
             pixels, text = _pdf_page(job, _page_index(place))
         elif found.kinds == ("image",):
             pixels = _picture(job, found, _page_index(place))
+        elif found in sniff.BY_LINE:
+            text = _lines(job, found, place, request.passage)
         else:
-            text = _text_at(job, found, request.locator, place)
+            try:
+                text = _text_at(job, found, request.locator, place)
+            except Unsupported:
+                if not (text := _first_members(job, found)):
+                    raise
 
         line = place.number if place and place.unit == "line" else 1
         first_line, text, passage = window(clean_text(text), line, request.passage)
@@ -103,14 +112,36 @@ def _find(text: str, passage: str, start: int) -> Span | None:
     return match.span() if match else None
 
 
+def _lines(job: ReadJob, found: sniff.Format, place: Place | None, passage: str) -> str:
+    """No more of a long file than a window on that line needs."""
+    line = place.number if place and place.unit == "line" else 1
+    if line == 1 and not passage and job.size > SMALL_BYTES:
+        job.file, job.size = io.BytesIO(job.file.read(SMALL_BYTES)), SMALL_BYTES
+    texts, lines = [], 0
+    with closing(reading.content(job, found)) as pieces:
+        for piece in pieces:
+            if isinstance(piece, Text) and piece.origin == "text":
+                texts.append(piece.text)
+                if (lines := lines + piece.text.count("\n")) > line + _LINES_AFTER:
+                    break
+    return "".join(texts)
+
+
+def _first_members(job: ReadJob, found: sniff.Format) -> str:
+    """Their names, one to a line. None is unpacked."""
+    job.recipe = dataclasses.replace(job.recipe, members=True, media=False)
+    job.file.seek(0)
+    with closing(reader_of(found)(job)) as items:
+        names = (members.name_of(each) for each in items if isinstance(each, Embedded))
+        return "\n".join(islice(names, LISTED_MEMBERS))
+
+
 def _text_at(job: ReadJob, found: sniff.Format, locator: str, place: Place | None) -> str:
     """The piece with this locator, or failing that the first."""
     first = ""
     with closing(reading.content(job, found)) as pieces:
-        if found in sniff.BY_LINE:
-            return "".join(piece.text for piece in pieces if isinstance(piece, Text))
         for piece in pieces:
-            if isinstance(piece, Text):
+            if isinstance(piece, Text) and piece.origin != "metadata":
                 if not place or piece.locator in (locator, ""):
                     return piece.text
                 first = first or piece.text

@@ -13,12 +13,13 @@ from typing import BinaryIO
 from omnitui.engine.extract import sniff
 from omnitui.engine.extract.faults import explained
 from omnitui.engine.extract.job import Host, ReadJob
-from omnitui.engine.extract.members import Walk
-from omnitui.engine.extract.pieces import Address, Media, Piece, Recipe, Text
+from omnitui.engine.extract.members import Walk, is_named
+from omnitui.engine.extract.pieces import Media, Piece, Recipe, Text
 from omnitui.engine.extract.routes import PLAIN, VIDEO, route
-from omnitui.engine.extract.unpacking import Unpacker
+from omnitui.engine.extract.unpacking import MEMBER_GONE, Unpacker
 from omnitui.engine.extract.wire import SMALL_BYTES, Rerouted, SmallFile, Unpack
 from omnitui.engine.paths import is_bundle
+from omnitui.engine.results import Member
 from omnitui.engine.system import disk
 from omnitui.errors import Unreadable, Unsupported
 
@@ -62,7 +63,7 @@ def content(job: ReadJob, found: sniff.Format) -> Generator[Text | Media, None, 
 
 def unpack(request: Unpack, host: Host) -> int:
     """Gives the number of bytes. Only the user can read them, and nobody can change them."""
-    with _located(request.path, Recipe(ocr=False, media=False), host, request.address) as job:
+    with _located(request.path, Recipe(ocr=False, media=False), host, request.member) as job:
         with open(os.open(request.target, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o400), "wb") as to:
             shutil.copyfileobj(job.file, to)
         return job.size
@@ -76,26 +77,30 @@ def format_of(path: str) -> sniff.Format:
 
 @contextmanager
 def opened(
-    path: str, recipe: Recipe, host: Host, address: Address = ()
+    path: str, recipe: Recipe, host: Host, member: Member | None = None
 ) -> Iterator[tuple[ReadJob, sniff.Format]]:
-    """A job for the file, or for its member at `address`, and its format.
+    """A job for the file, or for a member of it, and its format.
 
     Whatever goes wrong inside leaves as `Unreadable` or `OSError`.
     """
-    with _located(path, recipe, host, address) as job:
+    with _located(path, recipe, host, member) as job:
         found = _identified(job.path, job.name, job.file)
         job.learn(kind=found.kinds[0])
         yield job, found
 
 
 @contextmanager
-def _located(path: str, recipe: Recipe, host: Host, address: Address) -> Iterator[ReadJob]:
+def _located(path: str, recipe: Recipe, host: Host, member: Member | None) -> Iterator[ReadJob]:
     with _on_disk(path) as (file, size), ExitStack() as members:
         job = ReadJob(path, path, file, size, recipe, host)
-        unpacker = Unpacker(job)
-        for key in address:
+        unpacker, chain = Unpacker(job), []
+        for key in member.address if member else ():
             found = _identified(job.path, job.name, job.file)
-            job = members.enter_context(unpacker.member_at(job, found, key))
+            job, embedded = members.enter_context(unpacker.member_at(job, found, key))
+            chain.append(embedded)
+        # In a file that has changed, the same key may lead to another member.
+        if member and not is_named(member, chain):
+            raise Unreadable(MEMBER_GONE)
         yield job
 
 

@@ -16,6 +16,7 @@ from omnitui.engine.extract.pieces import Facts
 from omnitui.errors import TransientFault, Unreadable
 from omnitui.printable import size_text
 
+MEMBER_GONE = "The file no longer holds that member."
 _BLOCK_BYTES = 1 << 20
 _IN_MEMORY_BYTES = 4 << 20
 _SPARE_DISK_BYTES = 500_000_000
@@ -34,16 +35,18 @@ class Unpacker:
         self._room = max(limits.MEMBER_FREE_BYTES, outermost.size * limits.MEMBER_EXPANSION)
 
     @contextmanager
-    def member_at(self, outer: ReadJob, found: sniff.Format, key: str) -> Iterator[ReadJob]:
+    def member_at(
+        self, outer: ReadJob, found: sniff.Format, key: str
+    ) -> Iterator[tuple[ReadJob, Embedded]]:
         outer.wanted = frozenset([key])
         with closing(reader_of(found)(outer)) as items:
             for item in items:
                 if isinstance(item, Embedded) and item.key == key:
                     with self.unpacked(outer, item, lambda _: None) as job:
-                        yield job
+                        yield job, item
                     return
                 outer.host.heartbeat()
-        raise Unreadable("The file no longer holds that member.")
+        raise Unreadable(MEMBER_GONE)
 
     @contextmanager
     def unpacked(

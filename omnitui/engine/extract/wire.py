@@ -11,12 +11,15 @@ import struct
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
-from omnitui.engine.extract.pieces import Address, Piece, Pixels, Recipe
+from omnitui.engine.extract.pieces import Piece, Pixels, Recipe
 from omnitui.engine.extract.sniff import Format
+from omnitui.engine.results import Member
 from omnitui.engine.system.disk import Stamp
 
 SMALL_BYTES = 256_000
 """Plain files up to this size are read many to a request."""
+LISTED_MEMBERS = 100
+"""The preview of an archive or a mailbox names so many."""
 _NUMBER = struct.Struct("<Q")
 _SMALL = 1 << 16
 
@@ -53,7 +56,7 @@ class Show:
     locator: str
     max_edge: int
     passage: str
-    address: Address = ()
+    member: Member | None = None
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ class Unpack:
     """Write a member's bytes to a new file at `target`."""
 
     path: str
-    address: Address
+    member: Member
     target: str
 
 

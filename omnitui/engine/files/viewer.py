@@ -1,25 +1,29 @@
 """Shows and reads files, but only those that the index would hold."""
 
-import dataclasses
-from collections.abc import Sequence
+import re
+from dataclasses import replace
+from functools import partial
 
-from omnitui.engine.extract import limits
+from omnitui.engine.extract import sniff
 from omnitui.engine.extract.extractor import Extractor
 from omnitui.engine.extract.routes import PLAIN, route
+from omnitui.engine.extract.unpacking import MEMBER_GONE
+from omnitui.engine.extract.wire import SMALL_BYTES
+from omnitui.engine.files import excerpts, surroundings
+from omnitui.engine.files.copies import Copies
+from omnitui.engine.files.surroundings import Surroundings
 from omnitui.engine.index.scope import Scope
-from omnitui.engine.locator import Place, place_of
-from omnitui.engine.locator import locator as locator_of
 from omnitui.engine.paths import canonical
-from omnitui.engine.results import Excerpt, Preview
-from omnitui.engine.store.records import ChunkRecord, StoredFile
+from omnitui.engine.results import Excerpt, Member, Preview
+from omnitui.engine.store.file_text import FileText
 from omnitui.engine.store.store import Store
 from omnitui.engine.system import disk
 from omnitui.engine.system.tasks import in_daemon_thread
-from omnitui.errors import BadInput, NotAllowed
-from omnitui.printable import short_path
+from omnitui.errors import BadInput, NotAllowed, Unreadable
+from omnitui.printable import printable, short_path
 
-_NEIGHBOURS = 3
-"""Chunks shown on each side of a passage."""
+_GONE = "The file is gone, or its drive is offline."
+_CHANGED = "The file has changed since it was indexed, and this is the text that it had then."
 
 
 class Viewer:
@@ -34,155 +38,109 @@ class Viewer:
             raise NotAllowed(f"Cannot read {short_path(given)}.", reason)
         return path
 
-    async def preview(self, path: str, locator: str, index: int | None, max_edge: int) -> Preview:
-        stored, index = await self._part_at(path, locator, index)
-        kind = stored.file.kind if stored else route(path).kind
-        chunks = stored.chunks if stored else ()
-        if index is None:
-            index = _chunk_at(chunks, locator)
-        elif locator.startswith("Line") or not locator:
-            locator = chunks[index].locator  # a hit may name a later line of its passage
-        passage = chunks[index].text.strip() if chunks else ""
-        shown = Preview(path, kind, note=stored.file.reason if stored else "")
-        # A worker would have to read all that comes before the line, and stops at a limit.
-        is_huge = bool(stored and stored.file.size > limits.CHARACTERS and _line_of(locator))
+    async def preview(
+        self, path: str, locator: str, index: int | None, member: str | None, max_edge: int
+    ) -> Preview:
+        found = await self._store.with_text(
+            path, lambda stored: surroundings.find(stored, locator, index, member)
+        )
+        if found is None and member:
+            return Preview(path, route(path).kind, note=MEMBER_GONE, member=member)
+        shown, stamp = Preview(path, route(path).kind), None
         try:
-            disk.stamp_of(path)  # refuses a file that is in the cloud only
-            if not stored or not (stored.file.state == "failed" or (is_huge and passage)):
-                seen = await self._extractor.preview(path, locator, max_edge, passage=passage)
-                shown = dataclasses.replace(seen, kind=kind, note=seen.note or shown.note)
-        except FileNotFoundError:
-            shown = dataclasses.replace(shown, note="The file is gone, or its drive is offline.")
+            stamp = disk.stamp_of(path)  # refuses a file that is in the cloud only
         except OSError as error:
-            shown = dataclasses.replace(shown, note=disk.explain(error))
-        if passage and not shown.text:
-            around = chunks[max(0, index - _NEIGHBOURS) : index + _NEIGHBOURS + 1]
-            text, _ = _joined(around)
-            span = text.index(passage), text.index(passage) + len(passage)
-            has_lines = is_huge and route(path).cost == PLAIN
-            line = _line_of(around[0].locator) if has_lines else None
-            shown = dataclasses.replace(shown, text=text, first_line=line, passage=span)
-        return shown
+            shown = replace(shown, note=_why_unreachable(error))
+        if found is None:
+            return await self._extractor.preview(path, locator, max_edge) if stamp else shown
+        record, inner = found.record, found.member
+        if stamp and _needs_file(found):
+            passage = found.passage_text or found.caption
+            shown = await self._extractor.preview(path, found.locator, max_edge, passage, inner)
+        if _prefers_stored_text(found, shown):
+            shown = _with_stored_text(shown, found)
+            is_old = record.pending == "read" or stamp != (record.size, record.mtime_ns)
+            shown = replace(shown, note=shown.note or _CHANGED * is_old)
+        if found.caption and not shown.passage and shown.first_line is None:
+            whole = f"{found.caption}\n\n{shown.text}".rstrip()
+            shown = replace(shown, text=whole, passage=(0, len(found.caption)))
+        described = inner if inner and inner.address else record
+        return replace(
+            shown,
+            kind=described.kind,
+            note=shown.note or record.reason,
+            member=inner.name if inner else "",
+            metadata=described.metadata,
+        )
 
-    async def read(self, path: str, locator: str, offset: int | None, max_chars: int) -> Excerpt:
+    async def read(
+        self, path: str, member: str, locator: str, offset: int | None, max_chars: int
+    ) -> Excerpt:
+        def page(stored: FileText) -> Excerpt:
+            if not stored.record.chunk_count:
+                raise _not_indexed(path, stored.record.reason)
+            return excerpts.excerpt(stored, member, locator, offset, max_chars)
+
         if max_chars < 1 or (offset or 0) < 0:
             raise BadInput("The length must be positive, and the offset may not be negative.")
-        record = (await self._store.files([path])).get(path)
-        if record is None or not record.chunk_count:
-            raise BadInput(f"{short_path(path)} is not indexed.", record.reason if record else "")
-        wanted = place_of(locator) if offset is None else None
-        passed, chunks = await self._chunks_from(path, wanted, offset or 0, max_chars)
-        text, starts = _joined(chunks)
-        if offset is None:
-            start = _offset_of(locator, text, starts) if locator else 0
-        elif (start := offset - passed) > len(text):
-            raise BadInput(f"The text ends at offset {passed + len(text)}.")
-        end = start + max_chars
-        begins, here = max(((at, where) for at, where in starts if at <= start), default=(0, ""))
-        if line := _line_of(here):
-            here = locator_of("line", line + text.count("\n", begins, start))
-        following = passed + end if end < len(text) else None
-        return Excerpt(path, text[start:end], here, passed + start, following)
+        if (excerpt := await self._store.with_text(path, page)) is None:
+            raise _not_indexed(path)
+        return excerpt
 
-    async def _chunks_from(
-        self, path: str, wanted: Place | None, offset: int, max_chars: int
-    ) -> tuple[int, list[ChunkRecord]]:
-        """The parts that an excerpt from that place, or else offset, needs; and their offset."""
-        passed, ahead, chunks = 0, 0, list[ChunkRecord]()
-        for number in await self._store.parts(path):
-            part = await self._store.load(path, number)
-            new = [chunk for chunk in part.chunks if chunk.text] if part else []
-            if chunks and new:
-                # Where the new part starts, after whatever separates the two.
-                start, _ = _joined([*chunks, new[0]])[1][-1]
-                if _precedes(new[0], wanted) if wanted else passed + start <= offset:
-                    passed, ahead, chunks = passed + start, 0, []
-                else:
-                    ahead += sum(len(chunk.text) for chunk in new)
-            chunks += new
-            if ahead > max_chars:
-                break
-        return passed, chunks
+    async def unpack(self, path: str, name: str, index: int | None, copies: Copies) -> str:
+        def named(stored: FileText) -> Member | None:
+            chunk = surroundings.chunk_at(stored, index, name) or surroundings.chunk_at(
+                stored, surroundings.index_of(stored, name, ""), name
+            )
+            return chunk.member if chunk else None
 
-    async def _part_at(
-        self, path: str, locator: str, index: int | None
-    ) -> tuple[StoredFile | None, int | None]:
-        """The part that holds that chunk, with its index there; or else that place."""
-        parts = await self._store.parts(path)
-        if index is not None and index >= 0:
-            for number, count in parts.items():
-                if index < count:
-                    part = await self._store.load(path, number)
-                    return part, index if part and index < len(part.chunks) else None
-                index -= count
-        numbers, wanted = list(parts) or [0], place_of(locator)
-        while wanted and len(numbers) > 1:
-            middle, after = len(numbers) // 2, wanted._replace(number=wanted.number + 1)
-            part = await self._store.load(path, numbers[middle])
-            is_later = part and part.chunks and _precedes(part.chunks[0], after)
-            numbers = numbers[middle:] if is_later else numbers[:middle]
-        return await self._store.load(path, numbers[0]), None
+        if (member := await self._store.with_text(path, named)) is None:
+            raise excerpts.no_such_member(path, name)
+        if not member.address:
+            return path
+        try:
+            return await copies.make(
+                member.file_name, partial(self._extractor.unpack, path, member)
+            )
+        except OSError as error:
+            why = _GONE if isinstance(error, FileNotFoundError) else f"{error.strerror}."
+            raise Unreadable(f"Cannot make a copy of {printable(name)}.", why) from None
 
 
-def _precedes(chunk: ChunkRecord, wanted: Place) -> bool:
-    place = place_of(chunk.locator)
-    return bool(place and place.unit == wanted.unit and place.number < wanted.number)
+def _not_indexed(path: str, reason: str = "") -> BadInput:
+    return BadInput(f"{short_path(path)} is not indexed.", reason)
 
 
-def _line_of(locator: str) -> int | None:
-    place = place_of(locator)
-    return place.number if place and place.unit == "line" else None
+def _why_unreachable(error: OSError) -> str:
+    return _GONE if isinstance(error, FileNotFoundError) else disk.explain(error)
 
 
-def _chunk_at(chunks: Sequence[ChunkRecord], locator: str) -> int:
-    wanted = place_of(locator)
-    if wanted is None:
-        return 0
-    before = [
-        (place.number, -index)
-        for index, chunk in enumerate(chunks)
-        if (place := place_of(chunk.locator)) and place.unit == wanted.unit and place <= wanted
-    ]
-    return -max(before)[1] if before else 0
+def _needs_file(found: Surroundings) -> bool:
+    """A worker would have to parse all that comes before a place in a long text or a mailbox."""
+    record, member = found.record, found.member
+    kind = member.kind if member and member.address else record.kind
+    if record.state == "failed":
+        return False
+    if kind != "text" or found.locator.startswith("Page") or not found.text:
+        return True
+    return not (member or found.is_listing) and record.size <= SMALL_BYTES
 
 
-def _joined(chunks: Sequence[ChunkRecord]) -> tuple[str, list[tuple[int, str]]]:
-    """The text that the chunks were cut from, and where each starts, with its locator."""
-    parts: list[str] = []
-    starts: list[tuple[int, str]] = []
-    size = 0
-    for chunk in (chunk for chunk in chunks if chunk.text):
-        last = starts[-1][1] if starts else chunk.locator
-        if last != chunk.locator and not (last.startswith("Line") and chunk.origin == "text"):
-            parts.append("\n\n")
-            size += 2
-        starts.append((size, chunk.locator))
-        parts.append(chunk.text)
-        size += len(chunk.text)
-    return "".join(parts), starts
+def _prefers_stored_text(found: Surroundings, shown: Preview) -> bool:
+    """A worker gives no OCR, no transcript, and of a recording only the tags."""
+    is_heard = shown.kind in ("audio", "video") and bool(found.passage)
+    return bool(found.text) and (not shown.text or is_heard)
 
 
-def _offset_of(locator: str, text: str, starts: list[tuple[int, str]]) -> int:
-    wanted = place_of(locator)
-    if wanted is None:
-        raise BadInput(f"{locator!r} is not a place.", "Write it like Line 12, Page 3 or 4:00.")
-    alike = {"slide": "page", "sheet": "page"}
-    unit = alike.get(wanted.unit, wanted.unit)
-    places = [
-        (start, place.number)
-        for start, each in starts
-        if (place := place_of(each)) and alike.get(place.unit, place.unit) == unit
-    ]
-    if not places:
-        raise BadInput(f"This file's text is not divided by {wanted.unit}.", "Give an offset.")
-    if unit == "page":
-        offset = next((start for start, number in places if number >= wanted.number), len(text))
-    elif unit == "second":
-        *_, offset = min((n > wanted.number, abs(n - wanted.number), at) for at, n in places)
-    else:
-        offset, line = max(((at, n) for at, n in places if n < wanted.number), default=places[0])
-        while line < wanted.number and offset < len(text):
-            offset, line = text.find("\n", offset) + 1 or len(text), line + 1
-    if offset >= len(text):
-        raise BadInput(f"The text ends before {locator}.")
-    return offset
+def _with_stored_text(shown: Preview, found: Surroundings) -> Preview:
+    name = route(found.member.file_name if found.member else found.record.path)
+    if name.cost == PLAIN and sniff.identify(b"text", name) in sniff.BY_LINE:
+        return replace(shown, text=found.text, first_line=found.first_line, passage=found.passage)
+    # Markup leaves gaps, which only line numbers would explain.
+    start, end = found.passage or (0, 0)
+    before, passage, after = (
+        re.sub(r"\n\s*\n", "\n\n", each)
+        for each in (found.text[:start].lstrip("\n"), found.text[start:end], found.text[end:])
+    )
+    span = found.passage and (len(before), len(before) + len(passage))
+    return replace(shown, text=before + passage + after, first_line=None, passage=span)

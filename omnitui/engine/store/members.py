@@ -82,20 +82,17 @@ def of_range(db: sqlite3.Connection, ids: range) -> list[Member | None]:
     return found
 
 
-def runs_of(db: sqlite3.Connection, file: int, member: tuple[str, ...] | str) -> list[range]:
-    """The chunk ids of a file's member with this address, or of those with this name."""
-    column, value = (
-        ("name", encoded(member))
-        if isinstance(member, str)
-        else ("address_key", address_key(member))
-    )
-    # Part by part, since a million other files may have a member of the same name.
-    query = f"""WITH parts AS (
-            SELECT * FROM extents WHERE file = ?1
-            UNION ALL SELECT * FROM extents WHERE head = ?1 AND head != 0 AND live)
-        SELECT id, members.count FROM parts CROSS JOIN members
-        ON {column} = ?2 AND id >= file AND id < file + parts.count + words_only"""
-    return [range(first, first + count) for first, count in db.execute(query, (file, value))]
+def named(db: sqlite3.Connection, name: str, ids: range) -> list[range]:
+    """The runs among these chunk ids that lie in a member of this name."""
+    query = "SELECT id, count FROM members WHERE name = ? AND id >= ? AND id < ? ORDER BY id"
+    rows = db.execute(query, (encoded(name), ids.start, ids.stop))
+    return [range(first, first + count) for first, count in rows]
+
+
+def outermost_names(db: sqlite3.Connection, ids: range) -> list[str]:
+    """Of the members that lie directly in the file, among these chunk ids."""
+    query = "SELECT name FROM members WHERE id >= ? AND id < ? AND parent_key = 0 ORDER BY id"
+    return [decoded(name) for (name,) in db.execute(query, (ids.start, ids.stop))]
 
 
 def newest_media(db: sqlite3.Connection, digest: bytes) -> range | None:

@@ -12,17 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.engine.status import Rows
-from omnitui.engine.store import catalogue, health, passages, queues, reuse, schema
+from omnitui.engine.store import catalogue, health, queues, reuse, schema
 from omnitui.engine.store.connection_pool import ConnectionPool
 from omnitui.engine.store.database import CATALOGUE, connect, is_corruption, transaction
 from omnitui.engine.store.failures import REPAIR_HINT, explained
-from omnitui.engine.store.passages import TextPart
-from omnitui.engine.store.records import ChunkRecord, FileRecord, Pending, StoredFile, StoredPassage
+from omnitui.engine.store.file_text import FileText, Outlines
+from omnitui.engine.store.records import ChunkRecord, FileRecord, Pending, StoredFile
 from omnitui.engine.store.rowfile import Damaged, RowFile
 from omnitui.engine.store.scanner import Scanner
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.state import IndexState
-from omnitui.engine.store.text import TextMeasure
 from omnitui.engine.store.view import View
 from omnitui.errors import StorageFailed
 from omnitui.kernels.scan import code_width
@@ -69,7 +68,7 @@ class StoreReader:
         self._seen = IndexState()
         self._followed: tuple[int, ...] = ()
         self._damage = ""
-        self._measured: dict[int, TextMeasure] = {}
+        self._outlines: Outlines = {}
         self._following = asyncio.Lock()
 
     @property
@@ -156,17 +155,15 @@ class StoreReader:
 
         return await self._query(work)
 
-    async def passages(self, path: str, start: int, stop: int) -> list[StoredPassage]:
-        """By their places among all the chunks of the file."""
-        return await self._query(lambda db: passages.of_file(db, path, start, stop))
+    async def with_text(self, path: str, work: Callable[[FileText], T]) -> T | None:
+        """Run `work` on a reading connection's thread. None if there is no such file."""
 
-    async def text_parts(self, path: str) -> list[TextPart]:
-        """Those of a file's parts that have text, in order."""
-        return await self._query(lambda db: passages.text_parts(db, path, self._measured))
+        def with_file(db: sqlite3.Connection) -> T | None:
+            for file, record in catalogue.at_path(db, path).items():
+                return work(FileText(db, file, record, self._outlines))
+            return None
 
-    async def member_chunks(self, path: str, member: tuple[str, ...] | str) -> list[range]:
-        """The places of the chunks of the member with this address, or of those with this name."""
-        return await self._query(lambda db: passages.member_chunks(db, path, member))
+        return await self._query(with_file)
 
     async def member_media(self, digests: Iterable[bytes]) -> dict[bytes, tuple[ChunkRecord, ...]]:
         """For each, the newest run of chunks whose `Member.media_key` is that digest and more."""
@@ -289,7 +286,7 @@ class StoreReader:
     def _forget_catalogue(self) -> None:
         """The one that replaced it gives out the same ids again."""
         self._view = View(self.folder, self.scanner)
-        self._measured = {}
+        self._outlines = {}
 
     def _examine(self) -> tuple[bool, str]:
         """Whether the catalogue can be read, and what damage only an owner can repair."""

@@ -132,7 +132,9 @@ _METADATA_COLUMNS = {
 }
 _MEMBER_COLUMNS = {
     "files": _METADATA_COLUMNS,
-    "extents": dict.fromkeys(("characters", "first_section", "last_section"), ("INTEGER", "-1")),
+    "extents": dict.fromkeys(
+        ("characters", "first_section", "last_section", "heading"), ("INTEGER", "-1")
+    ),
 }
 """What format 3 adds, with its type and the value that each earlier row has in it."""
 _MEMBERS = """members (

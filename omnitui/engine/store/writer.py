@@ -123,7 +123,7 @@ class Writer:
             ids = file_rows.insert_named(self.db, state.next_id, folders)
             added = self.db.execute(
                 """INSERT INTO extents
-                SELECT id, ?, 0, 1, ?, 0, 0, 0, 0, 0, 0 FROM files WHERE id >= ?""",
+                SELECT id, ?, 0, 1, ?, 0, 0, 0, 0, 0, 0, 0 FROM files WHERE id >= ?""",
                 (state.slots, state.mutations, state.next_id),
             )
             state.next_id += ids
