@@ -1,6 +1,7 @@
 """Text for a terminal: users' own made safe, and paths, counts, sizes and times made short."""
 
 import os
+import time
 
 _CONTROLS = dict.fromkeys((*range(32), *range(127, 160)), "�")
 _CONTROLS |= dict.fromkeys((0x09, 0x0A, 0x0D, 0x2028, 0x2029), " ")
@@ -37,6 +38,14 @@ def size_text(size: float) -> str:
         if size >= scale:
             return f"{size / scale:.{digits}f} {unit}"
     return f"{size:.0f} B"
+
+
+def date_text(timestamp: float) -> str:
+    """In local time, as `2026-01-31 14:05`. A date that was given with no time shows none."""
+    try:
+        return time.strftime("%Y-%m-%d %H:%M", time.localtime(timestamp)).removesuffix(" 00:00")
+    except (OverflowError, OSError, ValueError):
+        return "at an unknown time"
 
 
 def duration_text(seconds: float) -> str:

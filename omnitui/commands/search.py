@@ -25,6 +25,7 @@ _FIELDS = (
     *("path", "score", "kind", "snippet", "locator", "modified", "tags"),
     *("size", "chunk_count", "note", "weak"),
 )
+_NO_METADATA = {"created": None, "event": "created", "by": "", "camera": "", "place": ""}
 _INDENT = " " * 12
 _RELATIVE_FOLDER = re.compile(r'(?i)\b(in|folder|path):"?[^"/~]')
 
@@ -100,7 +101,7 @@ def _print(arguments: CommandLine, query: str, results: ResultFields, **more: st
     # An owner of an older release gives no notices.
     hits, notices = results["hits"], results.get("notices", [])
     if arguments.flag("json"):
-        rows = [{name: hit[name] for name in _FIELDS} for hit in hits]
+        rows = list(map(_for_json, hits))
         terminal.print_json({"query": query, "results": rows, "notices": notices, **more})
         return
     # In any order but relevance, a strong hit may come after the last one here.
@@ -118,8 +119,16 @@ def _print(arguments: CommandLine, query: str, results: ResultFields, **more: st
         terminal.note(notice)
 
 
+def _for_json(hit: HitFields) -> HitFields:
+    # An owner of an older release knows no members and no metadata.
+    origin = {"member": hit.get("member", ""), **hit.get("metadata", _NO_METADATA)}
+    return {name: hit[name] for name in _FIELDS} | origin
+
+
 def _for_pipe(hit: HitFields) -> str:
-    cells = (hit["path"], f"{hit['score']:.3f}", hit["kind"], hit["locator"], hit["snippet"])
+    cells = [hit["path"], f"{hit['score']:.3f}", hit["kind"], hit["locator"], hit["snippet"]]
+    if hit.get("member"):
+        cells.append(hit["member"])
     return "\t".join(map(printable, cells)) + "\n"
 
 
@@ -128,6 +137,8 @@ def _for_terminal(hit: HitFields) -> str:
     score = styled(f"{hit['score']:4.0%}", DIM if weak else ACCENT)
     kind = styled(f"{hit['kind']:<5}", DIM)
     title = f"{score} {kind}  {styled(short_path(hit['path']), DIM if weak else BOLD)}"
+    if hit.get("member"):
+        title += styled(f" › {printable(hit['member'])}", DIM if weak else ACCENT)
     if hit["locator"]:
         title += "  " + styled(printable(hit["locator"]), DIM)
     if weak:

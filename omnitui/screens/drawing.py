@@ -17,6 +17,8 @@ NOTHING = "\u200b"
 """Stands for a character that is not drawn, so that offsets into the text stay valid."""
 # Terminals disagree on the width of composed emoji, so their parts are shown instead.
 _EMOJI_JOINERS = re.compile("[\u200d\ufe0f\u20e3\U0001f3fb-\U0001f3ff]")
+WITHIN = " › "
+"""Between a file and a member of it."""
 _LEVELS = "▁▂▃▄▅▆▇█"
 CONSOLE = Console(color_system=None, width=1000)
 """Rich wants one in order to wrap and render. Nothing is printed on it."""
@@ -40,6 +42,22 @@ def path_within(path: str, width: int) -> str:
     while text and cell_len(text) >= width:
         text = text[1:]
     return "…" + text[max(0, text.find("/")) :] if width > 0 else ""
+
+
+def member_within(member: str, width: int) -> str:
+    """A member's name. If it is too long, the members around it give way, and then its folders."""
+    if cell_len(text := sanitize(member)) <= width:
+        return text
+    around, _, own = text.rpartition(WITHIN)
+    if (room := width - cell_len(WITHIN + own)) > 0:
+        return fit(Text(around), room).plain + WITHIN + own
+    return path_within(own, width) if member_extension(own) else fit(Text(own), width).plain
+
+
+def member_extension(member: str) -> str:
+    """Nothing for one that is named by a title, as a message is."""
+    found = re.search(r"\.([a-z][a-z0-9]{0,6}|7z)\Z", member.lower())
+    return found[1] if found else ""
 
 
 def fit(text: Text, width: int) -> Text:

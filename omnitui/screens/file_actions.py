@@ -15,7 +15,7 @@ from omnitui.printable import counted, short_path
 from omnitui.screens import keys
 from omnitui.screens.base import Page
 from omnitui.screens.dialogs import Choice, Menu, confirmed
-from omnitui.screens.drawing import name_of, sanitize
+from omnitui.screens.drawing import member_within, name_of, sanitize
 from omnitui.screens.rows import line_of
 from omnitui.screens.terminal import programs
 from omnitui.screens.terminal.tmux import ask_tmux
@@ -25,6 +25,7 @@ T = TypeVar("T")
 _PAGER_CHARS = 2_000_000
 _EXCERPT_CHARS = 20_000
 _LAUNCH_SECONDS = 3
+_NAME_CELLS = 60
 
 
 class FilePage(Page[T]):
@@ -100,7 +101,9 @@ class FilePage(Page[T]):
         if await asyncio.to_thread(programs.at_the_desktop):
             for hit in hits:
                 _must_exist(hit.path)
-                await asyncio.to_thread(_launch, programs.opener(hit.path, reveal=reveal))
+                path = hit.path if reveal else await self._file_of(hit)
+                await asyncio.to_thread(_launch, programs.opener(path, reveal=reveal))
+                self._tell_of_copy(hit, path)
             return
         line = await _scp_line(hits)
         choices = [
@@ -115,22 +118,36 @@ class FilePage(Page[T]):
             await self.run_action(action)
 
     async def _edit(self, hits: Sequence[Hit]) -> None:
+        paths = []
         for hit in hits:
             _must_exist(hit.path)
-            if not programs.is_plain_text(hit.path):
+            paths.append(await self._file_of(hit))
+            if not programs.is_plain_text(paths[-1]):
                 opens, pages = self.shell.key_for("open"), self.shell.key_for("page")
                 fix = f"Press {opens} to open it, or {pages} to read its text."
-                raise BadInput(f"{name_of(hit.path)} is not plain text.", fix)
-        self.shell.run_external(programs.editor([hit.path for hit in hits], line_of(hits[0]) or 1))
+                raise BadInput(f"{_name(hit)} is not plain text.", fix)
+        self.shell.run_external(programs.editor(paths, line_of(hits[0]) or 1))
+        for hit, path in zip(hits, paths, strict=True):
+            self._tell_of_copy(hit, path)
+
+    async def _file_of(self, hit: Hit) -> str:
+        """What another program can open: the file, or a copy of the hit's member."""
+        if not hit.member:
+            return hit.path
+        return await self.engine.unpack(hit.path, hit.member, chunk_index=hit.chunk_index)
+
+    def _tell_of_copy(self, hit: Hit, path: str) -> None:
+        if path != hit.path:
+            self.shell.toast(f"Opened a read-only copy of {_name(hit)}, from {name_of(hit.path)}")
 
     async def _page(self, hit: Hit) -> None:
         """Page the extracted text, so that a PDF or a transcript reads as well as a note."""
-        text = ""
-        at_hit = await self.engine.read(hit.path, locator=hit.locator, max_chars=1)
+        text, read = "", partial(self.engine.read, hit.path, member=hit.member)
+        at_hit = await read(locator=hit.locator, max_chars=1)
         start = max(0, at_hit.offset - _PAGER_CHARS // 2)
         offset = start
         while len(text) < _PAGER_CHARS:
-            excerpt = await self.engine.read(hit.path, offset=offset, max_chars=_EXCERPT_CHARS)
+            excerpt = await read(offset=offset, max_chars=_EXCERPT_CHARS)
             text += excerpt.text
             if excerpt.next_offset is None:
                 break
@@ -138,8 +155,11 @@ class FilePage(Page[T]):
         else:
             text += "\n[The rest of the file is not shown.]"
         if not text.strip():
-            raise BadInput(f"{name_of(hit.path)} has no text to read.")
+            raise BadInput(f"{_name(hit)} has no text to read.")
         line = text.count("\n", 0, at_hit.offset - start) + 1
+        if hit.member:
+            text = f"[A copy of the text of {hit.member}, from {name_of(hit.path)}.]\n{text}"
+            line += line > 1
         lines = (sanitize(each.rstrip("\r").expandtabs()) for each in text.split("\n"))
         self.shell.run_external(programs.pager(line), "\n".join(lines))
 
@@ -158,6 +178,10 @@ class FilePage(Page[T]):
         if await confirmed(self.shell, "Ignore this folder?", "Ignore it", text, undo):
             await self.engine.ignore_folder(folder)
             self.shell.toast(f"Ignoring {short_path(folder)}")
+
+
+def _name(hit: Hit) -> str:
+    return member_within(hit.member, _NAME_CELLS) or name_of(hit.path)
 
 
 async def _scp_line(hits: Sequence[Hit]) -> str:

@@ -8,7 +8,7 @@ from rich.text import Text
 from textual.app import ComposeResult
 from textual.binding import BindingType
 
-from omnitui.engine.query import KEYS
+from omnitui.engine.query import KEYS, NEGATABLE
 from omnitui.screens import keys
 from omnitui.screens.base import Page
 from omnitui.screens.drawing import fit
@@ -33,6 +33,8 @@ _EXAMPLES = {
     "date": "2026-03",
     "after": "2w",
     "before": "2025-01-31",
+    "created": "2019",
+    "by": "ann",
     "score": "50%",
     "sort": "date",
 }
@@ -63,7 +65,7 @@ class _HelpPane(Reader):
             for title, group in keys.GROUPS.items()
         }
         qualifiers = {f"{key}:{_EXAMPLES.get(key, '')}": about for key, about in KEYS.items()}
-        qualifiers["-ext:log"] = "A minus excludes a type, ext, in, tag or has"
+        qualifiers["-ext:log"] = f"A minus excludes: {', '.join(NEGATABLE)}"
         qualifiers['"exact words"'] = "Files that hold the phrase come first"
         tables = {"Navigation": _MOVING, **groups, "In the box": qualifiers}
         palette = self.palette

@@ -85,7 +85,7 @@ def _styled(source: str, preview: Preview, words: str, palette: Palette) -> Text
     parts = re.split(r"([\t\n])", source.replace("\r\n", " \n").replace("\r", "\n"))
     text = Text("".join(part if part in "\t\n" else sanitize(part) for part in parts))
     if preview.first_line is not None:
-        _colour(text, preview.path, palette)
+        _colour(text, preview.member or preview.path, palette)
     if words:
         text.highlight_regex(words, palette.match)
     return text

@@ -14,6 +14,7 @@ from omnitui.screens.shell import Shell
 from omnitui.screens.trail import Visit
 
 _MENU_VALUES = 12
+_FILTER_KEYS = ("type", "date", "in", "ext", "tag", "score")
 
 
 async def pivot(shell: Shell, name: str, here: Visit, hit: Hit) -> Visit | None:
@@ -71,9 +72,7 @@ async def choose_sort(shell: Shell, here: Visit) -> Visit | None:
 
 
 async def choose_filter(shell: Shell, here: Visit) -> Visit | None:
-    keys = [
-        Choice(k, query.KEYS[k], f"{k}:") for k in ("type", "date", "in", "ext", "tag", "score")
-    ]
+    keys = [Choice(key, query.KEYS[key], f"{key}:") for key in _FILTER_KEYS]
     key = await shell.push_screen_wait(Menu("Filter by", keys))
     if key is None:
         return None

@@ -11,7 +11,16 @@ from rich.text import Text
 from omnitui.engine.locator import place_of
 from omnitui.engine.results import HistoryEntry, Hit, Kind, Passage
 from omnitui.printable import counted
-from omnitui.screens.drawing import dotted, fit, name_of, path_within, sanitize, spread
+from omnitui.screens.drawing import (
+    dotted,
+    fit,
+    member_extension,
+    member_within,
+    name_of,
+    path_within,
+    sanitize,
+    spread,
+)
 from omnitui.screens.palette import Palette
 
 KIND_LABELS: dict[Kind, str] = {
@@ -28,7 +37,8 @@ _DOCUMENT_LABELS = {
         "DOC": "doc docx odt rtf rtfd pages epub",
         "XLS": "xls xlsx ods numbers csv tsv",
         "PPT": "ppt pptx odp key",
-        "EML": "eml emlx msg",
+        "EML": "eml emlx msg mbox mbx",
+        "ZIP": "zip tar gz tgz bz2 tbz tbz2 xz txz 7z",
     }.items()
     for extension in extensions.split()
 }
@@ -57,6 +67,15 @@ class Found:
     scored: bool = True
     is_copy: bool = False
     is_passage: bool = False
+
+    @property
+    def has_member_line(self) -> bool:
+        """Passages are all of one file, so there the member takes the place of its name."""
+        return bool(self.hit.member) and not (self.is_copy or self.is_passage)
+
+    @property
+    def height(self) -> int:
+        return 1 if self.is_copy else 2 + self.has_member_line
 
 
 Row = Heading | Collapsed | Found | HistoryEntry
@@ -109,6 +128,7 @@ def passage_row(passage: Passage) -> Found:
         marks=passage.marks,
         chunk_index=passage.chunk_index,
         chunk_count=passage.chunk_index + 1,
+        member=passage.member,
     )
     return Found(hit, is_passage=True)
 
@@ -127,7 +147,7 @@ def draw_row(row: Row, palette: Palette, width: int, *, selected: bool) -> list[
 
 
 def kind_label(hit: Hit, palette: Palette) -> Text:
-    extension = os.path.splitext(hit.path)[1][1:].lower()
+    extension = member_extension(hit.member) or os.path.splitext(hit.path)[1][1:].lower()
     document = _DOCUMENT_LABELS.get(extension) if hit.kind == "text" else None
     return Text.styled(document or KIND_LABELS[hit.kind], palette.kinds[hit.kind])
 
@@ -167,10 +187,13 @@ def _found(row: Found, palette: Palette, width: int, selected: bool) -> list[Tex
     lead += Text.assemble(("✓" if selected else " ", palette.accent), kind_label(hit, palette), " ")
 
     emphasis = palette.muted if hit.weak else palette.strong
-    name = Text.styled(name_of(hit.path), emphasis + (palette.accent if selected else None))
+    place = Text.styled(hit.locator if row.scored else "", palette.secondary)
+    title = name_of(hit.path)
+    if row.is_passage and hit.member:
+        title = member_within(hit.member, width - lead.cell_len - place.cell_len - 1)
+    name = Text.styled(title, emphasis + (palette.accent if selected else None))
     if hit.duplicates:
         name.append(f" +{len(hit.duplicates)}", palette.accent)
-    place = Text.styled(hit.locator if row.scored else "", palette.secondary)
     room = width - lead.cell_len - name.cell_len - place.cell_len - 3
     if room >= 5 and not row.is_passage:
         name.append("  " + path_within(os.path.dirname(hit.path), room), palette.muted)
@@ -178,8 +201,11 @@ def _found(row: Found, palette: Palette, width: int, selected: bool) -> list[Tex
     if row.is_copy:
         return [first]
     indent = lead.cell_len if width >= _MIN_WIDTH_FOR_BAR else 5
-    detail = fit(_detail_line(hit, palette, width - indent), width - indent)
-    return [first, Text(" " * indent) + detail]
+    below = [_detail_line(hit, palette, width - indent)]
+    if row.has_member_line:
+        member = f"› {member_within(hit.member, width - indent - 2)}"
+        below.insert(0, Text.styled(member, palette.muted if hit.weak else palette.primary))
+    return [first, *(Text(" " * indent) + fit(line, width - indent) for line in below)]
 
 
 def _detail_line(hit: Hit, palette: Palette, width: int) -> Text:

@@ -25,6 +25,7 @@ _SECTIONS = {
     "Index": (
         "ignore",
         "kinds",
+        "archives",
         "gitignore",
         "tags",
         "media_text",

@@ -7,14 +7,14 @@ from rich.text import Text
 
 from omnitui.engine.results import Hit
 from omnitui.errors import OmniError
-from omnitui.screens.drawing import centred, fit, name_of, sanitize, wrapped
+from omnitui.screens.drawing import centred, fit, member_within, name_of, sanitize, wrapped
 from omnitui.screens.rows import Found, kind_label
 from omnitui.screens.terminal.graphics import Drawing, Graphics
 from omnitui.screens.widgets.lines import Pane
 
 _TILE_COLUMNS, _TILE_ROWS = 25, 11
 _PAGES_KEPT = 3
-_Key = tuple[str, str, float, int, int, Graphics]
+_Key = tuple[str, str, str, float, int, int, Graphics]
 
 
 def drawn(image: bytes, columns: int, rows: int, graphics: Graphics) -> Drawing:
@@ -72,7 +72,7 @@ class Gallery:
         """The picture, or until there is one, the snippet."""
         pane, hit = self._pane, item.hit
         width, height = self._tile_width - 2, self._tile_height - 2
-        key = (hit.path, hit.locator, hit.modified, width, height, pane.shell.graphics)
+        key = (hit.path, hit.member, hit.locator, hit.modified, width, height, pane.shell.graphics)
         self._visible_keys.add(key)
         if key not in self._pictures:
             wanted[key] = hit
@@ -91,7 +91,8 @@ class Gallery:
         )
         mark = ("✓" if hit.path in selected else " ", palette.accent)
         text = Text.assemble(lead if item.scored else kind_label(hit, palette), mark)
-        text.append(name_of(hit.path), palette.muted if hit.weak else None)
+        name = member_within(hit.member, width - text.cell_len) or name_of(hit.path)
+        text.append(name, palette.muted if hit.weak else None)
         text.append(f" +{len(hit.duplicates)}" if hit.duplicates else "", palette.accent)
         text = fit(centred(text, width), width)
         if current:
@@ -103,7 +104,11 @@ class Gallery:
             *_, columns, rows, graphics = key
             try:
                 preview = await self._pane.shell.engine.preview(
-                    hit.path, locator=hit.locator, max_edge=graphics.edge(columns, rows)
+                    hit.path,
+                    locator=hit.locator,
+                    chunk_index=hit.chunk_index if hit.member else None,
+                    max_edge=graphics.edge(columns, rows),
+                    member=hit.member,
                 )
                 image = preview.image
             except (OmniError, OSError):

@@ -11,10 +11,11 @@ from textual.widgets import Input
 
 from omnitui.engine.locator import locator
 from omnitui.engine.results import Hit, Preview
-from omnitui.printable import size_text
+from omnitui.printable import date_text, size_text
 from omnitui.screens.drawing import (
     EmptyState,
     dotted,
+    member_within,
     name_of,
     path_within,
     sanitize,
@@ -35,6 +36,7 @@ _TYPING_SETTLE_SECONDS = 0.3
 _LOADING_SECONDS = 0.25
 _HEADER_ROWS = 2
 _WAVEFORM_ROWS = 4
+_MEMBER_ROWS = 2
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ class _Content:
     text: list[Text] = field(default_factory=list)
     start: int = 0
     error: str = ""
+    origin: list[Text] = field(default_factory=list)
+    """The member, and when and by whom it was made."""
 
 
 class PreviewPane(Reader):
@@ -82,6 +86,8 @@ class PreviewPane(Reader):
         if content is None:
             return examples(palette, width) if self.shows_examples and not self.hit else []
         lines = _header(content.hit, palette, width)
+        if content.origin:
+            lines = [*filter(None, lines), *content.origin, Text()]
         if content.error:
             empty = EmptyState("No preview", sanitize(content.error))
             return lines + empty.draw(palette, width, height - len(lines))
@@ -112,6 +118,7 @@ class PreviewPane(Reader):
                 locator=hit.locator,
                 chunk_index=hit.chunk_index if hit.chunk_count else None,
                 max_edge=graphics.edge(width, height),
+                member=hit.member,
             )
             content = await asyncio.to_thread(
                 _lay_out, hit, preview, self.palette, graphics, width, height
@@ -143,11 +150,36 @@ def _header(hit: Hit, palette: Palette, width: int) -> list[Text]:
     return [Text.styled(path_within(folder, width), palette.muted), facts]
 
 
+def _origin(preview: Preview, palette: Palette, width: int) -> list[Text]:
+    metadata, lines = preview.metadata, []
+    if preview.member:
+        # Wrapping leaves the end of a row unused.
+        name = member_within(preview.member, max(width - 2, width * _MEMBER_ROWS - 16))
+        lines += wrapped(Text.styled(f"› {name}", palette.primary), width)[: _MEMBER_ROWS + 1]
+    when = "" if metadata.created is None else date_text(metadata.created)
+    labelled = (
+        (f"{metadata.event.capitalize()} ", when),
+        ("From " if metadata.event == "sent" else "By ", metadata.by),
+        ("", metadata.camera),
+        ("", metadata.place),
+    )
+    rows = [Text()]
+    for label, value in labelled:
+        fact = Text.assemble((label, palette.muted), sanitize(value)) if value else Text()
+        if (longer := dotted(palette, rows[-1], fact)).cell_len <= width or not rows[-1]:
+            rows[-1] = longer
+        elif fact:
+            rows.append(fact)
+    return lines + list(filter(None, rows))
+
+
 def _lay_out(
     hit: Hit, preview: Preview, palette: Palette, graphics: Graphics, width: int, height: int
 ) -> _Content:
     from omnitui.screens.highlighting import lay_out, marked_words
 
+    origin = _origin(preview, palette, width)
+    height = max(1, height - len(origin) - bool(origin))
     text: list[Text] = []
     focus = 0
     if preview.text.strip():
@@ -171,9 +203,9 @@ def _lay_out(
         rows = height - len(fixed) - min(len(text), round(height * share))
         picture = drawn(preview.image, width, rows, graphics) if rows >= 2 else None
     if not (picture or fixed or text):
-        return _Content(hit, error="This file has nothing to show.")
+        return _Content(hit, error="This file has nothing to show.", origin=origin)
     room = height - len(fixed) - (len(picture.lines) if picture else 0)
-    return _Content(hit, picture, fixed, text, start=focus - room // 3)
+    return _Content(hit, picture, fixed, text, start=focus - room // 3, origin=origin)
 
 
 def _resampled(peaks: tuple[float, ...], count: int) -> list[float]:

@@ -54,7 +54,7 @@ class ResultList(Listing[Row]):
         return rows.key_of(item)
 
     def height_of(self, item: Row) -> int:
-        return 2 if isinstance(item, Found) and not item.is_copy else 1
+        return item.height if isinstance(item, Found) else 1
 
     def selectable(self, item: Row) -> bool:
         return not isinstance(item, Heading)

@@ -74,7 +74,7 @@ class SearchBox(Field):
         if key in ("type", "ext") and '"' not in typed[start:]:
             prefix = prefix.rpartition(",")[2]
             start = len(typed) - len(prefix)
-        if key in ("ext", "tag"):
+        if key in ("ext", "tag", "by"):
             values = await self.shell.engine.complete(key, prefix)
         else:
             values = [each for each in query.VALUES.get(key, ()) if each.startswith(prefix.lower())]

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from omnitui.engine.api import EngineApi
 from omnitui.errors import OmniError
-from omnitui.printable import printable
+from omnitui.printable import date_text, printable
 from omnitui.service.operations import files, search, sources
 from omnitui.service.operations.arguments import Arguments, escape_bytes
 
@@ -42,13 +42,21 @@ class AgentSearch(search.Search):
 
 
 async def _search(engine: EngineApi, args: AgentSearch) -> ToolResult:
-    answer = await search.search(engine, args)
+    results = await search.results_of(engine, args)
+    answer = search.answer(args, results)
     if args.include_images:
-        visible = [row for row in answer["results"] if row["kind"] in ("image", "scan", "video")]
-        for row in visible[:_THUMBNAILS]:
+        found = zip(results.hits, answer["results"], strict=True)
+        visible = [(hit, row) for hit, row in found if files.is_visual(hit)]
+        for hit, row in visible[:_THUMBNAILS]:
             try:
                 row["image"] = await files.picture(
-                    engine, row["path"], row["locator"], _THUMBNAIL_EDGE
+                    engine,
+                    hit.path,
+                    hit.member,
+                    hit.locator,
+                    _THUMBNAIL_EDGE,
+                    None,
+                    hit.chunk_index,
                 )
             except OmniError as error:
                 row["note"] = str(error)
@@ -90,7 +98,9 @@ def _ranked(answer: ToolResult) -> Iterator[Block]:
         score = f"{row['score']:.0%}{' weak' if row.get('weak') else ''}"
         facts = ", ".join(filter(None, (row["kind"], score, row["locator"])))
         details = (
+            row["member"] and f"member: {row['member']}",
             row["snippet"],
+            _origin(row),
             row.get("tags") and f"tags: {', '.join(row['tags'])}",
             row.get("duplicates") and f"copies: {', '.join(row['duplicates'])}",
             row.get("note"),
@@ -100,6 +110,12 @@ def _ranked(answer: ToolResult) -> Iterator[Block]:
         if "image" in row:
             yield row["image"]
     yield from answer.get("notes", ())
+
+
+def _origin(row: ToolResult) -> str:
+    facts = [f"{row['event']}: {date_text(row['created'])}"] if "created" in row else []
+    facts += [f"{name}: {row[name]}" for name in ("by", "camera", "place") if name in row]
+    return "; ".join(facts)
 
 
 def _coverage(answer: ToolResult) -> Iterator[Block]:
@@ -114,7 +130,7 @@ def _coverage(answer: ToolResult) -> Iterator[Block]:
 
 
 def _content(answer: ToolResult) -> Iterator[Block]:
-    title = _line(", ".join(filter(None, (answer["path"], answer["locator"]))))
+    title = _line(", ".join(filter(None, (answer["path"], answer["member"], answer["locator"]))))
     if "image" in answer:
         yield from (title, answer["image"])
     else:
@@ -144,6 +160,7 @@ _TOOLS = (
         "search",
         "Find the user's documents, pictures, recordings and videos by meaning or by exact word. "
         "Gives the best files, each with the passage that matched and its place. "
+        "Where that is in a message, an attachment or an archive's entry, member names it. "
         "One marked weak is probably not what was asked for.",
         AgentSearch,
         _search,
@@ -165,7 +182,8 @@ _TOOLS = (
     ),
     Tool(
         "read_file",
-        "Read an indexed file of any format, a part at a time, or see a picture, page or frame.",
+        "Read an indexed file of any format, a part at a time, or see a picture, page or frame. "
+        "For a search result that has a member, pass that too.",
         files.ReadFile,
         files.read_file,
         _content,

@@ -7,8 +7,9 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from omnitui.engine.api import EngineApi
+from omnitui.engine.extract.routes import route
 from omnitui.engine.locator import locator, place_of
-from omnitui.engine.results import Excerpt
+from omnitui.engine.results import Excerpt, Hit
 from omnitui.engine.status import PathStatus
 from omnitui.errors import BadInput, NotAllowed, Unreadable
 from omnitui.service.operations.access import OUTSIDE, locate
@@ -36,6 +37,8 @@ class TagImage(Files):
 class ReadFile(Arguments):
     path: AbsolutePath
     """An indexed file."""
+    member: str = Field("", max_length=4000)
+    """Only this message, attachment or archive entry, named as in a search result."""
     page: int | None = Field(None, ge=1)
     """The page, slide or sheet to start at."""
     line: int | None = Field(None, ge=1)
@@ -121,12 +124,20 @@ async def read_file(engine: EngineApi, args: ReadFile) -> dict[str, Any]:
     if not _is_read(status):
         what = "is in the index only by name" if status.stage else "is not in the index"
         raise NotAllowed(f"{args.path} {what}.", status.reason or "")
-    if not (args.max_edge or args.region or (status.kind == "image" and args.offset is None)):
+    kind = status.kind
+    if args.member:
+        kind = (await engine.preview(status.path, member=args.member, max_edge=0)).kind
+    if not (args.max_edge or args.region or (kind == "image" and args.offset is None)):
         excerpt = await _excerpt(engine, status.path, args)
-        if excerpt.text or status.kind not in _TAGGABLE:
+        if excerpt.text or kind not in _TAGGABLE:
             return vars(excerpt) | {"path": args.path}
-    image = await picture(engine, status.path, args.place, args.max_edge, args.region)
-    return {"path": args.path, "locator": args.place, "image": image}
+    image = await picture(engine, status.path, args.member, args.place, args.max_edge, args.region)
+    return {"path": args.path, "member": args.member, "locator": args.place, "image": image}
+
+
+def is_visual(hit: Hit) -> bool:
+    """A hit's kind is that of the file around its member, whose name must tell the rest."""
+    return hit.kind in _TAGGABLE or route(hit.member).kind in _TAGGABLE
 
 
 def _is_read(status: PathStatus) -> bool:
@@ -136,11 +147,16 @@ def _is_read(status: PathStatus) -> bool:
 async def _excerpt(engine: EngineApi, path: str, args: ReadFile) -> Excerpt:
     try:
         return await engine.read(
-            path, locator=args.place, offset=args.offset, max_chars=args.max_chars
+            path,
+            locator=args.place,
+            offset=args.offset,
+            max_chars=args.max_chars,
+            member=args.member,
         )
     except BadInput:
         # A search gives places also in a file that has no text, such as a silent film.
-        if args.place and not (start := await engine.read(path, max_chars=1)).text:
+        start = await engine.read(path, max_chars=1, member=args.member)
+        if args.place and not start.text:
             return start
         raise
 
@@ -148,16 +164,20 @@ async def _excerpt(engine: EngineApi, path: str, args: ReadFile) -> Excerpt:
 async def picture(
     engine: EngineApi,
     path: str,
+    member: str,
     place: str,
     max_edge: int | None,
     region: list[float] | None = None,
+    chunk_index: int | None = None,
 ) -> bytes:
     edge = max_edge or _DEFAULT_EDGE
     left, top, right, bottom = region or _WHOLE_PICTURE
     whole_edge = min(_MAX_EDGE_BEFORE_CROP, edge / max(right - left, bottom - top))
-    preview = await engine.preview(path, locator=place, max_edge=int(whole_edge))
+    preview = await engine.preview(
+        path, locator=place, chunk_index=chunk_index, max_edge=int(whole_edge), member=member
+    )
     if not preview.image:
-        raise Unreadable(f"{path} has no picture to show.", preview.note)
+        raise Unreadable(f"{member or path} has no picture to show.", preview.note)
     return await asyncio.to_thread(_as_jpeg, preview.image, (left, top, right, bottom), edge)
 
 

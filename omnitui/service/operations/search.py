@@ -11,7 +11,7 @@ from pydantic import Field, WithJsonSchema
 from omnitui.engine.api import EngineApi
 from omnitui.engine.paths import within
 from omnitui.engine.query import Qualifier, of_types, parse, qualifiers, quote, values
-from omnitui.engine.results import Filters, Hit, Sort
+from omnitui.engine.results import Filters, Hit, Results, Sort
 from omnitui.errors import BadInput, BadQuery
 from omnitui.service.operations.access import OUTSIDE, Located, locate
 from omnitui.service.operations.arguments import Arguments, Paths, Words
@@ -44,6 +44,12 @@ class Search(Arguments):
     modified_after: str | float = ""
     """An ISO 8601 date or time, or an age such as 7d."""
     modified_before: str | float = ""
+    created_after: str | float = ""
+    """As modified_after, but of the date in the content: when it was taken, sent or created."""
+    created_before: str | float = ""
+    by: Words = Field(default_factory=list)
+    """Words of the name or address of the author or sender. Of several, any will do."""
+    exclude_by: Words = Field(default_factory=list)
     tags: Words = Field(default_factory=list)
     """Only pictures and videos with any of these tags."""
     exclude_tags: Words = Field(default_factory=list)
@@ -73,10 +79,14 @@ class SearchInline(Arguments):
 
 
 async def search(engine: EngineApi, args: Search) -> dict[str, Any]:
+    return answer(args, await results_of(engine, args))
+
+
+async def results_of(engine: EngineApi, args: Search) -> Results:
     filters = await _filters(engine, args)
     if not args.query.strip() and filters == Filters():
         raise BadInput("'query' is required, unless a filter is given.")
-    results = await engine.search(
+    return await engine.search(
         args.query if args.literal else await _checked(engine, args.query),
         limit=args.top_k,
         offset=args.offset,
@@ -87,6 +97,9 @@ async def search(engine: EngineApi, args: Search) -> dict[str, Any]:
         snippet_chars=args.max_snippet,
         fast=args.fast,
     )
+
+
+def answer(args: Search, results: Results) -> dict[str, Any]:
     return {
         "query": args.query,
         "results": [_row(hit) for hit in results.hits],
@@ -108,17 +121,15 @@ async def search_inline(engine: EngineApi, args: SearchInline) -> dict[str, Any]
         exact=args.exact,
         snippet_chars=args.max_snippet,
     )
-    fields = ("path", "kind", "chunk_index", "score", "snippet", "locator")
+    fields = ("path", "kind", "chunk_index", "score", "snippet", "locator", "member")
     rows = [{name: getattr(passage, name) for name in fields} for passage in passages]
     return {"query": args.query, "results": rows}
 
 
 async def _filters(engine: EngineApi, args: Search) -> Filters:
     types = _each(values.types, "kinds", args.kinds)
-    after = _timestamp("modified_after", args.modified_after)
-    before = _timestamp("modified_before", args.modified_before)
-    if after is not None and before is not None and after >= before:
-        raise BadInput("The range of dates ends before it starts.")
+    modified_after, modified_before = _period("modified", args.modified_after, args.modified_before)
+    created_after, created_before = _period("created", args.created_after, args.created_before)
     filters = Filters(
         folders=await _folders(engine, args.folder + args.folders),
         exclude_folders=tuple(each.path for each in await locate(engine, args.exclude_folders)),
@@ -127,8 +138,12 @@ async def _filters(engine: EngineApi, args: Search) -> Filters:
         tags=_each(values.tags, "tags", args.tags),
         exclude_tags=_each(values.tags, "exclude_tags", args.exclude_tags),
         filename=args.filename and _read(values.name_words, "filename", args.filename),
-        modified_after=after,
-        modified_before=before,
+        modified_after=modified_after,
+        modified_before=modified_before,
+        created_after=created_after,
+        created_before=created_before,
+        by=tuple(_read(values.phrase, "by", each) for each in args.by),
+        not_by=tuple(_read(values.phrase, "exclude_by", each) for each in args.exclude_by),
         min_score=args.min_score,
     )
     return of_types(filters, set(types), set())
@@ -188,6 +203,15 @@ def _paths_typed(query: str) -> list[Qualifier]:
     return [each for each in folders if os.path.isabs(values.folder(each.value))]
 
 
+def _period(
+    name: str, after: str | float, before: str | float
+) -> tuple[float | None, float | None]:
+    start, end = _timestamp(f"{name}_after", after), _timestamp(f"{name}_before", before)
+    if start is not None and end is not None and start >= end:
+        raise BadInput("The range of dates ends before it starts.")
+    return start, end
+
+
 def _timestamp(field: str, value: str | float) -> float | None:
     if not isinstance(value, str):
         return value
@@ -216,6 +240,7 @@ def _row(hit: Hit) -> dict[str, Any]:
         "chunk_count",
         "tags",
         "weak",
+        "member",
     )
     optional = {
         "width": hit.width,
@@ -229,6 +254,11 @@ def _row(hit: Hit) -> dict[str, Any]:
         "duplicates": hit.duplicates,
         "duplicate_kind": hit.duplicate_kind,
         "note": hit.note,
+        "by": hit.metadata.by,
+        "camera": hit.metadata.camera,
+        "place": hit.metadata.place,
     }
     row = {name: getattr(hit, name) for name in always}
+    if hit.metadata.created is not None:
+        row |= {"created": hit.metadata.created, "event": hit.metadata.event}
     return row | {name: value for name, value in optional.items() if value}
