@@ -185,14 +185,14 @@ def test_mail(tmp_path, name):
     data = message.as_bytes()
     if name.endswith("emlx"):
         data = b"%d     \n%s<plist>flags</plist>" % (len(data), data)
-    text, facts = read(write(tmp_path / name, data))
+    text, attached, *_ = read(write(tmp_path / name, data))
     assert text.text.split("\n\n") == [
         "Subject: Grüße aus Köln\nFrom: ann@example.com",
         "See you at noon.",
         "Sent from a train.",
         "Attachment: ticket.pdf",
     ]
-    assert "Attachments" in facts.partial
+    assert attached.member.name == "ticket.pdf"
 
 
 def test_a_notebook_gives_cells_and_outputs_but_no_pictures(tmp_path):

@@ -63,6 +63,9 @@ class ReadJob:
     facts: Facts = dataclasses.field(default_factory=lambda: Facts("text"))
     wanted: frozenset[str] | None = None
     """If set, only the members with these keys are asked for. A reader may go straight to them."""
+    outer: "ReadJob | None" = None
+    """That of the file of which this is a member."""
+    _passed_bytes: int = 0
 
     def learn(self, **facts: Any) -> None:
         self.facts = dataclasses.replace(self.facts, **facts)
@@ -87,6 +90,17 @@ class ReadJob:
         self.leave_out(f"{what} {error.message}")
         if isinstance(error, TransientFault):
             self.learn(transient=True)
+
+    def pass_over(self, size: int) -> None:
+        """A reader asks before it decompresses bytes only to reach what follows them."""
+        if self.outer:
+            self.outer.pass_over(size)
+        elif self._passed_bytes + size > max(limits.PASSED_FREE_BYTES, self.size * limits.PASSING):
+            raise Unreadable(
+                f"It would unpack to more than {limits.PASSING} times the file's size."
+            )
+        else:
+            self._passed_bytes += size
 
     def defer_media(self) -> bool:
         """A reader asks before it decodes pictures or sound. True if they are for a later stage."""

@@ -24,6 +24,9 @@ MEMBER_BYTES = 50_000_000_000
 MEMBER_EXPANSION = 1000
 """All that a file's members unpack to, over its size, once that is above `MEMBER_FREE_BYTES`."""
 MEMBER_FREE_BYTES = 400_000_000
+PASSING = 200
+"""All that a file's solid archives unpack to, over its size, once above `PASSED_FREE_BYTES`."""
+PASSED_FREE_BYTES = 4_000_000_000
 RECORDING_SECONDS = 100 * 3600
 STALL_SECONDS = 60.0
 """Processor time that a reader may use, or time that it may lie blocked, with no progress."""

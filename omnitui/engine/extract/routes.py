@@ -37,7 +37,7 @@ EXTENSIONS: dict[Route, str] = {
     Route("mail", "text", PLAIN): "eml emlx mht mhtml",
     Route("mailbox", "text", DOCUMENT): "mbox mbx",
     Route("evernote", "text", DOCUMENT): "enex",
-    ARCHIVE: "zip tar gz tgz bz2 tbz tbz2 xz txz 7z",
+    ARCHIVE: "zip tar gz tgz bz2 tbz tbz2 xz txz zst tzst 7z",
     Route("document", "text", DOCUMENT): (
         "pdf rtf rtfd doc dot docx docm dotx odt ott epub xls xlsx xlsm xlsb xltx ods ots "
         "ppt pps pptx pptm ppsx potx odp otp pages numbers key webarchive msg"

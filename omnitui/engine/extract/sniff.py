@@ -55,12 +55,15 @@ BY_LINE = (TEXT, MARKDOWN, JSON, XML, LATEX)
 _BINARY = [
     (re.compile(signature, re.DOTALL), found)
     for signature, found in (
+        # A tar begins with the name of a file, which may look like any other signature.
+        (rb".{257}ustar[\0 ]|[^\0].{99}[ 0-7]{6}[ 0-7\0]{42}[ 0-7]{6}[ 0-7\0][ \0]", ARCHIVE),
         (rb"PK\x03\x04", PACKAGE),
+        (rb"PK\x05\x06|PK(\x07\x08|00)PK\x03\x04", ARCHIVE),
         (rb"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", COMPOUND),
         (rb"bplist00.*Web(MainResource|Resource|Sub)", WEBARCHIVE),
         (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|RIFF....WEBP|II[*+]\0|MM\0[*+]", RASTER),
         (rb"....ftypcrx |FUJIFILMCCD-RAW|II(R[OS]|U\0)|MMOR", RASTER),
-        (rb"\x1f\x8b\x08|BZh[1-9]|\xfd7zXZ\0|7z\xbc\xaf\x27\x1c|.{257}ustar", ARCHIVE),
+        (rb"\x1f\x8b\x08|BZh[1-9]|\xfd7zXZ\0|7z\xbc\xaf\x27\x1c|\x28\xb5\x2f\xfd", ARCHIVE),
         (rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", RASTER),
         (rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1|avi[fs])", RASTER),
         (rb"....ftypM4[ABP] |ID3[\x02-\x04]|fLaC|OggS|caff|#!AMR", SOUND),

@@ -1,6 +1,5 @@
 """Gives a member's bytes to its reader, within the limits that all members of a file share."""
 
-import io
 import os
 import pkgutil
 import shutil
@@ -59,8 +58,9 @@ class Unpacker:
             facts = Facts("text", metadata=embedded.metadata)
             file = cast(BinaryIO, copy)
             job = ReadJob("", embedded.file_name, file, 0, outer.recipe, outer.host, facts)
+            job.outer = outer
             with embedded.open() as source:
-                check(head := _head(source))
+                check(head := _head(job, source))
                 copy.write(head)
                 self._room -= len(head)
                 self._copy(job, source, copy, folder or tempfile.gettempdir())
@@ -90,18 +90,18 @@ class Unpacker:
             raise Unreadable(f"It would unpack to more than {most} times the size of the file.")
 
 
-def _head(source: IO[bytes]) -> bytes:
-    head = io.BytesIO()
-    while head.tell() < sniff.HEAD and (more := source.read(sniff.HEAD - head.tell())):
-        head.write(more)
-    return head.getvalue()
+def _head(job: ReadJob, source: IO[bytes]) -> bytes:
+    head = source.read(sniff.HEAD)
+    while 0 < len(head) < sniff.HEAD and (more := _next_block(job, source, sniff.HEAD - len(head))):
+        head += more
+    return head
 
 
-def _next_block(job: ReadJob, source: IO[bytes]) -> bytes:
+def _next_block(job: ReadJob, source: IO[bytes], size: int = _BLOCK_BYTES) -> bytes:
     """A member that breaks off keeps what came before."""
     try:
         with explained():
-            return source.read(_BLOCK_BYTES)
+            return source.read(size)
     except Unreadable as error:
         job.lose("Only the first part is indexed.", error)
         return b""

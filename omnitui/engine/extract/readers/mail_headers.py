@@ -5,10 +5,13 @@ import contextlib
 import datetime
 import email.utils
 import re
-from collections.abc import Iterator
+import string
+from collections.abc import Callable, Iterable, Iterator
+from typing import IO
 from urllib.parse import unquote_to_bytes
 
 from omnitui.engine.extract.decoding import decode
+from omnitui.engine.extract.job import Embedded
 from omnitui.engine.extract.readers.spans import Span
 from omnitui.engine.results import Metadata
 
@@ -17,13 +20,17 @@ Headers = dict[str, bytes]
 
 _MOST_BYTES = 1 << 20
 _FIELDS = re.compile(rb"(?:(?:[!-9;-~]*+:|[ \t]|>?From )[^\n]*+(?:\n|\Z))*+")
-_FIELD = re.compile(rb"^([!-9;-~]++):([^\n]*+(?:\n[ \t][^\n]*+)*+)", re.MULTILINE)
+_FIELD = re.compile(rb"^([!-9;-~]++) *:([^\n]*+(?:\n[ \t][^\n]*+)*+)", re.MULTILINE)
+_STRAY_LINES = re.compile(
+    rb"(?:[^\r\n][^\n]*+\n){1,20}?(?=(?:Content-[\w-]+|MIME-Version|Message-ID|Date|To|Subject):)",
+    re.IGNORECASE,
+)
 _BLANK_LINE = re.compile(rb"\r*\n")
 _ENCODED_WORD = re.compile(r"=\?([^?\s*]*+)[^?\s]*+\?([bBqQ])\?((?:[^?]|\?(?!=)){0,2000}+)\?=")
 _PARAMETER = re.compile(
     rb';\s*+([^\s;=*]++)(?:\*(\d{1,4}))?(\*?)\s*+=\s*+("(?:\\.|[^"\\])*+"|[^;]*+)'
 )
-_NOT_BASE_64 = re.compile(rb"[^A-Za-z0-9+/]+")
+_NOT_BASE_64 = bytes(set(range(256)) - set(f"{string.ascii_letters}{string.digits}+/=".encode()))
 # Their bytes are all ASCII, so only the label tells them from it.
 _SEVEN_BIT = ("utf-7", "unicode-1-1-utf-7", "iso-2022-kr", "hz-gb-2312")
 _LONGEST_SUBJECT, _LONGEST_SENDER = 160, 200
@@ -34,7 +41,7 @@ def split(part: Span) -> tuple[Headers, Span]:
     size = 4096
     while True:
         head = part.head(size)
-        end = fields.end() if (fields := _FIELDS.match(head)) else 0
+        end = _end_of_fields(head)
         if len(head) < size or head.find(b"\n", end) >= 0 or size >= _MOST_BYTES:
             break
         size *= 4
@@ -68,17 +75,20 @@ def parameters(value: bytes) -> dict[str, bytes]:
     return {name: _joined(found) for name, found in sections.items()}
 
 
+def as_member(
+    key: str, headers: Headers, content: Callable[[], IO[bytes]], size: int | None = None
+) -> Embedded:
+    subject, (name, address) = shown(headers.get("subject", b"")), _sender(headers)
+    title = titled(subject, name or address, _sent(headers))
+    return Embedded(key, file_name(subject, "eml"), content, size, title, metadata(headers))
+
+
 def metadata(headers: Headers) -> Metadata:
-    moment = sent(headers)
+    moment = _sent(headers)
     created = None
     with contextlib.suppress(ValueError, OverflowError, OSError):
         created = moment.timestamp() if moment else None
-    return Metadata(created, "sent", person(*sender(headers)))
-
-
-def title(headers: Headers) -> str:
-    name, address = sender(headers)
-    return titled(shown(headers.get("subject", b"")), name or address, sent(headers))
+    return Metadata(created, "sent", person(*_sender(headers)))
 
 
 def titled(subject: str, sender: str, moment: datetime.datetime | None) -> str:
@@ -94,7 +104,7 @@ def person(name: str, address: str) -> str:
     return f"{name} <{address}>" if name and address and name != address else name or address
 
 
-def sender(headers: Headers) -> tuple[str, str]:
+def _sender(headers: Headers) -> tuple[str, str]:
     """The name and the address. `email.utils.parseaddr` gives up on a comma that is not quoted."""
     text = shown(headers.get("from") or headers.get("sender", b""))[:_LONGEST_SENDER]
     if match := re.match(r"(.*)<([^<>]*)>", text):
@@ -104,7 +114,7 @@ def sender(headers: Headers) -> tuple[str, str]:
     return "", text
 
 
-def sent(headers: Headers) -> datetime.datetime | None:
+def _sent(headers: Headers) -> datetime.datetime | None:
     """In the sender's zone. If that cannot be read, when it was received."""
     for value in (headers.get("date", b""), headers.get("received", b"").rpartition(b";")[2]):
         text = value[:100].decode("latin-1").strip()
@@ -116,10 +126,30 @@ def sent(headers: Headers) -> datetime.datetime | None:
     return None
 
 
-def from_base64(data: bytes) -> bytes:
-    """Whatever its padding, and whatever else is in it."""
-    letters = _NOT_BASE_64.sub(b"", data)
+def from_base64(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """Padding may be missing, or stand in the middle."""
+    rest = b""
+    for block in blocks:
+        *padded, rest = (rest + block.translate(None, _NOT_BASE_64)).split(b"=")
+        whole = len(rest) - len(rest) % 4
+        yield b"".join(map(_from_unpadded, [*filter(None, padded), rest[:whole]]))
+        rest = rest[whole:]
+    yield _from_unpadded(rest)
+
+
+def _from_unpadded(letters: bytes) -> bytes:
     return binascii.a2b_base64(letters[: len(letters) - (len(letters) % 4 == 1)] + b"==")
+
+
+def _end_of_fields(head: bytes) -> int:
+    """A line that was folded with no indent does not end them, if usual ones come after it."""
+    end = 0
+    while fields := _FIELDS.match(head, end):
+        end = fields.end()
+        if not end or not (stray := _STRAY_LINES.match(head, end)):
+            break
+        end = stray.end()
+    return end
 
 
 def _without_encoded_words(text: str) -> str:
@@ -135,12 +165,12 @@ def _words(text: str) -> Iterator[str]:
         gap, end = text[end : word.start()], word.end()
         if run and not gap.strip():
             gap = ""
-        data, is_bad = word[3].encode(), False
+        data = word[3].encode(errors="replace")
         if word[2] in "qQ":
             data = binascii.a2b_qp(data, header=True)
         else:
-            is_bad = len(_NOT_BASE_64.sub(b"", data)) % 4 == 1
-            data = b" " if is_bad else from_base64(data)
+            is_bad = len(data.translate(None, _NOT_BASE_64 + b"=")) % 4 == 1
+            data = b" " if is_bad else b"".join(from_base64([data]))
         if gap or word[1].lower() != charset:
             yield decode_labelled(run, charset) + gap
             run, charset = b"", word[1].lower()

@@ -93,14 +93,7 @@ def _is_deleted(headers: Headers) -> bool:
 
 
 def _member(offset: int, headers: Headers, message: Span) -> Embedded:
-    return Embedded(
-        str(offset),
-        mail_headers.file_name(mail_headers.shown(headers.get("subject", b"")), "eml"),
-        partial(_open, message),
-        message.size,
-        mail_headers.title(headers),
-        mail_headers.metadata(headers),
-    )
+    return mail_headers.as_member(str(offset), headers, partial(_open, message), message.size)
 
 
 def _open(message: Span) -> IO[bytes]:

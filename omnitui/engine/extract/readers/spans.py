@@ -65,6 +65,10 @@ class Span(NamedTuple):
             self.job.host.heartbeat()
             rest, size = rest.since(rest.start + done), min(2 * size, 4 * BLOCK_BYTES)
 
+    def first(self, pattern: re.Pattern[bytes]) -> int:
+        """The offset of the first match, or else the end."""
+        return next((offset for offset, _ in self.find(pattern)), self.end)
+
 
 class Stream(io.RawIOBase):
     """Blocks as a file that is read forwards. Once it has failed, it fails in the same way."""
@@ -108,7 +112,15 @@ class Stream(io.RawIOBase):
             yield block
 
     def exactly(self, size: int) -> bytes:
-        return b"".join(self.take(size))
+        data = self.read(size)
+        return data if len(data) == size else b"".join([data, *self.take(size - len(data))])
+
+    def at_most(self, size: int) -> bytes:
+        blocks = []
+        while block := self.read(size):
+            blocks.append(block)
+            size -= len(block)
+        return b"".join(blocks)
 
     def skip_to(self, position: int) -> None:
         for _ in self.take(position - self._position):
