@@ -3,7 +3,7 @@
 import re
 
 from omnitui.engine.paths import casefolded, extension
-from omnitui.engine.results import FileType
+from omnitui.engine.results import FileType, Kind
 
 _EXTENSIONS: dict[FileType, str] = {
     "pdf": "pdf",
@@ -49,6 +49,15 @@ def is_code(path: str) -> bool:
     """Whether it is a program's source. Data and settings, such as JSON and YAML, are not."""
     name = path.rpartition("/")[2].lower()
     return extension(name) in EXTENSIONS["code"] or bool(_CODE_NAMES.fullmatch(name))
+
+
+def types_of(path: str, kind: Kind) -> set[FileType]:
+    found: set[FileType] = {each for each, own in EXTENSIONS.items() if extension(path) in own}
+    if is_code(path):
+        found.add("code")
+    if kind == "image" and is_screenshot(path):
+        found.add("screenshot")
+    return found | {kind}
 
 
 def is_screenshot(path: str) -> bool:

@@ -67,6 +67,7 @@ def test_what_only_resembles_a_qualifier_is_text(box):
             "date:2025-12",
             {"modified_after": local(2025, 12, 1), "modified_before": local(2026, 1, 1)},
         ),
+        ('by:x by:"Lee,  Ann,bo" -by:a -by:b', {"by": ("Lee, Ann", "bo"), "not_by": ("a", "b")}),
         ("score:50", {"min_score": 0.5}),
         ("min:1%", {"min_score": 0.01}),
         ("relevance:.25", {"min_score": 0.25}),
@@ -95,6 +96,26 @@ def test_a_closed_phrase_is_text(box, text, keys):
     assert [each.key for each in query.qualifiers(box)] == keys
 
 
+@pytest.mark.parametrize(
+    ("values", "start", "end"),
+    [
+        ("2019", (2019, 1, 1), (2020, 1, 1)),
+        ("2019-03 2019/3 2019.03 mar2019 March-2019 2019-mar", (2019, 3, 1), (2019, 4, 1)),
+        ("2019-03-05 2019/3/5 20190305", (2019, 3, 5), (2019, 3, 6)),
+        ("sept september", (2025, 9, 1), (2025, 10, 1)),
+        ("1960s 1960..1969 1960-1969 1960-01..1969-12-31", (1960, 1, 1), (1970, 1, 1)),
+        ("2019.. >=2019 >2018", (2019, 1, 1), None),
+        ("..2019 <=2019 <2020", None, (2020, 1, 1)),
+    ],
+)
+def test_periods_as_people_write_them(values, start, end):
+    start, end = (each and local(*each) for each in (start, end))
+    for value in values.split():
+        found = parse(f"created:{value} date:{value}", now=NOW).filters
+        assert (found.created_after, found.created_before) == (start, end), value
+        assert (found.modified_after, found.modified_before) == (start, end), value
+
+
 def test_the_last_word_is_finished_once_anything_follows_it():
     assert all(parse(box).finished for box in ("tax ", "tax ext:md", "ext:md tax\t"))
     assert not any(parse(box).finished for box in ("tax", "ext:md tax", "ext:md ", " ", ""))
@@ -114,6 +135,11 @@ def test_the_last_sort_wins():
         ("after:2026-13-01", "not a date"),
         ("before:0000", "not a date"),
         ("date:soon", "not a date"),
+        ("created:2021..2019", "ends before it starts"),
+        ("created:..", "not a date"),
+        ("created:2019-13", "not a date"),
+        ("created:marchx", "not a date"),
+        ("by:@", "not a name"),
         ("score:101", "not a score"),
         ("score:nan", "not a score"),
         ("sort:size", "not an order"),

@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from omnitui.engine.query import values
+from omnitui.engine.query import periods, values
 from omnitui.engine.query.grammar import END, START, without
 from omnitui.engine.query.phrases import AFTER_PHRASE, PHRASE, blank_phrases
 from omnitui.engine.results import FILE_TYPES, KINDS, FileType, Filters, Hint, Sort, Span
@@ -24,6 +24,8 @@ KEYS: dict[str, str] = {
     "date": "Modified within a period",
     "after": "Modified on or after",
     "before": "Modified before",
+    "created": "Taken, sent or created within a period",
+    "by": "Author or sender",
     "score": "Lowest score to show",
     "sort": "Order of the results",
 }
@@ -33,11 +35,12 @@ VALUES: dict[str, tuple[str, ...]] = {
     "date": ("today", "week", "month", "year", "any"),
     "after": ("yesterday", "week", "month", "year"),
     "before": ("today", "week", "month", "year"),
+    "created": ("today", "week", "month", "year", "any"),
     "score": ("30%", "50%", "70%"),
     "sort": ("relevance", "name", "date"),
 }
 """What to offer for the keys whose values do not come from the index."""
-NEGATABLE = ("type", "ext", "in", "tag", "has")
+NEGATABLE = ("type", "ext", "in", "tag", "has", "by")
 
 _DATE_KEYS = {"date", "after", "before"}
 _ALIASES = {key: key for key in KEYS} | {
@@ -254,12 +257,19 @@ def _narrowed(filters: Filters, qualifier: Qualifier, now: float) -> Filters:
         case "filename", _:
             return replace(filters, filename=values.name_words(value))
         case "date", _:
-            start, end = values.period(value, now)
+            start, end = periods.period_or_range(value, now)
             return replace(filters, modified_after=start, modified_before=end)
         case "after", _:
-            return replace(filters, modified_after=values.period(value, now)[0])
+            return replace(filters, modified_after=periods.period(value, now)[0])
         case "before", _:
-            return replace(filters, modified_before=values.period(value, now)[0])
+            return replace(filters, modified_before=periods.period(value, now)[0])
+        case "created", _:
+            start, end = periods.period_or_range(value, now)
+            return replace(filters, created_after=start, created_before=end)
+        case "by", False:
+            return replace(filters, by=values.people(value))
+        case "by", True:
+            return replace(filters, not_by=filters.not_by + values.people(value))
         case "score", _:
             return replace(filters, min_score=values.score(value))
     raise AssertionError(f"The qualifier {qualifier.key} has no case here.")

@@ -6,8 +6,8 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from omnitui.engine.query.grammar import BY_ME, END, ENDS_NOUN_PHRASE, START, Reading
+from omnitui.engine.query.periods import MONTHS
 
-_MONTHS = "january february march april may june july august september october november december"
 _WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday"
 _NUMBERS = "one two three four five six seven eight nine ten eleven twelve"
 _SEASONS = {"spring": 3, "summer": 6, "autumn": 9, "fall": 9, "winter": 12}
@@ -17,7 +17,7 @@ _VAGUE_COUNTS = {"couple": (2, 3), "few": (2, 5), "several": (3, 7)}
 _FIRST_YEAR = 1990
 """An earlier year is what a file is about, and not when it was saved."""
 
-_ANY_MONTH = "|".join([*(f"{name[:3]}(?:{name[3:]})?" for name in _MONTHS.split()), "sept"])
+_ANY_MONTH = "|".join([*(f"{name[:3]}(?:{name[3:]})?" for name in MONTHS.split()), "sept"])
 _MONTH = f"(?P<month>{_ANY_MONTH})"
 _SEASON = f"(?P<season>{'|'.join(_SEASONS)})"
 _YEAR = r"(?P<year>[0-9]{4})"
@@ -158,13 +158,13 @@ def _in_month(match: re.Match[str], today: date) -> _Period | None:
         # Alone, it may be a verb or a person: "log in may fail", "from April", "this march".
         preposition = _word(match, "preposition")
         is_led = which or (preposition and (day or preposition not in ("on", "of", "over")))
-        is_cut_short = name not in _MONTHS.split()
+        is_cut_short = name not in MONTHS.split()
         if not is_led or (is_cut_short and not day and preposition != "in"):
             return None
         is_verb = name in ("may", "march") and match["month"].islower() and not day
         if is_verb and not ENDS_NOUN_PHRASE.match(match.string, match.end()):
             return None
-    month = [each[:3] for each in _MONTHS.split()].index(name[:3]) + 1
+    month = [each[:3] for each in MONTHS.split()].index(name[:3]) + 1
     is_ahead = (month, int(day or 1)) > (today.month, today.day)
     is_ahead |= which == "last" and month == today.month
     if which == "this" and is_ahead:

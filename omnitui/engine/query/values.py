@@ -3,7 +3,6 @@
 import os
 import re
 import unicodedata
-from datetime import datetime, timedelta
 
 from omnitui.engine.results import FILE_TYPES, FileType, Sort
 from omnitui.errors import BadQuery
@@ -27,9 +26,6 @@ _SORT_WORDS: dict[Sort, str] = {
     "name": "name title alpha",
     "date": "date datemodified modified recent newest",
 }
-_DAYS = {"d": 1, "w": 7, "m": 30, "y": 365, "h": 1 / 24}
-_AGES = {"day": "1d", "week": "1w", "month": "1m", "year": "1y"}
-_DAYS_BACK = {"today": 0, "yesterday": 1}
 
 
 def types(value: str) -> set[FileType]:
@@ -86,6 +82,14 @@ def phrase(value: str) -> str:
     return unicodedata.normalize("NFC", whole.encode(errors="replace").decode())
 
 
+def people(value: str) -> tuple[str, ...]:
+    """A comma with a space after it is part of a name, as in `Lee, Ann`."""
+    found = tuple(" ".join(each.split()) for each in re.split(r",(?!\s)", value) if each.strip())
+    if not found or not all(any(map(str.isalnum, each)) for each in found):
+        raise BadQuery(f"{value!r} is not a name.", "Give words of a name or of an address.")
+    return found
+
+
 def score(value: str) -> float:
     """A fraction, or a percentage: any number above 1 is one."""
     match = re.fullmatch(r"(?a)(\d+\.?\d*|\.\d+)(%?)", value)
@@ -93,39 +97,6 @@ def score(value: str) -> float:
         raise BadQuery(f"{value!r} is not a score.", "Use 0 to 1, or 0% to 100%.")
     number = float(match[1])
     return number / 100 if match[2] or number > 1 else number
-
-
-def period(value: str, now: float) -> tuple[float | None, float | None]:
-    """The start and end of an age, or of a day, month or year in local time. None is open."""
-    word = _AGES.get(value.lower(), value.lower())
-    if word == "any":
-        return None, None
-    if age := re.fullmatch(r"(?a)(\d{1,6})([hdwmy])", word):
-        return now - int(age[1]) * _DAYS[age[2]] * 86_400, None
-    try:
-        start, end = _calendar(word, now)
-        return start.timestamp(), end.timestamp() if end else None
-    except (ValueError, OverflowError, OSError):
-        raise BadQuery(
-            f"{value!r} is not a date.",
-            "Use 2026-01-31, 2026-01 or 2026; an age such as 7d, 2w, 3m or 1y; "
-            "or today, week, month or year.",
-        ) from None
-
-
-def _calendar(word: str, now: float) -> tuple[datetime, datetime | None]:
-    if word in _DAYS_BACK:
-        midnight = datetime.fromtimestamp(now).replace(hour=0, minute=0, second=0, microsecond=0)
-        start = midnight - timedelta(days=_DAYS_BACK[word])
-        return start, start + timedelta(days=1)
-    if re.fullmatch(r"\d{4}", word):
-        return datetime(int(word), 1, 1), datetime(int(word) + 1, 1, 1)
-    if re.fullmatch(r"\d{4}-\d\d", word):
-        start = datetime.fromisoformat(f"{word}-01")
-        return start, (start + timedelta(days=31)).replace(day=1)
-    start = datetime.fromisoformat(word.upper())
-    has_time = len(word) > len("2026-01-31")
-    return start, None if has_time else start + timedelta(days=1)
 
 
 def _has_word(value: str) -> bool:

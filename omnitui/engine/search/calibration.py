@@ -12,6 +12,7 @@ from omnitui.engine.inference.embedder import Embedder
 from omnitui.engine.results import Filters
 from omnitui.engine.search.strength import Chance, Thresholds
 from omnitui.engine.store.filters import Mask
+from omnitui.engine.store.ranges import Ranges
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.store import Store
 from omnitui.kernels.ops import Floats
@@ -68,6 +69,8 @@ class Calibration:
 def _measure(snapshot: Snapshot, questions: Floats, otherwise: Chance) -> Thresholds:
     pictures = snapshot.mask(_WORDLESS)
     texts = Mask(snapshot.table, snapshot.table.live & ~pictures.files)
+    captions = pictures.file_ids()[snapshot.captioned(pictures.file_ids())]
+    pictures = Mask(snapshot.table, pictures.files, Ranges(captions, captions + 1))
     of_text, of_pictures = (_chance(snapshot, questions, each) for each in (texts, pictures))
     return Thresholds(of_text or of_pictures or otherwise, of_pictures or of_text or otherwise)
 
@@ -75,6 +78,7 @@ def _measure(snapshot: Snapshot, questions: Floats, otherwise: Chance) -> Thresh
 def _chance(snapshot: Snapshot, questions: Floats, mask: Mask) -> Chance | None:
     table = snapshot.table
     firsts = table.ids[mask.files & (table.vector_counts > 0)]
+    firsts += mask.excluded.holds(firsts)
     if not len(firsts):
         return None
     best = np.array([snapshot.nearest(each, 1, mask).scores[0] for each in questions])

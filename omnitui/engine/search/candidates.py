@@ -1,6 +1,6 @@
 """The chunks that may match, with the signals that will rank them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from omnitui.engine.search.words import verbatim
 from omnitui.engine.search.words.lexical import QueryTerms
 from omnitui.engine.store.filters import Mask, among
 from omnitui.engine.store.snapshot import Snapshot
-from omnitui.engine.store.table import runs
 from omnitui.engine.store.words.analysis import analyse
 from omnitui.kernels.ops import Floats, Ints
 
@@ -20,6 +19,7 @@ _USUAL_CONTEXT = 2
 """In chunks: many files are shorter than a whole context."""
 _MAX_READ, _MAX_READ_FOR_PHRASE = 32, 16
 """Of the best chunks, and of the best that have every word."""
+_LEADING = 6
 _FEW_PARTS = 8
 _MAX_REFILLS = 4
 _CONTENTS_SHARE = 0.5
@@ -31,21 +31,23 @@ def context_signals(
     snapshot: Snapshot,
     vector: Floats | None,
     terms: QueryTerms,
-    mask: Mask,
+    masks: Sequence[Mask],
     depth: int,
     defining: Mapping[int, float],
 ) -> ContextSignals | None:
     """Around the best chunks of the `depth` nearest files, and of the `depth` best by BM25.
 
-    `defining` has further chunks, each with the share of the query that it defines.
+    They are sought under each of `masks`. `defining` has further chunks, each with the share of
+    the query that it defines.
     """
-    by_words = _of_distinct_files(snapshot, mask, lambda left: terms.best(depth, left.files))
+
+    def best(source: Callable[[Mask], Ints]) -> Ints:
+        return np.concatenate([_of_distinct_files(snapshot, mask, source) for mask in masks])
+
+    by_words = best(lambda mask: terms.best(depth, mask.files, mask.excluded))
     anchors = np.union1d(by_words, np.fromiter(defining, np.int64))
     if vector is not None:
-        near = _of_distinct_files(
-            snapshot, mask, lambda m: snapshot.nearest(vector, depth, m).chunks
-        )
-        anchors = np.union1d(near, anchors)
+        anchors = np.union1d(best(lambda m: snapshot.nearest(vector, depth, m).chunks), anchors)
     if not len(anchors):
         return None
     contexts = _around(anchors, by_words, snapshot, vector, terms, defining)
@@ -77,7 +79,7 @@ def chunk_signals(
         lengths=lengths,
         is_contents=np.zeros(len(ids), np.bool_),
     )
-    order, is_phrase = np.argsort(-chunk_scores(found), kind="stable"), len(terms.sequence) > 1
+    order, is_phrase = best_first(snapshot, ids, chunk_scores(found)), len(terms.sequence) > 1
     with_every_word = order[found.coverage[order] > 1 - 1e-4][: _MAX_READ_FOR_PHRASE * is_phrase]
     read = np.union1d(order[:_MAX_READ], with_every_word)
     stored = snapshot.passages(ids[read])
@@ -89,6 +91,18 @@ def chunk_signals(
         found.verbatim[read] = np.maximum(found.verbatim[read], phrases)
     found.is_contents[read] = [is_contents(text) for text in texts]
     return _contents_lowered(found, terms) if found.is_contents.any() else found
+
+
+def best_first(snapshot: Snapshot, chunk_ids: Ints, scores: Floats) -> Ints:
+    """Their order, in which a mailbox or a long file has only a few chunks ahead of the others'."""
+    order = np.argsort(-scores, kind="stable")
+    if not (len(snapshot.table.parts.later) or snapshot.has_members):
+        return order
+    files = snapshot.files_of(chunk_ids[order])
+    by_file = np.argsort(files, kind="stable")
+    late = np.zeros(len(order), np.bool_)
+    late[by_file[_LEADING:]] = files[by_file[_LEADING:]] == files[by_file[:-_LEADING]]
+    return np.append(order[~late], order[late])
 
 
 def _contents_lowered(chunks: ChunkSignals, terms: QueryTerms) -> ChunkSignals:
@@ -108,28 +122,28 @@ def _around(
     terms: QueryTerms,
     defining: Mapping[int, float],
 ) -> ContextSignals:
-    extents = snapshot.extents_of(anchors)
-    ends = extents + snapshot.chunk_counts(extents)
-    starts = np.maximum(extents, np.minimum(anchors - 1, ends - len(_CONTEXT)))
+    firsts, ends, in_member = snapshot.stretches(anchors)
+    starts = np.maximum(firsts, np.minimum(anchors - 1, ends - len(_CONTEXT)))
     contexts = starts[:, None] + _CONTEXT
     real = contexts < ends[:, None]
     contexts = np.minimum(contexts, ends[:, None] - 1)
     ids = np.unique(contexts)
-    members = ids.searchsorted(contexts)
+    places = ids.searchsorted(contexts)
     chunks = chunk_signals(snapshot, vector, terms, ids)
     for chunk, share in defining.items():
         chunks.defined[ids.searchsorted(chunk)] = share
-    term_freqs = (chunks.term_freqs[members] * real[..., None]).sum(axis=1)
-    bm25 = terms.bm25(term_freqs, (chunks.lengths[members] * real).sum(axis=1) / _USUAL_CONTEXT)
+    term_freqs = (chunks.term_freqs[places] * real[..., None]).sum(axis=1)
+    bm25 = terms.bm25(term_freqs, (chunks.lengths[places] * real).sum(axis=1) / _USUAL_CONTEXT)
     files = snapshot.files_of(anchors)
-    only_contents = ((chunks.coverage[members] == 0).all(axis=1)) & chunks.is_contents[members].any(
+    only_contents = ((chunks.coverage[places] == 0).all(axis=1)) & chunks.is_contents[places].any(
         axis=1
     )
     return ContextSignals(
         chunks,
-        members,
+        places,
         files,
-        chunk_counts=np.maximum(snapshot.chunk_counts(files), ends - extents),
+        members=firsts * in_member,
+        chunk_counts=np.maximum(snapshot.chunk_counts(files) * ~in_member, ends - firsts),
         words=terms.relative(bm25) * np.where(only_contents, _CONTENTS_SHARE, 1),
         held=terms.held(term_freqs),
         by_words=np.isin(anchors, by_words),
@@ -141,10 +155,13 @@ def _sections(
 ) -> Ints:
     """A file's best chunk may be its table of contents. These are the next best of such files."""
     found = [np.empty(0, np.int64)]
-    for extent in np.unique(snapshot.extents_of(chunks.ids[chunks.is_contents]))[
+    if not chunks.is_contents.any():
+        return found[0]
+    starts, stops, _ = snapshot.stretches(chunks.ids[chunks.is_contents])
+    for start, stop in sorted({*zip(starts.tolist(), stops.tolist(), strict=True)})[
         :_MAX_CONTENTS_FILES
     ]:
-        ids = runs(extent[None], snapshot.chunk_counts(extent[None]))
+        ids = np.arange(start, stop)
         own = chunk_signals(snapshot, vector, terms, ids)
         found.append(ids[np.argsort(-chunk_scores(own), kind="stable")[:1]])
     return np.concatenate(found)
@@ -153,11 +170,11 @@ def _sections(
 def _of_distinct_files(snapshot: Snapshot, mask: Mask, best: Callable[[Mask], Ints]) -> Ints:
     """The chunks that `best` finds, and then more in place of those of one long file's parts."""
     chunks = found = best(mask)
-    for _ in range(_MAX_REFILLS if len(snapshot.table.parts.later) else 0):
+    for _ in range(_MAX_REFILLS if len(snapshot.table.parts.later) or mask.excluded else 0):
         files, counts = np.unique(snapshot.files_of(found), return_counts=True)
         if len(found) - len(files) < max(_FEW_PARTS, len(files)):
             break
-        mask = Mask(snapshot.table, mask.files & ~among(snapshot.table, files[counts > 1]))
+        mask = mask.within(~among(snapshot.table, files[counts > 1]))
         found = best(mask)
         chunks = np.union1d(chunks, found)
     return chunks

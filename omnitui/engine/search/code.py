@@ -11,6 +11,7 @@ from omnitui.engine.filetypes import is_code
 from omnitui.engine.results import Filters
 from omnitui.engine.search.words.lexical import QueryTerms
 from omnitui.engine.search.words.verbatim import PLAIN_WORD, code_spans
+from omnitui.engine.store.filters import Mask
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words.analysis import analyse
 from omnitui.engine.store.words.postings import holding, locate, sizes_of, term_freqs_of
@@ -92,12 +93,12 @@ def _symbols(query: str) -> list[re.Match[str]]:
 def definitions(
     terms: QueryTerms,
     snapshot: Snapshot,
-    allowed: NDArray[np.bool_],
+    mask: Mask,
 ) -> dict[int, float]:
     """Chunks of code that define a name in the query, each with that name's share of it."""
     found: dict[int, float] = {}
     symbols = _symbols(terms.text)
-    allowed = allowed & snapshot.mask(Filters(types=("code",))).files if symbols else allowed
+    allowed = mask.files & snapshot.mask(Filters(types=("code",))).files if symbols else mask.files
     for match in symbols if allowed.any() else ():
         symbol, is_all = match[0], " " not in terms.text
         share = 1.0 if is_all else float(terms.shares[terms.within(*match.span())].sum())
@@ -114,7 +115,7 @@ def definitions(
                 continue
         chunks = holding(terms.segments, spans[:, 0])
         at = snapshot.table.positions(chunks)
-        chunks = chunks[(at >= 0) & allowed[at]]
+        chunks = chunks[(at >= 0) & allowed[at] & ~mask.excluded.holds(chunks)]
         if len(chunks) > (most := math.ceil(_MAX_READ * share)):
             times = term_freqs_of(addresses, spans, chunks)[0][:, 0]
             chunks = chunks[np.argsort(-times, kind="stable")[:most]]

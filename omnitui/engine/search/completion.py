@@ -26,8 +26,10 @@ class Completer:
         self._counted: dict[str, tuple[int, int, list[tuple[str, str]]]] = {}
 
     def complete(self, snapshot: Snapshot, key: str, prefix: str) -> list[str]:
+        if key == "by":
+            return snapshot.authors(prefix, _MAX_VALUES)
         if key not in _COUNTS:
-            raise BadInput(f"{key!r} has no values in the index.", "Ask for ext, tag or in.")
+            raise BadInput(f"{key!r} has no values in the index.", "Ask for ext, tag, in or by.")
         values = self._values(snapshot, key)
         if key == "in":
             return _folders(values, prefix)

@@ -21,7 +21,7 @@ class ResultPage:
 def describe(groups: list[Group], terms: WeightedTerms | None, request: Request) -> list[Hit]:
     shown = snippets([each.passage for each in groups], terms, request.snippet_chars)
     hits = [
-        hit_of(group.record, group.match, group.chunk_index, snippet, group.copies, group.kind)
-        for group, snippet in zip(groups, shown, strict=True)
+        hit_of(g.record, g.match, g.chunk_index, g.passage.member, snippet, g.copies, g.kind)
+        for g, snippet in zip(groups, shown, strict=True)
     ]
     return ordered(hits, request.sort)

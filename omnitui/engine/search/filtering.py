@@ -39,7 +39,7 @@ def mask_of(snapshot: Snapshot, words: WordIndex | None, typed: Filters, given: 
     ]
     first, second = sorted(narrowing, key=lambda each: each == Filters())
     mask = snapshot.mask(first, only)
-    mask = mask if second == Filters() else snapshot.mask(second, mask.file_ids())
+    mask = mask if second == Filters() else mask & snapshot.mask(second)
     if words:
         for text, wanted in required_text(typed, given):
             mask = _with_text(snapshot, words, mask, text, wanted=wanted)
@@ -58,8 +58,8 @@ def _with_text(
     from omnitui.engine.search.words.phrases import Phrase
 
     segments = words.segments(words.passages, snapshot)
-    holders = Phrase(text, or_plural=True).holders(snapshot, segments, mask.files).chunks
-    return Mask(snapshot.table, mask.files & (among(snapshot.table, list(holders)) == wanted))
+    holders = Phrase(text, or_plural=True).holders(snapshot, segments, mask).chunks
+    return mask.within(among(snapshot.table, list(holders)) == wanted)
 
 
 def folders_meant(snapshot: Snapshot, typed: Sequence[str]) -> tuple[str, ...]:

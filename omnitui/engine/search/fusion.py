@@ -28,6 +28,8 @@ _COSINE_OF_ALL_WORDS = 0.5
 _TOP_TEXTS = 3
 _MAX_WORDLESS_BONUS_RATE = 1.0
 """Text that leads by its words alone says nothing about a picture of the same cosine."""
+_LIFT = 1.3
+"""For each kind or date word that a file fits. A factor leaves what matches nothing low."""
 _KNEE = 0.6
 _RANK_OFFSET = 5
 _TOP_NAMES = 5
@@ -59,11 +61,13 @@ class ContextSignals(NamedTuple):
     """A row for each context: a chunk that matched, with its neighbours. Files may repeat."""
 
     chunks: ChunkSignals
-    members: Ints
+    places: Ints
     """Positions in `chunks`."""
     files: Ints
+    members: Ints
+    """The first chunk of the member that it lies in, or 0."""
     chunk_counts: Ints
-    """Of the whole file, or a part of it."""
+    """Of its member or its whole file, or of a part of that."""
     words: Floats
     held: Floats
     """A column for each clause of the query."""
@@ -71,7 +75,7 @@ class ContextSignals(NamedTuple):
     """Whether BM25 chose it. Those are a sample that their cosines had no say in."""
 
     def best(self, of_chunks: Floats) -> Floats:
-        return np.asarray(of_chunks[self.members].max(axis=1))
+        return np.asarray(of_chunks[self.places].max(axis=1))
 
     def cosines(self) -> Floats:
         """Estimated for those that have no vector."""
@@ -79,8 +83,8 @@ class ContextSignals(NamedTuple):
 
     def best_chunks(self, of_chunks: Floats) -> Ints:
         """Positions in `chunks`."""
-        best = of_chunks[self.members].argmax(axis=1)
-        return np.asarray(self.members[np.arange(len(best)), best])
+        best = of_chunks[self.places].argmax(axis=1)
+        return np.asarray(self.places[np.arange(len(best)), best])
 
 
 class FileSignals(NamedTuple):
@@ -124,6 +128,11 @@ def unsquashed(scores: Floats) -> Floats:
     return np.asarray(np.minimum(scores, _KNEE) + (1 - _KNEE) * bent / (1 - bent))
 
 
+def lifted(scores: Floats, hints: Ints | Flags) -> Floats:
+    """For so many kind or date words that each one fits."""
+    return np.maximum(scores, squashed(unsquashed(scores) * _LIFT**hints))
+
+
 def with_names(matches: list[Match], named: list[tuple[int, Closeness]]) -> list[Match]:
     """By reciprocal rank, since a name match and a cosine share no unit.
 
@@ -135,11 +144,14 @@ def with_names(matches: list[Match], named: list[tuple[int, Closeness]]) -> list
     by_file = {match.file: match for match in matches}
     for rank, (file, closeness) in enumerate(named):
         reciprocal[file] = reciprocal.get(file, 0) + closeness.weight / (_RANK_OFFSET + rank)
-        match = by_file.get(file, Match(file, file, 0.0, weak=True))
+        match = by_file.get(file, Match(file, file, 0.0, weak=True, whole=True))
         top = rank < _TOP_NAMES or closeness >= Closeness.NAME
         least = closeness.least_score * (1 if top else _TOP_NAMES / (rank + 1))
         weak = match.weak and closeness == Closeness.SCATTERED
-        by_file[file] = match._replace(score=max(match.score, least), named=True, weak=weak)
+        whole = match.whole or closeness >= Closeness.NAME
+        by_file[file] = match._replace(
+            score=max(match.score, least), named=True, weak=weak, whole=whole
+        )
     fused = [by_file[file] for file in sorted(reciprocal, key=lambda file: -reciprocal[file])]
     passed = 0.0
     for at in reversed(range(len(fused))):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 from omnitui.engine.paths import natural_key
-from omnitui.engine.results import Hit, Sort
+from omnitui.engine.results import Hit, Member, Sort
 from omnitui.engine.search.request import Match, Snippet
 from omnitui.engine.store.records import FileRecord
 
@@ -14,16 +14,19 @@ def hit_of(
     record: FileRecord,
     match: Match,
     chunk_index: int,
+    member: Member | None,
     snippet: Snippet,
     copies: Sequence[str] = (),
     kind: Literal["", "exact", "near"] = "",
 ) -> Hit:
+    """`member` holds the passage. A track has no metadata but that of its recording."""
+    named = None if match.whole else member
     return Hit(
         path=record.path,
         score=round(match.score, 4),
         kind=record.kind,
         snippet=snippet.text,
-        locator=snippet.locator,
+        locator=snippet.locator if named == member else "",
         modified=record.mtime_ns / 1e9,
         tags=record.tags,
         marks=snippet.marks,
@@ -38,6 +41,8 @@ def hit_of(
         duplicate_kind=kind,
         weak=match.weak,
         note=record.reason,
+        member=named.name if named else "",
+        metadata=named.metadata if named and named.address else record.metadata,
     )
 
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from omnitui.engine.query import parse
 from omnitui.engine.search import code, feedback
-from omnitui.engine.search.candidates import context_signals
+from omnitui.engine.search.candidates import best_first, context_signals
 from omnitui.engine.search.fields import file_signals
-from omnitui.engine.search.fusion import chunk_scores, context_scores, with_names
+from omnitui.engine.search.fusion import chunk_scores, context_scores, lifted, with_names
 from omnitui.engine.search.paths import names
 from omnitui.engine.search.paths.closeness import Closeness
 from omnitui.engine.search.request import Match, Subject
@@ -23,7 +24,12 @@ _EXACT_SHARE = 0.25
 
 class Matcher:
     def __init__(
-        self, snapshot: Snapshot, words: WordIndex, subject: Subject, thresholds: Thresholds
+        self,
+        snapshot: Snapshot,
+        words: WordIndex,
+        subject: Subject,
+        thresholds: Thresholds,
+        year: str,
     ) -> None:
         self.terms = QueryTerms(subject.wording, snapshot, words)
         self._shares = self.terms.shares[:, None]
@@ -31,6 +37,11 @@ class Matcher:
         self._names = words.segments(words.names, snapshot)
         self._subject = subject
         self._thresholds = thresholds
+        spans = zip(self.terms.starts.tolist(), self.terms.ends.tolist(), strict=True)
+        self._is_year = np.array([self.terms.text[a:b] == year for a, b in spans], np.bool_)
+        """For each clause."""
+        is_dated = self._is_year.any() and self.terms.shares[~self._is_year].any()
+        self._of_year = snapshot.fitting(parse(f"date:{year}").filters) if is_dated else None
 
     def excuse_all_but(self, other: "Matcher") -> None:
         """A file that has the words of `other` is not weak for lacking the rest."""
@@ -43,9 +54,10 @@ class Matcher:
 
     def matches(self, mask: Mask, depth: int) -> list[Match]:
         """Of up to `depth` files from each source, a match each, best first."""
-        by_content, named = self._by_content(mask, depth), self._named(mask)
+        named = self._named(mask)
+        by_content = self._by_content(mask, depth, [file for file, _ in named])
         if named and named[0][1] == Closeness.PATH:
-            exact = {file: Match(file, file, 1.0, named=True) for file, _ in named}
+            exact = {file: Match(file, file, 1.0, named=True, whole=True) for file, _ in named}
             others = [each._replace(weak=True) for each in by_content if each.file not in exact]
             return [*exact.values(), *others]
         # Weak matches take no turns with names.
@@ -66,22 +78,33 @@ class Matcher:
             if named[file] == Closeness.PATH or all(phrase.is_in(path) for phrase in phrases)
         }
 
-    def _by_content(self, mask: Mask, depth: int) -> list[Match]:
+    def _by_content(self, mask: Mask, depth: int, named: list[int]) -> list[Match]:
         snapshot, terms = self._snapshot, self.terms
-        defining = code.definitions(terms, snapshot, mask.files)
-        contexts = context_signals(snapshot, self._subject.vector, terms, mask, depth, defining)
+        defining = code.definitions(terms, snapshot, mask)
+        of_year = mask & self._of_year if self._of_year else None
+        of_year = of_year if of_year and of_year.files.any() else None
+        # Where most of the index is of that year, its best are among the candidates anyway.
+        masks = [mask, of_year] if of_year and 2 * of_year.rows <= mask.rows else [mask]
+        contexts = context_signals(snapshot, self._subject.vector, terms, masks, depth, defining)
         if contexts is None:
             return []
         chunks, alone = contexts.chunks, chunk_scores(contexts.chunks)
         shown = contexts.best_chunks(alone)
-        leaders = contexts.files[np.argsort(-alone[shown], kind="stable")[: depth // 2]]
-        files = file_signals(snapshot, contexts.files, np.unique(leaders), terms)
+        leaders = best_first(snapshot, chunks.ids[shown], alone[shown])[: depth // 2]
+        files = file_signals(snapshot, contexts, leaders, terms)
         wordless = chunks.lengths[shown] == 0
         scores = context_scores(contexts, files, wordless)
         exact = contexts.best(chunks.defined) >= _EXACT_SHARE
         if code_spans(terms.text):
             exact |= code_scores(terms, contexts.held) >= _EXACT_SHARE
-        coverage = (np.maximum(contexts.held, files.held) @ self._shares).max(axis=1)
+        held = np.maximum(contexts.held, files.held)
+        coverage = (held @ self._shares).max(axis=1)
+        if of_year:  # Being of the year is as good as having it as a word.
+            fits = of_year.allows(chunks.ids[shown])
+            scores = lifted(scores, fits | held[:, self._is_year].any(axis=1))
+            others = self._shares * ~self._is_year[:, None]
+            of_others = (held @ (others / others.sum(axis=0).clip(1e-6))).max(axis=1)
+            coverage = np.maximum(coverage, of_others * fits)
         meaning = self._thresholds.meaning(contexts.cosines(), wordless)
         # With no vector, a file may be better than any that has one, so its words vouch for it.
         lacks_vector = np.isinf(contexts.best(chunks.cosines))
@@ -90,7 +113,8 @@ class Matcher:
             vectors = snapshot.vectors(chunks.ids[shown]) * ~wordless[:, None]
             scores = feedback.with_feedback(scores, contexts.files, vectors, weak)
         order = np.lexsort((-scores, weak))
-        columns = (contexts.files, chunks.ids[shown], scores, np.zeros_like(weak), weak, exact)
+        whole = np.isin(contexts.files, named) & ~contexts.held.any(axis=1)
+        columns = contexts.files, chunks.ids[shown], scores, np.zeros_like(weak), weak, exact, whole
         best: dict[int, Match] = {}
         for match in map(Match, *(column[order].tolist() for column in columns)):
             best.setdefault(match.file, match)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from omnitui.engine.results import Coverage
+from omnitui.engine.results import Coverage, Filters
 
 _BY_WORDS = "This answer is by names and words alone, as"
 NOT_DOWNLOADED = f"{_BY_WORDS} the model is not downloaded. `omnitui index` gets it."
@@ -24,6 +24,13 @@ def incomplete(coverage: Coverage, lack_of_model: str) -> list[str]:
 def respelled(spellings: Sequence[tuple[str, str]]) -> str:
     pairs = ", ".join(f'"{meant}" for "{typed}"' for typed, meant in spellings)
     return f"Also matching {pairs}." if pairs else ""
+
+
+def none_created(*filters: Filters) -> str:
+    """For an answer with no hits."""
+    if all((each.created_after, each.created_before) == (None, None) for each in filters):
+        return ""
+    return "created: leaves out files with no date in their content. date: goes by the last change."
 
 
 def absent(phrases: Sequence[str], *, is_sure: bool) -> str:

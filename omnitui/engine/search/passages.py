@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
@@ -13,8 +13,11 @@ from omnitui.engine.search.request import Match, Snippet
 from omnitui.engine.search.snippets import snippet_at, snippets
 from omnitui.engine.search.words.lexical import QueryTerms
 from omnitui.engine.store.filters import Mask
+from omnitui.engine.store.passages import of_range
+from omnitui.engine.store.records import StoredPassage
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.table import runs
+from omnitui.engine.store.text import runs_on
 from omnitui.kernels.ops import Floats
 
 
@@ -29,7 +32,7 @@ def mask_of_paths(snapshot: Snapshot, paths: Sequence[str]) -> Mask:
 def best(
     snapshot: Snapshot, mask: Mask, vector: Floats | None, terms: QueryTerms, limit: int, size: int
 ) -> list[Passage]:
-    if not (contexts := context_signals(snapshot, vector, terms, mask, limit, {})):
+    if not (contexts := context_signals(snapshot, vector, terms, [mask], limit, {})):
         return []
     extents = np.unique(snapshot.extents_of(contexts.chunks.ids))
     ids = runs(extents, snapshot.chunk_counts(extents))
@@ -56,27 +59,27 @@ def _occurrences(
     snapshot: Snapshot, mask: Mask, phrase: str, size: int
 ) -> Iterator[tuple[Match, Snippet]]:
     pattern = re.compile(r"\s+".join(map(re.escape, phrase.split())), re.IGNORECASE)
-    query = "SELECT id, locator, text FROM passages WHERE id >= ? AND id < ? ORDER BY id"
     for file in mask.file_ids().tolist():
-        parts = snapshot.parts_of(file)
-        runs_of_ids = zip(
-            parts.tolist(), (parts + snapshot.chunk_counts(parts)).tolist(), strict=True
-        )
-        rows = chain.from_iterable(snapshot.db.execute(query, ids) for ids in runs_of_ids)
-        this = next(rows, None)
-        while this:
-            (chunk, where, text), this = this, next(rows, None)
-            own = len(text)
-            if this:  # the phrase may run on into the next passage
-                one_text = this[1] == where or where.startswith("Line")
-                text += this[2] if one_text else f"\n{this[2]}"
+        for (chunk, this), (_, following) in pairwise(chain(_all_of(snapshot, file), [(0, None)])):
+            assert this is not None
+            text = this.text
+            if following and following.member == this.member:  # the phrase may run on into it
+                text += following.text if runs_on(this, following) else f"\n{following.text}"
             found = pattern.search(text)
-            if found and found.start() < own:
-                yield Match(file, chunk, 1.0), snippet_at(text, where, found.span(), size)
+            if found and found.start() < len(this.text):
+                yield Match(file, chunk, 1.0), snippet_at(text, this.locator, found.span(), size)
+
+
+def _all_of(snapshot: Snapshot, file: int) -> Iterator[tuple[int, StoredPassage | None]]:
+    parts = snapshot.parts_of(file)
+    for first, count in zip(parts.tolist(), snapshot.chunk_counts(parts).tolist(), strict=True):
+        snapshot.stop_if_cancelled()
+        yield from enumerate(of_range(snapshot.db, range(first, first + count)), first)
 
 
 def _passages(snapshot: Snapshot, found: list[tuple[Match, Snippet]]) -> list[Passage]:
     records = snapshot.records(sorted({match.file for match, _ in found}))
+    members = snapshot.members([match.chunk for match, _ in found])
     return [
         Passage(
             path=records[match.file].path,
@@ -86,6 +89,7 @@ def _passages(snapshot: Snapshot, found: list[tuple[Match, Snippet]]) -> list[Pa
             snippet=snippet.text,
             locator=snippet.locator,
             marks=snippet.marks,
+            member=members[match.chunk].name if match.chunk in members else "",
         )
         for match, snippet in found
     ]

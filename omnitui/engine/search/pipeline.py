@@ -7,6 +7,7 @@ from omnitui.engine.search.grouping import Group, collapse_duplicates, group
 from omnitui.engine.search.hits import name_order
 from omnitui.engine.search.ranking import Ranking
 from omnitui.engine.search.request import Match, Request
+from omnitui.engine.search.shown import fill_passages
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words import WordIndex
 
@@ -34,11 +35,9 @@ def retrieve(
         if len(matches) >= _MAX_GROUPED + 4 * end:
             break
     groups = groups[start:end] if request.group_duplicates else group(snapshot, matches[start:end])
-    stored = snapshot.passages([each.match.chunk for each in groups])
-    for each in groups:
-        each.passage = stored.get(each.match.chunk, each.passage)
-        each.chunk_index = snapshot.chunk_index(each.match.file, each.match.chunk)
-    return ResultPage(groups, ranking.terms, more, ranking.notice)
+    terms = ranking.terms
+    fill_passages(snapshot, groups, terms, keep_titles=bool(request.phrases))
+    return ResultPage(groups, terms.weighted if terms else None, more, ranking.notice)
 
 
 def _strong_sorted(

@@ -43,7 +43,7 @@ def _stored(snapshot: Snapshot, path: str) -> tuple[int | None, Vectors | None]:
     if seen != (record.size, record.mtime_ns):
         return file, None
     parts = snapshot.parts_of(file)
-    chunks = runs(parts, snapshot.vector_counts(parts))
+    chunks = runs(parts, snapshot.vector_counts(parts))[int(snapshot.captioned([file])[0]) :]
     return file, snapshot.vectors(chunks[_spread(len(chunks))])
 
 

@@ -53,6 +53,8 @@ class Request:
     """What each kind or date word asks for."""
     besides_hints: Subject | None
     """None if the query has no other words, or no file fits a hint."""
+    year: str
+    """A word of the text that may also be the date of a file."""
     phrases: tuple[str, ...]
     like_vectors: NDArray[np.float32] | None
     like_file: int | None
@@ -79,6 +81,8 @@ class Match(NamedTuple):
     weak: bool = False
     exact: bool = False
     """Whether it holds a code or a quoted phrase of the query, which no model may overrule."""
+    whole: bool = False
+    """Whether it was listed or found by its name, so that no member of it is meant."""
 
 
 class Snippet(NamedTuple):

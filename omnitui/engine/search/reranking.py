@@ -29,8 +29,10 @@ def movable(groups: list[Group]) -> Iterator[int]:
 
 
 def _is_movable(group: Group) -> bool:
-    is_pinned = group.match.named or group.match.exact or is_code(group.record.path)
-    return bool(group.passage.text) and not is_pinned and is_english(group.passage.text)
+    match, passage = group.match, group.passage
+    name = passage.member.file_name if passage.member else group.record.path
+    is_pinned = match.named or match.exact or is_code(name) or passage.origin == "metadata"
+    return bool(passage.text) and not is_pinned and is_english(passage.text)
 
 
 def reranked(groups: list[Group], places: list[int], logits: Floats) -> list[Group]:

@@ -17,7 +17,7 @@ from omnitui.engine.inference.embedder import Embedder
 from omnitui.engine.inference.reranker import Reranker
 from omnitui.engine.language import is_english, may_be_english
 from omnitui.engine.query import Query, parse
-from omnitui.engine.query.hints import read_hints
+from omnitui.engine.query.hints import as_filter_for, lone_year, read_hints
 from omnitui.engine.query.phrases import phrase_spans
 from omnitui.engine.results import Coverage, Filters, FolderMap, Hit, Passage, Results, Sort
 from omnitui.engine.search import notices, query_file, substrings
@@ -97,6 +97,7 @@ class Searcher:
             subject=subject,
             hints=reader.hinted,
             besides_hints=besides_hints,
+            year="" if is_plain else lone_year(rest, hints),
             phrases=() if is_plain else _phrases(text),
             like_vectors=like_vectors,
             like_file=like_file,
@@ -121,6 +122,7 @@ class Searcher:
             notices.respelled(spellings),
             *notices.incomplete(coverage, reader.lack),
             *found.notices,
+            "" if found.hits or offset else notices.none_created(parsed.filters, given),
             notices.OUTDATED if text and self._store.words.is_outdated else "",
             await self._language_advice(text, found.hits),
         ]
@@ -131,7 +133,7 @@ class Searcher:
             sort=request.sort,
             notices=tuple(filter(None, said)),
             coverage=coverage,
-            hints=hints,
+            hints=tuple(as_filter_for(h, found.hits[0]) for h in hints) if found.hits else hints,
             spellings=spellings,
         )
 

@@ -23,15 +23,26 @@ def _sampled_chunks(files: Ints, counts: Ints, most: int) -> tuple[Ints, Ints]:
 
 
 def centres(snapshot: Snapshot, files: Ints, most: int = SAMPLED_CHUNKS) -> Floats:
-    """The mean direction of each file's chunks; of a long file, those of its first part."""
+    """The mean direction of each file's chunks; of a long file, those of its first part.
+
+    A picture's caption is left out, or all the photos of one town would look alike.
+    """
     if not len(files):
         return np.empty((0, snapshot.dim), np.float32)
-    chunks, starts = _sampled_chunks(files, snapshot.vector_counts(files).clip(1), most)
+    captions = snapshot.captioned(files)
+    return _means(snapshot, files + captions, snapshot.vector_counts(files) - captions, most)
+
+
+def _means(snapshot: Snapshot, firsts: Ints, counts: Ints, most: int) -> Floats:
+    chunks, starts = _sampled_chunks(firsts, counts.clip(1), most)
     return unit(np.add.reduceat(snapshot.vectors(chunks), starts))
 
 
 def most_like(snapshot: Snapshot, vectors: Floats, mask: Mask, depth: int) -> list[Match]:
-    """The files whose centres are nearest that of `vectors`, each with its nearest chunk."""
+    """The files whose centres are nearest that of `vectors`, each with its nearest chunk.
+
+    The member that holds that chunk stands for its file if it is nearer.
+    """
     centre = unit(vectors.sum(axis=0))
     near = snapshot.nearest(centre, depth, mask)
     best = _best_chunks(near)
@@ -40,6 +51,10 @@ def most_like(snapshot: Snapshot, vectors: Floats, mask: Mask, depth: int) -> li
         near = snapshot.nearest(vectors[np.argmax(vectors @ centre)], depth // 4, mask)
         best = _best_chunks(near) | best
     scores = centres(snapshot, np.array(list(best), np.int64)) @ centre
+    starts, stops, at = snapshot.stretches(list(best.values()))
+    if at.any():
+        of_members = _means(snapshot, starts[at], (stops - starts)[at], SAMPLED_CHUNKS) @ centre
+        scores[at] = np.maximum(scores[at], of_members)
     matches = map(Match, best, best.values(), scores.clip(0, 1).tolist())
     return sorted(matches, key=lambda match: (-match.score, match.file))
 

@@ -36,7 +36,7 @@ class SubjectReader:
         """The whole text, and the `rest` that is no hint, provided that some file fits a hint."""
 
         def any_fits(snapshot: Snapshot) -> bool:
-            return any(snapshot.mask(each).files.any() for each in self.hinted)
+            return any(snapshot.fitting(each).files.any() for each in self.hinted)
 
         if not (rest and self.hints) or not await self.store.read(any_fits):
             return await self.read(text, finished=finished), None

@@ -11,8 +11,9 @@ import numpy as np
 from omnitui.engine.results import Hit
 from omnitui.engine.search.filtering import mask_of, required_text
 from omnitui.engine.search.hits import hit_of, ordered
-from omnitui.engine.search.listing import listed
+from omnitui.engine.search.listing import at_passing_members, listed
 from omnitui.engine.search.request import Match, Request, Snippet
+from omnitui.engine.store.filters import among
 from omnitui.engine.store.records import StoredPassage
 from omnitui.engine.store.snapshot import Snapshot
 
@@ -31,21 +32,23 @@ def search(snapshot: Snapshot, request: Request) -> list[Hit]:
     end, words = request.offset + request.limit, _words(request.text)
     if in_name := _words(f"{request.typed.filename} {request.given.filename}"):
         named = _holding(snapshot, "files", "name", in_name)
-        mask = snapshot.mask(None, np.intersect1d(mask.file_ids(), named))
+        mask = mask.within(among(snapshot.table, named))
     for text, wanted in required_text(request.typed, request.given):
-        holders = snapshot.files_of(_holding(snapshot, "passages", "text", _words(text) or [text]))
-        mask = snapshot.mask(None, mask.file_ids()[np.isin(mask.file_ids(), holders) == wanted])
+        ids = np.array(_holding(snapshot, "passages", "text", _words(text) or [text]), np.int64)
+        holders = snapshot.files_of(ids[mask.allows(ids)])
+        mask = mask.within(among(snapshot.table, holders) == wanted)
     listing = [] if request.text else listed(snapshot, request, mask, end)
-    found = {file: Match(file, file, 1.0) for file in listing}
+    found = {file: Match(file, file, 1.0, whole=True) for file in listing}
     for table, column, around, score in (
         ("files", "name", _FOLDERS, _NAME_SCORE),
         ("passages", "text", "", _WORDS_SCORE),
     ):
         ids = np.array(_holding(snapshot, table, column, words, around) if words else [], np.int64)
-        ids = ids[mask.files[snapshot.table.positions(ids)]]
+        by_name = table == "files"
+        ids = ids[mask.files[snapshot.table.positions(ids)] if by_name else mask.allows(ids)]
         for file, chunk in zip(snapshot.files_of(ids).tolist(), ids.tolist(), strict=True):
-            found.setdefault(file, Match(file, chunk, score, table == "files"))
-    matches = list(found.values())[request.offset : end]
+            found.setdefault(file, Match(file, chunk, score, by_name, whole=by_name))
+    matches = at_passing_members(list(found.values())[request.offset : end], mask, request)
     records = snapshot.records([match.file for match in matches])
     stored = snapshot.passages([match.chunk for match in matches])
     hits = [
@@ -53,6 +56,7 @@ def search(snapshot: Snapshot, request: Request) -> list[Hit]:
             records[match.file],
             match,
             snapshot.chunk_index(match.file, match.chunk),
+            stored[match.chunk].member if match.chunk in stored else None,
             _snippet(stored.get(match.chunk), words, request.snippet_chars),
         )
         for match in matches

@@ -16,40 +16,79 @@ from omnitui.engine import filetypes
 from omnitui.engine.results import KINDS, Filters
 from omnitui.engine.store import paths
 from omnitui.engine.store.database import Ids, integer_columns, integers, json_list
+from omnitui.engine.store.metadata_columns import MetadataColumns
 from omnitui.engine.store.name_columns import NameColumns
+from omnitui.engine.store.ranges import NO_CHUNKS, Ranges
 from omnitui.engine.store.table import PAGE, RowTable, extended
 
 _KIND_CODE = " ".join(f"WHEN '{kind}' THEN {code}" for code, kind in enumerate(KINDS))
+_STARTS_WITH_MAIL = "EXISTS (SELECT 1 FROM members WHERE members.id = files.id AND event = 'sent')"
 _COLUMNS = {
     f"CASE kind {_KIND_CODE} END": np.uint8,
     "directory": np.int32,
     "extension": np.int32,
     "chunk_count > 0 OR pending != ''": np.bool_,
+    f"event = 'sent' OR (chunk_count > 0 AND {_STARTS_WITH_MAIL})": np.bool_,
     "mtime_ns": np.float64,
 }
 """The SQL and the type of each array of `FileColumns`. The time stays last."""
 
 
 class Mask:
-    """The live files that pass a filter, whatever their state."""
+    """The live files that pass a filter, whatever their state, less the members that do not."""
 
-    def __init__(self, table: RowTable, files: NDArray[np.bool_]) -> None:
+    def __init__(
+        self, table: RowTable, files: NDArray[np.bool_], excluded: Ranges = NO_CHUNKS
+    ) -> None:
+        if excluded:
+            files = files & ~_emptied(table, excluded)
         if not np.array_equal(files[table.parts.later], of_heads := files[table.parts.heads]):
             files = files.copy()
             files[table.parts.later] = of_heads
         self.files = files
         """By position in the row table. A later part passes if its file does."""
+        self.excluded = excluded[files[table.positions(excluded.starts)]] if excluded else excluded
+        """Chunks of those files."""
         self._table = table
+
+    def __and__(self, other: "Mask") -> "Mask":
+        return Mask(self._table, self.files & other.files, self.excluded | other.excluded)
+
+    def within(self, files: NDArray[np.bool_]) -> "Mask":
+        return Mask(self._table, self.files & files, self.excluded)
+
+    def allows(self, chunk_ids: Ids) -> NDArray[np.bool_]:
+        ids = np.asarray(chunk_ids, np.int64)
+        at = self._table.positions(ids)
+        allowed = (at >= 0) & ~self.excluded.holds(ids)
+        allowed[allowed] = self.files[at[allowed]]
+        return allowed
+
+    def first_chunks(self, file_ids: Ids) -> NDArray[np.int64]:
+        """For each of these files, which pass: its first chunk, or else its oldest that passes."""
+        table, chunks = self._table, np.array(file_ids, np.int64)
+        if (hidden := self.excluded.holds(chunks)).any():
+            starts = self.excluded.rest_of(table, self.files).starts
+            heads, firsts = np.unique(table.heads_of(table.positions(starts)), return_index=True)
+            chunks[hidden] = starts[firsts[heads.searchsorted(table.positions(chunks[hidden]))]]
+        return chunks
 
     @cached_property
     def bits(self) -> NDArray[np.uint64]:
         from omnitui.kernels.scan.masks import row_mask
 
-        return row_mask(self.files, self._table.slots, self._table.end)
+        table = self._table
+        bits = row_mask(self.files, table.slots, table.end)
+        if self.excluded:
+            at = table.positions(self.excluded.starts)[:, None]
+            edges = np.column_stack((self.excluded.starts, self.excluded.stops)) - table.ids[at]
+            slots = (table.slots[at] + np.minimum(edges, table.vector_counts[at])).ravel()
+            bits &= ~row_mask(np.arange(len(slots)) % 2 == 0, slots, table.end)
+        return bits
 
     @cached_property
     def rows(self) -> int:
-        """How many vectors those files hold."""
+        """How many vectors pass."""
         return int(np.bitwise_count(self.bits).sum())
 
     def heads(self) -> NDArray[np.int64]:
@@ -62,6 +101,16 @@ class Mask:
         return self._table.ids[self.heads()]
 
 
+def _emptied(table: RowTable, excluded: Ranges) -> NDArray[np.bool_]:
+    """By position, the files that have chunks, all of which are `excluded`."""
+    sizes = excluded.stops - excluded.starts
+    gone = np.bincount(table.positions(excluded.starts), sizes, len(table.ids)).astype(np.int64)
+    left = table.counts - gone
+    for counts in (gone, left):
+        np.add.at(counts, table.parts.heads, counts[table.parts.later])
+    return np.asarray((gone > 0) & (left == 0))
+
+
 class FileColumns(NamedTuple):
     """By position in the row table."""
 
@@ -70,6 +119,8 @@ class FileColumns(NamedTuple):
     extensions: NDArray[np.int32]
     with_content: NDArray[np.bool_]
     """It has some in the index, or is in a queue."""
+    is_mail: NDArray[np.bool_]
+    """By its content, since the files of a Maildir and many mailboxes have no extension."""
     mtimes: NDArray[np.float64]
     names: NameColumns
 
@@ -80,12 +131,13 @@ class FilterColumns:
     def __init__(self) -> None:
         self._columns: list[NDArray[Any]] = [np.empty(0, each) for each in _COLUMNS.values()]
         self.names = NameColumns()
+        self.metadata = MetadataColumns()
         self._mutations = 0
         self._lock = threading.Lock()
 
     @property
     def nbytes(self) -> int:
-        return sum(column.nbytes for column in self._columns) + self.names.nbytes
+        return sum(each.nbytes for each in self._columns) + self.names.nbytes + self.metadata.nbytes
 
     def facts(self, db: sqlite3.Connection, table: RowTable) -> FileColumns:
         with self._lock:
@@ -125,7 +177,7 @@ def among(table: RowTable, ids: Ids) -> NDArray[np.bool_]:
 def passing(
     db: sqlite3.Connection, table: RowTable, facts: FileColumns, filters: Filters
 ) -> NDArray[np.bool_]:
-    """By position, whether a file is live and passes all but `filename` and `min_score`."""
+    """By position, whether a file is live and passes the filters by path, type, tag and time."""
     allowed = table.live.copy()
     if filters.kinds is not None:
         allowed &= _one_of(facts.kinds, [KINDS.index(kind) for kind in filters.kinds])
@@ -144,6 +196,11 @@ def passing(
         if unwanted:
             allowed &= ~test(db, table, facts, unwanted)
     return allowed
+
+
+def selects_members(filters: Filters) -> bool:
+    """Whether it asks for something that a message or an entry of an archive has."""
+    return bool(filters.by) or (filters.created_after, filters.created_before) != (None, None)
 
 
 def _one_of(column: NDArray[Any], values: Ids) -> NDArray[np.bool_]:
@@ -200,6 +257,8 @@ def _of_types(
     for name, extensions in filetypes.EXTENSIONS.items():
         if name in types:
             found |= with_extensions(extensions)
+    if "mail" in types:
+        found |= facts.is_mail
     if "code" in types:  # Such as a Makefile.
         bare = np.flatnonzero(table.live & with_extensions([""]))
         found[facts.names.code(db, table, bare)] = True

@@ -7,10 +7,12 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
+import numpy as np
 import xxhash
+from numpy.typing import NDArray
 
 from omnitui.engine.results import Member, Metadata
-from omnitui.engine.store.database import insert_rows, json_list
+from omnitui.engine.store.database import Ids, insert_rows, integer_columns, json_list
 from omnitui.engine.store.records import DIGEST_BYTES, ChunkRecord
 
 METADATA = "created, event, author, camera, place"
@@ -93,6 +95,14 @@ def outermost_names(db: sqlite3.Connection, ids: range) -> list[str]:
     """Of the members that lie directly in the file, among these chunk ids."""
     query = "SELECT name FROM members WHERE id >= ? AND id < ? AND parent_key = 0 ORDER BY id"
     return [decoded(name) for (name,) in db.execute(query, (ids.start, ids.stop))]
+
+
+def around(db: sqlite3.Connection, chunk_ids: Ids) -> list[NDArray[np.int64]]:
+    """For each chunk: the start and stop of the last run up to it, and the start of the next."""
+    query = f"""SELECT coalesce(members.id, 0), coalesce(members.id + count, 0),
+        coalesce((SELECT min(id) FROM members WHERE id > value), {2**62})
+        FROM json_each(?) LEFT JOIN members ON members.id = {_RUN_OF.format("value")}"""
+    return integer_columns(db, 3, query, (json_list(chunk_ids),))
 
 
 def newest_media(db: sqlite3.Connection, digest: bytes) -> range | None:

@@ -29,11 +29,16 @@ _ORDER: dict[Pending, tuple[str, str, str]] = {
 _WORK = """CASE WHEN kind = 'image' THEN 1
     WHEN kind IN ('audio', 'video') THEN coalesce(duration, size / iif(kind = 'audio', 2e4, 1e6))
     WHEN kind = 'scan' THEN 200 + size
+    WHEN pending = 'understand' AND chunk_count > 16 AND EXISTS (
+        SELECT 1 FROM extents JOIN members ON members.id >= file
+        AND members.id < file + extents.count + extents.words_only WHERE file = files.id
+    ) THEN 200 + files.words_only * 1000
     WHEN pending = 'understand' THEN 200 + min(size, min(chunk_count, 10000) * 1000)
     ELSE 200 + min(size / iif(cost = 1, 10, 1), 1e7) END"""
 """What understanding a file takes: pictures, seconds of a recording, or else bytes.
 
 Until it is read, the length of a recording and the text in a document are guessed from the size.
+That of a file with members says nothing of its text, all of which gets vectors.
 """
 
 

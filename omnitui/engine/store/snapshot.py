@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from omnitui.engine.results import Filters
-from omnitui.engine.store import catalogue, passages
-from omnitui.engine.store.database import Ids, json_list
-from omnitui.engine.store.filters import FilterColumns, Mask, among, passing
+from omnitui.engine.results import Filters, Member
+from omnitui.engine.store import catalogue, members, passages
+from omnitui.engine.store.database import Ids, integers, json_list, scalar
+from omnitui.engine.store.filters import FilterColumns, Mask, among, passing, selects_members
 from omnitui.engine.store.path_table import PathCache, PathTable
 from omnitui.engine.store.paths import BETWEEN
 from omnitui.engine.store.records import FileRecord, StoredPassage
@@ -39,6 +39,14 @@ class Ranked(NamedTuple):
     files: NDArray[np.int64]
     chunks: NDArray[np.int64]
     scores: NDArray[np.float32]
+
+
+class Stretches(NamedTuple):
+    """Around each of some chunks, the ids in its part that are of its member, or of none."""
+
+    starts: NDArray[np.int64]
+    stops: NDArray[np.int64]
+    in_member: NDArray[np.bool_]
 
 
 _NOTHING = Ranked(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.float32))
@@ -82,18 +90,25 @@ class Snapshot:
     def mask(self, filters: Filters | None = None, only: Ids | None = None) -> Mask:
         """The files among `only` that pass `filters`, leaving aside `filename` and `min_score`."""
         key = repr(replace(filters, filename="", min_score=0.0)) if filters else _NO_FILTER
-        mask = self._masks.get(key)
-        if mask is None:
-            files = self.table.live
+        if (mask := self._masks.get(key)) is None:
+            mask = Mask(self.table, self.table.live)
             if filters and key != _NO_FILTER:
-                files = passing(
-                    self.db, self.table, self._columns.facts(self.db, self.table), filters
-                )
-            for stale in list(self._masks)[:-_MASKS_KEPT]:
-                if stale != _NO_FILTER:
-                    self._masks.pop(stale, None)
-            mask = self._masks[key] = Mask(self.table, files)
-        return mask if only is None else Mask(self.table, mask.files & among(self.table, only))
+                mask = self._passing(filters)
+            self._keep(key, mask)
+        return mask if only is None else mask.within(among(self.table, only))
+
+    def fitting(self, hint: Filters) -> Mask:
+        """As `mask`, but a period is held against the date in the content, where there is one."""
+        if (hint.modified_after, hint.modified_before) == (None, None):
+            return self.mask(hint)
+        if (mask := self._masks.get(key := f"hint {hint}")) is None:
+            modified = self._passing(hint).files
+            files, excluded = self._columns.metadata.dated(self.db, self.table, hint, modified)
+            mask = self._keep(key, Mask(self.table, files & self.table.live, excluded))
+        return mask
+
+    def authors(self, prefix: str, limit: int) -> list[str]:
+        return self._columns.metadata.commonest(self.db, self.table, prefix, limit)
 
     def nearest(self, query: NDArray[np.float32], k: int, mask: Mask | None = None) -> Ranked:
         """The `k` best extents under `mask`. Several may be of one long file."""
@@ -134,6 +149,36 @@ class Snapshot:
 
     def vector_counts(self, extent_ids: Ids) -> NDArray[np.int64]:
         return self._column_at(self.table.vector_counts, self._at(extent_ids), 0)
+
+    def stretches(self, chunk_ids: Ids) -> Stretches:
+        """Of live chunks."""
+        starts = self.extents_of(chunk_ids)
+        stops = starts + self.chunk_counts(starts)
+        if not self.has_members:
+            return Stretches(starts, stops, np.zeros(len(starts), np.bool_))
+        start, stop, following = members.around(self.db, chunk_ids)
+        inside = stop > chunk_ids
+        return Stretches(
+            np.where(inside, start, np.maximum(starts, stop)),
+            np.where(inside, stop, np.minimum(stops, following)),
+            inside,
+        )
+
+    @cached_property
+    def has_members(self) -> bool:
+        return bool(scalar(self.db, "SELECT 1 FROM members LIMIT 1"))
+
+    def members(self, chunk_ids: Sequence[int]) -> dict[int, Member]:
+        return members.of_chunks(self.db, chunk_ids) if self.has_members else {}
+
+    def captioned(self, file_ids: Ids) -> NDArray[np.bool_]:
+        """Which are pictures whose first chunk is a caption or a place, and not the picture."""
+        query = """SELECT files.id FROM json_each(?) CROSS JOIN files ON files.id = value
+            CROSS JOIN passages ON passages.id = value
+            WHERE kind = 'image' AND origin = 'metadata'"""
+        ids = np.asarray(file_ids, np.int64)
+        several = ids[self.vector_counts(ids) > 1]
+        return np.isin(ids, integers(self.db, query, (json_list(several),)))
 
     def parts_of(self, file: int) -> NDArray[np.int64]:
         """The ids of a file's extents, in order."""
@@ -205,6 +250,21 @@ class Snapshot:
     def _file(self) -> RowFile:
         assert self._vectors is not None, "an index with chunks has a vector file"
         return self._vectors
+
+    def _passing(self, filters: Filters) -> Mask:
+        table = self.table
+        files = passing(self.db, table, self._columns.facts(self.db, table), filters)
+        if not (selects_members(filters) or filters.not_by):
+            return Mask(table, files)
+        described, excluded = self._columns.metadata.passing(self.db, table, filters)
+        return Mask(table, files & described, excluded)
+
+    def _keep(self, key: str, mask: Mask) -> Mask:
+        for stale in list(self._masks)[:-_MASKS_KEPT]:
+            if stale != _NO_FILTER:
+                self._masks.pop(stale, None)
+        self._masks[key] = mask
+        return mask
 
     def _matrix(self, *, scattered: bool) -> NDArray[np.uint16]:
         return self._file.mapped(self.state.slots, scattered=scattered).view(np.uint16)

@@ -10,7 +10,7 @@ from pydantic import Field, WithJsonSchema
 
 from omnitui.engine.api import EngineApi
 from omnitui.engine.paths import within
-from omnitui.engine.query import Qualifier, of_types, parse, qualifiers, quote, values
+from omnitui.engine.query import Qualifier, of_types, parse, periods, qualifiers, quote, values
 from omnitui.engine.results import Filters, Hit, Results, Sort
 from omnitui.errors import BadInput, BadQuery
 from omnitui.service.operations.access import OUTSIDE, Located, locate
@@ -215,7 +215,7 @@ def _period(
 def _timestamp(field: str, value: str | float) -> float | None:
     if not isinstance(value, str):
         return value
-    return _read(lambda text: values.period(text, time.time())[0], field, value or "any")
+    return _read(lambda text: periods.period(text, time.time())[0], field, value or "any")
 
 
 def _each(reader: Callable[[str], Iterable[T]], field: str, words: list[str]) -> tuple[T, ...]:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from omnitui.engine.search.request import Alternative, Wording
+from omnitui.engine.store.ranges import NO_CHUNKS, Ranges
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.table import runs
 from omnitui.engine.store.words import WordIndex
@@ -97,21 +98,31 @@ class QueryTerms:
         """The clauses in this stretch of the text."""
         return (self.starts >= start) & (self.ends <= end)
 
-    def best(self, count: int, allowed: Flags) -> Ints:
-        """The best chunk of each of `count` extents, by the rarest terms, in no order."""
+    def best(self, count: int, allowed: Flags, excluded: Ranges = NO_CHUNKS) -> Ints:
+        """The best chunk of each of `count` extents, by the rarest terms, in no order.
+
+        Each stretch that `excluded` leaves of an extent counts as one.
+        """
+        ids, counts, wanted = self._files.ids, self._files.counts, allowed
+        if excluded:
+            left = excluded.rest_of(self._files, allowed)
+            ids, counts, wanted = (
+                left.starts,
+                left.stops - left.starts,
+                np.ones(len(left), np.bool_),
+            )
         order = np.lexsort((self._sizes, self.factors < 1, self._sizes == 0))
         spans, sizes = self._spans.take(order, axis=1), self._sizes[order]
         walked = spans * (sizes.cumsum() <= WALKED_POSTINGS)[:, None]
         if len(sizes) and sizes[0] > WALKED_POSTINGS:
-            if (chunks := self._few_chunks(allowed)) is not None:
+            if (chunks := self._few_chunks(ids, counts, wanted)) is not None:
                 return self._best_among(chunks, count)
             walked[:, 0] = spans[:, 0] * self._newest_to_walk(spans[:, 0], allowed)[:, None]
         scores, chunks = np.zeros(count, np.float32), np.zeros(count, np.int64)
         sums, peaks = np.zeros(CAPACITY, np.float32), np.zeros(CAPACITY // 16, np.float32)
-        files = self._files
         postings.best_of_files(
             self._table, walked, self.weights[order], self._mean_length,
-            files.ids, files.counts, allowed, scores, chunks, sums, peaks,
+            ids, counts, wanted, scores, chunks, sums, peaks,
         )  # fmt: skip
         return chunks[scores > 0]
 
@@ -140,12 +151,12 @@ class QueryTerms:
             return values
         return np.maximum.reduceat(values, self.typed, axis=-1)
 
-    def _few_chunks(self, allowed: Flags) -> Ints | None:
-        """The chunks of the allowed files, if they are few enough to look each one up."""
+    def _few_chunks(self, ids: Ints, counts: Ints, wanted: Flags) -> Ints | None:
+        """The chunks of the wanted runs, if they are few enough to look each one up."""
         most = _MAX_LOOKUPS // len(self.hashes)
-        if np.count_nonzero(allowed) > most or (counts := self._files.counts[allowed]).sum() > most:
+        if np.count_nonzero(wanted) > most or counts[wanted].sum() > most:
             return None
-        return runs(self._files.ids[allowed], counts)
+        return runs(ids[wanted], counts[wanted])
 
     def _best_among(self, chunks: Ints, count: int) -> Ints:
         scores = self.bm25(*self.term_freqs(chunks))

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnitui.engine.search.words.related import UMLAUTS, umlaut_forms
+from omnitui.engine.search.words.related import umlaut_forms
+from omnitui.engine.store.filters import Mask
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.table import runs
-from omnitui.engine.store.words.analysis import analyse, folded
+from omnitui.engine.store.words.analysis import UMLAUTS, analyse, folded
 from omnitui.engine.store.words.postings import holding, locate, sizes_of, term_freqs_of
 from omnitui.engine.store.words.segment import Segment
 from omnitui.kernels.ops import Flags, Ints
@@ -55,7 +56,7 @@ class Phrase:
         self,
         snapshot: Snapshot,
         segments: Sequence[Segment],
-        allowed: Flags,
+        mask: Mask,
         *,
         max_files: float = math.inf,
         max_read: float = math.inf,
@@ -63,10 +64,11 @@ class Phrase:
         """The likeliest chunks are read first."""
         found: dict[int, int] = {}
         forms = [np.array(terms, np.int64) for terms in self._terms]
-        sources = [_candidates(snapshot, segments, allowed, terms) for terms in forms]
-        for chunks, span in chain.from_iterable(sources):
+        sources = [_candidates(snapshot, segments, mask.files, terms) for terms in forms]
+        for found_chunks, span in chain.from_iterable(sources):
             if span > 1 and not self._has_gaps:
                 continue
+            chunks = found_chunks[~mask.excluded.holds(found_chunks)]
             files = snapshot.files_of(chunks)
             # Each file's likeliest chunk comes first, as it mostly saves reading the others.
             later = np.ones(len(files), np.bool_)
@@ -87,7 +89,8 @@ class Phrase:
         pairs = [p for p in zip(files.tolist(), chunks.tolist(), strict=True) if p[0] not in found]
         stored = snapshot.passages([chunk + step for _, chunk in pairs for step in range(span)])
         for file, chunk in pairs:
-            texts = (stored[at].text for at in range(chunk, chunk + span) if at in stored)
+            read = [stored[at] for at in range(chunk, chunk + span) if at in stored]
+            texts = (each.text for each in read if each.member == read[0].member)
             if file not in found and self.is_in("\n".join(texts)):
                 found[file] = chunk
         return len(stored)

@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnitui.engine.store.words.analysis import base_letters, codes_of
+from omnitui.engine.store.words.analysis import UMLAUTS, base_letters, codes_of
 from omnitui.engine.store.words.segment import Segment
 from omnitui.engine.store.words.vocabulary import LONGEST, signatures
 from omnitui.kernels.text import vocabulary as kernel
 from omnitui.kernels.text.vocabulary import COUNT, LENGTH, PREFIX, RELATION, START, VOCABULARY
 
-UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss"})
 _MOST = 24
 """For each lookup. They are the nearest, and then the commonest."""
 _TABLE_ROWS = 2048

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from omnitui.kernels.ops import Ints
 from omnitui.kernels.text import terms as kernel
 
+UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss"})
 _STOP_WORDS = """a about after again all also am an and any are as at be because been before being
 between both but by can could did do does doing during each for from further had has have having he
 her here hers him his how i if in into is it its itself just me more most my no nor not of on once
