@@ -7,10 +7,11 @@ import random
 import pytest
 
 from omnitui.engine.extract import limits, members, reading, wire
-from omnitui.engine.extract.pieces import Picture, Recipe, Text
+from omnitui.engine.extract.pieces import Picture, Text
 from omnitui.engine.index.archive_rules import ArchiveRules
 from omnitui.engine.index.ignore import Rules
 from omnitui.engine.index.scope import Scope
+from omnitui.engine.results import Member
 from omnitui.engine.userdata.roots import Roots
 from omnitui.errors import Unreadable
 from tests.extract.helpers import Alone, halves, of, read, text_of, write, zipped
@@ -86,13 +87,12 @@ def test_a_member_is_unpacked_by_its_address_and_not_by_its_name(tmp_path):
     path = zipped(folder / "a.zip", {"../../escape.txt": "inside", "/abs.bin": bytes(300)})
     target = tmp_path / "copy"
     for piece, expected in zip(read(path)[1:3], (b"inside", bytes(300)), strict=True):
-        reading.unpack(wire.Unpack(str(path), piece.member.address, str(target)), Alone())
+        reading.unpack(wire.Unpack(str(path), piece.member, str(target)), Alone())
         assert target.read_bytes() == expected and target.stat().st_mode & 0o777 == 0o400
         target.unlink()
     assert [each.name for each in tmp_path.rglob("*") if each.is_file()] == ["a.zip"]
     with pytest.raises(Unreadable, match="no longer holds"):
-        with reading.opened(str(path), Recipe(), Alone(), ("nothing",)):
-            pass
+        reading.unpack(wire.Unpack(str(path), Member(("nothing",), "x"), str(target)), Alone())
 
 
 @pytest.mark.parametrize("seed", range(5))

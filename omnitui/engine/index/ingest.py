@@ -11,7 +11,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TypeVar
 
-from omnitui.engine.extract import limits, members, sniff
+from omnitui.engine.extract import limits, members, reading, sniff
 from omnitui.engine.extract.pieces import Facts, Piece, Recipe
 from omnitui.engine.extract.routes import ARCHIVE, route
 from omnitui.engine.index import keys
@@ -90,7 +90,10 @@ class Ingest:
         rules = await self._rules_inside(path)
         return dataclasses.replace(recipe, kinds=kinds, archives=settings.archives, ignored=rules)
 
-    async def reading(self, path: str, found: sniff.Format) -> keys.ReadingMethod:
+    async def format_of(self, path: str) -> sniff.Format:
+        return await self.in_thread(reading.format_of, path)
+
+    async def reading_method(self, path: str, found: sniff.Format) -> keys.ReadingMethod:
         rules = (await self._rules_inside(path)).fingerprint if route(path) == ARCHIVE else ""
         return keys.ReadingMethod(route(path), found, self.settings.current, rules)
 

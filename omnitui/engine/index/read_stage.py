@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from omnitui.engine.extract import sniff
 from omnitui.engine.extract.extractor import Extractor
 from omnitui.engine.extract.pieces import Facts, Recipe
-from omnitui.engine.extract.reading import format_of
 from omnitui.engine.extract.wire import SmallFile
 from omnitui.engine.index import ingest, keys, priority
 from omnitui.engine.index.ingest import Ingest, Ingested, has_stamp, restamped
@@ -75,8 +74,8 @@ class ReadStage:
         stamp: disk.Stamp,
     ) -> Ingested:
         work, path = self._ingest, job.path
-        found = whole.format if whole else await work.in_thread(format_of, path)
-        reading = await work.reading(path, found)
+        found = whole.format if whole else await work.format_of(path)
+        reading = await work.reading_method(path, found)
         same_stamp, retry = has_stamp(previous, stamp), job.why == "retry"
         if same_stamp and job.why == "settings" and previous.digest:
             if not (method := await self._method(reading)):
@@ -99,6 +98,11 @@ class ReadStage:
             return Ingested(ingest.outcome(previous))
         if await work.copy(unread, twins, method, stats, retry=retry):
             return Ingested("indexed")
+        is_moved_media = twins and not same_bytes and found.kinds != ("text",)
+        if is_moved_media and await work.copy(unread, twins, None, EncodingStats(), retry=False):
+            # Those rows are of an older reader or other settings, but their vectors may serve.
+            previous = (await work.store.files([path])).get(path, previous)
+            unread = dataclasses.replace(previous, pending="read")
         return await self._extract(job, previous, unread, reading, digest, whole)
 
     async def _extract(
@@ -142,6 +146,13 @@ class ReadStage:
                 key = b""
             else:
                 key = await self._media_key(previous, facts, reading, has_ocr=parts.has_ocr)
+                record = dataclasses.replace(
+                    record,
+                    # Only decoding tells these of some files.
+                    width=record.width or previous.width,
+                    height=record.height or previous.height,
+                    duration=previous.duration or record.duration,
+                )
         record = dataclasses.replace(record, content_key=key)
         if record.state == "skipped":
             await work.commits.write(ingest.emptied(record))

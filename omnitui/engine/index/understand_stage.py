@@ -11,7 +11,6 @@ from omnitui.engine.encoder.base import Encoder, EncoderInfo, Vectors
 from omnitui.engine.extract import limits, sniff
 from omnitui.engine.extract.extractor import Extractor
 from omnitui.engine.extract.pieces import Facts, Piece, Text
-from omnitui.engine.extract.reading import format_of
 from omnitui.engine.index import ingest, keys, passages, picture_upgrade, priority
 from omnitui.engine.index.ingest import Ingest, Ingested
 from omnitui.engine.index.member_media import MemberMedia
@@ -64,7 +63,7 @@ class UnderstandStage:
     ) -> Ingested:
         """From the stored text, part by part. The file is touched only for its members' media."""
         work, digest = self._ingest, record.digest
-        reading = (await work.reading(record.path, sniff.TEXT)).that_read(record)
+        reading = (await work.reading_method(record.path, sniff.TEXT)).that_read(record)
         if reading is None or start is None or record.kind not in work.settings.current.kinds:
             return Ingested(changed=True)
         method = keys.IndexingMethod(reading, builder.encoder.info)
@@ -117,8 +116,8 @@ class UnderstandStage:
         work, path, info = self._ingest, record.path, builder.encoder.info
         if not ingest.has_stamp(record, stamp):
             record = dataclasses.replace(ingest.restamped(record, path, stamp), content_key=b"")
-        found = await work.in_thread(format_of, path)
-        method = keys.IndexingMethod(await work.reading(path, found), info)
+        found = await work.format_of(path)
+        method = keys.IndexingMethod(await work.reading_method(path, found), info)
         digest = await work.digest(path)
         same_bytes = record.content_key.startswith(digest)
         async with self._lock_content(digest):
