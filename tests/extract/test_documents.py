@@ -12,7 +12,7 @@ import pytest
 
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.pieces import Facts, Picture
-from omnitui.engine.extract.readers import ppt, prose, sheets
+from omnitui.engine.extract.readers import compound, prose
 from omnitui.errors import Unreadable, Unsupported
 from tests.extract.helpers import halves, located, of, pdf, read, text_of, words, write, zipped
 
@@ -158,7 +158,7 @@ def test_slides_are_numbered_in_show_order_with_their_notes(tmp_path):
     assert located(read(odf(tmp_path / "a.odp", "presentation", pages))) == expected
 
 
-def test_old_powerpoint_follows_the_latest_save():
+def test_old_powerpoint_follows_the_latest_save(tmp_path):
     def record(kind, body, flags=0):
         return struct.pack("<HHI", flags, kind, len(body)) + body
 
@@ -184,15 +184,14 @@ def test_old_powerpoint_follows_the_latest_save():
     first = save(1, [add(record(0x03E8, lists, 0xF)), slide("Stale"), slide("Box"), add(note)], 0)
     user = struct.pack("<12xII", 0xE391C05F, save(2, [slide("Свежий")], first))
 
-    assert located(ppt.slides(bytes(stream), user)) == {
+    streams = {"PowerPoint Document": bytes(stream), "Current User": user}
+    assert located(read(write(tmp_path / "a.ppt", compound.written(streams)))) == {
         "Slide 1": "Title Body Box",
         "Slide 2": "Свежий Note",
     }
 
 
-@pytest.mark.parametrize("streamed_above", [10**6, 0])
-def test_sheets_keep_their_numbers_and_show_dates(tmp_path, monkeypatch, streamed_above):
-    monkeypatch.setattr(sheets, "_STREAMED_ABOVE", streamed_above)
+def test_sheets_keep_their_numbers_and_show_dates(tmp_path):
     book = openpyxl.Workbook()
     book.create_sheet("Bills").append(["Gas", 20240117, 0.1 + 0.2, None, datetime.date(2024, 3, 1)])
     book.save(tmp_path / "a.xlsx")

@@ -7,6 +7,9 @@ import cramjam
 
 from omnitui.engine.extract.job import damaged
 
+_EXPANSION = 32
+"""More than Snappy can reach."""
+
 
 class Message:
     """A protocol buffer, read by field number."""
@@ -78,13 +81,19 @@ def _blocks(archive: bytes) -> Iterator[bytes]:
         if archive[at]:
             raise damaged("one of its archives cannot be unpacked")
         size = int.from_bytes(archive[at + 1 : at + 4], "little")
-        yield bytes(cramjam.snappy.decompress_raw(archive[at + 4 : at + 4 + size]))
+        block = archive[at + 4 : at + 4 + size]
+        # The block starts with its own unpacked size, for which the library would allocate.
+        if _varint(block, 0)[0] > _EXPANSION * len(block):
+            raise damaged("one of its archives cannot be unpacked")
+        yield bytes(cramjam.snappy.decompress_raw(block))
         at += 4 + size
 
 
 def _varint(data: bytes, at: int) -> tuple[int, int]:
     value = 0
     for shift in range(0, 70, 7):
+        if at >= len(data):
+            break
         byte, at = data[at], at + 1
         value |= (byte & 0x7F) << shift
         if byte < 0x80:

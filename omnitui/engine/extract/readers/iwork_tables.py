@@ -6,13 +6,15 @@ from collections.abc import Iterator, Mapping
 from decimal import Decimal
 
 from omnitui.engine.extract.readers import iwa
+from omnitui.engine.extract.readers.damage import unpack
 
 _VERSION = 5
 _EPOCH = datetime.datetime(2001, 1, 1)
+_FARTHEST_SECONDS = 6e10
 # A cell is a header, then one field for each flag that is set, in this order.
 _DECIMAL, _DOUBLE, _SECONDS, _STRING = 1, 2, 4, 8
 _WIDTHS = {_DECIMAL: 16, _DOUBLE: 8, _SECONDS: 8, _STRING: 4}
-_HEADER = struct.Struct("<BB6xI")
+_HEADER = "<BB6xI"
 _DATE_CELL = 5
 
 
@@ -40,13 +42,13 @@ def listed(strings: iwa.Archived) -> list[tuple[int, str]]:
 
 
 def _cells(row: iwa.Message, strings: Mapping[int, str]) -> Iterator[str]:
-    storage, scale = row.blob(6), 4 if row.number(8) else 1
-    for (offset,) in struct.iter_unpack("<h", row.blob(7)):
+    storage, offsets, scale = row.blob(6), row.blob(7), 4 if row.number(8) else 1
+    for (offset,) in struct.iter_unpack("<h", offsets[: len(offsets) & ~1]):
         if offset < 0:
             continue
         at = offset * scale
-        version, kind, flags = _HEADER.unpack_from(storage, at)
-        at += _HEADER.size
+        version, kind, flags = unpack(_HEADER, storage, at)
+        at += struct.calcsize(_HEADER)
         fields = {}
         for flag, width in _WIDTHS.items():
             if flags & flag:
@@ -56,8 +58,10 @@ def _cells(row: iwa.Message, strings: Mapping[int, str]) -> Iterator[str]:
         if _STRING in fields:
             yield strings.get(int.from_bytes(fields[_STRING], "little"), "")
         elif _SECONDS in fields and kind == _DATE_CELL:
-            (seconds,) = struct.unpack("<d", fields[_SECONDS])
-            yield str(_EPOCH + datetime.timedelta(seconds=round(seconds))).removesuffix(" 00:00:00")
+            (seconds,) = unpack("<d", fields[_SECONDS])
+            if abs(seconds) < _FARTHEST_SECONDS:
+                moment = _EPOCH + datetime.timedelta(seconds=round(seconds))
+                yield str(moment).removesuffix(" 00:00:00")
         elif _DECIMAL in fields:
             yield _decimal128(int.from_bytes(fields[_DECIMAL], "little"))
 

@@ -1,57 +1,83 @@
-"""Word, OpenDocument text, RTF and EPUB, through anydoc's document model."""
+"""Word documents, and the running text of other formats, through anydoc's document model."""
 
+import html
 import io
 import re
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from xml.parsers import expat
 
 import anydoc
 
 from omnitui.engine.extract.job import Content, ReadJob, damaged, locked
 from omnitui.engine.extract.pieces import Text
-from omnitui.engine.extract.readers import xmltext
+from omnitui.engine.extract.readers import ooxml, xmltext
+from omnitui.engine.extract.readers.damage import contained
 from omnitui.engine.extract.readers.package import Package
 from omnitui.errors import Unreadable
 
 _MEDIA = re.compile(
     r"\.(png|jpe?g|gif|bmp|tiff?|webp|svg|[ew]mf|bin|[ot]tf|odttf|woff2?|mp[34]|m4[av]|mov|wav"
-    r"|xlsx|docx|pptx|pdf)$",
+    r"|xlsx?|docx?|pptx?|pdf|mht)$",
     re.IGNORECASE,
 )
 _MARGINALIA = re.compile(r"word/(header\d*|footer\d*|comments)\.xml")
+_NOTES = ("word/footnotes.xml", "word/endnotes.xml")
+_CONSULTED = re.compile(r"word/(styles|numbering|charts/chart\d*|diagrams/data\d*)\.xml")
+_ALT_TEXT = re.compile(rb'<wp:docPr [^<>]*?descr="([^"<]+)"')
 _STREAMED_ABOVE = 6_000_000
 """anydoc holds a tree of many times its XML's size. Past this, the text is streamed instead."""
 _TREE_BYTES = 25
 
 
-def read_docx(job: ReadJob, package: Package) -> Content:
-    body = [name for name in package.names if name.startswith("word/document")][:1]
-    extras = [name for name in sorted(package.names) if _MARGINALIA.fullmatch(name)]
-    texts = []
-    if package.size(body[0]) > _STREAMED_ABOVE:
-        notes = [name for name in ("word/footnotes.xml", "word/endnotes.xml") if name in package]
-        extras = body + notes + extras
-    else:
-        texts.append(converted(_without_media(job, package), "docx").text)
-    for name in extras:
-        texts += xmltext.units(job, package.open(name), xmltext.OFFICE)
-    yield Text("\n\n".join(filter(None, dict.fromkeys(texts))))
+def read_docx(job: ReadJob, package: Package, main: str) -> Content:
+    package.admit(main)
+    document = ooxml.Document(job, package)
+    margins = [name for name in sorted(package.names) if _MARGINALIA.fullmatch(name)]
+    body = [main, *(name for name in _NOTES if name in package)]
+    if job.wanted is None:
+        texts = [] if is_large(package, main) else _converted_body(job, package, body)
+        streamed = margins if texts else body + margins
+        texts += (document.text(name, xmltext.OFFICE) for name in streamed)
+        yield Text("\n\n".join(filter(None, dict.fromkeys(texts))))
+    yield from document.members([*body, *document.linked(main, "diagramData"), *margins])
 
 
-def read_odt(job: ReadJob, package: Package) -> Content:
-    if package.size("content.xml") > _STREAMED_ABOVE:
-        parts = xmltext.units(job, package.open("content.xml"), xmltext.OPEN_DOCUMENT)
-        yield Text("\n".join(parts))
-    else:
-        yield converted(_without_media(job, package), "odt")
+def is_large(package: Package, part: str) -> bool:
+    return package.size(part) > _STREAMED_ABOVE
 
 
-def read_epub(job: ReadJob, package: Package) -> Content:
-    # A book with no protection may still list its obfuscated fonts here.
-    listing = "META-INF/encryption.xml"
-    if listing in package and re.search(rb'URI="[^"]*\.x?html?"', package.read(listing)):
-        raise Unreadable("The book is copy-protected.")
-    yield converted(_without_media(job, package), "epub")
+def _converted_body(job: ReadJob, package: Package, body: list[str]) -> list[str]:
+    checked = [*body, *filter(_CONSULTED.fullmatch, package.names)]
+    if not (text := converted_parts(job, package, "docx", checked)):
+        return []
+    # anydoc gives the alt text of pictures, but not that of shapes, groups and charts.
+    found = _ALT_TEXT.findall(package.read(body[0]))
+    described = (" ".join(html.unescape(each.decode(errors="replace")).split()) for each in found)
+    flat = " ".join(text.split()) if found else ""
+    return [text, *(each for each in described if each not in flat)]
+
+
+def converted_parts(
+    job: ReadJob,
+    package: Package,
+    kind: anydoc.Format,
+    checked: Iterable[str] = (),
+    replaced: Mapping[str, bytes] | None = None,
+) -> str:
+    """Empty if anydoc refuses the package. It passes over bad XML in silence, hence `checked`."""
+    parts = _without_media(job, package)
+    for name in filter(parts.__contains__, checked):
+        with contained(job, f"Its part {name}"):
+            expat.ParserCreate().Parse(parts[name].lstrip(), True)
+    with zipfile.ZipFile(out := io.BytesIO(), "w") as slim:
+        for name, data in (parts | dict(replaced or {})).items():
+            slim.writestr(name, data)
+    del parts
+    try:
+        return converted(out.getvalue(), kind).text
+    except Unreadable:
+        return ""
 
 
 def converted(data: bytes, kind: anydoc.Format) -> Text:
@@ -69,18 +95,18 @@ def converted(data: bytes, kind: anydoc.Format) -> Text:
     return Text("\n\n".join(filter(str.strip, _blocks(blocks))))
 
 
-def _without_media(job: ReadJob, package: Package) -> bytes:
-    """The package with its pictures emptied, since anydoc would keep them all in memory."""
-    textual = {name for name in package.names if not _MEDIA.search(name)}
+def _without_media(job: ReadJob, package: Package) -> dict[str, bytes]:
+    """The parts that unpack, with pictures emptied, since anydoc would keep them all in memory."""
+    textual = [name for name in package.names if not _MEDIA.search(name)]
     for name in textual:
         package.admit(name)
     sizes = [package.size(name) for name in textual]
     job.host.reserve(6 * sum(sizes) + _TREE_BYTES * max(sizes))
-    out = io.BytesIO()
-    with zipfile.ZipFile(out, "w") as slim:
-        for name in package.names:
-            slim.writestr(name, package.read(name) if name in textual else b"")
-    return out.getvalue()
+    parts = dict.fromkeys(filter(_MEDIA.search, package.names), b"")
+    for name in textual:
+        with contained(job, f"Its part {name}"):
+            parts[name] = package.read(name)
+    return parts
 
 
 def _blocks(blocks: Iterable[anydoc.Block]) -> Iterator[str]:

@@ -1,54 +1,38 @@
-"""PowerPoint and OpenDocument presentations, a slide at a time, with its notes and charts.
+"""PowerPoint presentations, a slide at a time, with its notes, charts and pictures.
 
 anydoc reads these too, but does not say where one slide ends and the next begins.
 """
 
-import dataclasses
-import posixpath
-from collections.abc import Iterator
-from xml.etree import ElementTree
-
 from omnitui.engine.extract.job import Content, ReadJob
 from omnitui.engine.extract.pieces import Text
-from omnitui.engine.extract.readers import xmltext
+from omnitui.engine.extract.readers import ooxml, xmltext
+from omnitui.engine.extract.readers.damage import contained
 from omnitui.engine.extract.readers.package import Package
 from omnitui.engine.locator import locator
 
-_COMPANIONS = ("notesSlide", "chart", "diagramData", "comments")
-_DIALECT = dataclasses.replace(
-    xmltext.OFFICE,
-    text=("t", "v", "text"),
-    endings={**xmltext.OFFICE.endings, "v": " ", "text": "\n"},
-    attributes={"cNvPr": "descr"},
-)
+_COMPANIONS = ("notesSlide", "chart", "chartEx", "diagramData", "comments")
 
 
-def read_pptx(job: ReadJob, package: Package) -> Content:
-    main = "ppt/presentation.xml"
-    targets = {key: target for key, _, target in _related(package, main)}
-    listed = ElementTree.fromstring(package.read(main)).iterfind("{*}sldIdLst/{*}sldId")
-    for number, entry in enumerate(listed, 1):
-        key = next(value for name, value in entry.items() if name.endswith("}id"))
-        if (slide := targets.get(key)) is None:
+def read_pptx(job: ReadJob, package: Package, main: str) -> Content:
+    document = ooxml.Document(job, package)
+    for number, slide in enumerate(_slides(document, main), 1):
+        if slide is None:
             job.leave_out("Some slides are missing from the file.")
             continue
-        companions = [part for _, kind, part in _related(package, slide) if kind in _COMPANIONS]
-        texts = (xmltext.units(job, package.open(part), _DIALECT) for part in (slide, *companions))
-        yield Text("\n".join(filter(None, map("".join, texts))), locator("slide", number))
+        where = locator("slide", number)
+        if job.wanted is None:
+            texts = [document.text(slide, ooxml.DRAWING, where)]
+            texts += (document.text(p, ooxml.DRAWING) for p in document.linked(slide, *_COMPANIONS))
+            yield Text("\n".join(filter(None, texts)), where)
+        yield from document.members([slide, *document.linked(slide, "diagramData")], where)
 
 
-def read_odp(job: ReadJob, package: Package) -> Content:
-    texts = xmltext.units(job, package.open("content.xml"), xmltext.OPEN_DOCUMENT)
-    for number, text in enumerate(texts, 1):
-        yield Text(text, locator("slide", number))
-
-
-def _related(package: Package, part: str) -> Iterator[tuple[str, str, str]]:
-    """The id, kind and name of each part that `part` refers to."""
-    folder, name = posixpath.split(part)
-    if (listing := f"{folder}/_rels/{name}.rels") not in package:
-        return
-    for link in ElementTree.fromstring(package.read(listing)):
-        target = posixpath.normpath(posixpath.join(folder, link.get("Target", ""))).lstrip("/")
-        if target in package:
-            yield link.get("Id", ""), link.get("Type", "").rpartition("/")[2], target
+def _slides(document: ooxml.Document, main: str) -> list[str | None]:
+    """In show order."""
+    targets = {link.id: link.part for link in document.links(main)}
+    with contained(document.job, "Its list of slides"):
+        listed = xmltext.tree(document.job, document.package, main).iterfind("{*}sldIdLst/{*}sldId")
+        slides = [targets.get(ooxml.link_id(entry)) for entry in listed]
+        if any(slides) or not slides:
+            return slides
+    return [*document.numbered(r"ppt/slides/[^/]+\.xml")]
