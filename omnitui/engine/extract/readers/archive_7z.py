@@ -25,7 +25,7 @@ _SIZES, _CHECKSUMS, _FOLDERS, _UNPACK_SIZES, _STREAM_COUNTS = 9, 10, 11, 12, 13
 _EMPTY_STREAMS, _EMPTY_FILES, _NAMES, _PACKED_HEADER = 14, 15, 17, 23
 _MOST_CODERS = 32
 _HEADER_COPIES = 12
-_COPY, _DELTA, _LZMA, _LZMA2, _AES = "00", "03", "030101", "21", "06f10701"
+_COPY, _DELTA, _LZMA, _LZMA2, _PPMD, _AES = "00", "03", "030101", "21", "030401", "06f10701"
 _METHODS = {
     "040108": decompression.of_deflate,
     "040109": decompression.of_deflate64,
@@ -41,7 +41,6 @@ _BRANCH_FILTERS = {
     "03030805": lzma.FILTER_SPARC,
 }
 _OTHER_METHODS = {
-    "030401": "PPMd",
     "0303011b": "BCJ2",
     "0a": "the ARM64 filter",
     "04f71102": "Brotli",
@@ -283,6 +282,10 @@ def _decoded(job: ReadJob, packed: Blocks, coder: _Coder, size: int) -> Blocks:
         return decompression.of_lzma(job, packed, coder.properties, size)
     if coder.method == _LZMA2:
         return decompression.of_lzma2(job, packed, coder.properties, size)
+    if coder.method == _PPMD:
+        order, memory = coder.properties[:1], coder.properties[1:5]
+        model = int.from_bytes(order), int.from_bytes(memory, "little")
+        return decompression.of_ppmd(job, packed, size, *model)
     if coder.method in _METHODS:
         return _METHODS[coder.method](job, packed)
     if coder.method in _BRANCH_FILTERS:

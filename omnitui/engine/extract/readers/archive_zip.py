@@ -31,7 +31,7 @@ _LONGEST_COMMENT = 0xFFFF
 _IN_ZIP_64 = 0xFFFFFFFF
 _ENCRYPTED, _SIZES_FOLLOW, _UTF_8 = 0x1, 0x8, 0x800
 _ZIP_64, _UNICODE_NAME = 0x1, 0x7075
-_STORED, _LZMA, _XZ = 0, 14, 95
+_STORED, _LZMA, _XZ, _PPMD = 0, 14, 95, 98
 _METHODS = {
     8: decompression.of_deflate,
     9: decompression.of_deflate64,
@@ -39,7 +39,7 @@ _METHODS = {
     20: decompression.of_zstd,
     93: decompression.of_zstd,
 }
-_OTHER_METHODS = {1: "Shrink", 6: "Implode", 96: "WinZip's JPEG", 97: "WavPack", 98: "PPMd"}
+_OTHER_METHODS = {1: "Shrink", 6: "Implode", 96: "WinZip's JPEG", 97: "WavPack"}
 _NAMES_SAMPLED = 200
 # Windows writes names in the DOS code page, which is rare in other text. These are its letters.
 _WESTERN_DOS = re.compile(rb"[\0-\xa7\xb5-\xb7\xc6\xc7\xe1\xf8]*")
@@ -218,6 +218,13 @@ def _unpacked(packed: Span, record: _Record) -> Blocks:
     if record.method == _LZMA:
         blocks, size = packed.since(packed.start + 9).blocks(), record.size or _IN_ZIP_64
         return decompression.of_lzma(packed.job, blocks, packed.head(9)[4:], size)
+    if record.method == _PPMD:
+        bits, blocks = (
+            int.from_bytes(packed.head(2), "little"),
+            packed.since(packed.start + 2).blocks(),
+        )
+        model = (bits & 0xF) + 1, ((bits >> 4 & 0xFF) + 1) << 20, bits >> 12 & 1
+        return decompression.of_ppmd(packed.job, blocks, record.size or _IN_ZIP_64, *model)
     raise decompression.unknown_method(_OTHER_METHODS.get(record.method, f"method {record.method}"))
 
 

@@ -6,6 +6,7 @@ from functools import cache
 
 from omnitui.engine.extract.routes import UNKNOWN, route
 
+SEALED = "The body of the message is encrypted or sealed."
 PICTURE_HEAD = 1 << 16
 _SMALLEST_PICTURE = 200 * 200
 _THINNEST_PICTURE = 32
@@ -17,6 +18,8 @@ _EXTENSIONS = {
     "image/jpg": ".jpg",
     "image/webp": ".webp",
     "text/enriched": ".txt",
+    "message/rfc822": ".eml",
+    "multipart/signed": ".eml",
 }
 
 

@@ -1,10 +1,12 @@
 """The compression methods of archives, each giving blocks of a bounded size."""
 
 import bz2
+import itertools
 import lzma
 import sys
 import zlib
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, Protocol
 
 from omnitui.engine.extract.job import ReadJob, damaged, out_of_memory
@@ -87,10 +89,41 @@ def of_deflate(job: ReadJob, packed: Blocks) -> Blocks:
 
 
 def of_deflate64(job: ReadJob, packed: Blocks) -> Blocks:
-    from stream_inflate import stream_inflate64  # type: ignore[import-untyped, unused-ignore]
+    import inflate64
 
-    for block in stream_inflate64(BLOCK_BYTES)[0](filter(None, packed)):
+    # It takes no limit on its output, and never lets go of a buffer, so it gets one small one.
+    inflater, source, buffer = inflate64.Inflater(), Stream(packed), bytearray(256)
+    while not inflater.eof and (data := source.at_most(len(buffer))):
         job.host.heartbeat()
+        buffer[:] = data.ljust(len(buffer), b"\0")
+        with _corruption_explained():
+            block = inflater.inflate(buffer)
+        yield block
+
+
+def of_ppmd(
+    job: ReadJob, packed: Blocks, size: int, order: int, memory: int, restoring: int | None = None
+) -> Blocks:
+    """7z has variant H. Zip has variant I, and names a way of `restoring` its model."""
+    import pyppmd
+
+    job.host.reserve(memory)
+    # The decoder reads a little past the end.
+    source = Stream(itertools.chain(packed, [bytes(16)]))
+    with _corruption_explained():
+        decoder = (
+            pyppmd.Ppmd7Decoder(order, memory)
+            if restoring is None
+            else pyppmd.Ppmd8Decoder(order, memory, restoring)
+        )
+    while size > 0 and not decoder.eof:
+        job.host.heartbeat()
+        data = source.at_most(BLOCK_BYTES) if decoder.needs_input else b""
+        with _corruption_explained():
+            block = decoder.decode(data, min(size, BLOCK_BYTES))
+        if not (block or data):
+            return
+        size -= len(block)
         yield block
 
 
@@ -175,34 +208,41 @@ def _streams(
     job: ReadJob, packed: Blocks, start: Callable[[], _Decompressor], *signatures: bytes
 ) -> Blocks:
     """Another stream is expected only where one of `signatures` follows, after any zeros."""
-    source, decompressor = Stream(packed), start()
-    data, block = b"", bytearray()
+    source, block = Stream(packed), bytearray()
     try:
-        while True:
-            if decompressor.eof:
-                if not (data := _next_stream(decompressor.unused_data, source, signatures)):
-                    break
+        data = source.read(_FED_BYTES)
+        while data:
+            with _corruption_explained():
                 decompressor = start()
-            elif decompressor.needs_input and not (data := source.read(_FED_BYTES)):
-                # LZMA may hold back its last bytes although it says that it needs input.
-                if not (last := _decompress(decompressor, b"")):
-                    raise damaged("it ends too soon")
-                block += last
-            block += b"" if decompressor.eof else _decompress(decompressor, data)
-            data = b""
-            if len(block) >= BLOCK_BYTES:
+            for piece in _pieces(decompressor, data, source):
+                block += piece
                 job.host.heartbeat()
-                yield bytes(block)
-                block.clear()
+                if len(block) >= BLOCK_BYTES:
+                    yield bytes(block)
+                    block.clear()
+            data = _next_stream(decompressor.unused_data, source, signatures)
     except Unreadable:
         yield bytes(block)
         raise
     yield bytes(block)
 
 
-def _decompress(decompressor: _Decompressor, data: bytes) -> bytes:
+def _pieces(decompressor: _Decompressor, data: bytes, source: Stream) -> Blocks:
+    while True:
+        with _corruption_explained():
+            piece = decompressor.decompress(data, BLOCK_BYTES)
+        yield piece
+        if decompressor.eof:
+            return
+        data = source.read(_FED_BYTES) if decompressor.needs_input else b""
+        if decompressor.needs_input and not (data or piece):
+            raise damaged("it ends too soon")
+
+
+@contextmanager
+def _corruption_explained() -> Iterator[None]:
     try:
-        return decompressor.decompress(data, BLOCK_BYTES)
+        yield
     except MemoryError:
         raise
     except Exception as error:  # Each library has a class of its own.

@@ -73,7 +73,7 @@ def _notes(file: Span) -> Iterator[_Note]:
             fields[field].append(file.since(start).until(offset))
         field, start = "", offset + len(tag[0])
         if name == "note":
-            if note:
+            if note and (note.fields or note.resources):
                 yield note
             note, count = None if is_end else _Note(offset), 0
         elif note and not is_end:

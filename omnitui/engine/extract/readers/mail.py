@@ -26,7 +26,7 @@ _HEADERS = ("Subject", "From", "To", "Cc", "Date")
 _SEALED = ("multipart/encrypted", "application/pkcs7-mime", "application/x-pkcs7-mime")
 _MESSAGES = ("message/rfc822", "message/global", "message/news")
 # Signatures, resource forks and reports of delivery are for programs.
-_NOT_SHOWN = re.compile(r".*-signature|application/applefile|.*-(status|notification|headers)")
+_NOT_SHOWN = re.compile(r".*-signature|application/applefile|.*-(status|notification|headers|body)")
 _BODY_BYTES = 2 * limits.TEXT_BYTES
 _MOST_COMPARED = 2_000_000_000
 _NOT_LETTERS = re.compile(r"https?://\S+|[\W_]+")
@@ -84,7 +84,7 @@ class _Reading:
 
     def body(self, part: Part, around: str) -> Iterator[str]:
         if part.type in _SEALED:
-            self._job.leave_out("The body of the message is encrypted or sealed.")
+            self._job.leave_out(attachments.SEALED)
         elif part.type == "multipart/alternative" and part.children:
             versions = ["\n\n".join(self.body(child, part.type)) for child in part.children]
             yield from _merged(versions)
@@ -120,6 +120,8 @@ class _Reading:
                 yield Embedded(key, name, partial(_open, part), metadata=self._job.facts.metadata)
 
     def _is_body(self, part: Part, name: str, around: str) -> bool:
+        if part.type == "message/delivery-status":
+            return not mail_headers.split(part.body)[0]
         if part.type not in ("text/plain", "text/html") and not part.type.startswith("multipart/"):
             return False
         is_first = not self._has_body or around == "multipart/alternative"

@@ -1,5 +1,6 @@
 """Mailboxes in every dialect of mbox. Each message is a member, and its key is its offset."""
 
+import codecs
 import re
 from collections.abc import Iterator
 from functools import partial
@@ -18,7 +19,7 @@ _UNDATED = (
     rb"|MIME-Version):)|(?:\S{0,200}@\S{0,200}|MAILER-DAEMON|-|)[ \r]{0,9}\n(?=[\w-]{1,80}:)"
 )
 _SEPARATOR = re.compile(rb"\nFrom (?:%b|%b)" % (_DATED, _UNDATED))
-_OPENING = re.compile(rb"(?:\xef\xbb\xbf)?\s*(?=From [^\n]*\n>?[\w.-]+[: ])")
+_USUAL_HEADERS = frozenset(["from", "to", "subject", "date", "message-id", "received"])
 _ESCAPED = re.compile(rb"\n>(>*From )")
 _LOOKAHEAD = 2048
 # Thunderbird only marks what is deleted, until the folder is compacted.
@@ -30,18 +31,16 @@ def read(job: ReadJob) -> Content:
     box = Span(job, job.file.tell(), job.size)
     if job.wanted is not None:
         for start in sorted(int(key) for key in job.wanted if key.isdecimal()):
-            if _is_message(rest := box.since(start)):
-                yield _member(start, *_message_at(rest)[:2])
+            yield _member(start, *_message_at(box.since(start))[:2])
         return
-    if opening := _OPENING.match(box.head(_LOOKAHEAD)):
-        box = box.since(box.start + opening.end())
-    elif not _is_message(box):
-        if (start := _next_separator(box)) == box.end and not box.start:
+    is_resumed, head = box.start > 0, box.head(_LOOKAHEAD)
+    box = box.since(box.start + len(head) - len(head.removeprefix(codecs.BOM_UTF8).lstrip()))
+    if box.size and not _is_message(box):
+        if (start := _next_separator(box)) == box.end and not is_resumed:
             job.file.seek(0)
             yield from plain.read(job)
             return
-        if b"".join(box.until(start).head(_LOOKAHEAD).split()):
-            job.leave_out("What comes before the first message is left out.")
+        job.leave_out("Text that belongs to no message is left out.")
         box = box.since(start)
     while box.size and job.recipe.members:
         headers, message, end = _message_at(box)
@@ -52,10 +51,9 @@ def read(job: ReadJob) -> Content:
 
 
 def _is_message(rest: Span) -> bool:
-    """A mailbox's first message may lack its separator."""
-    if rest.head(5) == b"From ":
-        return True
-    return rest.start == 0 and "from" in mail_headers.split(rest)[0]
+    """The first may have an odd separator, or none. Prose may start with "From " too."""
+    usual = _USUAL_HEADERS.intersection(mail_headers.split(rest)[0])
+    return len(usual) > (0 if _SEPARATOR.match(b"\n" + rest.head(_LOOKAHEAD)) else 1)
 
 
 def _message_at(box: Span) -> tuple[Headers, Span, int]:

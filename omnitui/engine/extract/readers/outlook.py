@@ -103,6 +103,8 @@ class _Message:
                 yield inner._as_member(str(number))
             elif not self._storage.exists(self._folder + folder + _DATA):
                 self._job.leave_out("Attached links and OLE objects are not read.")
+            elif self._text(_MIME_TYPE, folder).endswith("pkcs7-mime"):
+                self._job.leave_out(attachments.SEALED)
             elif not self._is_ornament(folder):
                 content = partial(self._open, folder)
                 metadata = self._job.facts.metadata

@@ -20,9 +20,10 @@ _SIGNATURE = b"\x78\x9f\x3e\x22"
 _ATTRIBUTE = struct.Struct("<xH2xI")
 _NEXT_ATTACHMENT, _SHORT_NAME, _DATA, _PROPERTIES = 0x9002, 0x8010, 0x800F, 0x9005
 _MESSAGE_PROPERTIES, _CODE_PAGE = 0x9003, 0x9007
-_LONG_NAME, _CONTENT_ID, _HTML, _RTF = 0x3707, 0x3712, 0x1013, 0x1009
+_CONTENT, _LONG_NAME, _CONTENT_ID, _HTML, _RTF = 0x3701, 0x3707, 0x3712, 0x1013, 0x1009
 _FIRST_NAMED, _MULTIPLE, _WIDE_TEXT = 0x8000, 0x1000, 0x1F
-_VARIABLE = (0x0D, 0x1E, _WIDE_TEXT, 0x102)
+_OBJECT = 0x0D
+_VARIABLE = (_OBJECT, 0x1E, _WIDE_TEXT, 0x102)
 _SIZES = {0x05: 8, 0x06: 8, 0x07: 8, 0x14: 8, 0x40: 8, 0x48: 16}
 
 
@@ -38,12 +39,13 @@ def _files(job: ReadJob, stream: Stream) -> Iterator[tuple[str, Callable[[], IO[
         if _CODE_PAGE in group:
             code_page = f"cp{int.from_bytes(group[_CODE_PAGE][:4], 'little')}"
         found = _properties(group.get(_PROPERTIES) or group.get(_MESSAGE_PROPERTIES, b""))
-        if _DATA in group:
+        data = group.get(_DATA, found.get(_CONTENT))
+        if data is not None:
             name = found.get(_LONG_NAME) or group.get(_SHORT_NAME, b"")
             text = attachments.file_name(decode(name.rstrip(b"\0"), code_page), "")
             is_inline = _CONTENT_ID in found and route(text).kind == "image"
-            if not (is_inline and attachments.is_ornament(group[_DATA])):
-                yield text, partial(io.BytesIO, group[_DATA])
+            if not (is_inline and attachments.is_ornament(data)):
+                yield text, partial(io.BytesIO, data)
         elif _NEXT_ATTACHMENT in group:
             job.leave_out("Messages and OLE objects inside winmail.dat are not read.")
         elif _HTML in found:
@@ -96,6 +98,8 @@ def _properties(data: bytes) -> dict[int, bytes]:
             single = kind & ~_MULTIPLE
             for _ in range(number() if single in _VARIABLE or kind & _MULTIPLE else 1):
                 value = padded(number() if single in _VARIABLE else _SIZES.get(single, 4))
-                is_wide = single == _WIDE_TEXT
-                found[key] = value.decode("utf-16-le", "replace").encode() if is_wide else value
+                if single == _WIDE_TEXT:
+                    found[key] = value.decode("utf-16-le", "replace").encode()
+                elif single != _OBJECT:
+                    found[key] = value
     return found
