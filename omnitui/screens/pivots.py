@@ -14,7 +14,7 @@ from omnitui.screens.shell import Shell
 from omnitui.screens.trail import Visit
 
 _MENU_VALUES = 12
-_FILTER_KEYS = ("type", "date", "in", "ext", "tag", "score")
+_FILTER_KEYS = ("type", "date", "created", "by", "in", "ext", "tag", "score")
 
 
 async def pivot(shell: Shell, name: str, here: Visit, hit: Hit) -> Visit | None:

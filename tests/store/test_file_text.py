@@ -149,6 +149,7 @@ async def test_the_work_for_a_page_or_a_preview_does_not_grow_with_the_file(tmp_
             excerpt(text, "", "", text.stretches()[-2].start + 9, 30)
 
         def counted(text):
+            text._outline.last_joined = range(0), ("", [])
             text._db.set_progress_handler(lambda: taken.append(1), 1)
             look(text)
 

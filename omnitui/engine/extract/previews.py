@@ -133,7 +133,7 @@ def _first_members(job: ReadJob, found: sniff.Format) -> str:
     job.file.seek(0)
     with closing(reader_of(found)(job)) as items:
         names = (members.name_of(each) for each in items if isinstance(each, Embedded))
-        return "\n".join(islice(names, LISTED_MEMBERS))
+        return "\n".join([*islice(names, LISTED_MEMBERS), *("…" for _ in islice(names, 1))])
 
 
 def _text_at(job: ReadJob, found: sniff.Format, locator: str, place: Place | None) -> str:

@@ -12,6 +12,8 @@ from omnitui.engine.store.file_text import FileText
 from omnitui.engine.store.records import FileRecord, StoredPassage
 
 _CHUNKS_BEFORE, _CHUNKS_AFTER = 6, 12
+_FIRST_RUNS = 4
+"""Of a member: its pictures and sound lie apart from its text."""
 
 
 @dataclass(frozen=True)
@@ -101,12 +103,21 @@ def _content_of(
     """The first chunk of what a title or a name stands for."""
     runs = [range(index, index + _CHUNKS_AFTER)]
     if hit.member and text.names_member(hit):
-        runs = [each.chunks for each in stored.stretches(hit.member.name)]
-    for chunks in runs:
-        for at, each in enumerate(stored.passages(chunks), chunks.start):
-            if each.origin != "metadata" and text.is_same_member(each.member, hit.member):
-                return at, each
-    return None
+        stretches = stored.stretches(hit.member.name)
+        own = next(
+            among
+            for among in reversed(places.by_namesake(stretches, hit.member.name))
+            if stretches[among.start].chunks.start <= index
+        )
+        runs = [stretches[at].chunks for at in own[:_FIRST_RUNS]]
+    content = [
+        (at, each)
+        for chunks in runs
+        for at, each in enumerate(stored.passages(chunks[:_CHUNKS_AFTER]), chunks.start)
+        if each.origin != "metadata" and text.is_same_member(each.member, hit.member)
+    ]
+    # The picture on a late page is stored before the text of the first.
+    return min(content, key=lambda each: place_of(each[1].locator) or ("", 0), default=None)
 
 
 def _around(

@@ -128,8 +128,11 @@ def _needs_file(found: Surroundings) -> bool:
 
 def _prefers_stored_text(found: Surroundings, shown: Preview) -> bool:
     """A worker gives no OCR, no transcript, and of a recording only the tags."""
-    is_heard = shown.kind in ("audio", "video") and bool(found.passage)
-    return bool(found.text) and (not shown.text or is_heard)
+    is_heard = shown.kind in ("audio", "video")
+    is_in_picture = bool(shown.image) and not shown.passage
+    if found.passage and (is_heard or is_in_picture):
+        return True
+    return bool(found.text) and not shown.text
 
 
 def _with_stored_text(shown: Preview, found: Surroundings) -> Preview:

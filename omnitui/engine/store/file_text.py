@@ -40,6 +40,8 @@ class Outline:
         """The place of each part's first chunk, and last the number of chunks."""
         self.by_id = sorted((ids.start, part) for part, ids in enumerate(self.ids))
         self.stretches: dict[str, list[Stretch]] = {}
+        self.last_joined: tuple[range, text.Joined] = range(0), ("", [])
+        """The next page most likely lies in the same chunks."""
 
 
 Outlines = dict[tuple[int, int], Outline]
@@ -82,23 +84,26 @@ class FileText:
             found = known[member] = list(self._laid_out(runs, is_one_member=bool(member)))
         return found
 
-    def text_of(self, stretch: Stretch) -> tuple[str, list[tuple[int, text.Passage]]]:
+    def text_of(self, stretch: Stretch) -> text.Joined:
         """As `text.joined`, with what comes between it and the stretch before."""
         if stretch.start == stretch.end:
             return "", []
-        body, starts = text.joined(self.passages(stretch.chunks))
+        chunks, (body, starts) = self._outline.last_joined
+        if chunks != stretch.chunks:
+            body, starts = text.joined(self.passages(stretch.chunks))
+            self._outline.last_joined = stretch.chunks, (body, starts)
         lead = text.SEPARATOR * stretch.is_separated
         lead += text.heading(starts[0][1].member) * stretch.has_heading
         return lead + body, [(len(lead) + at, each) for at, each in starts] if lead else starts
 
     def first_members(self, limit: int) -> list[str]:
-        """The names of those that lie directly in the file."""
+        """The names of those that lie directly in the file, and then `…` if there may be more."""
         names: dict[str, None] = {}
-        for ids in self._outline.ids[:_LISTED_PARTS]:
+        for part, ids in enumerate(self._outline.ids):
             names |= dict.fromkeys(members.outermost_names(self._db, ids))
-            if len(names) >= limit:
-                break
-        return list(names)[:limit]
+            if len(names) > limit or part == _LISTED_PARTS:
+                return [*list(names)[:limit], "…"]
+        return list(names)
 
     def _laid_out(self, runs: Iterable[range], *, is_one_member: bool) -> Iterator[Stretch]:
         """The text of one member starts with no heading, and only a namesake gets one."""

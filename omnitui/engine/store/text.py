@@ -12,6 +12,7 @@ from omnitui.engine.store.records import ChunkRecord, StoredPassage
 SEPARATOR = "\n\n"
 _SECTION_BITS = 32
 Passage = ChunkRecord | StoredPassage
+Joined = tuple[str, list[tuple[int, Passage]]]
 
 
 class TextMeasure(NamedTuple):
@@ -30,7 +31,7 @@ def heading(member: Member | None) -> str:
     return f"── {member.name if member else 'The file itself'} ──\n"
 
 
-def joined(passages: Sequence[Passage]) -> tuple[str, list[tuple[int, Passage]]]:
+def joined(passages: Sequence[Passage]) -> Joined:
     """The text that the passages were cut from, and where each that is shown starts in it.
 
     A heading marks each change of member. None comes first: that depends on the part before.

@@ -142,8 +142,8 @@ async def _filters(engine: EngineApi, args: Search) -> Filters:
         modified_before=modified_before,
         created_after=created_after,
         created_before=created_before,
-        by=tuple(_read(values.phrase, "by", each) for each in args.by),
-        not_by=tuple(_read(values.phrase, "exclude_by", each) for each in args.exclude_by),
+        by=_each(values.people, "by", args.by),
+        not_by=_each(values.people, "exclude_by", args.exclude_by),
         min_score=args.min_score,
     )
     return of_types(filters, set(types), set())
