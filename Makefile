@@ -9,15 +9,16 @@ export DIR
 # Without bytecode, each worker and each test would compile its modules again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint verify test-arm test-lowest platforms peers clean dev tools
+.PHONY: run test lint models verify test-arm test-lowest platforms peers clean dev tools
 
 # DIR reaches the shell as a variable, so spaces and quotes in it stay text.
 run:
 	@$(ENVIRONMENT) .venv -e .
 	@$(BIN)/omnitui $${DIR:+"$$DIR"}
 
-test: lint
-	$(BIN)/python scripts/prepare_tests.py
+# Side by side, since each of the two keeps only one core busy.
+test: dev
+	@$(MAKE) --no-print-directory -j2 lint models
 	$(BIN)/$(PYTEST) $(ARGS)
 
 lint: dev
@@ -26,6 +27,9 @@ lint: dev
 	$(BIN)/mypy
 	$(BIN)/mypy --platform darwin --python-version 3.13 --cache-dir .mypy_cache/darwin
 	$(BIN)/lint-imports
+
+models: dev
+	$(BIN)/python scripts/prepare_tests.py
 
 verify: dev
 	@$(BIN)/python scripts/verify.py $(ARGS)

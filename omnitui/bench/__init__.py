@@ -3,5 +3,6 @@
 NEED_DATA = ("retrieval", "weak", "half", "media", "paths")
 NAMES = (
     *("tasks", "first-index", "index", "reuse", "rescan", "scan", "recall", "query", "delete"),
-    *("omni", "shaping", "memory", "crash", "soak", "ui", "map", "service", *NEED_DATA),
+    *("omni", "shaping", "memory", "crash", "soak", "ui", "map", "service", "mailbox"),
+    *NEED_DATA,
 )

@@ -35,6 +35,12 @@ def test_a_small_pass_of_every_kind_stays_under_the_cap(figures):
     assert 0.05 < figures("memory")["peak_over_cap"] <= 1
 
 
+def test_a_mailbox_is_whole_and_only_its_new_mail_is_encoded(figures):
+    measured = figures("mailbox")
+    assert (measured["chunks_without_vector"], measured["messages_found"]) == (0, 1)
+    assert 0 < measured["new_chunks_encoded"] < measured["chunks_encoded"]
+
+
 def test_an_unknown_benchmark_is_refused_with_the_names(settings):
     with pytest.raises(BadInput, match="rescan"):
         runner.run(settings, "nonsense")
