@@ -37,4 +37,4 @@ def typed(data):
 
 
 def test_query():
-    fuzz(typed, SEEDS, words=WORDS)
+    fuzz(typed, SEEDS, words=WORDS, tries=60)

@@ -176,7 +176,10 @@ async def test_a_member_is_found_by_its_name(shop, query):
         ),
         file("/todo.md", chunk("Send Q3_report.xlsx, the q3 report", near=query, cosine=0.6)),
     )
+    await shop.put(file("/Q3_reports.xlsx", chunk("Sales", near=query, cosine=0.3)))
     assert (await shown(shop, query))[0] == ("/old.zip", report.name)
+    await shop.put(file("/Q3_report.xlsx", chunk("Revenue", near=query, cosine=0.3)))
+    assert (await shop.paths("Q3_report.xlsx"))[:2] == ["/Q3_report.xlsx", "/old.zip"]
 
 
 async def test_a_picture_within_a_file_fits_a_kind_word(shop):

@@ -137,7 +137,7 @@ asyncio.run(store.Store.open(sys.argv[1]))
 
 @pytest.mark.parametrize(
     ("number", "statement", "left"),
-    [(1, 9, 1), (1, 20, 1), (1, 30, 2), (2, 10, 2), (2, 16, 2), (2, 17, 3)],
+    [(1, 9, 1), (1, 20, 1), (1, 30, 2), (2, 10, 2), (2, 15, 2), (2, 16, 3)],
 )
 async def test_a_kill_during_the_migration_loses_nothing(folder, number, statement, left):
     shutil.unpack_archive(FIXTURES / f"format-{number}.zip", folder)

@@ -85,3 +85,15 @@ async def test_the_newest_media_of_a_member_is_found_by_its_digest(folder):
         await store.compact()
     assert await store.member_media([digest]) == {} and await rows_in_members(store) == 0
     await store.close()
+
+
+async def test_the_work_left_on_an_archive_follows_its_text_and_not_its_size(folder):
+    store, waiting = await opened(folder), replace(MAILBOX, state="new", pending="understand")
+    chunks = (ChunkRecord(0, "text", "", "text", member=MEMBERS[1]),) * 40
+    plain = tuple(replace(each, member=None) for each in chunks)
+    await store.put(
+        [StoredFile(replace(waiting, path="/a.txt"), plain), StoredFile(waiting, chunks)]
+    )
+    queued = await store.queued("understand", {"/": "/"}, (), 9)
+    assert {each.file.path: each.work for each in queued} == {"/a.txt": 201, MAILBOX.path: 40_200}
+    await store.close()

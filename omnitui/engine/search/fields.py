@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from omnitui.engine.results import Member
 from omnitui.engine.search.code import are_secondary
 from omnitui.engine.search.fusion import ContextSignals, FileSignals
+from omnitui.engine.search.paths.member_names import path_of
 from omnitui.engine.search.words.lexical import QueryTerms
 from omnitui.engine.store.database import json_list
 from omnitui.engine.store.snapshot import Snapshot
@@ -38,24 +38,19 @@ def file_signals(
     if not contexts.members.any():
         return of_files
     firsts = np.setdiff1d(contexts.members[leaders], [0])
-    names = {first: _path_of(each) for first, each in snapshot.members(firsts.tolist()).items()}
+    names = {first: path_of(each) for first, each in snapshot.members(firsts.tolist()).items()}
     own = _signals(snapshot, contexts.members, firsts, names, terms)
     of_files = of_files._replace(opening=of_files.opening * (contexts.members == 0))
     return FileSignals._make(map(np.maximum, of_files, own))
 
 
-def _path_of(member: Member) -> str:
-    """A message goes by its subject, which is in its opening, and has a made-up file name."""
-    return member.file_name if member.name.endswith(member.file_name) else ""
-
-
 def _signals(
-    snapshot: Snapshot, firsts: Ints, read: Ints, path_of: Mapping[int, str], terms: QueryTerms
+    snapshot: Snapshot, firsts: Ints, read: Ints, named: Mapping[int, str], terms: QueryTerms
 ) -> FileSignals:
     """For files or members, by their first chunks, of which `read` has some in ascending order."""
     rows = np.where(np.isin(firsts, read), read.searchsorted(firsts), len(read))
     openings = dict(snapshot.db.execute(_OPENINGS, (json_list(read),)))
-    paths = [*(path_of[first] for first in read.tolist()), ""]
+    paths = [*(named[first] for first in read.tolist()), ""]
     texts = [
         *(os.path.splitext(os.path.basename(path))[0] for path in paths),
         *map(os.path.dirname, paths),

@@ -7,7 +7,7 @@ from omnitui.engine.search import code, feedback
 from omnitui.engine.search.candidates import best_first, context_signals
 from omnitui.engine.search.fields import file_signals
 from omnitui.engine.search.fusion import chunk_scores, context_scores, lifted, with_names
-from omnitui.engine.search.paths import names
+from omnitui.engine.search.paths import member_names, names
 from omnitui.engine.search.paths.closeness import Closeness
 from omnitui.engine.search.request import Match, Subject
 from omnitui.engine.search.strength import Thresholds, are_weak
@@ -17,6 +17,7 @@ from omnitui.engine.search.words.verbatim import code_scores, code_spans
 from omnitui.engine.store.filters import Mask
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words import WordIndex
+from omnitui.kernels.ops import Floats
 
 _EXACT_SHARE = 0.25
 """Of `code_scores` or of the query defined, at which a file holds what was asked for."""
@@ -55,7 +56,13 @@ class Matcher:
     def matches(self, mask: Mask, depth: int) -> list[Match]:
         """Of up to `depth` files from each source, a match each, best first."""
         named = self._named(mask)
-        by_content = self._by_content(mask, depth, [file for file, _ in named])
+        contexts = self._by_content(mask, depth, [file for file, _ in named])
+        members = self._snapshot.members([each.chunk for each in contexts if not each.weak])
+        by_member = member_names.named(self._subject.typed, members)
+        by_content = _one_each(contexts, by_member)
+        if by_member:
+            inside = [(m.file, by_member[m.chunk]) for m in by_content if m.chunk in by_member]
+            named = names.closest(named, inside)
         if named and named[0][1] == Closeness.PATH:
             exact = {file: Match(file, file, 1.0, named=True, whole=True) for file, _ in named}
             others = [each._replace(weak=True) for each in by_content if each.file not in exact]
@@ -79,10 +86,10 @@ class Matcher:
         }
 
     def _by_content(self, mask: Mask, depth: int, named: list[int]) -> list[Match]:
+        """A match for each context, best first."""
         snapshot, terms = self._snapshot, self.terms
         defining = code.definitions(terms, snapshot, mask)
-        of_year = mask & self._of_year if self._of_year else None
-        of_year = of_year if of_year and of_year.files.any() else None
+        of_year = self._dated(mask)
         # Where most of the index is of that year, its best are among the candidates anyway.
         masks = [mask, of_year] if of_year and 2 * of_year.rows <= mask.rows else [mask]
         contexts = context_signals(snapshot, self._subject.vector, terms, masks, depth, defining)
@@ -102,9 +109,7 @@ class Matcher:
         if of_year:  # Being of the year is as good as having it as a word.
             fits = of_year.allows(chunks.ids[shown])
             scores = lifted(scores, fits | held[:, self._is_year].any(axis=1))
-            others = self._shares * ~self._is_year[:, None]
-            of_others = (held @ (others / others.sum(axis=0).clip(1e-6))).max(axis=1)
-            coverage = np.maximum(coverage, of_others * fits)
+            coverage = np.maximum(coverage, self._coverage_besides_year(held) * fits)
         meaning = self._thresholds.meaning(contexts.cosines(), wordless)
         # With no vector, a file may be better than any that has one, so its words vouch for it.
         lacks_vector = np.isinf(contexts.best(chunks.cosines))
@@ -115,10 +120,16 @@ class Matcher:
         order = np.lexsort((-scores, weak))
         whole = np.isin(contexts.files, named) & ~contexts.held.any(axis=1)
         columns = contexts.files, chunks.ids[shown], scores, np.zeros_like(weak), weak, exact, whole
-        best: dict[int, Match] = {}
-        for match in map(Match, *(column[order].tolist() for column in columns)):
-            best.setdefault(match.file, match)
-        return list(best.values())
+        return list(map(Match, *(column[order].tolist() for column in columns)))
+
+    def _dated(self, mask: Mask) -> Mask | None:
+        """What is of the year in the query, if it has one and anything is."""
+        of_year = self._of_year and mask & self._of_year
+        return of_year if of_year and of_year.files.any() else None
+
+    def _coverage_besides_year(self, held: Floats) -> Floats:
+        shares = self._shares * ~self._is_year[:, None]
+        return np.asarray((held @ (shares / shares.sum(axis=0).clip(1e-6))).max(axis=1))
 
     def _named(self, mask: Mask) -> list[tuple[int, Closeness]]:
         typed, wording, _ = self._subject
@@ -134,3 +145,13 @@ class Matcher:
         by_chance = (Closeness.SCATTERED, Closeness.ABBREVIATED) if wording.is_known else ()
         kept = [each for each in found.items() if each[1] not in by_chance]
         return sorted(kept, key=lambda each: -each[1])
+
+
+def _one_each(matches: list[Match], by_member: dict[int, Closeness]) -> list[Match]:
+    """Each file's best. It is shown by the member that the query names, if there is one."""
+    best: dict[int, Match] = {}
+    for match in matches:
+        first = best.setdefault(match.file, match)
+        if by_member.get(match.chunk, -1) > by_member.get(first.chunk, -1):
+            best[match.file] = first._replace(chunk=match.chunk, whole=False)
+    return list(best.values())

@@ -146,8 +146,8 @@ class Ranking:
     def _by_text(self, mask: Mask, depth: int) -> list[Match]:
         assert self._matcher is not None
         matches = self._matcher.matches(mask, depth)
-        snapshot, hints = self._snapshot, self._request.hints
-        fits = [snapshot.fitting(hint) & mask for hint in hints]
+        snapshot = self._snapshot
+        fits = [snapshot.fitting(hint) & mask for hint in self._request.hints]
         if not any(each.files.any() for each in fits):
             return matches
         counts = np.sum([each.files for each in fits], axis=0)
@@ -161,18 +161,22 @@ class Ranking:
             weak = bool(counts.max() < len(fits))
             found = [Match(file, file, score, weak=weak, exact=True, whole=True) for file in newest]
         matches += at_passing_members(found, fitting, self._request)
-        chunks = [each.chunk for each in matches]
-        members = snapshot.members(chunks)
-        lifts = np.zeros(len(chunks), np.int64)
-        for fit, hint in zip(fits, hints, strict=True):
-            of_type = [_is_of_type(members.get(chunk), hint) for chunk in chunks]
-            lifts += fit.allows(chunks) | np.array(of_type, np.bool_)
-        scores = lifted(np.array([each.score for each in matches]), lifts).tolist()
-        matches = [each._replace(score=score) for each, score in zip(matches, scores, strict=True)]
+        matches = self._lifted(matches, fits)
         best: dict[int, Match] = {}
         for match in sorted(matches, key=lambda each: (each.weak, -each.score)):
             best.setdefault(match.file, match)
         return list(best.values())
+
+    def _lifted(self, matches: list[Match], fits: list[Mask]) -> list[Match]:
+        """A member fits a kind word by its own type too."""
+        chunks = [each.chunk for each in matches]
+        members = self._snapshot.members(chunks)
+        counts = np.zeros(len(chunks), np.int64)
+        for fit, hint in zip(fits, self._request.hints, strict=True):
+            of_type = [_is_of_type(members.get(chunk), hint) for chunk in chunks]
+            counts += fit.allows(chunks) | np.array(of_type, np.bool_)
+        scores = lifted(np.array([each.score for each in matches]), counts).tolist()
+        return [each._replace(score=score) for each, score in zip(matches, scores, strict=True)]
 
 
 def _is_of_type(member: Member | None, hint: Filters) -> bool:

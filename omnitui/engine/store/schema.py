@@ -154,7 +154,6 @@ _MEMBERS = """members (
     place BLOB NOT NULL
 )"""
 _MEMBER_INDEXES = """
-CREATE INDEX members_by_address ON members (address_key);
 CREATE INDEX members_by_name ON members (name);
 CREATE INDEX members_by_media ON members (media_key) WHERE length(media_key) > 16;
 CREATE INDEX files_described ON files (id, created, author)

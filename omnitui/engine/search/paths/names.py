@@ -16,7 +16,7 @@ from omnitui.engine.store.words.segment import Segment
 from omnitui.kernels.paths import MAX_PATTERN, alignment, lookups, selection
 from omnitui.kernels.paths.packing import pack, pattern_of
 
-__all__ = ["Closeness", "containing", "holds_word", "named", "warm"]
+__all__ = ["Closeness", "closest", "containing", "holds_word", "named", "warm"]
 
 Named = list[tuple[int, Closeness]]
 
@@ -78,13 +78,13 @@ def _by_path(
         # `auth/login` is `auth/login.py` before it is what `auth/login/` holds.
         stems = [each.file for each in matches if each.has_stem and not rooted]
         first = [(file, Closeness.PIECES) for file in (*stems, *inside)]
-        return _closest(first, [] if rooted else found)
+        return closest(first, [] if rooted else found)
     if found and found[0][1] > Closeness.SCATTERED:
         return found
     if "." in path.rpartition("/")[2]:  # It may have moved, or be from another machine.
         files = exact.nearest_endings(path, snapshot, allowed)
-        return _closest(found, [(file, Closeness.NAME) for file in files])
-    return _closest(base_names.matching(text, snapshot, segments, allowed), found)
+        return closest(found, [(file, Closeness.NAME) for file in files])
+    return closest(base_names.matching(text, snapshot, segments, allowed), found)
 
 
 def _from_root(path: str, tops: Sequence[str]) -> str:
@@ -106,7 +106,7 @@ def _merged(by_name: Named, by_path: list[fuzzy.PathMatch]) -> Named:
             admitted.append((file, closeness))
         elif best is not None:
             admitted.append((file, min(closeness, best)))
-    return _closest(admitted, by_name)
+    return closest(admitted, by_name)
 
 
 def _spelled_first(found: Named, text: str, snapshot: Snapshot) -> Named:
@@ -119,9 +119,9 @@ def _spelled_first(found: Named, text: str, snapshot: Snapshot) -> Named:
     return [(file, Closeness.NAME) for file in whole] + found[len(whole) :]
 
 
-def _closest(first: Named, then: Named) -> Named:
+def closest(first: Named, then: Named) -> Named:
     """Each file once, with its best grade. Within a grade they stay in order."""
-    closest: dict[int, Closeness] = {}
+    best: dict[int, Closeness] = {}
     for file, closeness in (*first, *then):
-        closest[file] = max(closeness, closest.get(file, closeness))
-    return sorted(closest.items(), key=lambda each: -each[1])
+        best[file] = max(closeness, best.get(file, closeness))
+    return sorted(best.items(), key=lambda each: -each[1])
