@@ -249,6 +249,19 @@ async def test_photos_are_similar_by_their_pictures_and_members_by_their_own_tex
     assert await shown(shop, "", like="/a.jpg") == [("/bare.jpg", ""), ("/c.zip", "x.jpg")]
 
 
+async def test_archives_that_are_only_alike_on_average_are_no_copies(shop):
+    def album(name, first):
+        cover = chunk("", entry("cover.jpg"), near="sea", cosine=0.8)
+        pictures = [
+            chunk(f"{first + n}", entry(f"{n}.jpg"), near="sea", cosine=0.7) for n in range(80)
+        ]
+        return file(name, cover, *pictures)
+
+    await shop.put(album("/a.zip", 0), album("/copy.zip", 0), album("/b.zip", 100))
+    hits = await shop.hits("sea", group_duplicates=True)
+    assert sorted(len(hit.duplicates) for hit in hits) == [0, 1]
+
+
 async def test_a_long_mailbox_takes_one_place_and_crowds_out_no_file(shop):
     def part(number):
         member = message(str(number), "Rent", ANN, 2020)

@@ -92,6 +92,8 @@ async def assert_whole(store, number):
     )
     assert sizes == (None if number == 1 else [[6, len(whole)], [6] * (number > 2)])
     assert await passing(store, tags=("car",), extensions=("jpg",)) == {"/media/car.jpg"}
+    by_zoe = await passing(store, by=("zoe",), created_after=0.0)
+    assert by_zoe == ({long.file.path} if number > 2 else set())
 
 
 @pytest.mark.parametrize("number", range(1, schema.FORMAT + 1))

@@ -17,7 +17,10 @@ _COMPARED_CHUNKS = 128
 _NEAR_SIZE = 0.10
 _NEAR_TEXT = 0.98
 _NEAR_MEDIA = 0.995
-"""Two different photos of the same kind of thing can be closer than two drafts of one text."""
+"""Two different photos of the same kind of thing can be closer than two drafts of one text.
+
+So can the means of two archives or mailboxes.
+"""
 
 
 @dataclass
@@ -65,7 +68,9 @@ def _near_pairs(snapshot: Snapshot, rows: list[Group]) -> NDArray[np.bool_]:
     types = [f"{record.kind}{os.path.splitext(record.path)[1].lower()}" for record in records]
     codes = np.unique(np.array(types, str), return_inverse=True)[1]
     least = np.array([_NEAR_TEXT if r.kind in ("text", "scan") else _NEAR_MEDIA for r in records])
-    best = snapshot.vectors([row.match.chunk for row in rows])  # zeros for a chunk with no vector
+    chunks = [row.match.chunk for row in rows]
+    least[snapshot.stretches(chunks).in_member] = _NEAR_MEDIA
+    best = snapshot.vectors(chunks)  # zeros for a chunk with no vector
     near = np.tril(best @ best.T >= least, -1) & (codes[:, None] == codes)
     # The vectors of an edited file may be those of its last version.
     understood = np.array([record.stage == "understood" for record in records], np.bool_)
