@@ -70,7 +70,8 @@ def test_attachments_come_out_as_they_went_in(tmp_path):
             made.add_attachment(data, "application", "octet-stream", cte=cte)
         policy = made.policy.clone(linesep=chance.choice(("\n", "\r\n")))
         path = write(tmp_path / "a.eml", made.as_bytes(policy=policy))
-        assert [unpacked(path, piece.member) for piece in read(path)[1:-1]] == contents
+        names = [piece for piece in read(path)[1:-1] if piece.origin == "metadata"]
+        assert [unpacked(path, piece.member) for piece in names] == contents
 
 
 def test_a_forwarded_message_is_a_member_with_its_own_facts(tmp_path):
