@@ -1,7 +1,7 @@
 """Guesses the code page of text that is not Unicode.
 
-chardet's statistics need a few sentences, and many files have only a handful of accented
-letters. So its ranking only breaks ties among the readings that spell the likeliest words.
+Readings with characters that no writer would have put where they stand are ruled out. chardet
+chooses among the rest, but it needs a few sentences: for less, the likeliest spelling wins.
 """
 
 import re
@@ -9,6 +9,8 @@ import unicodedata
 from collections import Counter
 
 import chardet
+
+from omnitui.engine.extract import likelihood
 
 _CANDIDATES = (
     "cp1252 mac-roman cp850 cp437 iso8859-15 cp1250 iso8859-2 cp1254 cp1257 cp1251 koi8-r koi8-u "
@@ -22,28 +24,62 @@ _ALPHABETS = (
     "áčďéěíňóřšťúůýž áäčďéíĺľňóôŕšťúýž ąćęłńóśźż áéíóöőúüű čćđšž ăâîşţ çğıİöşüâî ąčęėįšųūž "
     "āčēģīķļņšūž"
 )
-_PUNCTUATION = "\xa0‘’“”„–—…«»•·€£¥¢§©®™°±×÷½¼¾²³µ¿¡ºª№،؛؟"
-_INSIDE_WORDS = "\xa0’—·×°µ"
+_PUNCTUATION = "\xa0‘’“”„–—…«»•·€£¥¢§©®™°±×÷½¼¾²³µ¿¡ºª†‰‹›¶´№،؛؟"
+_INSIDE_WORDS = "\xa0’´—·×°µ"
 _NEVER_AFTER_LETTERS = "¿¡±§¥¢½¼¾„"
+_NEVER_BEFORE_LETTERS = "±¶£€®²³¼½¾"
 _WHOLE_WORDS = "àáåèéíóøúÀÁÅÈÉÍÓØÚ"
 _SAMPLE = 16_000
+_FEW_BYTES = 200
+# The second byte of a character may be any from `0` up.
+_WORD = re.compile(rb"[A-Za-z]{0,12}(?:[\x80-\xff]++[0-~]?[A-Za-z]*)+")
+# Costs, as in `likelihood`: an oddity, a space in a script that has none, and a rare code page.
+_ODDITY = 6.0
+_SPACE = 3.0
+_UNSPACED = ("gb18030", "big5hkscs", "cp932", "euc_jis_2004")
+_COMMON = "mac-roman big5hkscs cp932 cp949 cp1251"
+_LESS_COMMON = "cp1250 cp1253 cp1254 cp1255 cp1256 cp874 euc_jis_2004"
+_RARITY = {_USUAL: 0, "gb18030": 3} | dict.fromkeys(_COMMON.split(), 4)
+_RARITY |= dict.fromkeys(_LESS_COMMON.split(), 5)
+_RAREST = 8
+_NOTHING_ODD = 3
+"""The usual code page is spared so much more if it has no oddity: names are spelled any way."""
 
 
 def guess(data: bytes) -> str:
     sample = _sample(data)
+    high = len(sample) - len(sample.decode("ascii", "ignore"))
+    start = sample[:4000]
+    oddities = {name: _oddities(start.decode(name, "replace")) for name in _CANDIDATES.split()}
+    # With more evidence the statistics are trusted more, and a few oddities matter less.
+    allowed = min(oddities.values()) + (min(high // 20, 40) if high > _FEW_BYTES else 3)
+    likely = {name: count for name, count in oddities.items() if count <= allowed}
+    return _by_statistics(sample, list(likely)) if high > _FEW_BYTES else _by_words(sample, likely)
+
+
+def _by_statistics(sample: bytes, likely: list[str]) -> str:
     ranked = chardet.detect_all(
         sample, ignore_threshold=True, include_encodings=_CANDIDATES.split(), compat_names=False
     )
     confidence = dict.fromkeys(_CANDIDATES.split(), 0.0)
     confidence |= {each["encoding"]: each["confidence"] for each in ranked if each["encoding"]}
     confidence[_USUAL] = confidence[_USUAL] * 1.5 + 0.02
-    high = len(sample) - len(sample.decode("ascii", "ignore"))
-    # With more evidence the statistics are trusted more, and a few oddities matter less.
-    tolerance = high // 20
-    oddities = {name: _oddities(sample[:4000].decode(name, "replace")) for name in confidence}
-    fewest = min(oddities.values())
-    likely = [name for name, count in oddities.items() if count <= fewest + min(tolerance, 40)]
     return max(likely, key=confidence.__getitem__)
+
+
+def _by_words(sample: bytes, oddities: dict[str, int]) -> str:
+    # A word that is repeated is no more evidence.
+    words = list(dict.fromkeys(_WORD.findall(sample))) or [b""]
+    spaces = min(3, len(re.findall(rb"[\x80-\xff] [\x80-\xff]", sample)))
+
+    def cost(name: str) -> float:
+        read = [word.decode(name, "replace") for word in words]
+        spelling = likelihood.cost(read, name, _PUNCTUATION)
+        spared = _NOTHING_ODD if name == _USUAL and not oddities[name] else 0
+        spelling += _SPACE * spaces * (name in _UNSPACED)
+        return spelling + _ODDITY * oddities[name] + _RARITY.get(name, _RAREST) - spared
+
+    return min(oddities, key=cost)
 
 
 def _sample(data: bytes) -> bytes:
@@ -61,7 +97,7 @@ def _sample(data: bytes) -> bytes:
 
 def _oddities(text: str) -> int:
     """How many characters no writer would have put where they stand."""
-    count = 0
+    count = int(("«" in text) != ("»" in text))
     latin: Counter[str] = Counter()
     padded = f" {text} "
     for match in re.finditer(r"[^\0-\x7f]", padded):
@@ -72,6 +108,7 @@ def _oddities(text: str) -> int:
             count += before.isalpha() and after.isalpha() and char not in _INSIDE_WORDS
             count += char in _NEVER_AFTER_LETTERS and before.isalpha()
             count += char == "…" and after.isalpha()
+            count += char in _NEVER_BEFORE_LETTERS and after.isalpha()
         elif unicodedata.east_asian_width(char) in "WF":
             count += beside_ascii and before.isascii() and after.isascii()
         elif name.startswith(("HALFWIDTH", "REPLACEMENT")) or not name:

@@ -14,11 +14,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _SAMPLE = 8192
+_BREAKS = "\n\r ,"
 # Tabs, line ends, form feeds, backspace, the bell, colour codes and DOS's end mark occur in text.
 _NEVER_IN_TEXT = bytes(set(range(32)) - set(b"\a\b\t\n\v\f\r\x0e\x0f\x1a\x1b\x1c\x1d\x1e\x1f"))
 _DECLARATION = re.compile(
     rb"""<meta[^>]+charset\s*=\s*["']?([\w-]+)|<\?xml[^>]+encoding=["']([\w-]+)"""
-    rb"|^#.*coding[:=]\s*([\w-]+)",
+    rb"|^#.*coding[:=]\s*([\w-]+)|^[\w.;=-]+;CHARSET=([\w-]+)",
     re.IGNORECASE | re.MULTILINE,
 )
 # What browsers read for these labels, because it is what files so labelled really hold.
@@ -34,6 +35,11 @@ _SUPERSETS = {
 _STRAYS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _LINE_END = re.compile("\r\r?\n|[\r\x85\u2028\u2029]")
 _UNSEEN = re.compile("\x1b\\[[0-9;?]*[A-Za-z]|[\0\x1a\xad\ufeff]")
+_BEYOND_ASCII = re.compile(r"[^\0-\x7f]+")
+# A stray zero parts two words. Those of UTF-16 that was appended to a log part nothing.
+_ZEROS_BETWEEN_WORDS = re.compile(r"\0(?<=[^\0]\w\0)\0*+(?=\w[^\0])")
+# What two bytes of ordinary text make in UTF-16. Alphabets, kana and quotation marks do not.
+_PAIRED_BYTES = re.compile("[\u2020\u2027-\u2fff\u3100-\U0010ffff]")
 _CONTROL = re.compile("[\x01-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -57,10 +63,11 @@ def decode(data: bytes, declared: str | None = None) -> str:
 def decode_blocks(head: bytes, blocks: Iterable[bytes]) -> Iterator[str]:
     """As `decode`, for a file that starts with `head` and is too long to hold. Lines stay whole."""
     if encoding := _marked(head) or _wide(head[:_SAMPLE]):
-        yield from _whole_lines(codecs.iterdecode(blocks, encoding, "replace"), "\n", "\r", " ")
+        yield from _whole_lines(codecs.iterdecode(blocks, encoding, "replace"), *_BREAKS)
     else:
         declared = _declaration(head)
-        yield from (decode(each, declared) for each in _whole_lines(blocks, b"\n", b"\r", b" "))
+        parts = _whole_characters(_whole_lines(blocks, *map(str.encode, _BREAKS)))
+        yield from (decode(each, declared) for each in parts)
 
 
 def _whole_lines(blocks: Iterable[AnyStr], *breaks: AnyStr) -> Iterator[AnyStr]:
@@ -75,8 +82,22 @@ def _whole_lines(blocks: Iterable[AnyStr], *breaks: AnyStr) -> Iterator[AnyStr]:
     yield rest
 
 
+def _whole_characters(blocks: Iterable[bytes]) -> Iterator[bytes]:
+    """A block with no break in it may end within a character of UTF-8."""
+    rest = b""
+    for block in blocks:
+        data = rest + block
+        decoder = codecs.getincrementaldecoder("utf-8")("ignore")
+        decoder.decode(data[-3:])
+        rest = decoder.getstate()[0]
+        yield data[: len(data) - len(rest)]
+    if rest:
+        yield rest
+
+
 def clean_text(text: str) -> str:
     """NFC with `\\n` line ends, and no control characters but tabs. Lines keep their numbers."""
+    text = _ZEROS_BETWEEN_WORDS.sub(" ", text) if "\0" in text else text
     text = _CONTROL.sub(" ", _UNSEEN.sub("", _LINE_END.sub("\n", text)))
     return unicodedata.normalize("NFC", text)
 
@@ -92,11 +113,10 @@ def has_control_bytes(head: bytes) -> bool:
 
 def looks_like_text(head: bytes) -> bool:
     if encoding := _marked(head):
-        return _is_clean(_lenient(head, encoding))
-    if _wide(head):
+        return _is_clean(_without_stray_zeros(_lenient(head, encoding)))
+    if _wide(head) or (b"\0" in head and _is_text_with_zeros(head)):
         return True
-    # A log that was cut short by a crash often ends in zeros.
-    body = head.rstrip(b"\0") if head.find(b"\0") >= 32 else head
+    body = re.sub(rb"\0+", b"\0", head.rstrip(b"\0")) if head.find(b"\0") >= 32 else head
     odd = len(body) - len(body.translate(None, _NEVER_IN_TEXT))
     if "\ufffd" not in _lenient(body, "utf-8"):
         return odd <= len(body) // 100 + (len(body) > 16)
@@ -112,6 +132,10 @@ def _mostly_utf8(data: bytes) -> str | None:
     well_formed = len(text) - len(text.encode("ascii", "ignore")) - strays
     if well_formed < max(1, 1.5 * strays):
         return None
+    # But a few Chinese or Thai letters may, and then every word has its strays.
+    is_doubtful = well_formed < min(8, 4 * strays)
+    if is_doubtful and all("\ufffd" in run for run in _BEYOND_ASCII.findall(text)):
+        return None
     return data.decode("utf-8", "surrogateescape").translate(_STRAYS) if strays else text
 
 
@@ -125,12 +149,42 @@ def _wide(sample: bytes) -> str | None:
         return None
     best, max_narrow = None, 0
     for encoding in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
-        text = _lenient(sample, encoding)
+        text = _without_stray_zeros(_lenient(sample, encoding))
         narrow = len(text.encode("ascii", "ignore")) - text.count("\0")
         spaced = narrow * 2 > len(text) or any(space in text for space in " \n\r")
-        if narrow > max_narrow and spaced and _is_clean(text):
+        if narrow > max_narrow and spaced and _is_clean(text) and not _is_narrow(sample, text):
             best, max_narrow = encoding, narrow
     return best
+
+
+def _without_stray_zeros(text: str) -> str:
+    text = re.sub("\0{8,}", "", text)
+    return text.replace("\0", "", len(text) // 20)
+
+
+def _is_narrow(sample: bytes, wide: str) -> bool:
+    """Whether `wide` is only ordinary text with stray zeros, read two bytes at a time."""
+    paired = "".join(_PAIRED_BYTES.findall(wide))
+    if len(paired) * 2 < len(wide):
+        return False
+    spaces = sum(map(paired.encode("utf-16-le").count, b" \n"))
+    if spaces > max(2, len(wide) / 12):
+        return True
+    words = sample.replace(b"\0", b"")
+    return _is_plain(words) and len(words) >= (6 if spaces else 12)
+
+
+def _is_plain(data: bytes) -> bool:
+    return not has_control_bytes(data) and "\ufffd" not in _lenient(data, "utf-8")
+
+
+def _is_text_with_zeros(head: bytes) -> bool:
+    """A crash leaves a run of zeros in a log, and some programs end each message with one."""
+    words = head.replace(b"\0", b"")
+    if _is_plain(words):
+        return len(words.split()) > 2
+    is_spaced = len(words.split()) > max(2, len(words) / 20)
+    return is_spaced and not has_control_bytes(words) and len(re.findall(rb"\0+", head)) <= 3
 
 
 def _is_clean(text: str) -> bool:
