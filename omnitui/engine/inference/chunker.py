@@ -8,6 +8,7 @@ near it, and the chunks beyond them keep their vectors.
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 import xxhash
@@ -38,9 +39,14 @@ _LONG_RUNS = re.compile(rf"(?:{_LONG_RUN.pattern}[\s\"',\\>#*]{{0,16}})++")
 _IN_RUN = bytes(bool(_LONG_RUN.match(chr(byte) * 40)) for byte in range(256))
 _MOST_ENCODED = 400
 """A few checksums or a key are something that people search for."""
+# Base64 has `=` only at its end, so what precedes an earlier one, or follows the last, is a word.
+_WORDS_IN_RUN = re.compile(r"\A[\w-]{1,40}=(?=[^=])|(?<==)[^=]{1,40}\Z")
 _LONGEST_DATA_LINE = 20_000
+_RECORDS = re.compile(r'.{1,2000}(?:.{0,2000}?(?:[}\]],?|",))?')
+_WORDS = re.compile(r"[^\W\d_]{2}[.,!?]? [^\W\d_]|[^\W\0-\x7f]{2}")
+_QUOTED_WORDS = re.compile(rf"""[:,\[(] ?["'][^"{{}};=]{{0,80}}?(?:{_WORDS.pattern})""")
 _BLANK_LINES = re.compile(r"(?:[^\S\n]*\n)*")
-MINIFIED = f"Lines of minified data were read to {_LONGEST_DATA_LINE:,} characters."
+MINIFIED = f"Past {_LONGEST_DATA_LINE:,} characters, minified data is read only where it has words."
 ENCODED = "Encoded data, such as base64, was left out."
 
 
@@ -127,16 +133,26 @@ def _all_token_starts(text: str, token_starts: TokenStarts) -> NDArray[np.int64]
 
 
 def _without_long_data_lines(text: str) -> tuple[str, str]:
-    """Minified code and data keep their start. Prose on one line, in any script, stays whole."""
+    """Minified code and data keep their start, and past it the records that hold words."""
     if len(text) <= _LONGEST_DATA_LINE:
         return text, ""
     lines = text.split("\n")
-    left_out = ""
     for number, line in enumerate(lines):
-        if len(line) > _LONGEST_DATA_LINE and sum(map(line.count, '{}[]():;,"=')) > len(line) / 8:
-            lines[number] = line[:_LONGEST_DATA_LINE]
-            left_out = MINIFIED
-    return "\n".join(lines) if left_out else text, left_out
+        if len(line) > _LONGEST_DATA_LINE and _is_data(line):
+            rest = _RECORDS.findall(line, _LONGEST_DATA_LINE)
+            kept = "".join(records if _has_words(records) else " " for records in rest)
+            lines[number] = line[:_LONGEST_DATA_LINE] + kept.rstrip()
+    shorter = "\n".join(lines)
+    return shorter, MINIFIED * (len(shorter) < len(text))
+
+
+def _is_data(text: str) -> bool:
+    return sum(map(text.count, '{}[]():;,"=')) > len(text) / 8
+
+
+def _has_words(records: str) -> bool:
+    is_code = sum(map(records.count, "();=")) > len(records) / 16
+    return not is_code and bool((_QUOTED_WORDS if _is_data(records) else _WORDS).search(records))
 
 
 def _without_encoded_data(runs: re.Match[str]) -> str:
@@ -145,6 +161,15 @@ def _without_encoded_data(runs: re.Match[str]) -> str:
         separators = sum(map(run.count, "/_-="))
         return separators < len(run) / 10 and (len(run) > 200 or not run.isalpha())
 
-    if sum(len(run) for run in _LONG_RUN.findall(runs[0]) if looks_random(run)) <= _MOST_ENCODED:
+    found = list(_LONG_RUN.finditer(runs[0]))
+    lengths = [len(run[0]) for run in found if looks_random(run[0])]
+    if sum(lengths) <= _MOST_ENCODED:
         return runs[0]
-    return "\n" * runs[0].count("\n") or " "
+    # By chance a line of a block may not look random, but it is as wide as the others.
+    widths, kept = set(lengths), []
+    for run, following in zip_longest(found, found[1:]):
+        between = runs[0][run.end() : following and following.start()]
+        is_encoded = len(run[0]) in widths or run[0].endswith("=") or "+" in run[0]
+        words = _WORDS_IN_RUN.findall(run[0]) if is_encoded else [run[0]]
+        kept += [f"{word} " for word in words] + ["\n"] * between.count("\n")
+    return "".join(kept) or " "
