@@ -128,7 +128,7 @@ def unsquashed(scores: Floats) -> Floats:
     return np.asarray(np.minimum(scores, _KNEE) + (1 - _KNEE) * bent / (1 - bent))
 
 
-def lifted(scores: Floats, hints: Ints | Flags) -> Floats:
+def lifted(scores: Floats, hints: Ints | Floats) -> Floats:
     """For so many kind or date words that each one fits."""
     return np.maximum(scores, squashed(unsquashed(scores) * _LIFT**hints))
 

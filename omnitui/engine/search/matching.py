@@ -107,9 +107,9 @@ class Matcher:
         held = np.maximum(contexts.held, files.held)
         coverage = (held @ self._shares).max(axis=1)
         if of_year:  # Being of the year is as good as having it as a word.
-            fits = of_year.allows(chunks.ids[shown])
-            scores = lifted(scores, fits | held[:, self._is_year].any(axis=1))
-            coverage = np.maximum(coverage, self._coverage_besides_year(held) * fits)
+            fits, others = of_year.allows(chunks.ids[shown]), self._coverage_besides_year(held)
+            scores = lifted(scores, np.maximum(fits, held[:, self._is_year].max(axis=1) * others))
+            coverage = np.maximum(coverage, others * fits)
         meaning = self._thresholds.meaning(contexts.cosines(), wordless)
         # With no vector, a file may be better than any that has one, so its words vouch for it.
         lacks_vector = np.isinf(contexts.best(chunks.cosines))
