@@ -27,7 +27,9 @@ EXTENSIONS: dict[Route, str] = {
         "cmake gradle dockerfile gitignore env"
     ),
     Route("markdown", "text", PLAIN): "md markdown mdx qmd rmd",
-    Route("json", "text", PLAIN): "json jsonl ndjson geojson",
+    Route("json", "text", PLAIN): (
+        "json jsonl ndjson geojson jsonc json5 har arb properties strings po pot"
+    ),
     Route("xml", "text", PLAIN): "xml rss atom opml gpx kml",
     Route("latex", "text", PLAIN): "tex ltx bib",
     Route("cards", "text", PLAIN): "vcf vcard ics ical ifb vcs",

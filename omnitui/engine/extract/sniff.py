@@ -96,7 +96,6 @@ _BY_ROUTE = {
     "json": JSON,
     "xml": XML,
     "latex": LATEX,
-    "cards": CARDS,
     "html": HTML,
     "notebook": NOTEBOOK,
     "subtitles": SUBTITLES,
