@@ -96,6 +96,22 @@ def blip_record(picture):
     return record(0xF01E, bytes(17) + picture, 0x6E00)
 
 
+def shape(picture):
+    alt = "A barn\0".encode("utf-16-le")
+    return record(0xF00B, struct.pack("<HIHI", 0x4104, picture, 0x8381, len(alt)) + alt, 0x23)
+
+
+def doc_streams(text):
+    """With a picture that is used twice."""
+    header = bytearray(1024)
+    struct.pack_into("<HH6xH12xII", header, 0, 0xA5EC, 0xC1, 0x200, 1024, 1024 + len(text))
+    struct.pack_into("<I", header, 0x4C, len(text))
+    pieces = struct.pack("<BI2IHIH", 2, 16, 0, len(text), 0, 1 << 30 | 2048, 0)
+    struct.pack_into("<II", header, 0x1A2, 0, len(pieces))
+    pictures = (bytes(68) + shape(1) + blip_record(png())) * 2
+    return {"WordDocument": bytes(header) + text.encode(), "1Table": pieces, "Data": pictures}
+
+
 def ppt_streams():
     """Two slides. The second has notes, a picture and an object. The first picture is unused."""
     pictures = [blip_record(png(90)), blip_record(png())]
@@ -106,13 +122,11 @@ def ppt_streams():
     outline += record(0x03F3, struct.pack("<I8xI", 3, 257))
     shared += record(0x0FF0, outline, 0xF)
     shared += record(0x0FF0, record(0x03F3, struct.pack("<I8xI", 4, 300)), 0x2F)
-    alt = "A barn\0".encode("utf-16-le")
-    shape = record(0xF00B, struct.pack("<HIHI", 0x4104, 2, 0x8381, len(alt)) + alt, 0x23)
     inserted = native_object("quote.txt", b"Slates and battens")
     stored = [
         record(0x03E8, shared, 0xF),
         record(0x03EE, record(0x0FA8, b"Box"), 0xF),
-        record(0x03EE, shape + record(0x0BC1, struct.pack("<I", 7)), 0xF),
+        record(0x03EE, shape(2) + record(0x0BC1, struct.pack("<I", 7)), 0xF),
         record(0x03F0, record(0x03F1, struct.pack("<I", 257)) + record(0x0FA8, b"Note"), 0xF),
         record(0x1011, struct.pack("<I", len(inserted)) + zlib.compress(inserted), 0x10),
     ]
@@ -151,7 +165,8 @@ def xls_stream():
         biff(0x01B6, struct.pack("<10xH6x", 6)) + biff(0x003C, b"\0Unpaid"),
         part(biff(0x100D, bytes(2) + string("Trend", "<B")), cell(0x0203, 0, 0, b"@" * 8)),
     )
-    picture = blip_record(png())
+    picture = record(0xF000, record(0xF007, bytes(36) + blip_record(png())), 0xF)
+    second = part(cell(0x0204, 0, 0, string("Fuses")), biff(0x00EC, shape(1)))
 
     def opening(start):
         starts = {"Bills": start, "Spare": start + len(first)}
@@ -165,7 +180,7 @@ def xls_stream():
             biff(0x003C, b"\1" + "газ".encode("utf-16-le")),
         )
 
-    return opening(len(opening(0))) + first + part(cell(0x0204, 0, 0, string("Fuses")))
+    return opening(len(opening(0))) + first + second
 
 
 def xlsb_parts():
@@ -197,6 +212,7 @@ def rtf(picture, inserted):
     return (
         r"{\rtf1\ansi\ansicpg1251{\info{\title \'d1\'ec\'e5\'f2\'e0}{\author Ann Reed}"
         r"{\creatim\yr2019\mo5\dy4\hr9\min30}}Roof"
-        rf"{{\pict\pngblip\picw80{{\*\blipuid 00ff}}{picture.hex()}}}"
+        rf"{{\pict{{\*\picprop{{\sp{{\sn wzDescription}}{{\sv A barn}}}}}}"
+        rf"\pngblip\picw80{{\*\blipuid 00ff}}{picture.hex()}}}"
         rf"{{\object\objemb{{\*\objdata {data.hex()}}}}}}}"
     ).encode()

@@ -79,8 +79,11 @@ def test_truncated_samples_give_a_reason(shared_data, tmp_path):
         whole = (shared_data / "formats" / name).read_bytes()
         for _ in range(4):
             cut = write(tmp_path / name, whole[: chance.randrange(600, len(whole) // 2)])
-            with pytest.raises(Unreadable, match="damaged or truncated"):
-                read(cut)
+            try:
+                reason = read(cut)[-1].partial
+            except Unreadable as error:
+                reason = error.message
+            assert "damaged or truncated" in reason
 
 
 @pytest.mark.parametrize("name", ["a.pdf", "A.PDF", "a.txt", "a.jpg", "download"])

@@ -10,9 +10,10 @@ import pytest
 from omnitui.engine.extract.pieces import Picture, Text
 from omnitui.engine.extract.readers import compound
 from omnitui.engine.results import Metadata
+from omnitui.errors import Unreadable
 from tests.extract import office_files as made
 from tests.extract import test_iwork as iwork
-from tests.extract.helpers import located, of, pdf, read, text_of, write, zipped
+from tests.extract.helpers import extract, lettered, located, of, pdf, read, text_of, write, zipped
 from tests.extract.office_files import blip, packed, paragraph, png, word_parts
 from tests.extract.test_documents import ODF, odf, relations
 
@@ -38,16 +39,26 @@ def epub_parts(*chapters, metadata=""):
 
 
 def test_a_word_file_gives_the_pictures_that_are_seen_in_their_order(tmp_path):
-    media = {"late.png": png(90), "scan.png": png(), "icon.png": png(16, 16), "gone.png": png()}
+    media = {"late.tmp": png(90), "scan.png": png(), "icon.png": png(16, 16), "gone.png": png()}
     media["preview.emf"] = b"\1\0\0\0"
-    body = "".join(map(blip, ["scan.png", "late.png", "scan.png", "icon.png", "preview.emf"]))
+    body = "".join(map(blip, ["scan.png", "late.tmp", "scan.png", "icon.png", "preview.emf"]))
     parts = word_parts(body, *((name, "image", f"media/{name}") for name in media))
     parts |= {f"word/media/{name}": data for name, data in media.items()}
     path = zipped(tmp_path / "a.docx", parts | {"docProps/thumbnail.png": png()})
     pieces = read(path)
     assert inside(pieces) == {"Picture 1": 80, "Picture 2": 90}
     assert not pieces[-1].partial
-    assert inside(read(path, only=frozenset([("word/media/late.png",)]))) == {"Picture 2": 90}
+    assert inside(read(path, only=frozenset([("word/media/late.tmp",)]))) == {"Picture 2": 90}
+
+
+async def test_a_word_file_that_holds_only_a_scan_gives_its_words(pool, tmp_path):
+    parts = word_parts(blip("p"), ("p", "image", "scan.png"))
+    lettered("Invoice for the roof").save(tmp_path / "scan.png")
+    path = zipped(
+        tmp_path / "a.docx", parts | {"word/scan.png": (tmp_path / "scan.png").read_bytes()}
+    )
+    [found] = (each for each in of(Text, await extract(pool, path)) if each.origin == "ocr")
+    assert (found.member.name, found.text) == ("Picture 1", "Invoice for the roof")
 
 
 def test_the_alt_text_of_a_shape_is_read(tmp_path):
@@ -106,7 +117,19 @@ def test_pictures_on_a_sheet(tmp_path):
     parts["xl/_rels/d.xml.rels"] = relations(("p", "image", "p.png"))
     assert inside(read(zipped(tmp_path / "a.xlsx", parts))) == {"Picture on sheet 2": 80}
     old = write(tmp_path / "a.xls", compound.written({"Workbook": made.xls_stream()}))
-    assert inside(read(old)) == {"Picture 1": 80}
+    assert inside(read(old)) == {"Picture on sheet 2": 80}
+
+
+def test_old_word_gives_each_picture_once(tmp_path):
+    pieces = read(write(tmp_path / "a.doc", compound.written(made.doc_streams("Dear Ann\r"))))
+    assert (pieces[0].text, inside(pieces)) == ("Dear Ann\n\nA barn", {"Picture 1": 80})
+
+
+def test_an_old_document_inside_another_is_taken_out_whole():
+    streams = {"WordDocument": b"w" * 5000, "1Table": b"t" * 16_000_000}
+    outer = compound.opened(compound.written(streams))
+    inner = compound.opened(compound.object_in(outer, "").data)
+    assert {name: compound.stream(inner, name) for [name] in inner.listdir()} == streams
 
 
 def test_opendocument_gives_pictures_and_objects_but_not_their_stand_ins(tmp_path):
@@ -139,6 +162,7 @@ def test_rtf_and_its_bundle_give_their_files_and_properties(tmp_path):
     write(bundle / "barn.png", png(90))
     pieces = read(bundle)
     assert inside(pieces) == {"Picture 1": 80, "quote.txt": "Slates", "barn.png": 90}
+    assert pieces[1].text.split() == ["Roof", "A", "barn"]
     assert pieces[0] == Text("Смета\nAnn Reed", origin="metadata")
     assert pieces[-1].metadata.created == datetime.datetime(2019, 5, 4, 9, 30).timestamp()
 
@@ -261,6 +285,12 @@ def test_a_part_that_breaks_off_keeps_what_came_before(tmp_path):
     assert text_of(pieces) == "Alpha" and "word/document.xml" in pieces[-1].partial
 
 
+def test_a_chapter_that_expands_too_far_is_never_unpacked(tmp_path):
+    path = zipped(tmp_path / "a.epub", epub_parts("Alpha", "a" * 21_000_000))
+    with pytest.raises(Unreadable, match="the limit is 500-fold"):
+        read(path)
+
+
 def test_damage_in_a_binary_format_costs_one_sheet_or_slide(tmp_path):
     stream = made.xls_stream().replace(b"\xfd\0\x0a\0", b"\xfd\0\x01\0", 1)
     pieces = read(write(tmp_path / "a.xls", compound.written({"Workbook": stream})))
@@ -269,6 +299,8 @@ def test_damage_in_a_binary_format_costs_one_sheet_or_slide(tmp_path):
     streams["PowerPoint Document"] = streams["PowerPoint Document"].replace(b"\xee\3", b"\0\0", 1)
     pieces = read(write(tmp_path / "a.ppt", compound.written(streams)))
     assert "Note" in text_of(pieces) and pieces[-1].partial.startswith("Slide 1 is not read")
+    pieces = read(write(tmp_path / "b.ppt", compound.written(streams | {"Current User": b""})))
+    assert "Title" in text_of(pieces) and pieces[-1].partial.startswith("Its order of slides")
     parts = {"Index/Document.iwa": iwork.PAGES, "Index/Tables/Tile.iwa": b"\1broken"}
     pieces = read(zipped(tmp_path / "a.pages", parts))
     assert "Dear Ann" in text_of(pieces) and "Tile.iwa" in pieces[-1].partial

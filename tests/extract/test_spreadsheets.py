@@ -77,14 +77,17 @@ def test_a_workbook_gives_its_formats_notes_margins_and_charts(tmp_path, epoch, 
     for cell, code in zip(sheet[1], ["000-000-0000", "d-mmm-yy", '"No. "@'], strict=False):
         cell.number_format = code
     sheet["A1"].comment = Comment("Ask the glazier", "Ann")
-    sheet.oddFooter.left.text, sheet.oddFooter.right.text = "&BReed && Sons", "Page &P of &N"
+    sheet.oddFooter.left.text, sheet.oddFooter.right.text = (
+        "&BReed && Riverside &P Design",
+        "Page &P of &N",
+    )
     (chart := BarChart()).title = "Heating costs"
     chart.add_data(Reference(sheet, 1, 1, 1, 1))
     sheet.add_chart(chart)
     book.save(tmp_path / "a.xlsx")
     assert located(read(tmp_path / "a.xlsx"))["Sheet 2"] == (
         "Bills 555-010-4477 (5550104477) 1-Mar-24 (2024-03-01) No. 17 True "
-        "Reed & Sons Ask the glazier Heating costs"
+        "Reed & Riverside Design Ask the glazier Heating costs"
     )
 
 
@@ -125,7 +128,7 @@ def test_the_binary_formats(tmp_path):
     old = write(tmp_path / "a.xls", compound.written({"Workbook": xls_stream()}))
     assert located(read(old, members=False)) == {
         "Sheet 1": "Bills Gas газ 00501 (501) 2-Jan-04 (1904-01-02) 12.5 Sum Draft Unpaid Trend",
-        "Sheet 2": "Spare Fuses",
+        "Sheet 2": "Spare Fuses A barn",
     }
     new = zipped(tmp_path / "a.xlsb", xlsb_parts())
     assert located(read(new)) == {"Sheet 1": "Bills Gas 00501 (501) Draft Unpaid"}

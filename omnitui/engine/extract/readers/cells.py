@@ -59,7 +59,8 @@ _BUILT_IN = {
 _COLUMNS = 16_384
 _MARGIN_CODE = re.compile(r'&(?:&|"[^"]*"|K[0-9A-F+-]{6}|\d+|[A-Za-z])')
 _PAGE_NUMBER = re.compile(
-    r"(page|seite|p[aá]gina|sida|side|strona|стр\w*|第)?\W*\0\W*((of|von|de|di|sur|van|из|页)\W*)*",
+    r"(\b(page|seite|p[aá]gina|sida|side|strona|страница|стр|第)\W{0,3})?\0"
+    r"(\W{0,3}(of|von|de|di|sur|van|из)\W{0,3}\0| ?页)?",
     re.IGNORECASE,
 )
 

@@ -31,8 +31,8 @@ _ZIPPED = {
 _PACKAGED = re.compile(rb"\x02\0([^\0-\x1f]*)\0([^\0-\x1f]*)\0")
 _NATIVE = "\1Ole10Native"
 _MAC_CODE_PAGES = (10000, 32768)
-_SECTOR, _ENTRY = 4096, 128
-_FREE, _END, _TABLE = 0xFFFFFFFF, 0xFFFFFFFE, 0xFFFFFFFD
+_SECTOR, _SLOTS, _ENTRY, _SMALL_STREAM = 512, 128, 128, 4096
+_FREE, _END, _TABLE, _LINK = 0xFFFFFFFF, 0xFFFFFFFE, 0xFFFFFFFD, 0xFFFFFFFC
 _LISTED_TABLES = 109
 
 
@@ -117,32 +117,54 @@ def _known(data: bytes) -> Unwrapped | None:
 def written(streams: Mapping[str, bytes]) -> bytes:
     """A compound file of these streams, which olefile cannot make.
 
-    Short ones are padded with zeros to a sector, and so need no table of small streams.
+    Short ones are padded with zeros, and so need no table of small streams.
     """
     names = sorted(streams, key=lambda name: (len(name), name.upper()))
-    bodies = [streams[name].ljust(_SECTOR, b"\0") for name in names]
+    bodies = [streams[name].ljust(_SMALL_STREAM, b"\0") for name in names]
     lengths = [_sectors(len(body)) for body in bodies] + [_sectors(_ENTRY * (len(names) + 1))]
     starts = [0, *itertools.accumulate(lengths)]
-    count = -(-starts[-1] // (_SECTOR // 4 - 1))
-
-    def entry(name: str, kind: int, following: int, child: int, start: int, size: int) -> bytes:
-        label = name.encode("utf-16-le", "replace")[:62]
-        fields = label, len(label) + 2, kind, 1, _FREE, following, child, start, size
-        return struct.pack("<64sHBB3I36xIQ", *fields)
-
-    directory = entry("Root Entry", 5, _FREE, 1, _END, 0)
+    directory = _entry("Root Entry", 5, _FREE, 1, _END, 0)
     for at, name in enumerate(names):
         following = at + 2 if at + 1 < len(names) else _FREE
-        directory += entry(name, 2, following, _FREE, starts[at], len(bodies[at]))
-    table = list(range(1, starts[-1] + 1)) + [_TABLE] * count
+        directory += _entry(name, 2, following, _FREE, starts[at], len(bodies[at]))
+
+    # The table of sectors has sectors of its own. The header lists the first, and a chain the rest.
+    count = starts[-1] // (_SLOTS - 2) + 1
+    links = max(0, -(-(count - _LISTED_TABLES) // (_SLOTS - 1)))
+    table = [*range(1, starts[-1] + 1), *[_TABLE] * count, *[_LINK] * links]
     for end in starts[1:]:
         table[end - 1] = _END
-    table += [_FREE] * (count * _SECTOR // 4 - len(table))
-    tables = [starts[-1] + at if at < count else _FREE for at in range(_LISTED_TABLES)]
-    layout = 0x3E, 4, 0xFFFE, 12, 6, lengths[-1], count, starts[-2], 0, _SECTOR, _END, 0, _END, 0
-    header = struct.pack(f"<8s16x5H6x9I{_LISTED_TABLES}I", SIGNATURE, *layout, *tables)
+    table += [_FREE] * (count * _SLOTS - len(table))
+    listed = itertools.chain(range(starts[-1], starts[-1] + count), itertools.repeat(_FREE))
+    first_link, *next_links = *range(starts[-1] + count, starts[-1] + count + links), _END
+    layout = (
+        0x3E,
+        3,
+        0xFFFE,
+        9,
+        6,
+        0,
+        count,
+        starts[-2],
+        0,
+        _SMALL_STREAM,
+        _END,
+        0,
+        first_link,
+        links,
+    )
+    first_tables = itertools.islice(listed, _LISTED_TABLES)
+    header = struct.pack(f"<8s16x5H6x9I{_LISTED_TABLES}I", SIGNATURE, *layout, *first_tables)
+    for link in next_links:
+        table += [*itertools.islice(listed, _SLOTS - 1), link]
     parts = header, *bodies, directory, struct.pack(f"<{len(table)}I", *table)
     return b"".join(part.ljust(_sectors(len(part)) * _SECTOR, b"\0") for part in parts)
+
+
+def _entry(name: str, kind: int, following: int, child: int, start: int, size: int) -> bytes:
+    label = name.encode("utf-16-le", "replace")[:62]
+    fields = label, len(label) + 2, kind, 1, _FREE, following, child, start, size
+    return struct.pack("<64sHBB3I36xIQ", *fields)
 
 
 def _sectors(size: int) -> int:

@@ -2,13 +2,10 @@
 
 import io
 import posixpath
-import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import IO
-
-import xxhash
 
 from omnitui.engine.extract.faults import explained
 from omnitui.engine.extract.job import Embedded, ReadJob
@@ -23,12 +20,7 @@ _ICON_BYTES = 20_000
 _SMALL_FORMATS = ("PNG", "GIF", "JPEG", "BMP", "TIFF")
 _ICON_SIDE = 64
 _RULE_SIDE = 12
-# OfficeArt's record for a JPEG, PNG or TIFF, with the one or two digests before the picture.
-_BLIP = re.compile(
-    rb"[\x1d\x1e\x29\x2a]\xf0(....)(?:.{17}|.{33})(?=(\xff\xd8\xff|\x89PNG|II\*\0|MM\0\*))",
-    re.DOTALL,
-)
-_EXTENSIONS = {b"\xff": "jpg", b"\x89": "png", b"I": "tiff", b"M": "tiff"}
+_SIGNATURES = {b"\xff\xd8": "jpg", b"\x89P": "png", b"GI": "gif", b"II": "tiff", b"MM": "tiff"}
 
 
 class Inserts:
@@ -45,8 +37,13 @@ class Inserts:
     def part(self, package: Package, name: str, where: str = "") -> Iterator[Embedded]:
         """A part that is a file as it stands. Kinds with no reader, such as EMF, are left out."""
         opener, size = partial(package.open_member, name), package.size(name)
-        if route(name).name != "unknown":
-            yield from self.file(name, posixpath.basename(name), opener, size, where)
+        file_name = posixpath.basename(name)
+        # Word calls a screenshot `image1.tmp`.
+        if route(name).name == "unknown" and name not in self._seen:
+            with contained(self._job, f"Its part {name}"), opener() as file:
+                file_name += "." + _SIGNATURES.get(file.read(2), "")
+        if route(file_name).name != "unknown":
+            yield from self.file(name, file_name, opener, size, where)
 
     def file(
         self, key: str, name: str, opener: Callable[[], IO[bytes]], size: int, where: str = ""
@@ -57,18 +54,9 @@ class Inserts:
             yield Embedded(key, name, opener, size, title)
 
     def picture(self, key: str, data: bytes | memoryview, where: str = "") -> Iterator[Embedded]:
-        if extension := _EXTENSIONS.get(bytes(data[:1])):
+        if extension := _SIGNATURES.get(bytes(data[:2])):
             name = f"picture.{extension}"
             yield from self.file(key, name, partial(io.BytesIO, data), len(data), where)
-
-    def blips(self, stream: bytes) -> Iterator[Embedded]:
-        """The pictures in a stream of an old Office file, wherever in it they lie."""
-        at = 0
-        while found := _BLIP.search(stream, at):
-            at = max(found.end(), found.end(1) + int.from_bytes(found[1], "little"))
-            data = memoryview(stream)[found.end() : at]
-            # Word stores a picture again each time that it is used.
-            yield from self.picture(xxhash.xxh3_64_hexdigest(data), data)
 
     def wrapped(
         self, key: str, unwrap: Callable[[], compound.Unwrapped | None], where: str = ""
@@ -102,13 +90,6 @@ class Inserts:
         if not where:
             return f"{noun} {number}"
         return f"{noun}{f' {number}' if number > 1 else ''} on {where.lower()}"
-
-
-def blip_at(stream: bytes, at: int) -> memoryview:
-    """The picture whose record starts there. Empty for a drawing."""
-    found = _BLIP.match(stream, at + 2)
-    end = found.end(1) + int.from_bytes(found[1], "little") if found else 0
-    return memoryview(stream)[found.end() if found else 0 : end]
 
 
 def _is_ornament(opener: Callable[[], IO[bytes]]) -> bool:

@@ -3,6 +3,7 @@
 import datetime
 import struct
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from decimal import Decimal
 
 from omnitui.engine.extract.readers import iwa
@@ -10,7 +11,6 @@ from omnitui.engine.extract.readers.damage import unpack
 
 _VERSION = 5
 _EPOCH = datetime.datetime(2001, 1, 1)
-_FARTHEST_SECONDS = 6e10
 # A cell is a header, then one field for each flag that is set, in this order.
 _DECIMAL, _DOUBLE, _SECONDS, _STRING = 1, 2, 4, 8
 _WIDTHS = {_DECIMAL: 16, _DOUBLE: 8, _SECONDS: 8, _STRING: 4}
@@ -59,7 +59,7 @@ def _cells(row: iwa.Message, strings: Mapping[int, str]) -> Iterator[str]:
             yield strings.get(int.from_bytes(fields[_STRING], "little"), "")
         elif _SECONDS in fields and kind == _DATE_CELL:
             (seconds,) = unpack("<d", fields[_SECONDS])
-            if abs(seconds) < _FARTHEST_SECONDS:
+            with suppress(OverflowError, ValueError):
                 moment = _EPOCH + datetime.timedelta(seconds=round(seconds))
                 yield str(moment).removesuffix(" 00:00:00")
         elif _DECIMAL in fields:

@@ -6,10 +6,10 @@ from functools import partial
 from typing import Any
 
 from omnitui.engine.extract.job import Content, ReadJob, damaged, locked
-from omnitui.engine.extract.pieces import Text
 from omnitui.engine.extract.readers import (
     archive,
     compound,
+    doc,
     epub,
     ooxml,
     opendocument,
@@ -26,7 +26,7 @@ from omnitui.engine.extract.readers.package import Package
 from omnitui.engine.extract.readers.properties import described
 from omnitui.engine.extract.routes import route
 from omnitui.engine.paths import is_bundle
-from omnitui.errors import Unreadable, Unsupported
+from omnitui.errors import Unsupported
 
 _OOXML: dict[str, Callable[[ReadJob, Package, str], Content]] = {
     "document": prose.read_docx,
@@ -38,7 +38,6 @@ _OOXML_SIGNS = ("[Content_Types].xml", "_rels/.rels")
 _IWORK = re.compile(r"Index/Document\.iwa|Index\.zip|index\.(xml|apxl)(\.gz)?")
 _IWORK_SIGNS = ("Metadata/BuildVersionHistory.plist", "buildVersionHistory.plist")
 _LOCKS = (".iwpv2", ".iwph", "encrypted-package")
-_WORD_95 = b"\xdc\xa5"
 _OBJECT_FOLDER = re.compile(r"(ObjectPool/_\w+|MBD\w+)/")
 
 
@@ -112,26 +111,10 @@ def read_rtf(job: ReadJob) -> Content:
     yield from described(job, rtf.read(job, data), partial(properties.of_rtf, data))
 
 
-def _word(storage: Any, data: bytes) -> Text:
-    try:
-        return prose.converted(data, "doc")
-    except Unreadable:
-        if storage.openstream("WordDocument").read(2) == _WORD_95:
-            raise Unreadable(
-                "It is in the format of Word 6 or 95, which cannot be read.", "Save it as docx."
-            ) from None
-    # anydoc refuses flaws in the container that Word and olefile pass over.
-    return prose.converted(compound.rewritten(storage), "doc")
-
-
 def _old_document(job: ReadJob, storage: Any, data: bytes) -> Content:
     inserts, stream = Inserts(job), partial(compound.stream, storage)
     if storage.exists("WordDocument"):
-        if job.wanted is None:
-            yield _word(storage, data)
-        # Pictures in the line of the text are in the one, and floating ones in the other.
-        for name in ("Data", "WordDocument") if job.recipe.members else ():
-            yield from inserts.blips(stream(name))
+        yield from doc.read(job, storage, data, inserts)
     elif storage.exists("PowerPoint Document"):
         yield from ppt.read(job, *map(stream, ("PowerPoint Document", "Current User", "Pictures")))
     else:

@@ -14,6 +14,7 @@ from omnitui.engine.extract.readers import xmltext
 from omnitui.engine.extract.readers.damage import contained
 from omnitui.engine.extract.readers.inserts import Inserts
 from omnitui.engine.extract.readers.package import Package
+from omnitui.engine.extract.routes import route
 from omnitui.errors import Unreadable
 
 DRAWING = dataclasses.replace(
@@ -79,7 +80,7 @@ class Document:
             for _, kind, name in self.links(part):
                 if kind == "aFChunk":
                     yield self._imported(name)
-                elif kind == "oleObject" and name.lower().endswith(".bin"):
+                elif kind in ("package", "oleObject") and route(name).name == "unknown":
                     yield from self.inserts.wrapped_part(self.package, name, where)
                 elif kind in ("package", "oleObject", "media", "video"):
                     yield from self.inserts.part(self.package, name, where)

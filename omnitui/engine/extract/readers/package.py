@@ -62,25 +62,26 @@ class Package:
         return os.path.getsize(part) if isinstance(part, str) else part.entry.file_size
 
     def admit(self, name: str) -> None:
-        """Refuse the document if this part is locked, or takes it past a limit."""
+        """Refuse this part if it is locked, or takes the document past a limit."""
         if name not in self._parts:
             raise damaged(f"its part {name} is missing")
         if name in self._admitted:
             return
         part, size = self._parts[name], self.size(name)
-        self._admitted.add(name)
-        self._unpacked += size
+        unpacked = self._unpacked + size
         if not isinstance(part, str):
             if part.entry.flag_bits & _ENCRYPTED:
                 raise locked()
-            expansion = self._unpacked // max(1, self._job.size)
+            expansion = unpacked // max(1, self._job.size)
             if size > limits.EXPANSION_FREE_BYTES:
                 expansion = max(expansion, size // max(1, part.entry.compress_size))
-            if self._unpacked > limits.EXPANSION_FREE_BYTES and expansion > limits.EXPANSION:
+            if unpacked > limits.EXPANSION_FREE_BYTES and expansion > limits.EXPANSION:
                 raise too_large(f"it expands {expansion:,}-fold", f"{limits.EXPANSION}-fold")
-        if self._unpacked > limits.UNPACKED_BYTES:
-            has = f"it unpacks to {size_text(self._unpacked)}"
+        if unpacked > limits.UNPACKED_BYTES:
+            has = f"it unpacks to {size_text(unpacked)}"
             raise too_large(has, size_text(limits.UNPACKED_BYTES))
+        self._admitted.add(name)
+        self._unpacked = unpacked
 
     def open(self, name: str) -> IO[bytes]:
         self.admit(name)

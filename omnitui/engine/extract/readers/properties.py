@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 
 from omnitui.engine.extract.job import Content, ReadJob
 from omnitui.engine.extract.pieces import Text
-from omnitui.engine.extract.readers import compound, epub, prose, xmltext
+from omnitui.engine.extract.readers import compound, epub, rtf, xmltext
 from omnitui.engine.extract.readers.damage import contained
 from omnitui.engine.extract.readers.package import Package
 
@@ -132,12 +132,10 @@ def of_rtf(data: bytes) -> Properties:
     if not (start := re.search(rb"\{\s*\\info\b", data)):
         return Properties()
     info = data[start.end() : start.end() + 10 * _LONGEST]
-    page = re.search(rb"\\ansicpg\d+", data[: start.start()])
 
     def texts(*names: bytes) -> list[str]:
         groups = (re.search(rb"\{\\%b\b((?:\\.|[^\\{}])*)\}" % name, info) for name in names)
-        opening = b"{\\rtf1\\ansi" + (page[0] if page else b"")
-        return [prose.converted(b"%b%b}" % (opening, g[1]), "rtf").text for g in groups if g]
+        return [rtf.plain(data, group[1]) for group in groups if group]
 
     time = _RTF_TIME.search(info)
     dates = (

@@ -24,7 +24,8 @@ _MEDIA = re.compile(
 _MARGINALIA = re.compile(r"word/(header\d*|footer\d*|comments)\.xml")
 _NOTES = ("word/footnotes.xml", "word/endnotes.xml")
 _CONSULTED = re.compile(r"word/(styles|numbering|charts/chart\d*|diagrams/data\d*)\.xml")
-_ALT_TEXT = re.compile(rb'<wp:docPr [^<>]*?descr="([^"<]+)"')
+_SHAPE = re.compile(rb"<(?:wp:docPr|v:shape) [^<]*")
+_ALT_TEXT = re.compile(rb' (?:descr|title|alt)="([^"]+)"')
 _STREAMED_ABOVE = 6_000_000
 """anydoc holds a tree of many times its XML's size. Past this, the text is streamed instead."""
 _TREE_BYTES = 25
@@ -51,11 +52,16 @@ def _converted_body(job: ReadJob, package: Package, body: list[str]) -> list[str
     checked = [*body, *filter(_CONSULTED.fullmatch, package.names)]
     if not (text := converted_parts(job, package, "docx", checked)):
         return []
-    # anydoc gives the alt text of pictures, but not that of shapes, groups and charts.
-    found = _ALT_TEXT.findall(package.read(body[0]))
-    described = (" ".join(html.unescape(each.decode(errors="replace")).split()) for each in found)
-    flat = " ".join(text.split()) if found else ""
-    return [text, *(each for each in described if each not in flat)]
+    shapes = _SHAPE.findall(package.read(body[0]))
+    found = (each.decode(errors="replace") for shape in shapes for each in _ALT_TEXT.findall(shape))
+    return [with_alt_texts(text, map(html.unescape, found))]
+
+
+def with_alt_texts(text: str, described: Iterable[str]) -> str:
+    """anydoc gives those of some pictures, and none of shapes, groups or charts."""
+    lines = dict.fromkeys(" ".join(each.split()) for each in described)
+    flat = " ".join(text.split()) if lines else ""
+    return "\n\n".join([text, *(line for line in lines if line not in flat)])
 
 
 def converted_parts(

@@ -5,12 +5,15 @@ import re
 from functools import partial
 
 from omnitui.engine.extract.job import Content, Embedded, ReadJob
+from omnitui.engine.extract.pieces import Text
 from omnitui.engine.extract.readers import compound, prose
 from omnitui.engine.extract.readers.damage import contained, unpack
 from omnitui.engine.extract.readers.inserts import Inserts
 from omnitui.engine.extract.readers.package import Package
 
 BUNDLED_TEXT = "TXT.rtf"
+_HEADER_BYTES = 1000
+_ALT_TEXT = re.compile(rb"\{\\sn wzDescription\}\s*\{\\sv((?:\\.|[^\\{}])++)\}")
 # A picture's type is followed by its measurements and perhaps by groups, and then by its bytes.
 _PAYLOAD = re.compile(
     rb"\\(pngblip|jpegblip|objdata)\b"
@@ -21,7 +24,9 @@ _PAYLOAD = re.compile(
 
 def read(job: ReadJob, data: bytes) -> Content:
     if job.wanted is None:
-        yield prose.converted(data, "rtf")
+        text = prose.converted(data, "rtf").text
+        described = (plain(data, found) for found in dict.fromkeys(_ALT_TEXT.findall(data)))
+        yield Text(prose.with_alt_texts(text, described))
     if not job.recipe.members:
         return
     inserts = Inserts(job)
@@ -40,6 +45,14 @@ def read_bundle(job: ReadJob, package: Package) -> Content:
     for name in package.names:
         if name != BUNDLED_TEXT and not name.startswith((".", "QuickLook/")):
             yield Embedded(name, name, partial(package.open_member, name), package.size(name))
+
+
+def plain(document: bytes, fragment: bytes) -> str:
+    """The text of a fragment with no groups, in the code page of its document."""
+    page = re.search(rb"\\ansicpg\d+", document[:_HEADER_BYTES])
+    return prose.converted(
+        b"{\\rtf1\\ansi%b %b}" % (page[0] if page else b"", fragment), "rtf"
+    ).text
 
 
 def _bytes(found: re.Match[bytes]) -> bytes:

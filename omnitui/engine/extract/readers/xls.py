@@ -2,16 +2,17 @@
 
 import struct
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from omnitui.engine.extract.job import Content, ReadJob, damaged, locked
-from omnitui.engine.extract.readers import cells, compound
+from omnitui.engine.extract.readers import cells, compound, officeart
 from omnitui.engine.extract.readers.damage import contained, unpack
 from omnitui.engine.extract.readers.inserts import Inserts
 from omnitui.engine.locator import locator
 
 _BEGIN, _END, _CONTINUE = 0x0809, 0x000A, 0x003C
 _PASSWORD, _CODE_PAGE, _DATE_1904, _SHEET, _STRINGS = 0x002F, 0x0042, 0x0022, 0x0085, 0x00FC
-_FORMAT, _STYLE, _PICTURES = 0x041E, 0x00E0, 0x00EB
+_FORMAT, _STYLE, _PICTURES, _DRAWING, _OBJECT = 0x041E, 0x00E0, 0x00EB, 0x00EC, 0x005D
 _NUMBER, _RK, _RKS, _BOOLEAN, _FORMULA, _RESULT = 0x0203, 0x027E, 0x00BD, 0x0205, 0x0006, 0x0207
 _LABEL, _RICH_LABEL, _SHARED_LABEL = 0x0204, 0x00D6, 0x00FD
 _CELLS = frozenset((_NUMBER, _RK, _RKS, _BOOLEAN, _FORMULA, _LABEL, _RICH_LABEL, _SHARED_LABEL))
@@ -26,13 +27,30 @@ Record = tuple[int, list[bytes]]
 def read(job: ReadJob, stream: bytes, inserts: Inserts) -> Content:
     job.host.reserve(4 * len(stream))
     book = _Workbook(job, stream)
-    if job.wanted is None:
-        for number, (name, start) in enumerate(book.sheets, 1):
-            remarks: dict[str, None] = {}
-            rows = cells.rows(book.cells(start, remarks))
-            yield from cells.sheet(job, name, locator("sheet", number), rows, remarks)
-    if job.recipe.members:
-        yield from inserts.blips(b"".join(book.pictures))
+    shared = officeart.atoms(officeart.records(memoryview(b"".join(book.pictures))))
+    entries = [atom for atom in shared if atom.type == officeart.PICTURE_ENTRY]
+    for number, (name, start) in enumerate(book.sheets, 1):
+        where, around = locator("sheet", number), _AroundCells({}, [])
+        rows = cells.rows(book.cells(start, around))
+        yield from cells.sheet(job, name, where, rows, around.lines())
+        for shape in around.shapes() if job.recipe.members else ():
+            for key in officeart.picture_numbers(shape):
+                for entry in entries[key - 1 : key]:
+                    yield from inserts.picture(
+                        f"picture {key}", officeart.blip_within(entry), where
+                    )
+
+
+class _AroundCells(NamedTuple):
+    remarks: dict[str, None]
+    """The words in notes, boxes, charts and margins."""
+    drawing: list[bytes]
+
+    def shapes(self) -> Iterator[officeart.Record]:
+        return officeart.shapes_in(b"".join(self.drawing))
+
+    def lines(self) -> Iterator[str]:
+        yield from self.remarks | dict.fromkeys(map(officeart.alt_text, self.shapes()))
 
 
 class _Workbook:
@@ -47,11 +65,11 @@ class _Workbook:
         self.pictures: list[bytes] = []
         self._is_unicode = unpack("<H", stream, 4)[0] >= _EXCEL_97
         is_locked = False
-        with contained(job, "What its sheets share"):
+        with contained(job, "Its list of strings and formats"):
             for kind, parts in self._records(0):
                 if is_locked := kind == _PASSWORD:
                     break
-                with contained(job, "What its sheets share"):
+                with contained(job, "Its list of strings and formats"):
                     self._learn(kind, parts)
         if is_locked:
             raise locked()
@@ -78,13 +96,20 @@ class _Workbook:
                     break
                 self._strings.append(strings.take("<H"))
 
-    def cells(self, start: int, remarks: dict[str, None]) -> Iterator[tuple[int, str]]:
-        """The row and text of each. The words in notes, boxes and margins go to `remarks`."""
+    def cells(self, start: int, around: _AroundCells) -> Iterator[tuple[int, str]]:
+        """The row and text of each. All else goes to `around`."""
         row = style = charts = 0
+        remarks, drawing = around
         for kind, parts in self._records(start):
             body = parts[0]
             if kind in (_BEGIN, _END):
                 charts += 1 if kind == _BEGIN else -1
+            elif kind == _DRAWING:
+                drawing += parts
+            elif kind == _OBJECT:  # A long drawing goes on in records that seem to continue these.
+                drawing += parts[1:]
+            elif self._job.wanted is not None:
+                continue
             elif kind in _CELLS and charts == 1:  # A chart repeats the cells that it shows.
                 row, style = unpack("<H2xH", body)
                 for text in self._values(kind, parts, style):

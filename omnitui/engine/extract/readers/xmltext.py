@@ -15,6 +15,7 @@ from omnitui.engine.extract.readers.package import Package
 
 _BLOCK = 1 << 13
 _TREE_BYTES = 15
+_DEFAULT_ALT_TEXT = "Picture"
 _CONTROLS = bytes(set(range(32)) - set(b"\t\n\r"))
 _CONTROLS_TO_SPACES = bytes.maketrans(_CONTROLS, b" " * len(_CONTROLS))
 
@@ -153,7 +154,7 @@ class Collector:
         self._inside += name in self._dialect.text
         if wanted := self._dialect.attributes.get(name):
             for key, value in attributes.items():
-                if key.rpartition(":")[2] == wanted:
+                if key.rpartition(":")[2] == wanted and value != _DEFAULT_ALT_TEXT:
                     self.add(f"\n{value}\n")
 
     def end(self, name: str) -> None:
