@@ -9,6 +9,7 @@ import numpy as np
 from omnitui.engine.budget import Shares
 from omnitui.engine.encoder.towers import Towers
 from omnitui.engine.extract.pieces import Media, Picture, Recipe, Text
+from omnitui.engine.locator import locator
 from omnitui.engine.status import Download
 from omnitui.errors import TransientFault
 from omnitui.kernels.ops import Backend, Floats, Ints
@@ -18,6 +19,10 @@ Vectors = Floats
 """Finite unit rows."""
 Tokens = Sequence[int]
 OnDownload = Callable[[Download], None]
+Stretch = tuple[float, float]
+"""A start and an end, in seconds."""
+
+_STRETCHES_NAMED = 5
 
 ANSWERS = {
     "How do I bake bread?": "Knead flour, water and yeast, then put the loaf in a hot oven.",
@@ -63,6 +68,22 @@ class EncodedMedia:
     vectors: tuple[MediaVector, ...] = ()
     texts: tuple[Text, ...] = ()
     tokens: int = 0
+    unclear: tuple[Stretch, ...] = ()
+    """Where someone seems to speak, and the words could not be made out."""
+
+
+def unclear_note(stretches: Sequence[Stretch]) -> str:
+    """One sentence for a file's note, however many there are. Empty if there are none."""
+    merged: list[Stretch] = []
+    for start, end in sorted(stretches):
+        if merged and start <= merged[-1][1] + 1:
+            merged[-1] = merged[-1][0], max(end, merged[-1][1])
+        else:
+            merged.append((start, end))
+    named = [f"{locator('second', start)} to {locator('second', end)}" for start, end in merged]
+    if (more := len(named) - _STRETCHES_NAMED) > 0:
+        named[_STRETCHES_NAMED:] = [f"and {more:,} more"]
+    return f"Some speech could not be made out: {', '.join(named)}." if named else ""
 
 
 def require_finite(output: Floats, tower: str) -> None:

@@ -1,11 +1,11 @@
 """Turns the pieces of one file into chunks with vectors."""
 
 import asyncio
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import AsyncIterator, Mapping
 from dataclasses import dataclass, field, replace
 
-from omnitui.engine.encoder.base import Encoder, Role, Vectors
+from omnitui.engine.encoder.base import Encoder, Role, Stretch, Vectors, unclear_note
 from omnitui.engine.extract.pieces import Facts, Media, Picture, Piece, Sound, Text
 from omnitui.engine.gate import Priority
 from omnitui.engine.inference import chunker
@@ -18,6 +18,7 @@ _GROUP = 64
 _CHUNKS_AHEAD = 256
 """How far reading may run ahead of the encoder. It bounds the memory that a long file takes."""
 _MAX_TAGS = 12
+_TRACKS_NOTED = 3
 
 
 @dataclass
@@ -43,6 +44,7 @@ class ChunkBuilder:
         self._tags: Counter[str] = Counter()
         self._refined: set[bool] = set()
         self._left_out: dict[str, None] = {}
+        self._unclear: defaultdict[str, list[Stretch]] = defaultdict(list)
         self._ahead: deque[tuple[int, asyncio.Task[list[ChunkRecord]]]] = deque()
 
     @property
@@ -59,7 +61,18 @@ class ChunkBuilder:
 
     @property
     def left_out(self) -> str:
-        return " ".join(filter(None, [self.facts.partial, *self._left_out]))
+        return " ".join(filter(None, [self.facts.partial, *self._left_out, self.unclear]))
+
+    @property
+    def unclear(self) -> str:
+        """Where speech could not be made out, in the file or in its first few members."""
+        notes = [
+            f"{name}: {unclear_note(stretches)}" if name else unclear_note(stretches)
+            for name, stretches in self._unclear.items()
+        ]
+        if (more := len(notes) - _TRACKS_NOTED) > 0:
+            notes[_TRACKS_NOTED:] = [f"Other members with unclear speech: {more:,}."]
+        return " ".join(notes)
 
     async def fill(self, pieces: AsyncIterator[Piece], enough: int | None = None) -> None:
         """Take in every piece, or only as many as give `enough` chunks."""
@@ -120,6 +133,8 @@ class ChunkBuilder:
                 self._refined.add(each.tags_refined)
         self.stats.chunks_encoded += len(encoded.vectors)
         self.stats.tokens += encoded.tokens
+        if encoded.unclear:
+            self._unclear[piece.member.name if piece.member else ""] += encoded.unclear
         for text in encoded.texts:
             await self._add_text(replace(text, member=piece.member))
 

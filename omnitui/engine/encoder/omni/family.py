@@ -181,7 +181,10 @@ class OmniEncoder:
         if self._transcriber is None:
             return answers
         spoken = self._transcriber.transcribe(sounds)
-        return [replace(a, texts=said.texts) for a, said in zip(answers, spoken, strict=True)]
+        return [
+            replace(answer, texts=said.texts, unclear=said.unclear)
+            for answer, said in zip(answers, spoken, strict=True)
+        ]
 
     def _checked_model(self) -> OmniModel:
         if self._check:

@@ -39,6 +39,8 @@ class Transcript:
     confidence: float
     """Mean log probability of the tokens."""
     tokens: int
+    cut_off: bool = False
+    """It fell into a loop or ran out of room, so the model did not choose where it ends."""
 
 
 class Vocabulary:
@@ -183,6 +185,7 @@ def decode(model: Whisper, vocabulary: Vocabulary, windows: Sequence[Floats]) ->
             float(silent),
             float(np.mean(hypothesis.log_probabilities)),
             len(hypothesis.tokens),
+            hypothesis.tokens[-1] != vocabulary.end,
         )
         for hypothesis, language, silent in zip(hypotheses, languages, no_speech, strict=True)
     ]

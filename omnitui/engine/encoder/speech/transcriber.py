@@ -4,13 +4,14 @@ import math
 import unicodedata
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from omnitui.engine.budget import MB, Shares
 from omnitui.engine.encoder import hub
-from omnitui.engine.encoder.base import EncodedMedia, OnDownload
+from omnitui.engine.encoder.base import EncodedMedia, OnDownload, Stretch
 from omnitui.engine.encoder.layers import on_disk
 from omnitui.engine.encoder.speech.decoding import Transcript, Utterance, Vocabulary, decode
 from omnitui.engine.encoder.speech.vad import VoiceDetector
@@ -29,6 +30,10 @@ _LEAD_IN = 2.0
 """Seconds. Whisper dates any first words to its window's start, so a longer wait is cut off."""
 _MIN_REMAINDER_SECONDS = 2.0
 _FEW_TOKENS = 10
+_NOBODY_SPEAKS = 0.6
+_MAX_HALVINGS = 2
+_MIN_HALVED_SECONDS = 6.0
+_QUIET_SAMPLES = SAMPLE_RATE // 10
 _PASSAGE_SECONDS = 15.0
 _PAUSE_SECONDS = 4.0
 
@@ -45,14 +50,33 @@ class _Audio:
     item: int
     samples: Floats
     start: float
+    halvings: int = 0
 
     def after(self, seconds: float) -> "_Audio":
         samples = self.samples[round(seconds * SAMPLE_RATE) :]
-        return _Audio(self.item, samples, self.start + seconds)
+        return replace(self, samples=samples, start=self.start + seconds)
+
+    def halves(self) -> tuple["_Audio", "_Audio"]:
+        """Its first window, cut at the quietest moment near the middle."""
+        window = replace(self, samples=self.samples[:WINDOW], halvings=self.halvings + 1)
+        third = len(window.samples) // _QUIET_SAMPLES // 3
+        middle = window.samples[third * _QUIET_SAMPLES : 2 * third * _QUIET_SAMPLES]
+        quietest = third + int(np.square(middle).reshape(third, -1).sum(axis=1).argmin())
+        cut = quietest * _QUIET_SAMPLES + _QUIET_SAMPLES // 2
+        return replace(window, samples=window.samples[:cut]), window.after(cut / SAMPLE_RATE)
 
     @property
     def seconds(self) -> float:
         return len(self.samples) / SAMPLE_RATE
+
+
+class _Outcome(NamedTuple):
+    """Of one window. Times are the file's."""
+
+    segments: list[Utterance]
+    rest: list[_Audio]
+    """What must still be transcribed, or be transcribed again."""
+    unclear: list[Stretch]
 
 
 class Transcriber:
@@ -84,19 +108,23 @@ class Transcriber:
             samples = np.nan_to_num(sound.samples, posinf=0, neginf=0)
             waiting.extend(_voiced(_Audio(item, samples, sound.start), detector))
         found: list[list[Utterance]] = [[] for _ in sounds]
+        unclear: list[list[Stretch]] = [[] for _ in sounds]
         tokens = [0] * len(sounds)
         while waiting:
             batch = [waiting.popleft() for _ in range(min(len(waiting), self._batch))]
             model, vocabulary = self._towers.get("speech", self.size, self._load)
             transcripts = decode(model, vocabulary, [each.samples[:WINDOW] for each in batch])
             for audio, transcript in zip(batch, transcripts, strict=True):
-                segments, rest = _split_transcript(audio, transcript, detector)
-                found[audio.item] += segments
+                outcome = _outcome(audio, transcript, detector)
+                found[audio.item] += outcome.segments
+                unclear[audio.item] += outcome.unclear
                 tokens[audio.item] += transcript.tokens
-                waiting.extend(rest)
+                waiting.extend(outcome.rest)
+        for segments in found:
+            segments.sort(key=lambda each: each.start)
         return [
-            EncodedMedia(texts=tuple(passages(segments)), tokens=count)
-            for segments, count in zip(found, tokens, strict=True)
+            EncodedMedia((), tuple(passages(segments)), count, tuple(sorted(stretches)))
+            for segments, count, stretches in zip(found, tokens, unclear, strict=True)
         ]
 
     def _load(self) -> tuple[Whisper, Vocabulary]:
@@ -115,12 +143,10 @@ def _voiced(audio: _Audio, detector: VoiceDetector) -> list[_Audio]:
     return []
 
 
-def _split_transcript(
-    audio: _Audio, transcript: Transcript, detector: VoiceDetector
-) -> tuple[list[Utterance], list[_Audio]]:
-    """The segments to keep, in the file's time, and what must be transcribed again.
+def _outcome(audio: _Audio, transcript: Transcript, detector: VoiceDetector) -> _Outcome:
+    """Whisper may stop at its last whole sentence, and expects to be started again from there.
 
-    Whisper may stop at its last whole sentence, and expects to be started again from there.
+    A window of which it can make nothing is tried again in halves, which it hears differently.
     """
     window = min(audio.seconds, WINDOW / SAMPLE_RATE)
     segments = [each for each in transcript.segments if each.start < window]
@@ -131,7 +157,7 @@ def _split_transcript(
         segments.pop()
     reached = max((each.end for each in segments if each.end is not None), default=0)
     unfinished = bool(segments) and segments[-1].end is None
-    rest = []
+    rest, unclear = [], []
     if reached >= _MIN_REMAINDER_SECONDS and (
         unfinished or window - reached >= _MIN_REMAINDER_SECONDS
     ):
@@ -140,10 +166,32 @@ def _split_transcript(
         segments = [each for each in segments if each.end is not None]
     else:
         rest = _voiced(audio.after(window), detector)
-    return [
+        if reached < _MIN_REMAINDER_SECONDS and _missed_speech(
+            audio, transcript, segments, detector
+        ):
+            if audio.halvings < _MAX_HALVINGS and window >= _MIN_HALVED_SECONDS:
+                again = [each for half in audio.halves() for each in _voiced(half, detector)]
+                return _Outcome([], again + rest, [])
+            # A doubtful word or two is a laugh or a cough.
+            if transcript.cut_off or transcript.tokens >= _FEW_TOKENS:
+                unclear = [(audio.start + reached, audio.start + window)]
+    timed = [
         Utterance(audio.start + each.start, audio.start + (each.end or window), each.text)
         for each in segments
-    ], rest
+    ]
+    return _Outcome(timed, rest, unclear)
+
+
+def _missed_speech(
+    audio: _Audio, transcript: Transcript, kept: Sequence[Utterance], detector: VoiceDetector
+) -> bool:
+    """Of a window whose finished segments, if any, end at its very start."""
+    if not any(each.text for each in kept):
+        return transcript.no_speech < _NOBODY_SPEAKS
+    if transcript.cut_off or (kept[-1].end is None and kept[-1].text):
+        return transcript.cut_off
+    remainder = audio.samples[round(_MIN_REMAINDER_SECONDS * SAMPLE_RATE) : WINDOW]
+    return detector.onset(remainder) is not None
 
 
 def _is_speech(transcript: Transcript) -> bool:
