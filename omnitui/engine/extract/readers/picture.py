@@ -1,11 +1,11 @@
-"""Photos, screenshots and scanned pictures: the pixels, and any words in them."""
+"""Photos, screenshots and scanned pictures: their facts, the pixels, and any words in them."""
 
 import numpy as np
 
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.job import Content, ReadJob
 from omnitui.engine.extract.pieces import Picture, Text
-from omnitui.engine.extract.readers import image_text
+from omnitui.engine.extract.readers import image_text, photo_facts
 from omnitui.engine.extract.readers.pixels import Raster, shrunk
 from omnitui.engine.locator import locator
 
@@ -13,6 +13,9 @@ from omnitui.engine.locator import locator
 def read(job: ReadJob) -> Content:
     raster = Raster(job)
     job.learn(width=raster.size[0], height=raster.size[1])
+    if raster.format == "RAW":
+        job.learn(media_version=1)  # Version 0 took many for a TIFF, and read their thumbnail.
+    yield photo_facts.describe(job, raster.metadata)
     if job.defer_media():
         return
     if raster.animated:
@@ -28,7 +31,7 @@ def _page(job: ReadJob, raster: Raster, page: int) -> Content:
     side = job.recipe.picture_side
     # A JPEG decodes far faster when small, and most have no words: it is cheaper to decode those
     # few twice. Other formats cost the same at any size.
-    twice = raster.format == "JPEG" or not job.recipe.ocr
+    twice = raster.format in ("JPEG", "RAW") or not job.recipe.ocr
     if twice:
         image = raster.load(page, side=max(side, image_text.THUMBNAIL_SIDE))
     else:

@@ -1,14 +1,19 @@
 """Decodes a picture straight to the size that is wanted, as upright 8-bit RGB."""
 
+import functools
+import io
 import math
+import re
 from collections.abc import Callable
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
-from PIL import ExifTags, Image, ImageFile, ImageOps, UnidentifiedImageError
+from PIL import Image, ImageFile, UnidentifiedImageError
+from PIL.BmpImagePlugin import BmpImageFile
 
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.job import ReadJob, damaged, too_large
+from omnitui.engine.extract.readers import camera_raw, picture_metadata
 from omnitui.printable import size_text
 
 # `limits.PIXELS` takes the place of Pillow's own, lower limit.
@@ -22,6 +27,18 @@ _STRIP_BYTES = 60_000_000
 _BAND_PIXELS = 1_000_000
 _PEAK_BYTES_PER_PIXEL = {"HEIF": 4, "AVIF": 12, "WEBP": 16, "GIF": 3}
 _FILTER = Image.Resampling.BICUBIC
+_UPRIGHT = {
+    2: Image.Transpose.FLIP_LEFT_RIGHT,
+    3: Image.Transpose.ROTATE_180,
+    4: Image.Transpose.FLIP_TOP_BOTTOM,
+    5: Image.Transpose.TRANSPOSE,
+    6: Image.Transpose.ROTATE_270,
+    7: Image.Transpose.TRANSVERSE,
+    8: Image.Transpose.ROTATE_90,
+}
+"""By EXIF's orientation."""
+_SIDEWAYS = (5, 6, 7, 8)
+_AVIF_EXIF_ITEM = re.compile(rb"(infe.{8,10})Exif", re.DOTALL)
 
 Size = tuple[int, int]
 Rows = Callable[[int, int], Image.Image]
@@ -34,17 +51,35 @@ class Raster:
         if job.size > limits.PICTURE_BYTES:
             raise too_large(size_text(job.size), size_text(limits.PICTURE_BYTES))
         self._job = job
-        image = self._open(0)
-        self.format = "JPEG" if image.format == "MPO" else str(image.format)
-        self.pages: int = getattr(image, "n_frames", 1) if self.format == "TIFF" else 1
-        self.animated = self.format not in ("JPEG", "TIFF", "HEIF") and bool(
-            getattr(image, "is_animated", False)
-        )
-        self.size = image.size[::-1] if _is_sideways(image) else image.size
+        self.metadata, self._file = picture_metadata.split(job.file, job.host)
+        self.format, self.pages, self.animated = "RAW", 1, False
+        if camera_raw.is_raw(job, self.metadata.main):
+            self.metadata = camera_raw.metadata(job, self.metadata)
+            size = camera_raw.size(job)
+        else:
+            image = self._open(0)
+            self.format, size = str(image.format), image.size
+            if self.format == "TIFF":
+                self.pages = getattr(image, "n_frames", 1)
+            elif self.format != "HEIF":
+                self.animated = bool(getattr(image, "is_animated", False))
+            if self.format in ("HEIF", "AVIF", "WEBP"):
+                self.metadata = picture_metadata.from_decoder(image.info)
+        # The decoders of these two turn the picture themselves.
+        self._orientation = 1 if self.format in ("TIFF", "HEIF") else self.metadata.orientation
+        self.size = size[::-1] if self._orientation in _SIDEWAYS else size
 
     def load(self, page: int, *, side: int = 1 << 30, area: int = 1 << 60) -> Image.Image:
         """The page, shrunk until it fits both `side` and `area`."""
-        image = self._open(page)
+        is_raw = self.format == "RAW"
+        image = self._shrunk(self._open_preview() if is_raw else self._open(page), page, side, area)
+        # A few cameras store their preview upright.
+        is_turned = is_raw and self.size[0] < self.size[1] and image.width < image.height
+        if self._orientation not in _UPRIGHT or (is_turned and self._orientation in _SIDEWAYS):
+            return image
+        return image.transpose(_UPRIGHT[self._orientation])
+
+    def _shrunk(self, image: Image.Image, page: int, side: int, area: int) -> Image.Image:
         width, height = image.size
         if width * height > limits.PIXELS:
             raise too_large(f"{width:,} x {height:,} pixels", f"{limits.PIXELS // 10**6} million")
@@ -53,7 +88,7 @@ class Raster:
         large, result_bytes = width * height > _STREAMED_ABOVE, size[0] * size[1] * 8
         if large and self.format in _STREAMED:
             return flatten(self._stream(image, page, size))
-        if large and self.format == "BMP" and image.tile[0][0] == "raw":
+        if large and isinstance(image, BmpImageFile) and image.tile[0][0] == "raw":
             self._job.host.reserve(result_bytes)
             return flatten(_in_bands(image.size, size, self._bitmap_rows(image)))
 
@@ -65,38 +100,46 @@ class Raster:
         if self.format == "HEIF":
             return flatten(self._heif(size))
         whole = self._decoded(image, page)
-        orientation = whole.getexif().get(ExifTags.Base.Orientation, 1)
         if whole.mode.startswith(("I", "F")):
             whole = _eight_bit(whole)
         small = _in_bands(whole.size, size, lambda top, end: whole.crop((0, top, whole.width, end)))
-        small = flatten(small)
-        small.getexif()[ExifTags.Base.Orientation] = orientation
-        ImageOps.exif_transpose(small, in_place=True)
-        return small
+        return flatten(small)
 
     def _open(self, page: int) -> ImageFile.ImageFile:
         formats: tuple[str, ...] = _FORMATS
-        self._job.file.seek(4)
-        if self._job.file.read(4) == b"ftyp":
+        self._file.seek(4)
+        if self._file.read(4) == b"ftyp":
             import pillow_heif
 
             pillow_heif.register_heif_opener(thumbnails=False, depth_images=False, decode_threads=1)
             formats = ("HEIF", "AVIF")
-        self._job.file.seek(0)
-        try:
-            image = Image.open(self._job.file, formats=formats)
-        except UnidentifiedImageError:
-            raise damaged("the picture's header cannot be read") from None
+        image = _identified(self._file, formats)
+        if image is None and "HEIF" in formats:
+            # The AVIF decoder refuses a file whose EXIF is bad, but skips an unknown item.
+            data = _AVIF_EXIF_ITEM.sub(rb"\1skip", self._job.whole(working_copies=3), 1)
+            image = _identified(io.BytesIO(data), ("AVIF",))
+        if image is None:
+            raise damaged("the picture's header cannot be read")
         if page:
             image.seek(page)
         return image
+
+    @functools.cached_property
+    def _preview(self) -> bytes | Image.Image:
+        return camera_raw.preview(self._job)
+
+    def _open_preview(self) -> Image.Image:
+        if not isinstance(self._preview, bytes):
+            return self._preview
+        _, self._file = picture_metadata.split(io.BytesIO(self._preview), self._job.host)
+        return self._open(0)
 
     def _decoded(self, image: Image.Image, page: int) -> Image.Image:
         """A JPEG that lacks only its last rows is common, and is kept."""
         try:
             image.load()
         except OSError as error:
-            if self.format != "JPEG" or error.errno:
+            if image.format != "JPEG" or error.errno:
                 raise
             size, image = image.size, self._open(page)
             image.draft(None, size)
@@ -144,14 +187,15 @@ class Raster:
         self._job.host.reserve(
             _STRIP_BYTES + size[0] * size[1] * 12 + image.width * image.height * layers
         )
-        self._job.file.seek(0)
+        self._file.seek(0)
         source = pyvips.SourceCustom()
-        source.on_read(self._job.file.read)
-        source.on_seek(self._job.file.seek)
+        source.on_read(self._file.read)
+        source.on_seek(self._file.seek)
+        as_stored = self.format != "TIFF"
         options = "fail_on=truncated" + (f",page={page}" if page else "")
         try:
             small = pyvips.Image.thumbnail_source(
-                source, max(size), height=max(size), option_string=options
+                source, max(size), height=max(size), no_rotate=as_stored, option_string=options
             )
             return Image.fromarray(small.colourspace("srgb").cast("uchar").numpy())
         except pyvips.Error:
@@ -167,11 +211,12 @@ def shrunk(image: Image.Image, side: int) -> Image.Image:
     return image.resize(size, _FILTER, reducing_gap=3)
 
 
-def _is_sideways(image: Image.Image) -> bool:
-    """Pillow already gives the upright size of a TIFF, and decodes a PNG to find late EXIF."""
-    if image.format == "TIFF" or (image.format == "PNG" and "exif" not in image.info):
-        return False
-    return image.getexif().get(ExifTags.Base.Orientation) in (5, 6, 7, 8)
+def _identified(file: IO[bytes], formats: tuple[str, ...]) -> ImageFile.ImageFile | None:
+    file.seek(0)
+    try:
+        return Image.open(file, formats=formats)
+    except (UnidentifiedImageError, ValueError):  # the latter is libavif's
+        return None
 
 
 def _in_bands(whole: Size, size: Size, rows: Rows) -> Image.Image:
