@@ -1,29 +1,32 @@
 """A video's distinct frames, sampled evenly while decoding as little as it can."""
 
 import math
+import struct
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from itertools import groupby
-from typing import Any
 
 import av
 import numpy as np
 from av.container import InputContainer
+from av.sidedata.sidedata import SideDataContainer
 from numpy.typing import NDArray
 from PIL import Image
 
 from omnitui.engine.extract.job import ReadJob
 from omnitui.engine.extract.pieces import Clip, Pixels
+from omnitui.engine.extract.readers.sampler import Sampler, Timed
 
 _MIN_STEP = 0.5
-_BACKLOG_BYTES = 8_000_000
 _REMEMBERED = 256
 _SAME_BELOW = 0.04
 """Frames are near-identical when a smaller share than this of their cells has changed."""
 _CHANGED_ABOVE = 14
+_CONVERTIBLE = (0, 1, 2, 4, 5, 6, 7, 9)
+"""The colour matrices of H.273 that FFmpeg's scaler has."""
+_BT601, _BT2020 = 6, 9
 
 Size = tuple[int, int]
-Timed = tuple[float, av.VideoFrame]
 
 
 def clips(
@@ -42,116 +45,25 @@ def clips(
     job.host.reserve(decoder_bytes(stream) + staged)
 
     sampler = Sampler(job, container, stream)
-    kept = _distinct(sampler.every(step))
+    kept, reached = _distinct(sampler.every(step)), 0.0
     for number, group in groupby(kept, key=lambda timed: int(timed[0] // recipe.clip_seconds)):
+        start = number * recipe.clip_seconds
         times: list[float] = []
         pictures: list[Pixels] = []
         for time, frame in group:
             if not pictures:
                 size = fitted(frame, stream, recipe.frame_side, recipe.clip_pixels // count)
-                width, height = fitted(frame, stream, 1 << 30)[:: -1 if _turns(frame) % 2 else 1]
+                width, height = fitted(frame, stream, 1 << 30)[:: -1 if _display(frame)[0] else 1]
                 job.learn(width=width, height=height)
-            if len(times) < count:
-                times.append(time)
-                pictures.append(upright(frame, size))
-        yield Clip(np.stack(pictures), tuple(times), number * recipe.clip_seconds)
-    return sampler.reached
-
-
-class Sampler:
-    """Reads every packet, but decodes only those that a wanted frame depends on.
-
-    A key frame stands for its whole step, so most videos cost one decoded frame a step. Nothing
-    is sought, which keeps files with no index and files with one key frame linear in time.
-    """
-
-    def __init__(self, job: ReadJob, container: InputContainer, stream: av.VideoStream) -> None:
-        self._job, self._container, self._stream = job, container, stream
-        self._backlog: list[Any] = []
-        self.reached = 0.0
-        stream.codec_context.thread_count = 1
-
-    def every(self, step: float) -> Iterator[Timed]:
-        due, backlog_bytes = 0.0, 0
-        for packet, time in timed_packets(self._job, self._container, self._stream):
-            if packet.is_keyframe:
-                self._restart()
-                backlog_bytes = 0
-            self._backlog.append(packet)
-            backlog_bytes += packet.size
-            frame = None
-            if packet.is_keyframe and time >= due:
-                frame = self._decode(drain=True)
-                self._restart()
-                self._backlog.append(packet)
-            elif time >= due + step * 0.9:
-                frame, backlog_bytes = self._decode(), 0
-            elif backlog_bytes > _BACKLOG_BYTES:
-                self._decode()
-                backlog_bytes = 0
-            if frame is not None:
-                self.reached = max(self.reached, time, 1e-3)
-                yield self._time_of(frame, time), frame
-                due = (math.floor(time / step) + 1) * step
-            elif self.reached:
-                self.reached = max(self.reached, time)
-        if not self.reached and (frame := self._decode(drain=True)) is not None:
-            self.reached = 1e-3
-            yield self._time_of(frame, 0.0), frame
-
-    def at(self, second: float) -> av.VideoFrame | None:
-        """The frame on show at `second`, reading on from the container's present position."""
-        latest = None
-        for packet, time in timed_packets(self._job, self._container, self._stream):
-            if time > second and (self._backlog or latest):
-                break
-            if packet.is_keyframe:
-                self._restart()
-            self._backlog.append(packet)
-            if len(self._backlog) > 250:
-                latest = self._decode()
-        return self._decode(drain=True) or latest
-
-    def _restart(self) -> None:
-        self._backlog.clear()
-        self._stream.codec_context.flush_buffers()
-
-    def _decode(self, *, drain: bool = False) -> av.VideoFrame | None:
-        """The last frame that the backlog gives."""
-        decoder, latest = self._stream.codec_context, None
-        for number, packet in enumerate([*self._backlog, None] if drain else self._backlog):
-            self._job.host.heartbeat()
-            # Frames that no other frame depends on are not worth decoding on the way.
-            decoder.skip_frame = "NONREF" if number + 4 < len(self._backlog) else "DEFAULT"
-            try:
-                latest = next(reversed(decoder.decode(packet)), latest)
-            except av.FFmpegError:
-                self._job.leave_out("Parts of the video are damaged and are left out.")
-        self._backlog.clear()
-        return latest
-
-    def _time_of(self, frame: av.VideoFrame, fallback: float) -> float:
-        if frame.pts is None or not self._stream.time_base:
-            return fallback
-        time = float(frame.pts * self._stream.time_base) - _origin(self._container)
-        return max(0.0, time) if abs(time - fallback) < 2 else fallback
-
-
-def timed_packets(
-    job: ReadJob, container: InputContainer, stream: av.VideoStream
-) -> Iterator[tuple[Any, float]]:
-    """Each packet, with its seconds from the start of the file."""
-    time, origin = 0.0, _origin(container)
-    unit, gap = float(stream.time_base or 0), 1 / float(stream.guessed_rate or 25)
-    try:
-        for packet in container.demux(stream):
-            job.host.heartbeat()
-            if packet.size:
-                stamp = packet.dts if packet.pts is None else packet.pts
-                time = time + gap if stamp is None else max(0.0, stamp * unit - origin)
-                yield packet, time
-    except av.FFmpegError:
-        job.leave_out("The end of the video is damaged and is left out.")
+            elif len(times) == count:
+                # An MP4 whose last frames are long may state too short a length.
+                yield Clip(np.stack(pictures), tuple(times), start)
+                start, times, pictures = time, [], []
+            times.append(time)
+            pictures.append(upright(frame, size))
+        yield Clip(np.stack(pictures), tuple(times), start)
+        reached = 1e-3
+    return reached and max(reached, sampler.reached)
 
 
 def decoder_bytes(stream: av.VideoStream) -> int:
@@ -167,8 +79,13 @@ def fitted(frame: av.VideoFrame, stream: av.VideoStream, side: int, area: int = 
 
 
 def upright(frame: av.VideoFrame, size: Size) -> Pixels:
-    scaled = frame.reformat(*size, "rgb24", interpolation="AREA", threads=1)
-    return np.ascontiguousarray(np.rot90(scaled.to_ndarray(), _turns(frame)), np.uint8)
+    if frame.colorspace not in _CONVERTIBLE:
+        # YCgCo, ICtCp and the like get the nearest matrix, which shifts hues and keeps shapes.
+        frame.colorspace = _BT2020 if frame.colorspace > _BT2020 else _BT601
+    pixels = frame.reformat(*size, "rgb24", interpolation="AREA", threads=1).to_ndarray()
+    is_sideways, across, down = _display(frame)
+    pixels = pixels.swapaxes(0, 1) if is_sideways else pixels
+    return np.ascontiguousarray(pixels[::down, ::across], np.uint8)
 
 
 def _cells(frame: av.VideoFrame) -> NDArray[np.int16]:
@@ -195,9 +112,11 @@ def _distinct(frames: Iterable[Timed]) -> Iterator[Timed]:
         yield black
 
 
-def _origin(container: InputContainer) -> float:
-    return (container.start_time or 0) / av.time_base
-
-
-def _turns(frame: av.VideoFrame) -> int:
-    return round(frame.rotation / 90)
+def _display(frame: av.VideoFrame) -> tuple[bool, int, int]:
+    """Whether rows are shown as columns, and then which way each axis runs: 1 or -1."""
+    # `frame.side_data` would make a cycle, and so keep the frame until the next collection.
+    matrix = SideDataContainer(frame).get("DISPLAYMATRIX")  # type: ignore[call-arg, unused-ignore]
+    a, b, _, c, d = struct.unpack_from("5i", bytes(matrix)) if matrix else (1, 0, 0, 0, 1)
+    is_sideways = abs(b) > abs(a)
+    across, down = (c, b) if is_sideways else (a, d)
+    return is_sideways, -1 if across < 0 else 1, -1 if down < 0 else 1

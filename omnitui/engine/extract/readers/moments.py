@@ -9,7 +9,8 @@ from av.container import InputContainer
 
 from omnitui.engine.extract.job import ReadJob
 from omnitui.engine.extract.pieces import SAMPLE_RATE, Pixels
-from omnitui.engine.extract.readers import frames, recording, sound
+from omnitui.engine.extract.readers import frames, recording, recording_facts, sound, tracks
+from omnitui.engine.extract.readers.sampler import Sampler
 
 _WAVEFORM_SECONDS = 30
 _WAVEFORM_POINTS = 240
@@ -25,14 +26,15 @@ class Moment(NamedTuple):
 def at(job: ReadJob, second: float | None) -> Moment:
     """With no time given, a video shows the most detailed of a few frames."""
     with recording.opened(job) as container:
-        tags, video = recording.tags(container), recording.moving_picture(container)
+        tags = "\n".join(recording_facts.words(container))
+        video = recording.moving_picture(container)
         job.learn(kind="audio" if video is None else "video")
         if video is None:
             cover = _cover(job, container)
             return Moment(cover, _waveform(job, container, second or 0), tags)
         duration = (container.duration or 0) / av.time_base
     # A locator is rounded down, so its frame lies somewhere in the second that follows.
-    times = [duration * share for share in _CANDIDATES] if second is None else [second + 0.9]
+    times = [duration * share for share in _CANDIDATES] if second is None else [second + 0.999]
     pictures = [each for time in times if (each := _frame(job, time)) is not None]
     if not pictures and (first := _frame(job, 0)) is not None:
         pictures = [first]
@@ -47,7 +49,7 @@ def _frame(job: ReadJob, second: float) -> Pixels | None:
         job.host.reserve(frames.decoder_bytes(stream))
         # These containers have no index, and land anywhere between two key frames.
         _seek(container, second - 15 if container.format.name.startswith("mpeg") else second)
-        frame = frames.Sampler(job, container, stream).at(second)
+        frame = Sampler(job, container, stream).at(second)
         if frame is None:
             return None
         return frames.upright(frame, frames.fitted(frame, stream, job.recipe.picture_side))
@@ -62,9 +64,11 @@ def _cover(job: ReadJob, container: InputContainer) -> Pixels | None:
 
 
 def _waveform(job: ReadJob, container: InputContainer, second: float) -> tuple[float, ...]:
+    if (track := next(iter(tracks.sound_tracks(job, container)), None)) is None:
+        return ()
     _seek(container, second)
     wanted, blocks = _WAVEFORM_SECONDS * SAMPLE_RATE, []
-    for block in sound.blocks(job, container):
+    for _, block in sound.blocks(job, container, track):
         blocks.append(abs(block[:wanted]))
         if (wanted := wanted - len(block)) <= 0:
             break

@@ -1,4 +1,4 @@
-"""Audio and video files: their tags, then their frames, then their sound."""
+"""Audio and video files: their facts and subtitles, then their frames, then their sound."""
 
 import os
 from collections.abc import Iterator
@@ -10,14 +10,10 @@ from av.stream import Disposition
 
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.job import Content, ReadJob, damaged, too_large
-from omnitui.engine.extract.pieces import Text
-from omnitui.engine.extract.readers import frames, sound
+from omnitui.engine.extract.readers import frames, recording_facts, sampler, sound, tracks
+from omnitui.engine.extract.readers.recording_version import media_version
 from omnitui.printable import duration_text
 
-_TAGS = (
-    "title artist album_artist album composer performer author genre show comment description "
-    "synopsis lyrics"
-)
 # Left to itself FFmpeg also opens playlists, which name other files and hosts.
 _DEMUXERS = (
     "mov,matroska,avi,asf,flv,mpeg,mpegts,mpegvideo,m4v,h264,hevc,ogg,mp3,aac,ac3,eac3,flac,wav,"
@@ -39,10 +35,17 @@ def read(job: ReadJob) -> Content:
         if duration and duration > limits.RECORDING_SECONDS:
             raise too_large(duration_text(duration), duration_text(limits.RECORDING_SECONDS))
         promised = _promised_seconds(container)
-        yield Text(tags(container), "", "metadata")
+        yield recording_facts.describe(job, container)
         if any(_is_protected(stream) for stream in container.streams):
             job.leave_out("The recording is copy-protected, so it cannot be decoded.")
             return
+        sounds = tracks.sound_tracks(job, container)
+        has_subtitles = bool(container.streams.subtitles)
+        job.learn(media_version=media_version(job, container, video, list(sounds)))
+    subtitled = 0.0
+    if has_subtitles and job.recipe.members:
+        with opened(job) as container:
+            subtitled = yield from tracks.subtitle_texts(job, container)
     if job.defer_media():
         return
 
@@ -51,12 +54,12 @@ def read(job: ReadJob) -> Content:
         length = duration or measure(job)
         with opened(job) as container:
             reached = yield from frames.clips(job, container, index, length)
-    if audible and job.recipe.sound:
+    for track, member in sounds.items() if job.recipe.sound else ():
         with opened(job) as container:
-            reached = max(reached, (yield from sound.segments(job, container)))
+            reached = max(reached, (yield from sound.segments(job, container, track, member)))
     if not reached:
         raise damaged("nothing in it can be decoded")
-    if (promised and reached < promised * 0.95 - 1) or _is_cut_short(job):
+    if (promised and max(reached, subtitled) < promised * 0.95 - 1) or _is_cut_short(job):
         job.leave_out(f"The file is truncated: it stops after {duration_text(reached)}.")
     job.learn(duration=promised or reached)
 
@@ -111,16 +114,4 @@ def measure(job: ReadJob) -> float:
     with opened(job) as container:
         stream = moving_picture(container)
         assert stream is not None
-        return max((time for _, time in frames.timed_packets(job, container, stream)), default=0)
-
-
-def tags(container: InputContainer) -> str:
-    # Ogg keeps its tags on the stream.
-    ogg = container.format.name == "ogg" and container.streams.audio
-    on_stream = container.streams.audio[0].metadata if ogg else {}
-    found = {
-        key.lower().split("-")[0]: text for key, text in (on_stream | container.metadata).items()
-    }
-    values = [found.get(name, "") for name in _TAGS.split()]
-    values += [chapter["metadata"].get("title", "") for chapter in container.chapters()]
-    return "\n".join(dict.fromkeys(filter(None, map(str.strip, values))))
+        return max((time for _, time in sampler.timed_packets(job, container, stream)), default=0)
