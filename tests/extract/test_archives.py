@@ -15,7 +15,7 @@ import pytest
 from omnitui.engine.extract import limits, reading
 from omnitui.engine.extract.job import out_of_memory
 from omnitui.engine.extract.pieces import Recipe
-from omnitui.engine.extract.readers import decompression
+from omnitui.engine.extract.readers import archive_tar, decompression
 from omnitui.errors import Unreadable, Unsupported
 from tests.extract.containers import (
     member,
@@ -243,6 +243,13 @@ def test_nested_archives_share_what_may_be_passed_over(tmp_path, monkeypatch):
     path = write(tmp_path / "a.zip", zip_bytes({f"{n}.tgz": inner for n in range(4)}))
     found = members(read(path, ignored=lambda paths: ()))
     assert [name for name in found if "a.txt" in name] == ["0.tgz › a.txt", "1.tgz › a.txt"]
+
+
+def test_endless_folders_are_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(archive_tar, "_FREE_BLOCKS", 100)
+    data = tar_bytes({"a.txt": b"before"} | {f"d{n}": {"type": tarfile.DIRTYPE} for n in range(200)})
+    pieces = read(write(tmp_path / "a.tgz", gzip.compress(data)))
+    assert members(pieces) == {"a.txt": "before"} and "more folders" in pieces[-1].partial
 
 
 def test_a_huge_extended_header_is_read_in_part(tmp_path):

@@ -19,6 +19,8 @@ BLOCK = tarfile.BLOCKSIZE
 _ZEROS = bytes(BLOCK)
 _MOST_EXTENSION_BYTES = 1 << 20
 _MOST_ZERO_BLOCKS = 2048
+# Blocks that are looked at one by one, in search of a file.
+_FREE_BLOCKS, _BLOCKS_PER_FILE = 100_000, 10
 _PAX_RECORD = re.compile(rb"(\d{1,7}) ([^=]{1,200})=")
 _SPARSE = (b"GNU.sparse.name", b"GNU.sparse.size")
 _USED = (b"path", b"linkpath", b"size", *_SPARSE)
@@ -44,6 +46,7 @@ class Tar:
 
     def __init__(self, job: ReadJob, stream_at: Callable[[int], Stream]) -> None:
         self._job, self._at = job, stream_at
+        self._blocks_left = 0
 
     def entries(self) -> Iterator[Embedded]:
         if self._job.wanted is None:
@@ -56,6 +59,7 @@ class Tar:
     def _entries(self, position: int) -> Iterator[Embedded]:
         extended: dict[bytes, bytes] = {}
         first = position
+        self._blocks_left = _FREE_BLOCKS + self._job.size // BLOCK
         while found := self._next_header(position):
             header, start = found
             if header.offset != position:
@@ -72,6 +76,7 @@ class Tar:
             name = extended.get(b"GNU.sparse.name") or extended.get(b"path")
             name = name or header.name.encode("latin-1")
             if header.type not in _NOT_FILES and not name.endswith(b"/"):
+                self._blocks_left += _BLOCKS_PER_FILE
                 content = partial(self._open, header, start, extended)
                 yield Embedded(str(first), decode(name), content, header.size)
             extended, first = {}, position
@@ -102,6 +107,9 @@ class Tar:
         return None
 
     def _block(self, position: int) -> bytes:
+        self._blocks_left -= 1
+        if self._blocks_left < 0:
+            raise Unreadable("It unpacks to far more folders or damage than files.")
         block = self._at(position).at_most(BLOCK)
         if len(block) < BLOCK and block.strip(b"\0"):
             raise damaged("it ends too soon")

@@ -83,6 +83,7 @@ class _Reading:
         self._has_body = False
 
     def body(self, part: Part, around: str) -> Iterator[str]:
+        self._job.host.heartbeat()
         if part.type in _SEALED:
             self._job.leave_out(attachments.SEALED)
         elif part.type == "multipart/alternative" and part.children:

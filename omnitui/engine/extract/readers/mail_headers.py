@@ -4,6 +4,7 @@ import binascii
 import contextlib
 import datetime
 import email.utils
+import itertools
 import re
 import string
 from collections.abc import Callable, Iterable, Iterator
@@ -33,6 +34,8 @@ _PARAMETER = re.compile(
 _NOT_BASE_64 = bytes(set(range(256)) - set(f"{string.ascii_letters}{string.digits}+/=".encode()))
 # Their bytes are all ASCII, so only the label tells them from it.
 _SEVEN_BIT = ("utf-7", "unicode-1-1-utf-7", "iso-2022-kr", "hz-gb-2312")
+_MOST_ENCODED_WORDS = 1000
+"""In one header. The encoding of each may have to be guessed, which is slow."""
 _LONGEST_SUBJECT, _LONGEST_SENDER = 160, 200
 
 
@@ -161,7 +164,7 @@ def _without_encoded_words(text: str) -> str:
 def _words(text: str) -> Iterator[str]:
     """Neighbours are decoded together, since a character may be split between two."""
     run, charset, end = b"", "", 0
-    for word in _ENCODED_WORD.finditer(text):
+    for word in itertools.islice(_ENCODED_WORD.finditer(text), _MOST_ENCODED_WORDS):
         gap, end = text[end : word.start()], word.end()
         if run and not gap.strip():
             gap = ""

@@ -13,10 +13,10 @@ from omnitui.engine.extract.readers.spans import Span, as_file
 
 # Not every program escapes "From " in a body, so a separator has a date in it and a header after
 # it. Some write no date, and then the header must be a usual one.
-_DATED = rb"(?=[^\n]{0,300}\d:\d\d)(?=[^\n]{0,300}\d{4})[^\n]{0,400}\n(?=>From |[\w.-]{1,80}:)"
+_DATED = rb"(?=[^\n]{0,300}\d:\d\d)(?=[^\n]{0,300}\d{4})[^\n]{0,400}+\n(?=>From |[\w.-]{1,80}:)"
 _UNDATED = (
-    rb"[^\n]{0,400}\n(?=(?i:X-[\w-]{1,80}|Return-Path|Received|Delivered-To|Message-ID"
-    rb"|MIME-Version):)|(?:\S{0,200}@\S{0,200}|MAILER-DAEMON|-|)[ \r]{0,9}\n(?=[\w-]{1,80}:)"
+    rb"[^\n]{0,400}+\n(?=(?i:X-[\w-]{1,80}|Return-Path|Received|Delivered-To|Message-ID"
+    rb"|MIME-Version):)|(?:[^\s@]{0,200}+@\S{0,200}+|MAILER-DAEMON|-|)[ \r]{0,9}\n(?=[\w-]{1,80}:)"
 )
 _SEPARATOR = re.compile(rb"\nFrom (?:%b|%b)" % (_DATED, _UNDATED))
 _USUAL_HEADERS = frozenset(["from", "to", "subject", "date", "message-id", "received"])
