@@ -9,6 +9,8 @@ from tests.engine.helpers import NOTES, listed, reason, write
 from tests.engine.scopes import crawled, scope_of
 
 FIRST_DEFAULTS = Path(__file__).with_name("first_defaults.omniignore").read_text()
+UPGRADED_DEFAULTS = DEFAULT_RULES.partition("\n# Mail programs")[0]
+"""A saved file gains conditions, but no rules."""
 MARKED = [
     ("Pods/a.txt", "Podfile"),
     ("venv/a.txt", "venv/pyvenv.cfg"),
@@ -91,7 +93,7 @@ def test_a_marker_that_comes_or_goes_outdates_its_folder_alone(settings, tmp_pat
 
 def test_a_saved_copy_of_the_first_defaults_becomes_the_present_ones():
     own = "/work/old drafts/\nbuild/\nLibrary/\n\n# Other people's code\nvendor/\n"
-    assert upgraded(FIRST_DEFAULTS + own) == DEFAULT_RULES + own
+    assert upgraded(FIRST_DEFAULTS + own) == UPGRADED_DEFAULTS + own
 
 
 def test_edits_among_the_saved_defaults_are_kept():
@@ -119,5 +121,5 @@ async def test_an_old_file_is_mended_unwritten_and_status_says_why(engine, setti
     assert await reason(engine, folder / "app/target/a.txt") == (
         "It is ignored by `target/` in the ignore rules, because target is beside Cargo.toml."
     )
-    assert await engine.ignore_rules() == DEFAULT_RULES + own
+    assert await engine.ignore_rules() == UPGRADED_DEFAULTS + own
     assert saved.read_text() == FIRST_DEFAULTS + own

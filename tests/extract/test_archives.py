@@ -247,7 +247,9 @@ def test_nested_archives_share_what_may_be_passed_over(tmp_path, monkeypatch):
 
 def test_endless_folders_are_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(archive_tar, "_FREE_BLOCKS", 100)
-    data = tar_bytes({"a.txt": b"before"} | {f"d{n}": {"type": tarfile.DIRTYPE} for n in range(200)})
+    data = tar_bytes(
+        {"a.txt": b"before"} | {f"d{n}": {"type": tarfile.DIRTYPE} for n in range(200)}
+    )
     pieces = read(write(tmp_path / "a.tgz", gzip.compress(data)))
     assert members(pieces) == {"a.txt": "before"} and "more folders" in pieces[-1].partial
 

@@ -76,6 +76,8 @@ _BINARY = [
 ]
 _PDF = re.compile(rb"%PDF-\d\.\d")
 _PROLOGUE = r"\s*(<\?xml[^>]*>\s*)?(<!--(?:(?!-->).)*-->\s*)*"
+_FIELD = r"[\w-]+:[^\n]*\n(?:[ \t][^\n]*\n)*"
+_ENVELOPE = r"[^\n]{0,300}\d:\d\d(:\d\d| (\w+ )?\d{4})[^\n]*|([^\s@]*@\S*|MAILER-DAEMON|-)? *"
 _MARKUP = [
     (re.compile(signature, re.DOTALL | re.IGNORECASE), found)
     for signature, found in (
@@ -85,10 +87,12 @@ _MARKUP = [
         (_PROLOGUE + r"(<!doctype en-export|<en-export[\s>])", EVERNOTE),
         (r"\s*<\?xml\s", XML),
         (r"\s*BEGIN:(VCARD|VCALENDAR)\s", CARDS),
-        (r"\s*From [^\n]*\n>?[\w-]+:", MAILBOX),
+        (rf"\s*From ({_ENVELOPE})\n(>From [^\n]*\n)?[\w-]+:", MAILBOX),
         (r'\s*\{\s*"cells"\s*:\s*\[\s*\{.*"cell_type"', NOTEBOOK),
         (r"WEBVTT|\s*\d+\n\d\d:\d\d:\d\d,\d+ --> ", SUBTITLES),
-        (r"(\d+ *\n)?([\w-]+:[^\n]*\n([ \t][^\n]*\n)*)*(MIME-Version|Message-ID): ", MAIL),
+        (rf"(\d+ *\n)?({_FIELD})*(MIME-Version: |Message-ID:[ <\n])", MAIL),
+        # Servers put these first, and may put more than `HEAD` bytes before those.
+        (rf"(?=Return-Path:|Received: (from|by) |Delivered-To: \S+@)({_FIELD}){{2}}[\w-]+:", MAIL),
     )
 ]
 _BY_ROUTE = {

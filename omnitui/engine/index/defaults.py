@@ -64,6 +64,12 @@ Web Applications/ if beside Preferences
 **/Default/Extensions/ if beside Preferences
 **/Profile */Extensions/ if beside Preferences
 [0-9][0-9][0-9][0-9][0-9][0-9].log if beside CURRENT
+
+# Mail programs' indexes, and the folders that Maildir hides
+*.msf
+dovecot-uidlist
+dovecot.index*
+!.*/ if holding maildirfolder
 """
 
 _OLD_HEADER = (

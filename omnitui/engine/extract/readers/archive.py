@@ -19,6 +19,7 @@ Listing = Callable[[], Iterator[Embedded]]
 
 _MOST_PARTS = 50_000
 _MOST_LISTED_CHARACTERS = 100_000_000
+_PATHS_RESERVED, _BYTES_PER_PATH = 100_000, 500
 _SUFFIX = re.compile(r"(?<=.)\.(gz|gzip|bz2|xz|zst)$", re.IGNORECASE)
 # macOS keeps a file's attributes in these, and shows none of them.
 _APPLE_DOUBLE = re.compile(r"(^|/)(__MACOSX/|\._[^/]*$)")
@@ -89,6 +90,8 @@ def _ignored(job: ReadJob, entries: Listing) -> Container[str]:
         for entry in itertools.islice(entries(), limits.MEMBERS):
             job.host.heartbeat()
             paths.append(_path(entry))
+            if not len(paths) % _PATHS_RESERVED:
+                job.host.reserve(_PATHS_RESERVED * _BYTES_PER_PATH)
             if (room := room - len(paths[-1])) < 0:
                 break
     return job.recipe.ignored(paths)
