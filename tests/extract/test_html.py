@@ -63,14 +63,28 @@ def test_each_word_is_on_its_line_of_the_source(tmp_path):
         "<div>" * 5000 + "</div>" * 5000,
         "<p>" + "".join(f"<b id={number}>" for number in range(1500)) + "<p> " * 3000,
         "".join(f"<x{number}></x{number}>" for number in range(3000)),
+        "<dd><li>" * 2000,
     ],
-    ids=["deep", "reopened", "names"],
+    ids=["deep", "reopened", "names", "items"],
 )
 def test_a_tangled_page_is_parsed_flat_and_read_whole(tmp_path, tangle):
     page = f"<title>Top</title>\n{tangle}<script>a<b</script>\n<td>bo<i>tt</i>om<td>line"
     (tree,) = html_tree.parse(page, Alone())
     assert all(node.child is None for node in tree.body.iter())
     assert text_of(read(write(tmp_path / "a.html", page))) == "Top\n\nbottom line"
+
+
+def test_end_tags_that_may_be_left_out_are_no_tangle():
+    assert visible("<ruby>字<rt>じ</ruby>" * 3000) == "字" * 3000
+
+
+def test_a_tangled_page_may_show_nothing():
+    assert visible("<script " * 3000) == ""
+
+
+def test_a_drawing_that_is_cut_short_keeps_its_words(tmp_path):
+    drawing = "<svg><title><![CDATA[Plan]]></title><text>Shed &amp; yard</text>" + "<text>" * 50_000
+    assert text_of(read(write(tmp_path / "a.svg", drawing), media=False)) == "Plan\nShed & yard"
 
 
 def test_a_tag_that_never_ends_is_ended():

@@ -158,8 +158,9 @@ def _wide(sample: bytes) -> str | None:
 
 
 def _without_stray_zeros(text: str) -> str:
-    text = re.sub("\0{8,}", "", text)
-    return text.replace("\0", "", len(text) // 20)
+    """Less one run of them and a few more. Binary files have many."""
+    text = re.sub("\0{8,}", "", text, count=1)
+    return text.replace("\0", "", min(3, len(text) // 20))
 
 
 def _is_narrow(sample: bytes, wide: str) -> bool:

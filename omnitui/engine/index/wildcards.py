@@ -23,14 +23,14 @@ _CLASSES = {
     "xdigit": "0-9A-Fa-f",
 }
 _MEMBER = re.compile(
-    r"\[:(?P<named>[^\]]*):\]|(?P<low>\\.|[^\\])(?:-(?P<high>\\.|[^\]\\]))?", re.DOTALL
+    r"\[:(?P<named>[^\]]{0,32}):\]|(?P<low>\\.|[^\\])(?:-(?P<high>\\.|[^\]\\]))?", re.DOTALL
 )
 
 
 def translate(pattern: str, *, strict: bool) -> list[str]:
     """An unclosed `[` or a last backslash matches nothing if `strict`, as in git; else itself."""
     levels: list[list[str]] = [[]]
-    at = 0
+    at, brackets_close = 0, True
     while at < len(pattern):
         char, at = pattern[at], at + 1
         escaped = char == "\\" and at < len(pattern)
@@ -42,12 +42,14 @@ def translate(pattern: str, *, strict: bool) -> list[str]:
             levels[-1].append(re.escape(char))
         elif char in "*?":
             levels[-1].append(_STAR if char == "*" else ".")
-        elif char == "[" and (bracket := _bracket(pattern, at)):
+        elif char == "[" and brackets_close and (bracket := _bracket(pattern, at)):
             expression, at = bracket
             levels[-1].append(expression)
         elif strict:
             return [_NOTHING]
         else:
+            # Or each later `[` would search the rest of the line again.
+            brackets_close = False
             levels[-1].append(re.escape(char))
     return [_level(atoms) for atoms in levels]
 

@@ -13,7 +13,8 @@ _PHRASING = (
     "abbr bdi bdo cite data del dfn ins kbd mark q rb ruby samp span sub sup time tspan var wbr"
 )
 _VOID = "area base br col embed hr img input link meta param source track wbr"
-_CLOSED_BY_THE_NEXT = "dd dt li option p rp rt tbody td th thead tr"
+_CLOSED_BY_THE_NEXT = "option p tbody td th thead tr"
+_CLOSES = {"ruby": ("rt", "rp"), "ul": ("li",), "ol": ("li",), "dl": ("dd", "dt")}
 FORMATTING = frozenset(_FORMATTING.split())
 INLINE = FORMATTING.union(_PHRASING.split())
 _UNNESTED = frozenset(_VOID.split() + _CLOSED_BY_THE_NEXT.split())
@@ -58,6 +59,8 @@ def _nodes(markup: str) -> int:
             unclosed[name] += step
             depth += step
             formatting += step * (name in FORMATTING)
+            if step < 0:
+                depth -= sum(unclosed.pop(inner, 0) for inner in _CLOSES.get(name, ()))
         nodes += 1 if name in INLINE else 1 + formatting // 4
         if nodes > _MOST_NODES or max(depth, len(unclosed)) > _DEEPEST:
             return _MOST_NODES + 1
@@ -71,7 +74,7 @@ def _flat_slices(markup: str) -> Iterator[str]:
         name = tag[2].lower()
         return tag[0] if name in _KEPT_IN_FLAT else "<wbr" if name in INLINE else "<br"
 
-    markup, start = _UNREAD.sub("", markup), 0
+    markup, start = _UNREAD.sub("", markup) or " ", 0
     while start < len(markup):
         tags = _TAG.finditer(markup, start + _SLICE)
         end = next((tag.start() for tag in tags if not tag[1]), len(markup))

@@ -42,11 +42,11 @@ _SYMBOL = rf"\\(?:[A-Za-z]{{1,2}}|(?:text|cyr|CYR)[A-Za-z]+|{'|'.join(_VIETNAMES
 
 def _letter(depth: int) -> str:
     """One letter, under at most `depth` accents and pairs of braces."""
-    bare = rf"[^\W\d_]|{_SYMBOL}(?:\{{\}}|(?!\{{) *)"
+    bare = rf"[^\W\d_]|{_SYMBOL}(?:\{{\}}|(?!\{{) *+)"
     if not depth:
         return bare
     inner = _letter(depth - 1)
-    return rf"{_ACCENT} *(?:{inner})|{bare}|\{{ *(?:{inner}) *\}}"
+    return rf"{_ACCENT} *+(?:{inner})|{bare}|\{{ *+(?:{inner}) *+\}}"
 
 
 _TOKEN = re.compile(

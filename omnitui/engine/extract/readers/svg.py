@@ -4,6 +4,7 @@ import gzip
 import html
 import io
 import re
+from collections.abc import Iterator
 
 import numpy as np
 from PIL import Image
@@ -15,15 +16,25 @@ from omnitui.engine.extract.pieces import Picture, Text
 from omnitui.engine.extract.readers.pixels import flatten
 from omnitui.printable import size_text
 
-_WORDED = re.compile(r"<((?:\w+:)?(?:text|title|desc|foreignObject))\b[^>]*(?<!/)>(.*?)</\1>", re.S)
+_WORDED = re.compile(r"<((?:\w+:)?(?:text|title|desc|foreignObject))\b[^<>]*+(?<!/)>")
+_TAG = re.compile(r"<(?!!\[CDATA\[)[^<>]*+>|<!\[CDATA\[|\]\]>")
 
 
 def read(job: ReadJob) -> Content:
     markup = _markup(job)
     if not job.defer_media():
         yield _drawn(job, markup)
-    lines = (re.sub(r"<[^>]*>", " ", match[2]) for match in _WORDED.finditer(markup))
+    lines = (_TAG.sub(" ", content) for content in _worded(markup))
     yield Text("\n".join(" ".join(html.unescape(line).split()) for line in lines), "", "metadata")
+
+
+def _worded(markup: str) -> Iterator[str]:
+    """The content of each element that holds words, up to one that is never closed."""
+    end = 0
+    while start := _WORDED.search(markup, end):
+        if (end := markup.find(f"</{start[1]}>", start.end())) < 0:
+            return
+        yield markup[start.end() : end]
 
 
 def _drawn(job: ReadJob, markup: str) -> Picture:

@@ -9,6 +9,7 @@ from omnitui.engine.index.ignore import Rules, composed
 
 _MAX_FILES = 32
 """Includes may go round in a circle."""
+_MAX_CONDITIONS = 128
 _WANTED = re.compile(r"core\.(excludesfile|ignorecase)|extensions\.\w+|include(if\..*)?\.path")
 _TOKEN = re.compile(
     r"""\[(?P<section>[\w.-]+)(?:[ \t]+"(?P<subsection>(?:\\.|[^"\\\n])*+)")?\]
@@ -22,13 +23,18 @@ _ESCAPES = {"n": "\n", "t": "\t", "b": "\b", "\n": ""}
 
 def read_config(git_dir: str, common_dir: str, read: Callable[[str], bytes]) -> dict[str, str]:
     """By key in lower case: the system's, under the user's, under the repository's."""
-    allowance = iter(range(_MAX_FILES))
+    allowance, conditions = iter(range(_MAX_FILES)), iter(range(_MAX_CONDITIONS))
+
+    def includes(key: str, path: str) -> bool:
+        if not key.startswith("includeif."):
+            return key == "include.path"
+        return next(conditions, None) is not None and _includes_here(key, path, git_dir)
 
     def entries(path: str) -> Iterator[tuple[str, str]]:
         if next(allowance, None) is None:
             return
         for key, value in _parse(read(path)):
-            if key == "include.path" or _includes_here(key, path, git_dir):
+            if includes(key, path):
                 yield from entries(os.path.join(os.path.dirname(path), expanded(value)))
             else:
                 yield key, value
