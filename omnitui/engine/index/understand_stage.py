@@ -92,11 +92,12 @@ class UnderstandStage:
                     await self.unpaused.wait()
                 if (media.is_full or number == numbers[-1]) and not await self._did(media, record):
                     return Ingested(changed=True)
+            notes = limit.note, media.facts.partial, builder.unclear
             done = dataclasses.replace(
                 record,
                 state="waiting" if media.facts.transient else "indexed",
                 pending="",
-                reason=ingest.merged_notes(record.reason, f"{limit.note} {media.facts.partial}"),
+                reason=ingest.merged_notes(record.reason, " ".join(filter(None, notes))),
                 content_key=digest and digest + method.key(record.kind),
             )
             await work.commits.write(FileEdit(done, new))

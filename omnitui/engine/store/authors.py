@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from omnitui.engine.store.letters import UMLAUTS, plain
 from omnitui.engine.store.members import decoded
 
 _UNSPACED = "\u0e00-\u0eff\u3005-\u9fff\uac00-\ud7af"
@@ -53,7 +54,7 @@ class Authors:
 
 def _spellings(text: str) -> list[str]:
     """Its words, each between spaces: without accents, and with umlauts spelled out."""
-    from omnitui.engine.store.words.analysis import UMLAUTS, folded
-
     forms = dict.fromkeys((text.lower(), text.lower().translate(UMLAUTS)))
-    return [f" {' '.join(words)} " for each in forms if (words := _WORD.findall(folded(each)))]
+    return [
+        f" {' '.join(words)} " for each in forms if (words := _WORD.findall(plain(each).lower()))
+    ]

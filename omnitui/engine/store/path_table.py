@@ -1,11 +1,8 @@
 """Every file's path from its root down, in memory, packed for `kernels/paths`."""
 
-import functools
 import os
-import re
 import sqlite3
 import threading
-import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
@@ -16,42 +13,18 @@ from numpy.typing import NDArray
 
 from omnitui.engine.store import paths
 from omnitui.engine.store.database import scalar
+from omnitui.engine.store.letters import plain
 from omnitui.engine.store.table import RowTable, extended
 from omnitui.kernels.paths import WINDOW, Allowed, Names
 
 _FOLDERS_PER_PAGE = 4096
 _SPARE = 4096
 """Names that may be added, beyond as many as the table was built with, before it is built anew."""
-_BEYOND_ASCII = re.compile(r"[^\x00-\x7f]+")
-_SPELLED_MARKS = range(0x0900, 0x1AB0)
-"""In the scripts of South and South-East Asia a mark is a vowel, not an accent."""
-_PLAIN = str.maketrans("øłđıðØŁĐÐ", "oldidOLDD")
 # As one row each, since sqlite3 gives up and retakes the GIL at every row.
 _FOLDERS = f"""SELECT group_concat(id), CAST(group_concat(path, '{paths.BETWEEN}') AS BLOB)
     FROM directories WHERE"""
 _FILES = """SELECT group_concat(id), group_concat(directory), CAST(group_concat(name, '/') AS BLOB)
     FROM files WHERE"""
-
-
-def plain(text: str) -> str:
-    """Without accents, and in lower case but for ASCII, whose capitals show where words start."""
-    return text if text.isascii() else _BEYOND_ASCII.sub(_plain_run, text)
-
-
-def _plain_run(run: re.Match[str]) -> str:
-    return "".join(map(_plain_character, run[0]))
-
-
-@functools.lru_cache(1 << 14)
-def _plain_character(character: str) -> str:
-    kept = []
-    for each in unicodedata.normalize("NFKD", character).translate(_PLAIN):
-        category = unicodedata.category(each)
-        if each == "/" or category == "Cs" or (category[0] in "PZ" and not each.isascii()):
-            kept.append("'" if each == "’" else " ")
-        elif category[0] not in "MC" or ord(each) in _SPELLED_MARKS:
-            kept.append(each if each.isascii() else each.casefold())
-    return "".join(kept)
 
 
 @dataclass(frozen=True)

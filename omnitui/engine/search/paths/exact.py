@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.engine.paths import casefolded
-from omnitui.engine.store.path_table import plain
+from omnitui.engine.store.letters import plain
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.kernels.ops import Ints
 from omnitui.kernels.paths import MAX_PATH, Names

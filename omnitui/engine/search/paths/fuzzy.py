@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.engine.search.paths.closeness import Closeness
-from omnitui.engine.store.path_table import plain
+from omnitui.engine.store.letters import plain
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words.analysis import analyse
 from omnitui.kernels.ops import Ints

@@ -10,7 +10,7 @@ from omnitui.engine.search.paths import base_names, exact, fuzzy
 from omnitui.engine.search.paths.base_names import containing
 from omnitui.engine.search.paths.closeness import Closeness
 from omnitui.engine.search.paths.pasted import pasted_path
-from omnitui.engine.store.path_table import plain
+from omnitui.engine.store.letters import plain
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.words.segment import Segment
 from omnitui.kernels.paths import MAX_PATTERN, alignment, lookups, selection

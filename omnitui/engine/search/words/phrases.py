@@ -13,9 +13,10 @@ import numpy as np
 
 from omnitui.engine.search.words.related import umlaut_forms
 from omnitui.engine.store.filters import Mask
+from omnitui.engine.store.letters import UMLAUTS
 from omnitui.engine.store.snapshot import Snapshot
 from omnitui.engine.store.table import runs
-from omnitui.engine.store.words.analysis import UMLAUTS, analyse, folded
+from omnitui.engine.store.words.analysis import analyse, folded
 from omnitui.engine.store.words.postings import holding, locate, sizes_of, term_freqs_of
 from omnitui.engine.store.words.segment import Segment
 from omnitui.kernels.ops import Flags, Ints

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from omnitui.engine.store.words.analysis import UMLAUTS, base_letters, codes_of
+from omnitui.engine.store.letters import UMLAUTS
+from omnitui.engine.store.words.analysis import base_letters, codes_of
 from omnitui.engine.store.words.segment import Segment
 from omnitui.engine.store.words.vocabulary import LONGEST, signatures
 from omnitui.kernels.text import vocabulary as kernel

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from omnitui.engine.store.letters import SPELLED_MARKS
 from omnitui.kernels.ops import Ints
 from omnitui.kernels.text import terms as kernel
 
-UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue", "ß": "ss"})
 _STOP_WORDS = """a about after again all also am an and any are as at be because been before being
 between both but by can could did do does doing during each for from further had has have having he
 her here hers him his how i if in into is it its itself just me more most my no nor not of on once
@@ -27,8 +27,6 @@ _UNSPACED = (
     (0xAC00, 0xD7AF),  # Hangul, whose words carry their particles
     (0x20000, 0x3FFFF),  # rarer Han
 )
-_SPELLED_MARKS = range(0x0900, 0x1AB0)
-"""In the scripts of South and South-East Asia a mark is a vowel, not an accent."""
 _INVISIBLE = "\u00ad\u200c\u200d\u2060"
 _JOINERS = "-./:,\u2010\u2011\u2013"
 _PLAIN = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ı": "i", "æ": "ae", "œ": "oe", "ð": "d"})
@@ -150,7 +148,7 @@ def _describe(char: str) -> tuple[int, str]:
     category = unicodedata.category(char)
     if char in "+#":
         return kernel.SPACE, char  # spelled only in the likes of C++
-    if (category[0] == "M" and ord(char) not in _SPELLED_MARKS) or char in _INVISIBLE:
+    if (category[0] == "M" and ord(char) not in SPELLED_MARKS) or char in _INVISIBLE:
         return kernel.MARK, ""
     if category == "So" and ord(char) >= 0x2600 and char != "\ufffd":
         return kernel.SYMBOL, char
@@ -167,7 +165,7 @@ def _describe(char: str) -> tuple[int, str]:
     folded = "".join(
         each
         for each in unicodedata.normalize("NFKD", wide.casefold()).translate(_PLAIN)
-        if each.isalnum() or ord(each) in _SPELLED_MARKS
+        if each.isalnum() or ord(each) in SPELLED_MARKS
     )
     if not folded:
         return kernel.MARK, ""
