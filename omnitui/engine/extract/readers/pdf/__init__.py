@@ -2,25 +2,21 @@
 
 import math
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pymupdf
 
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.job import Content, ReadJob, damaged, locked
 from omnitui.engine.extract.pieces import Picture, Pixels, Text
 from omnitui.engine.extract.readers import image_text
+from omnitui.engine.extract.readers.pdf import attachments, markup, metadata
+from omnitui.engine.extract.readers.pdf.layer import Layer, LayerReader
+from omnitui.engine.extract.readers.pdf.library import ERRORS, TEXT_FLAGS, Document, Page, mupdf
 from omnitui.engine.locator import locator
 
-# PyMuPDF's annotations are partial.
-mupdf: Any = pymupdf
-Page = Any
-
-_TEXT_FLAGS = mupdf.TEXT_MEDIABOX_CLIP | mupdf.TEXT_PRESERVE_WHITESPACE
 _BARE = 8
 """A page with fewer characters has no text layer."""
 _STAMP = 200
@@ -29,50 +25,71 @@ _LARGE_PICTURE = 0.3
 _OCR_DPI = 216
 _BLANK_SPREAD = 12
 _DAMAGED_PAGES = "Some pages are damaged and are left out."
-_BROKEN_WORD = re.compile(r"(?<=[^\W\d_]{2})[-\xad]\n(?=[a-zß-ÿа-я]{2})")
-_UNMAPPED = re.compile("[\ufffd\ue000-\uf8ff\0-\x08\x0e-\x1f]")
+
+
+class _ReadPage(NamedTuple):
+    page: Page
+    layer: Layer
+    comments: str
+    is_bare: bool
+    region: Any
+    """The part of it that OCR should look at, if any."""
 
 
 def read(job: ReadJob) -> Content:
     with opened(job) as document:
         count = min(document.page_count, limits.PAGES)
-        if document.page_count > count:
-            job.leave_out(f"Only the first {count:,} of {document.page_count:,} pages are indexed.")
-        if document.is_repaired and not _has_its_end(job):
-            job.leave_out("The file is truncated, so pages may be missing.")
-        if not {"text", "scan"} <= set(job.recipe.kinds):
-            bare = sum(_is_bare(page, text) for page, text in _pages(job, document, count))
-            job.learn(kind="scan" if bare * 2 > count else "text")
-            if job.facts.kind not in job.recipe.kinds:
-                return
-        scanned = 0
-        for page, text in _pages(job, document, count):
-            where = locator("page", page.number + 1)
-            bare = _is_bare(page, text)
-            scanned += bare
-            yield Text(text + _comments(page), where)
-            region = page.rect if bare else _unread_picture(page)
-            if region is None:
-                continue
-            if "scan" not in job.recipe.kinds:
-                if bare:
-                    job.leave_out("Scanned pages are left out, because scans are switched off.")
-            elif scanned > limits.SCANNED_PAGES:
-                job.leave_out(f"Only the first {limits.SCANNED_PAGES:,} scanned pages are read.")
-            elif not job.defer_media():
-                words = _words(job, page, region, text, certain=bare)
+        if job.wanted is None:
+            if document.page_count > count:
+                total = document.page_count
+                job.leave_out(f"Only the first {count:,} of {total:,} pages are indexed.")
+            if document.is_repaired and not _has_its_end(job):
+                job.leave_out("The file is truncated, so pages may be missing.")
+            if not {"text", "scan"} <= set(job.recipe.kinds):
+                bare = sum(each.is_bare for each in _pages(job, document, count))
+                job.learn(kind="scan" if bare * 2 > count else "text")
+                if job.facts.kind not in job.recipe.kinds:
+                    return
+            yield metadata.described(job, document)
+            yield from _content(job, document, count)
+        if job.recipe.members:
+            yield from attachments.embedded(job, document, count)
+
+
+def _content(job: ReadJob, document: Document, count: int) -> Content:
+    scanned = 0
+    for page, layer, comments, bare, region in _pages(job, document, count):
+        where, text = locator("page", page.number + 1), layer.text
+        scanned += bare
+        yield Text(text + comments, where)
+        if layer.incomplete:
+            job.learn(media_version=1)
+        if region is None:
+            continue
+        if "scan" not in job.recipe.kinds:
+            if bare:
+                job.leave_out("Scanned pages are left out, because scans are switched off.")
+            elif layer.incomplete:
+                job.leave_out("Words that need OCR are left out, because scans are switched off.")
+        elif scanned > limits.SCANNED_PAGES:
+            job.leave_out(f"Only the first {limits.SCANNED_PAGES:,} scanned pages are read.")
+        elif not job.defer_media():
+            try:
+                words = _words(job, page, region, text, certain=bare or layer.incomplete)
                 scanned += not bare and len(words) > max(_STAMP, 4 * len(text))
                 yield Text(words, where, "ocr")
                 if job.recipe.page_pictures and len(text) < _STAMP:
                     yield Picture(render(job, page, job.recipe.picture_side), where, scanned=True)
                 elif bare and job.recipe.ocr and not words:
                     yield from _photograph(job, page, where)
-        if "text" not in job.recipe.kinds or (scanned * 2 > count and "scan" in job.recipe.kinds):
-            job.learn(kind="scan")
+            except ERRORS:
+                job.leave_out(_DAMAGED_PAGES)
+    if "text" not in job.recipe.kinds or (scanned * 2 > count and "scan" in job.recipe.kinds):
+        job.learn(kind="scan")
 
 
 @contextmanager
-def opened(job: ReadJob) -> Iterator[Any]:
+def opened(job: ReadJob) -> Iterator[Document]:
     try:
         document = mupdf.open(job.native_path, filetype="pdf")
     except mupdf.FileDataError:
@@ -91,10 +108,7 @@ def opened(job: ReadJob) -> Iterator[Any]:
 
 def text_layer(page: Page) -> str:
     """Empty if the fonts do not say which letters they draw."""
-    text: str = page.get_text(flags=_TEXT_FLAGS)
-    if len(_UNMAPPED.findall(text)) * 3 > len(text):
-        return ""
-    return _BROKEN_WORD.sub("", text)
+    return LayerReader().read(page).text
 
 
 def render(job: ReadJob, page: Page, side: int, region: Any = None) -> Pixels:
@@ -111,20 +125,27 @@ def render(job: ReadJob, page: Page, side: int, region: Any = None) -> Pixels:
     return pixels[:side, :side].copy()
 
 
-def _pages(job: ReadJob, document: Any, count: int) -> Iterator[tuple[Page, str]]:
+def _pages(job: ReadJob, document: Document, count: int) -> Iterator[_ReadPage]:
+    layers = LayerReader()
     for number in range(count):
         job.host.heartbeat()
         try:
             page = document[number]
             mupdf.TOOLS.reset_mupdf_warnings()
-            text = text_layer(page)
-        except (mupdf.mupdf.FzErrorBase, RuntimeError, ValueError, IndexError):
+            layer = layers.read(page)
+            # MuPDF shows a page that it cannot parse as a blank one, and only warns.
+            if (
+                not layer.text
+                and "error" in mupdf.TOOLS.mupdf_warnings()
+                and not page.get_bboxlog()
+            ):
+                job.leave_out(_DAMAGED_PAGES)
+            bare = _is_bare(page, layer.text)
+            region = page.rect if bare or layer.incomplete else _unread_picture(page)
+        except ERRORS:
             job.leave_out(_DAMAGED_PAGES)
             continue
-        # MuPDF shows a page that it cannot parse as a blank one, and only warns.
-        if not text and "error" in mupdf.TOOLS.mupdf_warnings() and not page.get_bboxlog():
-            job.leave_out(_DAMAGED_PAGES)
-        yield page, text
+        yield _ReadPage(page, layer, _comments(job, page, layer.text), bare, region)
         if number % 200 == 199:
             mupdf.TOOLS.store_shrink(100)
 
@@ -152,7 +173,7 @@ def _unread_picture(page: Page) -> Any:
             covered += box.get_area()
     if covered < _LARGE_PICTURE * upright.get_area():
         return None
-    if len(page.get_text(clip=region, flags=_TEXT_FLAGS)) >= _STAMP:
+    if len(page.get_text(clip=region, flags=TEXT_FLAGS)) >= _STAMP:
         return None
     return region * page.rotation_matrix
 
@@ -180,11 +201,12 @@ def _photograph(job: ReadJob, page: Page, where: str) -> Content:
         yield Picture(pixels, where)
 
 
-def _comments(page: Page) -> str:
-    if not page.first_annot:
+def _comments(job: ReadJob, page: Page, shown: str) -> str:
+    try:
+        return "".join(f"\n{comment}" for comment in markup.comments(page, shown))
+    except ERRORS:
+        job.leave_out("Some comments are damaged and are left out.")
         return ""
-    notes = (each for each in page.annots() if each.type[0] != mupdf.PDF_ANNOT_FREE_TEXT)
-    return "".join(f"\n{text}" for note in notes if (text := note.info["content"]))
 
 
 def _has_its_end(job: ReadJob) -> bool:

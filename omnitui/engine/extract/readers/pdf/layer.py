@@ -1,0 +1,118 @@
+"""The text layer of a page, mended where it differs from what the page shows.
+
+Placed characters cost several times what plain text does, so each fault has a quick test on the
+text, and most pages need no more.
+"""
+
+import re
+from collections import Counter
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from omnitui.engine.extract import hyphens, scripts
+from omnitui.engine.extract.readers.pdf import (
+    accents,
+    bidi,
+    columns,
+    gibberish,
+    ligatures,
+    tracking,
+)
+from omnitui.engine.extract.readers.pdf.fonts import DrawnFont, PageFonts
+from omnitui.engine.extract.readers.pdf.glyphs import Line, lines_of
+from omnitui.engine.extract.readers.pdf.library import ERRORS, TEXT_FLAGS, Page, mupdf
+
+_NO_LETTER = re.compile("[\ufffd\ue000-\uf8ff\0-\x08\x0e-\x1f]")
+_MAX_MENDED_CHARACTERS = 200_000
+"""Only a map or a plan has more on one page."""
+_MIN_MISMAPPED_SHARE = 0.05
+_MIN_MISMAPPED = 60
+
+
+class Layer(NamedTuple):
+    text: str
+    incomplete: bool = False
+    """The page shows words that only OCR can read."""
+
+
+class LayerReader:
+    """For one document. It remembers what it learns of the fonts."""
+
+    def __init__(self) -> None:
+        self._ligatures = ligatures.Ligatures()
+        self._sound_fonts: set[int] = set()
+
+    def read(self, page: Page) -> Layer:
+        text_page = page.get_textpage(flags=TEXT_FLAGS)
+        layer = Layer(text_page.extractText())
+        if len(_NO_LETTER.findall(layer.text)) * 3 > len(layer.text):
+            return Layer("")
+        if 0 < len(layer.text) < _MAX_MENDED_CHARACTERS:
+            # A damaged font may cost the mending, but not the text.
+            with suppress(*ERRORS):
+                layer = self._mended(page, text_page, layer.text)
+        return layer._replace(text=hyphens.joined(layer.text))
+
+    def _mended(self, page: Page, text_page: Any, text: str) -> Layer:
+        fonts, blocks = PageFonts(page), text_page.extractBLOCKS()
+        is_suspect = gibberish.is_suspect(text, [block[4] for block in blocks])
+        mismapped = self._mismapped(page, fonts) if is_suspect else []
+        has_ligatures, has_accents = self._ligatures.may_occur(page, text), accents.may_occur(text)
+        is_tracked, has_bidi = tracking.may_occur(text), bidi.may_occur(text)
+        has_columns = columns.may_be_interleaved(blocks, page.rotation)
+        if not any((mismapped, has_ligatures, has_accents, is_tracked, has_bidi, has_columns)):
+            return Layer(text)
+
+        text_page = _as_drawn(page, text_page, text) if has_bidi else text_page
+        lines = lines_of(text_page)
+        unplaced = _unplaced(text_page.extractText() if has_bidi else text, lines)
+        lines = _without(mismapped, lines) if mismapped else lines
+        right_to_left = has_bidi and scripts.is_right_to_left(text)
+        if has_accents:
+            accents.attach(lines, fonts)
+        unknown = self._ligatures.mend(lines, fonts) if has_ligatures else 0
+        if has_bidi:
+            bidi.reorder(lines, right_to_left_page=right_to_left)
+        if is_tracked:
+            lines = tracking.join(lines)
+        if has_columns:
+            lines = columns.in_column_order(page, lines, right_to_left=right_to_left)
+        text = "".join(line.text.removesuffix("\n") + "\n" for line in lines)
+        return Layer(text + unplaced, bool(mismapped or unknown))
+
+    def _mismapped(self, page: Page, fonts: PageFonts) -> list[DrawnFont]:
+        """The fonts whose text is gibberish, if that is more than a stray word."""
+        numbers = {number for number, *_ in page.get_fonts()}
+        if numbers and numbers <= self._sound_fonts:
+            return []
+        verdicts = [(font, gibberish.is_mismapped(font)) for font in fonts.drawn]
+        mismapped = [font for font, verdict in verdicts if verdict]
+        total = sum(font.count for font in fonts.drawn)
+        judged = sum(font.count for font, verdict in verdicts if verdict is not None)
+        # A font that is written into the page has no number.
+        if not mismapped and judged > 0.9 * total:
+            self._sound_fonts |= numbers - {0}
+        lost = sum(font.in_runs for font in mismapped)
+        return mismapped if lost > min(_MIN_MISMAPPED, _MIN_MISMAPPED_SHARE * total) else []
+
+
+def _unplaced(text: str, lines: list[Line]) -> str:
+    """PyMuPDF gives no places for a line of no width, such as the ActualText of a picture."""
+    placed = "\n".join(line.text for line in lines)
+    if len(placed) + 1 >= len(text):
+        return ""
+    missing = Counter(text.split("\n")) - Counter(placed.split("\n"))
+    return "".join(f"{line}\n" for line in missing.elements() if line.strip())
+
+
+def _without(fonts: list[DrawnFont], lines: list[Line]) -> list[Line]:
+    for line in lines:
+        line.glyphs = [g for g in line.glyphs if not any(font.is_font_of(g) for font in fonts)]
+    return [line for line in lines if line.text.strip()]
+
+
+def _as_drawn(page: Page, text_page: Any, text: str) -> Any:
+    """Without ActualText, unless that adds letters. MuPDF lays its letters out from the left."""
+    drawn = page.get_textpage(flags=TEXT_FLAGS | mupdf.mupdf.FZ_STEXT_IGNORE_ACTUALTEXT)
+    letters = Counter(filter(str.isalnum, drawn.extractText()))
+    return drawn if letters == Counter(filter(str.isalnum, text)) else text_page
