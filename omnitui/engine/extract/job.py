@@ -3,7 +3,7 @@
 import dataclasses
 import os
 from collections.abc import Callable, Generator
-from typing import IO, Any, BinaryIO, Protocol
+from typing import IO, Any, BinaryIO, NamedTuple, Protocol
 
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.pieces import Facts, Media, Pixels, Recipe, Text
@@ -33,6 +33,12 @@ class Embedded:
 Content = Generator[Text | Media | Embedded, None, None]
 
 
+class OcrText(NamedTuple):
+    text: str
+    note: str = ""
+    """Which words were left out, and why."""
+
+
 class Host(Protocol):
     """The pool, as a worker sees it."""
 
@@ -45,7 +51,7 @@ class Host(Protocol):
     def has_words(self, pixels: Pixels) -> bool:
         """Text detection alone, on a thumbnail."""
 
-    def read_words(self, pixels: Pixels) -> str:
+    def read_words(self, pixels: Pixels) -> OcrText:
         """Full OCR."""
 
 

@@ -24,7 +24,7 @@ class _Box(NamedTuple):
     text: str
 
 
-def in_reading_order(lines: list[Line]) -> str:
+def in_reading_order(lines: list[Line], *, right_to_left: bool = False) -> str:
     """Cuts the page at its white gaps, again and again: columns first, then bands."""
     if not lines:
         return ""
@@ -33,6 +33,7 @@ def in_reading_order(lines: list[Line]) -> str:
     boxes = []
     for text, corners in lines:
         x, y = (corners @ np.array([[cos, -sin], [sin, cos]])).T
+        x = -x if right_to_left else x
         # The detector pads its boxes until those of neighbouring lines overlap.
         padding = np.ptp(y) / 4
         boxes.append(

@@ -7,7 +7,7 @@ opened by path, which leaves RapidOCR no occasion to download anything.
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,14 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from omnitui import cores
-from omnitui.engine.extract.job import library_fault
+from omnitui.engine.extract import hyphens, other_scripts, scripts
+from omnitui.engine.extract.job import OcrText, library_fault
 from omnitui.engine.extract.layout import Line, in_reading_order
 from omnitui.engine.extract.pieces import Pixels
+from omnitui.engine.extract.tesseract import Supervisor
 from omnitui.engine.extract.wire import Ocr
 from omnitui.engine.system.usage import return_freed_memory
+from omnitui.errors import Unreadable
 
 Boxes = NDArray[np.float32]
 """Count x 4 corners x 2, clockwise from the top left."""
@@ -37,12 +40,14 @@ _MAX_LINE_ASPECT = 60
 """Width over height. The recogniser's memory grows with it."""
 
 
-def answer(request: Ocr, heartbeat: Callable[[], None]) -> bool | str:
+def answer(request: Ocr, supervisor: Supervisor) -> bool | OcrText:
     try:
-        page = OcrPage(_models(), request.pixels, heartbeat)
+        page = OcrPage(_models(), request.pixels, supervisor)
         if request.detect_only:
             return page.has_words()
         text = page.read()
+    except Unreadable:
+        raise
     except Exception as error:  # noqa: BLE001 - it is given only pixels, so no file is to blame
         raise library_fault("OCR", error) from None
     return_freed_memory()
@@ -108,30 +113,37 @@ def _resized(pixels: Pixels, size: tuple[int, int]) -> Pixels:
 
 
 class OcrPage:
-    def __init__(self, models: Models, pixels: Pixels, heartbeat: Callable[[], None]) -> None:
-        self._models, self._pixels, self._heartbeat = models, pixels, heartbeat
+    def __init__(self, models: Models, pixels: Pixels, supervisor: Supervisor) -> None:
+        self._models, self._pixels, self._supervisor = models, pixels, supervisor
 
     def has_words(self) -> bool:
         """Textures fool the detector, so a few lines are shown to the recogniser as well."""
         boxes = self._detect(_DETECT_ONLY_PIXELS)
         if len(boxes) >= 6:
             return True
-        lines = (self._recognise(box) for box in _longest(boxes, 3))
-        return any(score > _LEGIBLE and _is_word(text) for text, score in lines)
+        lines = (self._reading(box) for box in _longest(boxes, 3))
+        return any(
+            (line.score > _LEGIBLE and _is_word(line.text)) or other_scripts.looks_like_print(line)
+            for line in lines
+        )
 
-    def read(self) -> str:
+    def read(self) -> OcrText:
         height, width, _ = self._pixels.shape
         # A long screenshot is several pages' worth.
         pages = max(1, max(height, width) / min(height, width) / 2)
         area = min(max(height * width, _MIN_DETECT_PIXELS), int(_DETECT_PIXELS * pages))
         boxes = self._turn_upright(self._detect(area))
-        lines = []
-        for box in boxes:
-            text, score = self._recognise(box)
-            if text and score > _LEGIBLE:
-                lines.append(Line(text, box))
-        text = in_reading_order(lines)
-        return text if any(_is_word(line.text) for line in lines) else ""
+        readings = [self._reading(box) for box in boxes]
+        texts = {at: each.text for at, each in enumerate(readings) if each.score > _LEGIBLE}
+        revision = other_scripts.revised(readings, self._supervisor)
+        if revision.upside_down:
+            boxes = _turned(boxes, self._pixels.shape, 2)
+        lines = [Line(text, boxes[at]) for at, text in (texts | revision.texts).items() if text]
+        if not any(_is_word(line.text) for line in lines):
+            return OcrText("", revision.note)
+        right_to_left = scripts.is_right_to_left("".join(line.text for line in lines))
+        text = in_reading_order(lines, right_to_left=right_to_left)
+        return OcrText(hyphens.joined(text, list_compounds=True), revision.note)
 
     def _detect(self, area: int) -> Boxes:
         height, width, _ = self._pixels.shape
@@ -142,7 +154,7 @@ class OcrPage:
         for columns, kept_columns in _spans(size[0], _TILE_SIDE):
             tallest = _TILE_PIXELS // (columns.stop - columns.start) // 32 * 32
             for rows, kept_rows in _spans(size[1], tallest):
-                self._heartbeat()
+                self._supervisor.heartbeat()
                 tile = scaled[rows, columns]
                 if int(tile.max()) - int(tile.min()) > 16:
                     kept = kept_rows, kept_columns
@@ -167,11 +179,18 @@ class OcrPage:
         self._pixels, boxes = best
         return boxes
 
-    def _recognise(self, box: NDArray[np.float32]) -> tuple[str, float]:
+    def _reading(self, box: NDArray[np.float32]) -> other_scripts.Reading:
+        length = _length(box)
+        return other_scripts.Reading(*self._recognise(box), length, lambda: self._crop(box))
+
+    def _crop(self, box: NDArray[np.float32]) -> Pixels:
         from rapidocr.utils.process_img import get_rotate_crop_image
 
-        self._heartbeat()
-        line = get_rotate_crop_image(self._pixels, box.copy())
+        return np.asarray(get_rotate_crop_image(self._pixels, box.copy()))
+
+    def _recognise(self, box: NDArray[np.float32]) -> tuple[str, float]:
+        self._supervisor.heartbeat()
+        line = self._crop(box)
         parts = np.array_split(line, -(-line.shape[1] // (_MAX_LINE_ASPECT * len(line))), axis=1)
         texts, scores = zip(*map(self._models.recognise, parts), strict=True)
         return "".join(texts), float(np.mean(scores))
@@ -197,6 +216,11 @@ def _turned(boxes: Boxes, shape: tuple[int, ...], turns: int) -> Boxes:
         boxes = np.roll(np.stack([boxes[..., 1], width - boxes[..., 0]], axis=-1), -1, axis=1)
         height, width = width, height
     return np.ascontiguousarray(boxes)
+
+
+def _length(box: NDArray[np.float32]) -> float:
+    """In line heights."""
+    return float(np.linalg.norm(box[1] - box[0]) / max(1.0, float(np.linalg.norm(box[3] - box[0]))))
 
 
 def _longest(boxes: Boxes, count: int) -> Boxes:

@@ -28,7 +28,7 @@ class WorkerPool:
         self.closed = False
 
     def pids(self) -> list[int]:
-        return [worker.pid for worker in (*self._idle, *self._busy) if worker.alive]
+        return [pid for each in (*self._idle, *self._busy) if each.alive for pid in each.pids]
 
     @contextmanager
     def acquire(self, role: WorkerRole) -> Iterator[Worker]:

@@ -53,6 +53,7 @@ class Worker:
         self._cpu_at_last_message: float | None = None
         self._cpu = 0.0
         self._blocked = 0.0
+        self._child: psutil.Process | None = None
 
         self._channel, their_channel = socket.socketpair()
         self._lifeline, their_lifeline = socket.socketpair()
@@ -70,6 +71,11 @@ class Worker:
     def alive(self) -> bool:
         return self._process.poll() is None
 
+    @property
+    def pids(self) -> list[int]:
+        """Its own, and that of any program that it is running."""
+        return [self.pid, self._child.pid] if self._child else [self.pid]
+
     async def exchange(self, *outgoing: object) -> Any:
         """Send any messages, and wait for the next one. Only this wait can time out."""
         loop = asyncio.get_running_loop()
@@ -78,13 +84,23 @@ class Worker:
             for message in outgoing:
                 for part in wire.frame(message):
                     await loop.sock_sendall(self._channel, part)
-            return await wire.receive_async(self._channel)
+            message = await wire.receive_async(self._channel)
         except (EOFError, OSError) as error:
             with suppress(OSError):
                 self._crash_trace = self._lifeline.recv(1 << 16, socket.MSG_DONTWAIT)
             raise WorkerGone from error
         finally:
             self._awaited, self.reserved = False, 0
+        if isinstance(message, wire.Batch):
+            self._follow(message.child)
+        return message
+
+    def _follow(self, child: int | None) -> None:
+        if child is None:
+            self._child = None
+        elif self._child is None:
+            with suppress(psutil.Error):
+                self._child = psutil.Process(child)
 
     async def has_crashed(self) -> bool:
         """Once it is gone: whether it faulted at its work, and not while it loaded a library."""
@@ -96,14 +112,15 @@ class Worker:
         )
 
     def memory(self) -> int:
-        """Its own bytes, without those of mapped libraries."""
+        """Its own bytes and its child's, without those of mapped libraries."""
         if sys.platform == "darwin":
-            return usage.measure([self.pid])
-        try:
-            info = self._probe.memory_info()
-        except psutil.Error:
-            return 0
-        return int(info.rss - info.shared)
+            return usage.measure(self.pids)
+        total = 0
+        for process in filter(None, (self._probe, self._child)):
+            with suppress(psutil.Error):
+                info = process.memory_info()
+                total += int(info.rss - info.shared)
+        return total
 
     def kill_if_stalled(self, tick: float) -> None:
         """If it has spun or been blocked too long since its last message. Call it once per `tick`.
@@ -130,6 +147,9 @@ class Worker:
         if self.killed_for is None and self.alive:
             self.killed_for = killed_for
             self._process.kill()
+        if self._child:
+            with suppress(psutil.Error):
+                self._child.kill()
         if self._awaited:
             # macOS refuses once the other end has closed, which wakes them too.
             with suppress(OSError):

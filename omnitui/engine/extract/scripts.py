@@ -33,8 +33,8 @@ _LANGUAGES = {
     "Syriac": "syr",
 }
 ALL = tuple(_LANGUAGES)
-UNKNOWN_TO_OSD = ALL[ALL.index("Georgian") :]
-"""Tesseract's script detection takes these for others."""
+MISSED_BY_OSD = ("Cyrillic", "Hangul", *ALL[ALL.index("Georgian") :])
+"""Tesseract's script detection often takes the first two for others, and knows none of the rest."""
 _MAX_LANGUAGES = 3
 
 

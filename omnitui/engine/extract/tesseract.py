@@ -49,7 +49,7 @@ class Recognised(NamedTuple):
 class Orientation(NamedTuple):
     script: str
     confidence: float
-    """Tesseract's own measure, in which 1 is a clear lead over the next script."""
+    """Tesseract's own measure, of its lead over the next script."""
     upside_down: bool
 
 

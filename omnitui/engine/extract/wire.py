@@ -102,6 +102,8 @@ class Batch:
     items: list[Any]
     last: bool = False
     error: Exception | None = None
+    child: int | None = None
+    """The process that the worker is running, if any."""
 
 
 Request = Read | ReadSmall | Show | Unpack | Still | Ocr

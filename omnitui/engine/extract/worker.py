@@ -13,9 +13,10 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 from omnitui.engine.extract import reading, wire
+from omnitui.engine.extract.job import OcrText
 from omnitui.engine.extract.pieces import Facts, Pixels, Text
 from omnitui.engine.system.usage import return_freed_memory
 from omnitui.errors import OmniError
@@ -37,6 +38,7 @@ class Link:
         self._last_sent = 0.0
         self._grew = False
         self._modules = 0
+        self._child: int | None = None
 
     def serve(self) -> None:
         while True:
@@ -67,8 +69,12 @@ class Link:
     def has_words(self, pixels: Pixels) -> bool:
         return bool(self._ask(wire.Ocr(pixels, detect_only=True)))
 
-    def read_words(self, pixels: Pixels) -> str:
-        return str(self._ask(wire.Ocr(pixels, detect_only=False)))
+    def read_words(self, pixels: Pixels) -> OcrText:
+        return cast(OcrText, self._ask(wire.Ocr(pixels, detect_only=False)))
+
+    def report_child(self, pid: int | None) -> None:
+        self._child = pid
+        self._flush()
 
     def _answer(self, request: wire.Request) -> Iterator[object]:
         if isinstance(request, wire.Read):
@@ -80,7 +86,7 @@ class Link:
         elif isinstance(request, wire.Ocr):
             from omnitui.engine.extract import ocr
 
-            yield ocr.answer(request, self.heartbeat)
+            yield ocr.answer(request, self)
         else:
             from omnitui.engine.extract import previews
 
@@ -100,7 +106,7 @@ class Link:
 
     def _flush(self, *, last: bool = False, error: Exception | None = None) -> None:
         items, self._items, self._characters = self._items, [], 0
-        self._send(wire.Batch(items, last, error))
+        self._send(wire.Batch(items, last, error, self._child))
 
     def _ask(self, question: wire.Ocr | wire.Reserve) -> object:
         if self._items:

@@ -28,10 +28,13 @@ def read(job: ReadJob, pixels: Pixels) -> str:
     if min(pixels.shape[:2]) < _MIN_SIDE or pixels.min() == pixels.max():
         return ""
     try:
-        return job.host.read_words(pixels)
+        text, note = job.host.read_words(pixels)
     except Unreadable as error:
         job.lose(_OCR_FAILED, error)
         return ""
+    if note:
+        job.leave_out(note)
+    return text
 
 
 def _is_page_like(small: Pixels) -> bool:
