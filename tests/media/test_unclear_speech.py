@@ -1,15 +1,18 @@
-"""Whisper's failures are put in by hand, since no sound makes it loop on every machine."""
+"""The test puts in Whisper's failures, since no sound makes it loop on every machine."""
 
 from dataclasses import replace
 
+import av
 import numpy as np
 import pytest
 
+from omnitui import Engine
 from omnitui.engine.encoder.base import unclear_note
 from omnitui.engine.encoder.speech import transcriber
 from omnitui.engine.encoder.speech.decoding import Transcript, Utterance
 from omnitui.engine.extract.pieces import SAMPLE_RATE, Sound
 from omnitui.engine.locator import place_of
+from tests.engine.helpers import reason
 from tests.media import made
 
 LOOP = Transcript("en", (Utterance(0, None, " So so"),), 0.1, -0.3, 4, cut_off=True)
@@ -70,3 +73,19 @@ def test_the_note_joins_stretches_that_touch_and_stays_short():
     note = unclear_note([(70, 75), (60, 70), (3600, 3610)])
     assert note == "Some speech could not be made out: 1:00 to 1:15, 1:00:00 to 1:00:10."
     assert unclear_note([(n * 60, n * 60 + 5) for n in range(900)]).endswith("4:05, and 895 more.")
+
+
+async def test_the_files_note_names_the_stretch_and_its_track(settings, tmp_path, monkeypatch):
+    fails(monkeypatch, UNSURE, above_seconds=0)
+    (folder := tmp_path.resolve() / "files").mkdir()
+    said = made.speech("budget")[: 3 * SAMPLE_RATE]
+    with av.open(str(path := folder / "a.m4a"), "w") as out:
+        for stream in [out.add_stream("aac", rate=SAMPLE_RATE, layout="mono") for _ in range(2)]:
+            frame = av.AudioFrame.from_ndarray(said[None], "fltp", "mono")
+            frame.sample_rate, frame.pts = SAMPLE_RATE, 0
+            out.mux(stream.encode(frame) + stream.encode())
+    async with Engine(settings) as engine:
+        await engine.add_root(str(folder))
+        await engine.index()
+        note = "Some speech could not be made out: 0:00 to 0:03."
+        assert (await reason(engine, path)).endswith(f"{note} Sound track 2: {note}")

@@ -164,7 +164,7 @@ def _utf16(data: bytes, order: str) -> str:
 
     Text keeps to a few blocks of Unicode, so its high bytes vary less than its low ones.
     """
-    units = re.match(rb"(?:(?!\0\0)..)*", data, re.DOTALL)
+    units = re.match(rb"(?:(?!\0\0)..)*+", data, re.DOTALL)
     data = units[0] if units else b""
     even, odd = len(set(data[::2])), len(set(data[1::2]))
     if data.startswith((b"\xff\xfe", b"\xfe\xff")):
