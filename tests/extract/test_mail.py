@@ -139,6 +139,7 @@ def test_a_bad_word_in_a_header_costs_only_itself(tmp_path, written, shown):
         (b'"=?utf-8?q?Ren=C3=A9?=" <r@example.com>', "René <r@example.com>"),
         (b"ann@example.com (Ann Lee)", "Ann Lee <ann@example.com>"),
         (b"<ann@example.com>", "ann@example.com"),
+        (b"=?utf-7?q?Ann+2AA-Lee=1B?=", "Ann Lee"),
     ],
 )
 def test_senders(written, by):
@@ -167,6 +168,12 @@ def test_senders(written, by):
 )
 def test_a_quirk_does_not_cost_the_body(tmp_path, rest, body):
     assert text_of(read(write(tmp_path / "a.eml", f"{HEADERS}\n{rest}"))) == f"{HEADERS}\n\n{body}"
+
+
+def test_an_impossible_date_gives_way_to_the_time_of_arrival():
+    received = b"from a.example.com; Wed, 1 May 2024 12:00:00 -0000"
+    for date in (b"1 Jan 9999 00:00 +0000", b"31 Feb 2024 00:00 +0000", b"soon"):
+        assert mail_headers.metadata({"date": date, "received": received}).created == NOON
 
 
 def test_parts_that_lie_too_deep_cost_only_themselves(tmp_path):

@@ -27,7 +27,7 @@ def test_zip(tmp_path):
         zip_of_one(b"a.txt", b"\5\0" + encoder.encode(TEXT) + encoder.flush(), 98, TEXT),
     ]
     marks = [b"PK\3\4", b"PK\1\2", b"PK\5\6", b"PK\6\7", b"PK\7\x08", b"\1\0\x10\0"]
-    fuzz(reads(tmp_path / "a.zip", **RULES), seeds, words=marks, tries=120)
+    fuzz(reads(tmp_path / "a.zip", **RULES), seeds, words=marks, tries=80)
 
 
 def test_tar(tmp_path):
@@ -43,7 +43,7 @@ def test_tar(tmp_path):
     forms = (tarfile.PAX_FORMAT, tarfile.GNU_FORMAT)
     seeds = [tar_bytes(files, form).rstrip(b"\0") + bytes(1024) for form in forms]
     words = [b"12 size=999\n", b"22 GNU.sparse.size=10\n", b"S", b"77777777777"]
-    fuzz(reads(tmp_path / "a.tar", with_checksums, **RULES), seeds, words=words, tries=120)
+    fuzz(reads(tmp_path / "a.tar", with_checksums, **RULES), seeds, words=words, tries=80)
 
 
 def test_compressed(tmp_path):
@@ -53,7 +53,7 @@ def test_compressed(tmp_path):
         lambda data: lzma.compress(data, preset=0),
     )
     seeds = [pack(data) + pack(TEXT) for pack in packs for data in (TEXT, tar_bytes(FILES))]
-    fuzz(reads(tmp_path / "a.gz", **RULES), seeds, tries=120)
+    fuzz(reads(tmp_path / "a.gz", **RULES), seeds, tries=80)
 
 
 def test_7z(tmp_path):

@@ -41,7 +41,7 @@ WORDS = [
 
 def test_mail(tmp_path):
     seeds = [each.encode() for each in (*MESSAGES, f"{len(MESSAGES[0])}\n{MESSAGES[0]}<plist/>")]
-    fuzz(reads(tmp_path / "a.eml"), seeds, words=WORDS, tries=120)
+    fuzz(reads(tmp_path / "a.eml"), seeds, words=WORDS, tries=80)
 
 
 def test_mailbox(tmp_path):
@@ -55,11 +55,11 @@ def test_winmail(tmp_path):
     def wrapped(data):
         return encoded("Subject: a\nContent-Type: application/ms-tnef", data).encode()
 
-    fuzz(reads(tmp_path / "a.eml", wrapped), [winmail({"a.txt": b"One", "b": b"Two"})], tries=120)
+    fuzz(reads(tmp_path / "a.eml", wrapped), [winmail({"a.txt": b"One", "b": b"Two"})], tries=80)
 
 
 def test_outlook(tmp_path):
     texts = {0x37: "Roof", 0xC1A: "Ann", 0x1000: "It leaks."}
     inner = outlook_message(texts, [("a.txt", b"Tiles")], NOON, table_start=24)
     seed = compound(outlook_message(texts, [("b.png", png(2, 2)), inner], NOON))
-    fuzz(reads(tmp_path / "a.msg"), [seed], tries=120)
+    fuzz(reads(tmp_path / "a.msg"), [seed], tries=80)

@@ -90,7 +90,8 @@ def _notes(file: Span) -> Iterator[_Note]:
 
 def _members(job: ReadJob, note: _Note) -> Iterator[Embedded]:
     title = _first(note.fields, "title") or "Untitled"
-    origin = Metadata(_time(_first(note.fields, "created")), by=_first(note.fields, "author"))
+    author = mail_headers.person(_first(note.fields, "author"), "")
+    origin = Metadata(_time(_first(note.fields, "created")), by=author)
     name = mail_headers.file_name(title, "html")
     page = partial(_page, job, note, title)
     yield Embedded(str(note.offset), name, page, title=title, metadata=origin)

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import IO
 from urllib.parse import unquote_to_bytes
 
-from omnitui.engine.extract.decoding import decode
+from omnitui.engine.extract.decoding import clean_text, decode
 from omnitui.engine.extract.job import Embedded
 from omnitui.engine.extract.readers.spans import Span
 from omnitui.engine.results import Metadata
@@ -19,6 +19,8 @@ from omnitui.engine.results import Metadata
 Headers = dict[str, bytes]
 """The first of each name, by that name in lower case."""
 
+YEARS = range(1971, 2200)
+"""Others come from a clock that was never set, or stand for no date."""
 _MOST_BYTES = 1 << 20
 _FIELDS = re.compile(rb"(?:(?:[!-9;-~]*+:|[ \t]|>?From )[^\n]*+(?:\n|\Z))*+")
 _FIELD = re.compile(rb"^([!-9;-~]++) *:([^\n]*+(?:\n[ \t][^\n]*+)*+)", re.MULTILINE)
@@ -88,10 +90,7 @@ def as_member(
 
 def metadata(headers: Headers) -> Metadata:
     moment = _sent(headers)
-    created = None
-    with contextlib.suppress(ValueError, OverflowError, OSError):
-        created = moment.timestamp() if moment else None
-    return Metadata(created, "sent", person(*_sender(headers)))
+    return Metadata(moment.timestamp() if moment else None, "sent", person(*_sender(headers)))
 
 
 def titled(subject: str, sender: str, moment: datetime.datetime | None) -> str:
@@ -104,7 +103,8 @@ def file_name(subject: str, extension: str) -> str:
 
 
 def person(name: str, address: str) -> str:
-    return f"{name} <{address}>" if name and address and name != address else name or address
+    text = f"{name} <{address}>" if name and address and name != address else name or address
+    return " ".join(clean_text(text).split())
 
 
 def _sender(headers: Headers) -> tuple[str, str]:
@@ -123,7 +123,8 @@ def _sent(headers: Headers) -> datetime.datetime | None:
         text = value[:100].decode("latin-1").strip()
         for parse in (email.utils.parsedate_to_datetime, datetime.datetime.fromisoformat):
             with contextlib.suppress(ValueError, OverflowError, IndexError):
-                moment = parse(text)
+                if (moment := parse(text)).year not in YEARS:
+                    break
                 is_universal = moment.tzinfo is None and "-0000" in text
                 return moment.replace(tzinfo=datetime.UTC) if is_universal else moment
     return None

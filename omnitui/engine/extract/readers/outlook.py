@@ -33,8 +33,6 @@ _DATA, _INNER_MESSAGE = "__substg1.0_37010102", "__substg1.0_3701000D"
 _TABLE = "__properties_version1.0"
 _FILE_TABLE_START, _INNER_TABLE_START = 32, 24
 _EPOCH = datetime.datetime(1601, 1, 1, tzinfo=datetime.UTC)
-_YEARS = range(1971, 4000)
-"""Outlook writes 1601 or 4501 for no date."""
 
 
 def read(job: ReadJob, storage: Any) -> Content:
@@ -173,7 +171,7 @@ class _Message:
     def _sent(self) -> datetime.datetime | None:
         for key in _TIMES:
             seconds = self._numbers.get(key, 0) // 10_000_000
-            if _EPOCH.year + seconds // 31_556_952 in _YEARS:
+            if _EPOCH.year + seconds // 31_556_952 in mail_headers.YEARS:
                 return (_EPOCH + datetime.timedelta(seconds=seconds)).astimezone()
         return None
 
