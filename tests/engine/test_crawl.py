@@ -170,8 +170,8 @@ async def test_odd_names_are_indexed_found_and_read(engine, folder):
 async def test_a_file_that_changes_while_it_is_read_ends_as_on_disk(engine, folder, monkeypatch):
     real_digest, edits = disk.digest, ["Violins and cellos tune before the concert."]
 
-    def digest(path, stop):
-        value = real_digest(path, stop)
+    def digest(path, *rest):
+        value = real_digest(path, *rest)
         if path.endswith("car.txt") and edits:
             write(folder, {"car.txt": edits.pop()})
         return value

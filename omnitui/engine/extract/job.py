@@ -11,6 +11,8 @@ from omnitui.engine.results import Metadata
 from omnitui.errors import TransientFault, Unreadable
 from omnitui.printable import size_text
 
+ARCHIVES_OFF = "Archives are not opened, since the `archives` setting is off."
+
 
 @dataclasses.dataclass(frozen=True)
 class Embedded:

@@ -23,7 +23,7 @@ MEMBERS = 2_000_000
 MEMBER_BYTES = 50_000_000_000
 MEMBER_EXPANSION = 1000
 """All that a file's members unpack to, over its size, once that is above `MEMBER_FREE_BYTES`."""
-MEMBER_FREE_BYTES = 400_000_000
+MEMBER_FREE_BYTES = 100_000_000
 PASSING = 200
 """All that a file's solid archives unpack to, over its size, once above `PASSED_FREE_BYTES`."""
 PASSED_FREE_BYTES = 4_000_000_000

@@ -11,7 +11,7 @@ import xxhash
 from omnitui.engine.extract import limits, sniff
 from omnitui.engine.extract.decoding import clean_text
 from omnitui.engine.extract.faults import explained
-from omnitui.engine.extract.job import Embedded, ReadJob
+from omnitui.engine.extract.job import ARCHIVES_OFF, Embedded, ReadJob
 from omnitui.engine.extract.pieces import Address, Media, Text
 from omnitui.engine.extract.routes import route
 from omnitui.engine.extract.unpacking import Unpacker, reader_of
@@ -147,8 +147,9 @@ class Walk:
             self._note(member, facts.partial, transient=facts.transient)
         except _TooManyMembers:
             raise
-        except Unsupported:
-            self._outermost.leave_out(UNKNOWN_MEMBERS)
+        except Unsupported as error:
+            is_off = error.message == ARCHIVES_OFF
+            self._outermost.leave_out(ARCHIVES_OFF if is_off else UNKNOWN_MEMBERS)
         except Unreadable as error:
             self._note(member, error.message, transient=isinstance(error, TransientFault))
         if self._only is None:

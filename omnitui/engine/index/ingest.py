@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from omnitui.engine.extract import limits, members, reading, sniff
+from omnitui.engine.extract.job import ARCHIVES_OFF
 from omnitui.engine.extract.pieces import Facts, Piece, Recipe
 from omnitui.engine.extract.routes import ARCHIVE, route
 from omnitui.engine.index import keys
@@ -52,6 +53,7 @@ _BY_DESIGN = (
     chunker.MINIFIED,
     chunker.ENCODED,
     members.UNKNOWN_MEMBERS,
+    ARCHIVES_OFF,
 )
 """Another try would leave the same out."""
 _LONGEST_NOTE = 1000

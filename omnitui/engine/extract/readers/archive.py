@@ -8,7 +8,7 @@ from collections.abc import Callable, Container, Iterator
 from functools import partial
 
 from omnitui.engine.extract import limits
-from omnitui.engine.extract.job import Content, Embedded, ReadJob, damaged
+from omnitui.engine.extract.job import ARCHIVES_OFF, Content, Embedded, ReadJob, damaged
 from omnitui.engine.extract.readers import archive_7z, archive_tar, decompression
 from omnitui.engine.extract.readers.archive_zip import Zip
 from omnitui.engine.extract.readers.spans import Span, Stream, as_file, whole_file
@@ -27,7 +27,7 @@ _APPLE_DOUBLE = re.compile(r"(^|/)(__MACOSX/|\._[^/]*$)")
 
 def read(job: ReadJob) -> Content:
     if not job.recipe.archives:
-        raise Unsupported("The file is an archive, and the `archives` setting switches those off.")
+        raise Unsupported(ARCHIVES_OFF)
     if not job.recipe.members:
         return
     entries = _listing(whole_file(job))
