@@ -42,7 +42,7 @@ _LESS_COMMON = "cp1250 cp1253 cp1254 cp1255 cp1256 cp874 euc_jis_2004"
 _RARITY = {_USUAL: 0, "gb18030": 3} | dict.fromkeys(_COMMON.split(), 4)
 _RARITY |= dict.fromkeys(_LESS_COMMON.split(), 5)
 _RAREST = 8
-_NOTHING_ODD = 3
+_NOTHING_ODD = 7
 """The usual code page is spared so much more if it has no oddity: names are spelled any way."""
 
 

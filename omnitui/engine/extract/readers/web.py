@@ -1,5 +1,6 @@
 """Web pages and Safari's archives of them, as the text that a visitor would see."""
 
+import io
 import plistlib
 import re
 from collections import defaultdict
@@ -85,19 +86,19 @@ def _frames(job: ReadJob, archive: dict[str, Any]) -> Iterator[str]:
 
 def _trees(job: ReadJob, markup: str, *, marked: bool = False) -> Iterator[LexborHTMLParser]:
     markup = _ESCAPED_CONTROL.sub(" ", clean_text(markup))
-    return parse((_with_line_marks(markup) if marked else markup) + _END_MARK, job.host)
+    return parse((_with_line_marks(job, markup) if marked else markup) + _END_MARK, job.host)
 
 
-def _with_line_marks(markup: str) -> str:
-    line, counted = 1, 0
-
-    def marked(found: re.Match[str]) -> str:
-        nonlocal line, counted
-        line += found.string.count("\n", counted, found.end())
-        counted = found.end()
-        return f"\x01{line}\x02<" if found[0] == "<" else f"{found[0]}\x01{line}\x02"
-
-    return _TEXT_START.sub(marked, ">" + markup)[1:]
+def _with_line_marks(job: ReadJob, markup: str) -> str:
+    marked, line, end = io.StringIO(), 1, 0
+    for count, found in enumerate(_TEXT_START.finditer(markup := ">" + markup)):
+        start, end = end, found.start() if found[0] == "<" else found.end()
+        line += markup.count("\n", start, end)
+        marked.write(f"{markup[start or 1 : end]}\x01{line}\x02")
+        if not count % 100_000:
+            job.host.heartbeat()
+    marked.write(markup[end or 1 :])
+    return marked.getvalue()
 
 
 def _on_source_lines(runs: Iterable[str | None]) -> str:
