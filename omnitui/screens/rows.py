@@ -42,6 +42,12 @@ _DOCUMENT_LABELS = {
     }.items()
     for extension in extensions.split()
 }
+_MEMBER_EXTENSIONS: dict[Kind, str] = {
+    "image": "png jpg jpeg gif bmp tiff tif heic heif webp avif svg dng cr2 cr3 nef arw raf",
+    "audio": "mp3 wav m4a m4b aac flac ogg opus aiff aif caf wma",
+    "video": "mp4 mov m4v avi mkv webm mpg mpeg wmv flv 3gp",
+}
+"""A hit's kind is that of the file around its member."""
 _RECENT_SEARCHES = 5
 _SCORE_BAR_CELLS = 5
 _MIN_WIDTH_FOR_BAR = 64
@@ -75,7 +81,9 @@ class Found:
 
     @property
     def height(self) -> int:
-        return 1 if self.is_copy else 2 + self.has_member_line
+        if self.has_member_line:
+            return 3 if self.hit.snippet or self.hit.tags or note_of(self.hit) else 2
+        return 1 if self.is_copy else 2
 
 
 Row = Heading | Collapsed | Found | HistoryEntry
@@ -148,8 +156,15 @@ def draw_row(row: Row, palette: Palette, width: int, *, selected: bool) -> list[
 
 def kind_label(hit: Hit, palette: Palette) -> Text:
     extension = member_extension(hit.member) or os.path.splitext(hit.path)[1][1:].lower()
-    document = _DOCUMENT_LABELS.get(extension) if hit.kind == "text" else None
-    return Text.styled(document or KIND_LABELS[hit.kind], palette.kinds[hit.kind])
+    kinds = (kind for kind, each in _MEMBER_EXTENSIONS.items() if extension in each.split())
+    kind = next(kinds, hit.kind) if member_extension(hit.member) else hit.kind
+    document = _DOCUMENT_LABELS.get(extension) if kind == "text" else None
+    return Text.styled(document or KIND_LABELS[kind], palette.kinds[kind])
+
+
+def note_of(hit: Hit) -> str:
+    """Beside a member, the file's note is shown only if it is about that member."""
+    return hit.note if not hit.member or f"{hit.member}: " in hit.note else ""
 
 
 def line_of(hit: Hit) -> int | None:
@@ -205,7 +220,10 @@ def _found(row: Found, palette: Palette, width: int, selected: bool) -> list[Tex
     if row.has_member_line:
         member = f"› {member_within(hit.member, width - indent - 2)}"
         below.insert(0, Text.styled(member, palette.muted if hit.weak else palette.primary))
-    return [first, *(Text(" " * indent) + fit(line, width - indent) for line in below)]
+    return [
+        first,
+        *(Text(" " * indent) + fit(line, width - indent) for line in below[: row.height - 1]),
+    ]
 
 
 def _detail_line(hit: Hit, palette: Palette, width: int) -> Text:
@@ -221,7 +239,7 @@ def _detail_line(hit: Hit, palette: Palette, width: int) -> Text:
         start = hit.snippet.find(" ", start, first) + 1 or start
         snippet = Text.styled("…", palette.muted) + snippet[start:]
     tags = [Text.styled(sanitize(tag), palette.kinds[hit.kind]) for tag in hit.tags]
-    note = Text.styled(sanitize(hit.note), palette.warning)
+    note = Text.styled(sanitize(note_of(hit)), palette.warning)
     # A picture's snippet may only repeat its tags.
     if tags and hit.snippet.replace(" ·", ",") == ", ".join(hit.tags):
         return dotted(palette, *tags, note)

@@ -1,6 +1,7 @@
 """What a person or a program sees of members: previews, pages, copies, and each way to ask."""
 
 import asyncio
+import gzip
 import io
 import json
 import os
@@ -10,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import ExifTags, Image
 
 from omnitui import Engine
 from omnitui.commands import search
@@ -25,7 +26,8 @@ from omnitui.service.remote import Remote
 from tests.engine.helpers import write
 from tests.engine.test_members import message, zipped
 from tests.engine.test_stages import only_read
-from tests.extract.helpers import RED, halves, near, pdf
+from tests.extract.helpers import BLUE, RED, halves, near, pdf
+from tests.extract.test_tracks import SUBRIP, film
 
 SENT = Metadata(1714564800.0, "sent", "Ann Reed <ann@example.org>")
 SCRIPT = "".join(f"step_{n} = {n}\n" for n in range(1, 401))
@@ -158,6 +160,28 @@ async def test_the_socket_the_command_and_mcp_give_members(
         await owner.close()
 
 
+async def test_a_track_is_shown_at_its_moment_and_a_caption_with_its_photo(
+    engine, folder, monkeypatch
+):
+    frames = dict(enumerate([RED] * 60 + [BLUE] * 15))
+    film(folder / "cream.mkv", frames, subtitles=[(SUBRIP.encode(), {})])
+    exif = Image.Exif()
+    exif[ExifTags.Base.ImageDescription], exif[ExifTags.Base.Artist] = "Harbour at dusk", "Rui"
+    halves().save(folder / "a.jpg", exif=exif)
+    write(folder, {"b.zip": zipped({"in.mkv": (folder / "cream.mkv").read_bytes()})})
+    await only_read(engine, monkeypatch)
+    for path, opened in (
+        (str(folder / "cream.mkv"), "cream.mkv"),
+        (str(folder / "b.zip"), "in.mkv"),
+    ):
+        track = await shown(engine, path, "Serve with")
+        assert track.kind == "video" and near(left_pixel(track.image), BLUE)
+        assert track.text[slice(*track.passage)].startswith("Serve with")
+        assert os.path.basename(await engine.unpack(path, track.member)) == opened
+    photo = await shown(engine, str(folder / "a.jpg"), "at dusk")
+    assert photo.image and photo.text.startswith("Harbour at dusk") and photo.metadata.by == "Rui"
+
+
 async def test_a_long_text_is_shown_without_reading_the_file(engine, folder, monkeypatch):
     text = "".join(f"Entry {n} of the harbour log.\n" for n in range(1, 20_001))
     path = str(write(folder, {"harbour.log": text}) / "harbour.log")
@@ -168,6 +192,15 @@ async def test_a_long_text_is_shown_without_reading_the_file(engine, folder, mon
     found = await engine.preview(path, locator="Line 19000")
     assert found.text.split("\n")[19_000 - found.first_line] == "Entry 19000 of the harbour log."
     assert len(found.text) < 25_000 and not found.note
+
+
+async def test_a_gzip_that_was_renamed_still_opens(engine, folder):
+    write(folder, {"old.txt.gz": gzip.compress(b"Packed away.")})
+    await engine.index()
+    path = str((folder / "old.txt.gz").rename(folder / "new.txt.gz"))
+    await engine.index()
+    hit = await passage(engine, path, "Packed")
+    assert Path(await engine.unpack(path, hit.member)).read_text() == "Packed away."
 
 
 @pytest.mark.parametrize(

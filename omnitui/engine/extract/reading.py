@@ -98,8 +98,9 @@ def _located(path: str, recipe: Recipe, host: Host, member: Member | None) -> It
             found = _identified(job.path, job.name, job.file)
             job, embedded = members.enter_context(unpacker.member_at(job, found, key))
             chain.append(embedded)
-        # In a file that has changed, the same key may lead to another member.
-        if member and not is_named(member, chain):
+        # In a file that has changed, the same key may lead to another member. One that is given
+        # with no name is taken on trust.
+        if member and member.name and not is_named(member, chain):
             raise Unreadable(MEMBER_GONE)
         yield job
 

@@ -16,6 +16,7 @@ from omnitui.engine.index.scope import Scope
 from omnitui.engine.paths import canonical
 from omnitui.engine.results import Excerpt, Member, Preview
 from omnitui.engine.store.file_text import FileText
+from omnitui.engine.store.records import FileRecord
 from omnitui.engine.store.store import Store
 from omnitui.engine.system import disk
 from omnitui.engine.system.tasks import in_daemon_thread
@@ -54,21 +55,24 @@ class Viewer:
         if found is None:
             return await self._extractor.preview(path, locator, max_edge) if stamp else shown
         record, inner = found.record, found.member
+        is_old = _is_old(record, stamp)
         if stamp and _needs_file(found):
+            asked = inner and _to_find(inner, is_old=is_old)
             passage = found.passage_text or found.caption
-            shown = await self._extractor.preview(path, found.locator, max_edge, passage, inner)
-        if _prefers_stored_text(found, shown):
+            shown = await self._extractor.preview(path, found.locator, max_edge, passage, asked)
+        if _prefers_stored_text(found, shown, is_old=is_old):
             shown = _with_stored_text(shown, found)
-            is_old = record.pending == "read" or stamp != (record.size, record.mtime_ns)
             shown = replace(shown, note=shown.note or _CHANGED * is_old)
         if found.caption and not shown.passage and shown.first_line is None:
             whole = f"{found.caption}\n\n{shown.text}".rstrip()
             shown = replace(shown, text=whole, passage=(0, len(found.caption)))
         described = inner if inner and inner.address else record
+        # The file's note is mostly about its other members.
+        reason = record.reason if not inner or f"{inner.name}: " in record.reason else ""
         return replace(
             shown,
             kind=described.kind,
-            note=shown.note or record.reason,
+            note=shown.note or reason,
             member=inner.name if inner else "",
             metadata=described.metadata,
         )
@@ -92,8 +96,10 @@ class Viewer:
             chunk = surroundings.chunk_at(stored, index, name) or surroundings.chunk_at(
                 stored, surroundings.index_of(stored, name, ""), name
             )
-            return chunk.member if chunk else None
+            is_old = _is_old(stored.record, stamp)
+            return _to_find(chunk.member, is_old=is_old) if chunk and chunk.member else None
 
+        stamp = await in_daemon_thread(lambda: disk.stamp_or_none(path))
         if (member := await self._store.with_text(path, named)) is None:
             raise excerpts.no_such_member(path, name)
         if not member.address:
@@ -115,6 +121,15 @@ def _why_unreachable(error: OSError) -> str:
     return _GONE if isinstance(error, FileNotFoundError) else disk.explain(error)
 
 
+def _is_old(record: FileRecord, stamp: disk.Stamp | None) -> bool:
+    return record.pending == "read" or stamp != (record.size, record.mtime_ns)
+
+
+def _to_find(member: Member, *, is_old: bool) -> Member:
+    """The name is checked only in a changed file: what a `.gz` holds is renamed with it."""
+    return member if is_old else replace(member, name="")
+
+
 def _needs_file(found: Surroundings) -> bool:
     """A worker would have to parse all that comes before a place in a long text or a mailbox."""
     record, member = found.record, found.member
@@ -126,11 +141,10 @@ def _needs_file(found: Surroundings) -> bool:
     return not (member or found.is_listing) and record.size <= SMALL_BYTES
 
 
-def _prefers_stored_text(found: Surroundings, shown: Preview) -> bool:
+def _prefers_stored_text(found: Surroundings, shown: Preview, *, is_old: bool) -> bool:
     """A worker gives no OCR, no transcript, and of a recording only the tags."""
     is_heard = shown.kind in ("audio", "video")
-    is_in_picture = bool(shown.image) and not shown.passage
-    if found.passage and (is_heard or is_in_picture):
+    if found.passage and (is_heard or not (shown.passage or is_old)):
         return True
     return bool(found.text) and not shown.text
 

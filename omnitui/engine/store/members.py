@@ -93,7 +93,9 @@ def named(db: sqlite3.Connection, name: str, ids: range) -> list[range]:
 
 def outermost_names(db: sqlite3.Connection, ids: range) -> list[str]:
     """Of the members that lie directly in the file, among these chunk ids."""
-    query = "SELECT name FROM members WHERE id >= ? AND id < ? AND parent_key = 0 ORDER BY id"
+    # By the last run of each, since all the pictures of a part come first.
+    query = """SELECT name FROM members WHERE id >= ? AND id < ? AND parent_key = 0
+        GROUP BY +name ORDER BY max(id)"""
     return [decoded(name) for (name,) in db.execute(query, (ids.start, ids.stop))]
 
 

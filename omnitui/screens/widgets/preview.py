@@ -23,7 +23,7 @@ from omnitui.screens.drawing import (
     wrapped,
 )
 from omnitui.screens.palette import Palette
-from omnitui.screens.rows import copies_text, line_of
+from omnitui.screens.rows import copies_text, line_of, note_of
 from omnitui.screens.search_text import examples
 from omnitui.screens.terminal.graphics import Drawing, Graphics
 from omnitui.screens.widgets.gallery import drawn
@@ -154,8 +154,9 @@ def _origin(preview: Preview, palette: Palette, width: int) -> list[Text]:
     metadata, lines = preview.metadata, []
     if preview.member:
         # Wrapping leaves the end of a row unused.
-        name = member_within(preview.member, max(width - 2, width * _MEMBER_ROWS - 16))
-        lines += wrapped(Text.styled(f"› {name}", palette.primary), width)[: _MEMBER_ROWS + 1]
+        name = Text(member_within(preview.member, max(width - 2, width * _MEMBER_ROWS - 12)))
+        for at, row in enumerate(wrapped(name, width - 2)):
+            lines.append(Text.styled(("  " if at else "› ") + row.plain, palette.primary))
     when = "" if metadata.created is None else date_text(metadata.created)
     labelled = (
         (f"{metadata.event.capitalize()} ", when),
@@ -192,14 +193,14 @@ def _lay_out(
     if hit.tags:
         tags = (Text.styled(sanitize(tag), palette.kinds[hit.kind]) for tag in hit.tags)
         fixed += wrapped(dotted(palette, *tags), width)[:2]
-    if note := preview.note or hit.note:
+    if note := preview.note or note_of(hit):
         fixed += wrapped(Text.styled(sanitize(note), palette.warning), width)
 
     picture = None
     if preview.image:
         fixed.insert(0, Text())
         # Half cells give only a page's shape, so there its words get most of the room.
-        share = 0.3 if graphics.sharp or hit.kind in ("image", "video") else 0.55
+        share = 0.3 if graphics.sharp or preview.kind in ("image", "video") else 0.55
         rows = height - len(fixed) - min(len(text), round(height * share))
         picture = drawn(preview.image, width, rows, graphics) if rows >= 2 else None
     if not (picture or fixed or text):

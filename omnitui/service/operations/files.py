@@ -137,7 +137,8 @@ async def read_file(engine: EngineApi, args: ReadFile) -> dict[str, Any]:
 
 def is_visual(hit: Hit) -> bool:
     """A hit's kind is that of the file around its member, whose name must tell the rest."""
-    return hit.kind in _TAGGABLE or route(hit.member).kind in _TAGGABLE
+    may_be_scan = bool(hit.member) and hit.locator.startswith("Page")
+    return may_be_scan or hit.kind in _TAGGABLE or route(hit.member).kind in _TAGGABLE
 
 
 def _is_read(status: PathStatus) -> bool:
