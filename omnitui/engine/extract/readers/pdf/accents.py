@@ -19,9 +19,9 @@ _LOWERED = {".": "\u0323", ",": "\u0326"}
 _DOTTED = {"ı": "i", "ȷ": "j", "\uf6be": "j", "\x10": "i", "\x11": "j"}
 _MARK = re.compile("[\u0300-\u036f]")
 _ACCENT = re.compile(
-    f"[{''.join(char for char in _COMBINING if char not in '`^~')}\u0300-\u036f]"
+    f"[{''.join(_COMBINING)}\u0300-\u036f]"
     # Code is full of these three, so they count only beside a letter that takes them.
-    r"|[`^~](?:(?<=[^\W\d_].)[aeiouın]|(?<=[aeioun].) ?[^\W\d_]|[aeAE] )"
+    r"(?:(?<![`^~])|(?<=[^\W\d_].)[aeiouın]|(?<=[aeioun].) ?[^\W\d_]|[aeAE]\s|[AEIOU][a-z])"
 )
 _REACH = 4
 """How many glyphs an accent may lie from its letter."""
@@ -33,7 +33,7 @@ def may_occur(text: str) -> bool:
 
 def attach(lines: list[Line], page_fonts: PageFonts) -> None:
     _rejoin(lines)
-    for line in lines:
+    for line in (line for line in lines if may_occur(f"{line.text} ")):
         if _MARK.search(line.text):
             _place_marks(line, page_fonts)
         at = 0
@@ -45,11 +45,11 @@ def _rejoin(lines: list[Line]) -> None:
     """MuPDF starts a new line where the pen goes far back, as for the accent of a wide letter."""
     for at in range(len(lines) - 1, 0, -1):
         before, line = lines[at - 1], lines[at]
+        if before.text[-1:] not in _COMBINING and line.text[:1] not in _COMBINING:
+            continue
         last, first = before.glyphs[-1], line.glyphs[0]
-        if (
-            (last.text in _COMBINING or first.text in _COMBINING)
-            and abs(line.baseline - before.baseline) < first.size / 2
-            and (_is_over(last, first) or _is_over(first, last))
+        if abs(line.baseline - before.baseline) < first.size / 2 and (
+            _is_over(last, first) or _is_over(first, last)
         ):
             before.glyphs += line.glyphs
             before.cover(line)

@@ -49,7 +49,7 @@ def _specifications(job: ReadJob, document: Any, pages: int) -> Iterator[Any]:
     for number in range(pages):
         job.host.heartbeat()
         try:
-            pinned = markup.annotations(native.pdf_lookup_page_obj(document, number))
+            pinned = list(markup.annotations(native.pdf_lookup_page_obj(document, number)))
         except ERRORS:
             continue  # the page has its own note
         files = (at_path(annotation, "FS") for annotation in pinned)

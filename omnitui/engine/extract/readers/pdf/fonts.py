@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.engine.extract.readers.pdf.glyphs import Glyph
-from omnitui.engine.extract.readers.pdf.library import Page, mupdf, native
+from omnitui.engine.extract.readers.pdf.library import Page, at_path, mupdf, native
 
 Shape = NDArray[np.float32]
 """Ink, stretched over a square and blurred. The dot product of two is their correlation."""
@@ -20,8 +20,6 @@ EM = 64
 _GRID = 20
 _SAMPLED = 300
 _RUN = 12
-_NAME_LENGTH = 28
-"""PyMuPDF cuts the names of fonts, at a length that depends on the method."""
 
 
 class Ink(NamedTuple):
@@ -42,23 +40,39 @@ class DrawnFont:
     sample: Counter[tuple[str, int]] = field(default_factory=Counter)
     """Its first glyphs, as the character that each claims to be and its id."""
 
-    def is_font_of(self, glyph: Glyph) -> bool:
-        return _short(self.name) == _short(glyph.font)
-
 
 class PageFonts:
-    """Each property runs the page again, so they are for pages that show some sign of trouble."""
+    """All but `listed` run the page again, so they are for pages with some sign of trouble."""
 
     def __init__(self, page: Page) -> None:
         self._page = page
 
     @functools.cached_property
-    def drawn(self) -> list[DrawnFont]:
-        """Without invisible text, such as a scanner lays over its picture."""
+    def listed(self) -> list[tuple[int, str]]:
+        """The number and subtype of the page's own fonts. It is quicker than `get_fonts`."""
+        page = native.pdf_page_from_fz_page(self._page.this)
+        listed = at_path(native.pdf_page_resources(page), "Font")
+        count, bare = native.pdf_dict_len(listed), listed.m_internal
+        return [
+            (
+                native.ll_pdf_to_num(font),
+                native.ll_pdf_to_name(native.ll_pdf_dict_gets(font, "Subtype")),
+            )
+            for font in (native.ll_pdf_dict_get_val(bare, at) for at in range(count))
+        ]
+
+    def unicode_table(self, number: int) -> bytes:
+        document = self._page.parent
+        kind, table = document.xref_get_key(number, "ToUnicode") if number else ("", "")
+        return (document.xref_stream(int(table.split()[0])) if kind == "xref" else b"") or b""
+
+    @functools.cached_property
+    def drawn(self) -> dict[int, DrawnFont]:
+        """By address. Without invisible text, such as a scanner lays over its picture."""
         device = _FontCollector()
         native.fz_run_page(self._page.this, device, native.FzMatrix(), native.FzCookie())
         native.fz_close_device(device)
-        return list(device.fonts.values())
+        return device.fonts
 
     @functools.cached_property
     def marks(self) -> dict[str, list[tuple[float, ...]]]:
@@ -76,15 +90,6 @@ class PageFonts:
 
     def id_of(self, glyph: Glyph) -> int | None:
         return self._ids.get(_rounded(glyph.origin))
-
-    def font_of(self, glyph: Glyph, glyph_id: int) -> DrawnFont | None:
-        """Two subsets of one font may have one name, and number their glyphs differently."""
-        width = (glyph.end - glyph.start) / (glyph.size or 1)
-        return min(
-            (each for each in self.drawn if each.is_font_of(glyph)),
-            key=lambda each: abs(native.fz_advance_glyph(each.font, glyph_id, 0) - width),
-            default=None,
-        )
 
     @functools.cached_property
     def _ids(self) -> dict[tuple[int, int], int]:
@@ -195,10 +200,6 @@ def _blur(length: int, span: float) -> NDArray[np.float32]:
 @functools.cache
 def _face(name: str) -> Any:
     return mupdf.Font(name).this
-
-
-def _short(name: str) -> str:
-    return name.rpartition("+")[2][: _NAME_LENGTH - len("ABCDEF+")]
 
 
 def _rounded(origin: tuple[float, float]) -> tuple[int, int]:

@@ -1,9 +1,13 @@
 """A page's text as lines of placed characters, which is the form in which it is mended."""
 
+import functools
 import re
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
+
+from omnitui.engine.extract.readers.pdf.library import native
 
 UNMAPPED = re.compile("[\ufffd\ue000-\uf8ff\U000f0000-\U0010ffff\0-\x08\x0b-\x1f\x7f-\x9f]")
 """What a glyph comes out as when its font does not say which letter it is."""
@@ -18,21 +22,52 @@ class Glyph:
     end: float
     """Measured along its line."""
     size: float
-    font: str
+    font: Any
+    """MuPDF's own structure."""
     origin: tuple[float, float]
     inferred: bool
     """A space that is not in the file, and stands for a gap."""
 
+    @property
+    def font_name(self) -> str:
+        return str(native.ll_fz_font_name(self.font))
 
-@dataclass(slots=True)
+    @property
+    def font_address(self) -> int:
+        return int(self.font.this)
+
+
 class Line:
-    glyphs: list[Glyph]
-    box: tuple[float, float, float, float]
-    direction: tuple[float, float]
+    """Its glyphs are fetched when they are first asked for, as most lines need no mending."""
+
+    def __init__(self, source: Any, text: str | None) -> None:
+        self._source, self._text = source, text
+        self._glyphs: list[Glyph] | None = None
 
     @property
     def text(self) -> str:
+        if self._glyphs is None and self._text is not None:
+            return self._text
         return text_of(self.glyphs)
+
+    @property
+    def glyphs(self) -> list[Glyph]:
+        if self._glyphs is None:
+            self._glyphs = list(_glyphs_of(self._source, *self.direction))
+        return self._glyphs
+
+    @glyphs.setter
+    def glyphs(self, glyphs: list[Glyph]) -> None:
+        self._glyphs = glyphs
+
+    @functools.cached_property
+    def box(self) -> tuple[float, float, float, float]:
+        box = self._source.bbox
+        return box.x0, box.y0, box.x1, box.y1
+
+    @functools.cached_property
+    def direction(self) -> tuple[float, float]:
+        return self._source.dir.x, self._source.dir.y
 
     @property
     def baseline(self) -> float:
@@ -45,9 +80,19 @@ class Line:
         self.box = min(a, e), min(b, f), max(c, g), max(d, h)
 
 
-def lines_of(text_page: Any) -> list[Line]:
-    lines = (line for block in text_page.extractRAWDICT()["blocks"] for line in block["lines"])
-    return [placed for line in lines if (placed := _placed(line)).glyphs]
+def lines_of(text_page: Any, text: str) -> list[Line]:
+    """`text` is that of `text_page`. The lines point into it, so it must outlive them."""
+    sources = []
+    for block in text_page.this:
+        if block.m_internal.type == native.FZ_STEXT_BLOCK_TEXT:
+            line = block.begin().m_internal
+            while line:
+                sources += [line] if line.first_char else []
+                line = line.next
+    texts = text.split("\n")[:-1]
+    if len(texts) != len(sources):  # a line is off the page, or has a line end of its own
+        return [Line(source, None) for source in sources]
+    return list(map(Line, sources, texts))
 
 
 def text_of(glyphs: Iterable[Glyph]) -> str:
@@ -63,16 +108,14 @@ def space_between(before: Glyph, after: Glyph) -> Glyph:
     return Glyph(" ", before.end, after.start, after.size, after.font, before.origin, True)
 
 
-def _placed(line: dict[str, Any]) -> Line:
-    cos, sin = line["dir"]
-    # The two sides of a box that lie across the line.
-    axis = int(abs(sin) > abs(cos))
-    glyphs = []
-    for span in line["spans"]:
-        size, font = span["size"], span["font"]
-        for char in span["chars"]:
-            origin, box = char["origin"], char["bbox"]
-            start = origin[0] * cos + origin[1] * sin
-            end = start + box[axis + 2] - box[axis]
-            glyphs.append(Glyph(char["c"], start, end, size, font, origin, char["synthetic"]))
-    return Line(glyphs, line["bbox"], (cos, sin))
+def _glyphs_of(line: Any, cos: float, sin: float) -> Iterator[Glyph]:
+    char = line.first_char
+    while char:
+        origin, quad = char.origin, char.quad
+        x, y, left, right = origin.x, origin.y, quad.ll, quad.lr
+        start = x * cos + y * sin
+        end = start + abs((right.x - left.x) * cos + (right.y - left.y) * sin)
+        text = chr(code) if 0 <= (code := char.c) <= sys.maxunicode else "\ufffd"
+        inferred = bool(char.flags & native.FZ_STEXT_SYNTHETIC)
+        yield Glyph(text, start, end, char.size, char.font, (x, y), inferred)
+        char = char.next

@@ -1,7 +1,7 @@
 """The text layer of a page, mended where it differs from what the page shows.
 
-Placed characters cost several times what plain text does, so each fault has a quick test on the
-text, and most pages need no more.
+Placed characters cost many times what plain text does, so each fault has a quick test on the text,
+and most pages and lines need no more.
 """
 
 import re
@@ -18,7 +18,7 @@ from omnitui.engine.extract.readers.pdf import (
     ligatures,
     tracking,
 )
-from omnitui.engine.extract.readers.pdf.fonts import DrawnFont, PageFonts
+from omnitui.engine.extract.readers.pdf.fonts import PageFonts
 from omnitui.engine.extract.readers.pdf.glyphs import Line, lines_of
 from omnitui.engine.extract.readers.pdf.library import ERRORS, TEXT_FLAGS, Page, mupdf
 
@@ -56,16 +56,16 @@ class LayerReader:
     def _mended(self, page: Page, text_page: Any, text: str) -> Layer:
         fonts, blocks = PageFonts(page), text_page.extractBLOCKS()
         is_suspect = gibberish.is_suspect(text, [block[4] for block in blocks])
-        mismapped = self._mismapped(page, fonts) if is_suspect else []
-        has_ligatures, has_accents = self._ligatures.may_occur(page, text), accents.may_occur(text)
+        mismapped = self._mismapped(page, fonts) if is_suspect else set()
+        has_ligatures, has_accents = self._ligatures.may_occur(text, fonts), accents.may_occur(text)
         is_tracked, has_bidi = tracking.may_occur(text), bidi.may_occur(text)
         has_columns = columns.may_be_interleaved(blocks, page.rotation)
         if not any((mismapped, has_ligatures, has_accents, is_tracked, has_bidi, has_columns)):
             return Layer(text)
 
-        text_page = _as_drawn(page, text_page, text) if has_bidi else text_page
-        lines = lines_of(text_page)
-        unplaced = _unplaced(text_page.extractText() if has_bidi else text, lines)
+        if has_bidi:
+            text_page, text = _as_drawn(page, text_page, text)
+        lines = lines_of(text_page, text)
         lines = _without(mismapped, lines) if mismapped else lines
         right_to_left = has_bidi and scripts.is_right_to_left(text)
         if has_accents:
@@ -78,41 +78,34 @@ class LayerReader:
         if has_columns:
             lines = columns.in_column_order(page, lines, right_to_left=right_to_left)
         text = "".join(line.text.removesuffix("\n") + "\n" for line in lines)
-        return Layer(text + unplaced, bool(mismapped or unknown))
+        return Layer(text, bool(mismapped or unknown))
 
-    def _mismapped(self, page: Page, fonts: PageFonts) -> list[DrawnFont]:
-        """The fonts whose text is gibberish, if that is more than a stray word."""
+    def _mismapped(self, page: Page, fonts: PageFonts) -> set[int]:
+        """The addresses of the fonts whose text is gibberish, if that is more than a stray word."""
         numbers = {number for number, *_ in page.get_fonts()}
         if numbers and numbers <= self._sound_fonts:
-            return []
-        verdicts = [(font, gibberish.is_mismapped(font)) for font in fonts.drawn]
-        mismapped = [font for font, verdict in verdicts if verdict]
-        total = sum(font.count for font in fonts.drawn)
-        judged = sum(font.count for font, verdict in verdicts if verdict is not None)
+            return set()
+        drawn = fonts.drawn
+        verdicts = {address: gibberish.is_mismapped(font) for address, font in drawn.items()}
+        mismapped = {address for address, verdict in verdicts.items() if verdict}
+        total = sum(font.count for font in drawn.values())
+        unjudged = sum(drawn[address].count for address in drawn if verdicts[address] is None)
         # A font that is written into the page has no number.
-        if not mismapped and judged > 0.9 * total:
+        if not mismapped and unjudged < total / 10:
             self._sound_fonts |= numbers - {0}
-        lost = sum(font.in_runs for font in mismapped)
-        return mismapped if lost > min(_MIN_MISMAPPED, _MIN_MISMAPPED_SHARE * total) else []
+        lost = sum(drawn[address].in_runs for address in mismapped)
+        return mismapped if lost > min(_MIN_MISMAPPED, _MIN_MISMAPPED_SHARE * total) else set()
 
 
-def _unplaced(text: str, lines: list[Line]) -> str:
-    """PyMuPDF gives no places for a line of no width, such as the ActualText of a picture."""
-    placed = "\n".join(line.text for line in lines)
-    if len(placed) + 1 >= len(text):
-        return ""
-    missing = Counter(text.split("\n")) - Counter(placed.split("\n"))
-    return "".join(f"{line}\n" for line in missing.elements() if line.strip())
-
-
-def _without(fonts: list[DrawnFont], lines: list[Line]) -> list[Line]:
+def _without(addresses: set[int], lines: list[Line]) -> list[Line]:
     for line in lines:
-        line.glyphs = [g for g in line.glyphs if not any(font.is_font_of(g) for font in fonts)]
+        line.glyphs = [glyph for glyph in line.glyphs if glyph.font_address not in addresses]
     return [line for line in lines if line.text.strip()]
 
 
-def _as_drawn(page: Page, text_page: Any, text: str) -> Any:
+def _as_drawn(page: Page, text_page: Any, text: str) -> tuple[Any, str]:
     """Without ActualText, unless that adds letters. MuPDF lays its letters out from the left."""
     drawn = page.get_textpage(flags=TEXT_FLAGS | mupdf.mupdf.FZ_STEXT_IGNORE_ACTUALTEXT)
-    letters = Counter(filter(str.isalnum, drawn.extractText()))
-    return drawn if letters == Counter(filter(str.isalnum, text)) else text_page
+    drawn_text = drawn.extractText()
+    is_whole = Counter(filter(str.isalnum, drawn_text)) == Counter(filter(str.isalnum, text))
+    return (drawn, drawn_text) if is_whole else (text_page, text)

@@ -10,19 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from omnitui.engine.extract.readers.pdf import fonts
-from omnitui.engine.extract.readers.pdf.fonts import DrawnFont, Ink, PageFonts
+from omnitui.engine.extract.readers.pdf.fonts import DrawnFont, Ink, PageFonts, Shape
 from omnitui.engine.extract.readers.pdf.glyphs import UNMAPPED, Glyph, Line
-from omnitui.engine.extract.readers.pdf.library import Page, native
+from omnitui.engine.extract.readers.pdf.library import native
 
 _LIGATURES = ("fi", "fl", "ff", "ffi", "ffl", "ft", "tt", "ti", "tf", "tti", "Th")
 _RIVALS = (*string.ascii_letters, *string.digits, *"äöüéèàçñßæœ’-&")
-_CALIBRI = {"Ɵ": "ti", "Ʃ": "tt", "Ō": "ft", "ƫ": "tti", "ƞ": "tf", "ĸ": "ffi", "ī": "ff"}
+_CALIBRI = {"Ɵ": "ti", "Ʃ": "tt", "Ō": "ft", "ƫ": "tti", "ƞ": "tf"}
 """Windows gives the ids of these glyphs as their code points."""
 _TEX = {11: "ff", 12: "fi", 13: "fl", 14: "ffi", 15: "ffl"} | {
     27: "ff", 28: "fi", 29: "fl", 30: "ffi", 31: "ffl",
 }  # fmt: skip
 """Their codes in the OT1 and T1 encodings. The bitmap fonts of dvips name no glyphs."""
-_ODD = f"(?:{UNMAPPED.pattern}|[ƟƩŌƫƞ])"
+_ODD = UNMAPPED.pattern.replace("]", "ƟƩŌƫƞ]")
 _IN_WORD = re.compile(f"{_ODD}(?:(?<=[a-zA-Z].)|(?=[a-z]))")
 _TO_BLANK = re.compile(rb"<000[8b-d]>\s*(?:[\r\n]|endbf)", re.IGNORECASE)
 _FACES = ("helv", "hebo", "tiro", "tibo", "tiit", "heit")
@@ -43,16 +43,22 @@ class Ligatures:
         self._known: dict[tuple[str, int, float], str | None] = {}
         self._hides_letters: dict[int, bool] = {}
 
-    def may_occur(self, page: Page, text: str) -> bool:
-        for number, _, kind, *_ in (page_fonts := page.get_fonts()):
+    def may_occur(self, text: str, page_fonts: PageFonts) -> bool:
+        return _has_odd_glyph(text) or self._may_have_blanks(page_fonts)
+
+    def _may_have_blanks(self, page_fonts: PageFonts) -> bool:
+        """MuPDF makes spaces of the control codes 8 to 13, among which TeX has ff, fi and fl."""
+        for number, kind in page_fonts.listed:
             if number not in self._hides_letters:
-                self._hides_letters[number] = kind == "Type3" or _maps_to_blanks(page, number)
-        return bool(_IN_WORD.search(text)) or any(self._hides_letters[n] for n, *_ in page_fonts)
+                table = page_fonts.unicode_table(number)
+                is_bitmap = kind == "Type3" and not table
+                self._hides_letters[number] = is_bitmap or bool(_TO_BLANK.search(table))
+        return any(self._hides_letters[number] for number, _ in page_fonts.listed)
 
     def mend(self, lines: Iterable[Line], page_fonts: PageFonts) -> int:
         """Gives the number of glyphs that are still unknown in the middle of a word."""
-        unknown = 0
-        for line in lines:
+        unknown, has_blanks = 0, self._may_have_blanks(page_fonts)
+        for line in (line for line in lines if has_blanks or _has_odd_glyph(line.text)):
             text = "".join("\f" if _is_wide_blank(each) else each.text[0] for each in line.glyphs)
             for match in _IN_WORD.finditer(text):
                 glyph = line.glyphs[at := match.start()]
@@ -65,23 +71,20 @@ class Ligatures:
     def _letters(self, glyph: Glyph, page_fonts: PageFonts) -> str | None:
         if glyph.text.isalpha():
             # These are letters too, in Japanese names and African languages.
-            is_calibri = re.search("calibri|carlito|cidfont", glyph.font, re.IGNORECASE)
+            is_calibri = re.search("calibri|carlito|cidfont", glyph.font_name, re.IGNORECASE)
             if not is_calibri:
                 return None
         if (glyph_id := page_fonts.id_of(glyph)) is None:
             return None
-        key = glyph.font, glyph_id, round((glyph.end - glyph.start) / (glyph.size or 1), 2)
+        key = glyph.font_name, glyph_id, round((glyph.end - glyph.start) / (glyph.size or 1), 2)
         if key not in self._known:
-            drawn = page_fonts.font_of(glyph, glyph_id)
+            drawn = page_fonts.drawn.get(glyph.font_address)
             self._known[key] = _identified(glyph.text, drawn, glyph_id) if drawn else None
         return self._known[key]
 
 
-def _maps_to_blanks(page: Page, font_number: int) -> bool:
-    """MuPDF makes spaces of the control codes 8 to 13, among which TeX has ff, fi and fl."""
-    kind, table = page.parent.xref_get_key(font_number, "ToUnicode") if font_number else ("", "")
-    data = page.parent.xref_stream(int(table.split()[0])) if kind == "xref" else None
-    return bool(data and _TO_BLANK.search(data))
+def _has_odd_glyph(text: str) -> bool:
+    return bool(_IN_WORD.search(text))
 
 
 def _is_wide_blank(glyph: Glyph) -> bool:
@@ -94,7 +97,7 @@ def _is_letter(glyphs: list[Glyph], at: int) -> bool:
     """Not a bullet or a sign from another font, nor a narrow mark at the edge of a word."""
     glyph = glyphs[at]
     before, after = (
-        "".join(each.text if each.font == glyph.font else " " for each in part)
+        "".join(each.text if each.font_address == glyph.font_address else " " for each in part)
         for part in (glyphs[max(0, at - 3) : at], glyphs[at + 1 : at + 4])
     )
     if glyph.end - glyph.start > _NARROW * glyph.size:
@@ -107,7 +110,7 @@ def _identified(char: str, drawn: DrawnFont, glyph_id: int) -> str | None:
         return letters
     if not (ink := fonts.ink_of(drawn.font, glyph_id)):
         return " "
-    if (letters := by_shape(ink, drawn)) not in _LIGATURES:
+    if (letters := _by_shape(ink, drawn)) not in _LIGATURES:
         return letters if letters == "’" else None
     if native.ll_fz_font_t3_procs(drawn.font.m_internal):
         return _TEX.get(glyph_id, letters)
@@ -126,22 +129,17 @@ def _by_name(name: str) -> str | None:
     return letters if letters.isalpha() and _IN_WORD.search(f"a{letters}") is None else None
 
 
-def by_shape(ink: Ink, drawn: DrawnFont) -> str | None:
+def _by_shape(ink: Ink, drawn: DrawnFont) -> str | None:
     """What it looks most like, set in its own font's letters or in a standard font's."""
     own = {char: (drawn.font, glyph_id) for char, glyph_id in drawn.sample}
-    candidates = list(_standard_inks())
+    candidates = list(_standard_looks())
     for text in _LIGATURES:
         if set(text) <= own.keys() and (each := fonts.typeset([own[char] for char in text])):
-            candidates.append((text, each))
-    shape, extent = fonts.shape_of(ink), fonts.extent_of(ink)
-    score, text = max(
-        (
-            float(shape @ fonts.shape_of(each))
-            - _EXTENT_WEIGHT * float(np.abs(extent - fonts.extent_of(each)).sum()),
-            text,
-        )
-        for text, each in candidates
-    )
+            candidates.append((text, fonts.shape_of(each), fonts.extent_of(each)))
+    texts, shapes, extents = zip(*candidates, strict=True)
+    misfits = np.abs(np.array(extents) - fonts.extent_of(ink)).sum(axis=1)
+    scores = np.array(shapes) @ fonts.shape_of(ink) - _EXTENT_WEIGHT * misfits
+    score, text = scores.max(), str(texts[scores.argmax()])
     if score < _MIN_SCORE:
         return None
     return _by_last_stem(ink, text) if text in _LIGATURES else text
@@ -174,8 +172,8 @@ def _stroke_centres(row: NDArray[np.uint8]) -> NDArray[np.float64]:
 
 
 @functools.cache
-def _standard_inks() -> list[tuple[str, Ink]]:
+def _standard_looks() -> list[tuple[str, Shape, NDArray[np.float32]]]:
     texts = [(text, text) for text in (*_LIGATURES, *_RIVALS)] + [("fi", "ﬁ"), ("fl", "ﬂ")]
     texts += [("ffi", "fﬁ"), ("ffl", "fﬂ"), ("ti", "tı"), ("tti", "ttı")]
     inks = ((text, fonts.standard_ink(drawn, face)) for text, drawn in texts for face in _FACES)
-    return [(text, ink) for text, ink in inks if ink]
+    return [(text, fonts.shape_of(ink), fonts.extent_of(ink)) for text, ink in inks if ink]

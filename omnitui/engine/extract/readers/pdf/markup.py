@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from omnitui.engine.extract.readers.pdf.library import Page, at_path, entries, native, string_at
+from omnitui.engine.extract.readers.pdf.library import Page, at_path, native, string_at
 
 _WITHOUT_COMMENT = ("Link", "Popup", "Widget", "PrinterMark", "TrapNet")
 """A link's text is for screen readers, a pop-up shows its parent's, and MuPDF draws fields."""
@@ -14,9 +14,14 @@ _PARAGRAPH_END = re.compile(r"</(?:p|div|li)>|<br\b[^<>]*>")
 _TAG = re.compile(r"<[^<>]*>")
 
 
-def annotations(page_object: Any) -> list[Any]:
-    """PyMuPDF lists only those that are objects of their own, and not those written inline."""
-    return [each for each in entries(at_path(page_object, "Annots")) if native.pdf_is_dict(each)]
+def annotations(page_object: Any) -> Iterator[Any]:
+    """Those that may have a comment or a file. PyMuPDF's own list lacks those written inline."""
+    # A page may have thousands of links, so they are told without the cost of a wrapper each.
+    listed = at_path(page_object, "Annots")
+    for at in range(native.pdf_array_len(listed)):
+        bare = native.ll_pdf_array_get(listed.m_internal, at)
+        if native.ll_pdf_to_name(native.ll_pdf_dict_gets(bare, "Subtype")) not in _WITHOUT_COMMENT:
+            yield native.pdf_array_get(listed, at)
 
 
 def comments(page: Page, shown: str) -> Iterator[str]:
@@ -24,7 +29,7 @@ def comments(page: Page, shown: str) -> Iterator[str]:
     letters = None
     for annotation in annotations(native.pdf_page_from_fz_page(page.this).obj()):
         kind = native.pdf_to_name(at_path(annotation, "Subtype"))
-        if kind in _WITHOUT_COMMENT or native.pdf_to_int(at_path(annotation, "F")) & _HIDDEN:
+        if native.pdf_to_int(at_path(annotation, "F")) & _HIDDEN:
             continue
         text = _comment(annotation)
         if text and kind == "FreeText":

@@ -1,5 +1,6 @@
 """Joins the letters of words that are set with space between them, as headings often are."""
 
+import copy
 import re
 import statistics
 import unicodedata
@@ -29,16 +30,17 @@ def may_occur(text: str) -> bool:
 
 def join(lines: list[Line]) -> list[Line]:
     joined = []
-    rows = [(row, _as_one_line(row)) for row in _rows(lines)]
-    spaced = [line for row, line in rows if len(row) > 1 or _LETTERS_APART.fullmatch(line.text)]
-    for row, line in rows:
-        glyphs = line.glyphs
-        if may_occur(f"{line.text} ") and (len(row) == 1 or _is_even(glyphs)):
-            glyphs = _without_typed_spaces(_without_tracking(glyphs))
-        if len(glyphs) == len(line.glyphs) or any(_is_grid(line, other) for other in spaced):
-            joined += row
-        else:
-            joined.append(Line(glyphs, line.box, line.direction))
+    rows = [(row, " ".join(line.text for line in row)) for row in _rows(lines)]
+    spaced = [(row, _as_one_line(row)) for row, text in rows if may_occur(f"{text} ")]
+    mended = {}
+    for row, line in spaced:
+        if len(row) == 1 or _is_even(line.glyphs):
+            glyphs = _without_typed_spaces(_without_tracking(line.glyphs))
+            if len(glyphs) < len(line.glyphs) and not any(_is_grid(line, o) for _, o in spaced):
+                mended[row[0]] = copy.copy(line)
+                mended[row[0]].glyphs = glyphs
+    for row, _ in rows:
+        joined += [mended[row[0]]] if row[0] in mended else row
     return joined
 
 
@@ -56,14 +58,15 @@ def _rows(lines: Sequence[Line]) -> Iterator[list[Line]]:
 
 def _continues(before: Line, line: Line) -> bool:
     return (
-        abs(line.baseline - before.baseline) < line.glyphs[0].size / 10
+        all(_LETTERS_APART.fullmatch(each.text) for each in (before, line))
+        and abs(line.baseline - before.baseline) < line.glyphs[0].size / 10
         and 0 < gap(before.glyphs[-1], line.glyphs[0]) < 2 * _WIDEST
-        and all(_LETTERS_APART.fullmatch(each.text) for each in (before, line))
     )
 
 
 def _as_one_line(row: Sequence[Line]) -> Line:
-    whole = Line(list(row[0].glyphs), row[0].box, row[0].direction)
+    whole = copy.copy(row[0])
+    whole.glyphs = list(row[0].glyphs)
     for line in row[1:]:
         if not _is_blank(whole.glyphs[-1]) and not _is_blank(line.glyphs[0]):
             whole.glyphs.append(space_between(whole.glyphs[-1], line.glyphs[0]))
