@@ -171,6 +171,13 @@ def test_right_to_left_lines_are_in_reading_order(tmp_path, clusters, expected, 
     assert shown(drawn_from_the_left(clusters, actual_text=actual_text), tmp_path) == expected
 
 
+@pytest.mark.parametrize(("matrix", "codes"), [("-1 0 0 1", "ABCD EF"), ("-1 0 0 -1", "FE DCBA")])
+def test_a_mirrored_line_from_ocr_and_one_on_its_head(tmp_path, matrix, codes):
+    document = page_with(f"BT /F 12 Tf 3 Tr {matrix} 300 700 Tm ({codes}) Tj ET")
+    map_codes(document, dict(zip(b"ABCDEF", "שלוםרב", strict=True)))
+    assert shown(document, tmp_path) == "שלום רב"
+
+
 def test_actual_text_stands_for_what_is_drawn(tmp_path):
     content = "BT /F 10 Tf 50 700 Td (the ) Tj /Span<</ActualText(baker)>>BDC (b#k) Tj EMC ET"
     assert shown(page_with(content), tmp_path) == "the baker"
@@ -269,6 +276,21 @@ def test_a_shifted_text_layer_goes_to_ocr_and_a_true_one_does_not(tmp_path, face
         *_, facts = pieces = pieces_of(document, tmp_path, media=False)
         assert text_of(pieces).strip() == ("" if shift else text)
         assert (facts.has_media, facts.media_version) == (bool(shift), int(bool(shift)))
+
+
+@pytest.mark.parametrize("shift", [0, -15])
+def test_gibberish_laid_over_a_scan_does_not_keep_it_from_ocr(tmp_path, shift):
+    document = page_with("3 Tr " + placed(*((50, y, PROSE) for y in (50, 62, 74, 86))))
+    map_codes(document, {code: chr(code + shift) for code in range(65, 123)})
+    paper = pymupdf.Pixmap(pymupdf.csGRAY, 2, 2, b"\xff" * 4, False)
+    document[0].insert_image(document[0].rect, pixmap=paper, keep_proportion=False)
+    assert pieces_of(document, tmp_path, media=False)[-1].has_media == bool(shift)
+
+
+def test_words_with_many_unmapped_glyphs_go_to_ocr_as_well(tmp_path):
+    document = drawn_from_the_left([*"ال\ufffdوم ال\ufffdبت ال\ufffdوق"], actual_text=False)
+    *_, facts = pieces = pieces_of(document, tmp_path, media=False)
+    assert "تب" in text_of(pieces) and facts.has_media and facts.media_version == 1
 
 
 def test_only_the_font_that_is_gibberish_is_dropped(tmp_path):

@@ -34,8 +34,11 @@ def may_occur(text: str) -> bool:
 
 def reorder(lines: list[Line], *, right_to_left_page: bool) -> None:
     for line in lines:
-        # OCR programs write such text in its own order, by turning the line over.
-        if not may_occur(line.text) or line.direction[0] < -0.5:
+        if not may_occur(line.text):
+            continue
+        if line.is_mirrored:
+            # OCR programs write such text in its own order, and turn the line over.
+            line.glyphs.sort(key=lambda glyph: glyph.start + glyph.end)
             continue
         shown = _left_to_right(_clusters(line.glyphs))
         if not shown or any(

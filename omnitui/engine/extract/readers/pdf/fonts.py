@@ -89,11 +89,15 @@ class PageFonts:
         return [char for span in self._page.get_texttrace() for char in span["chars"]]
 
     def id_of(self, glyph: Glyph) -> int | None:
-        return self._ids.get(_rounded(glyph.origin))
+        distances = np.abs(self._placed_ids[:, :2] - glyph.origin).sum(axis=1)
+        # Of two glyphs in one place, the first is a blank or an accent.
+        (near,) = np.nonzero(distances < 0.05)
+        return int(self._placed_ids[near[-1], 2]) if len(near) else None
 
     @functools.cached_property
-    def _ids(self) -> dict[tuple[int, int], int]:
-        return {_rounded(origin): id for _, id, origin, _ in self._traced if id >= 0}
+    def _placed_ids(self) -> NDArray[np.float64]:
+        rows = [(*origin, glyph_id) for _, glyph_id, origin, _ in self._traced if glyph_id >= 0]
+        return np.array(rows, np.float64).reshape(-1, 3)
 
 
 class _FontCollector(native.FzDevice2):  # type: ignore[misc]
@@ -200,7 +204,3 @@ def _blur(length: int, span: float) -> NDArray[np.float32]:
 @functools.cache
 def _face(name: str) -> Any:
     return mupdf.Font(name).this
-
-
-def _rounded(origin: tuple[float, float]) -> tuple[int, int]:
-    return round(origin[0] * 10), round(origin[1] * 10)

@@ -19,7 +19,9 @@ _COMMON_LETTERS = re.compile("[eaionrtslоеаинтсрвαοιετσνηρال
 """In Latin, Cyrillic, Greek, Arabic and Hebrew prose, about six letters in ten are these."""
 _NEUTRAL = re.compile(r"[\s\d.,_…·•–—\u3000-\u30ff\u4e00-\u9fff\uac00-\ud7a3\uff00-\uff20-]+")
 _IDEOGRAPH = re.compile("[\u4e00-\u9fff\uac00-\ud7a3]")
-_MIN_PAGE_SHARE, _MIN_BLOCK_SHARE = 0.52, 0.36
+_MIN_PAGE_SHARE, _MIN_BLOCK_SHARE, _MIN_UNSEEN_SHARE = 0.52, 0.36, 0.3
+_HOLE = re.compile(f"{UNMAPPED.pattern}(?<=[\u0400-\u1fff].)")
+_MAX_HOLE_SHARE = 0.015
 _MIN_CHARACTERS = 12
 _MIN_BLOCK_CHARACTERS = 60
 _MIN_DISTINCT, _MAX_DISTINCT = 8, 28
@@ -36,6 +38,17 @@ def is_suspect(text: str, blocks: Sequence[str]) -> bool:
     return _is_odd(text, _MIN_CHARACTERS, _MIN_PAGE_SHARE) or any(
         _is_odd(block, _MIN_BLOCK_CHARACTERS, _MIN_BLOCK_SHARE) for block in long_blocks
     )
+
+
+def has_many_holes(text: str) -> bool:
+    """Whether unmapped glyphs riddle its words, as the joined letters of Arabic or Hindi can."""
+    return len(_HOLE.findall(text)) > max(2, _MAX_HOLE_SHARE * len(text))
+
+
+def is_unlike_any_language(text: str) -> bool:
+    """For text that is not drawn, and so has no shapes. Only for the scripts counted here."""
+    is_counted = sum(char < "\u0700" for char in text) > 0.95 * len(text)
+    return is_counted and _is_odd(text, _MIN_BLOCK_CHARACTERS, _MIN_UNSEEN_SHARE)
 
 
 def is_mismapped(drawn: DrawnFont) -> bool | None:

@@ -70,6 +70,11 @@ class Line:
         return self._source.dir.x, self._source.dir.y
 
     @property
+    def is_mirrored(self) -> bool:
+        (cos, sin), quad = self.direction, self._source.first_char.quad
+        return bool(cos * (quad.ul.y - quad.ll.y) - sin * (quad.ul.x - quad.ll.x) > 0)
+
+    @property
     def baseline(self) -> float:
         (x, y), (cos, sin) = self.glyphs[0].origin, self.direction
         return y * cos - x * sin

@@ -57,11 +57,14 @@ class LayerReader:
         fonts, blocks = PageFonts(page), text_page.extractBLOCKS()
         is_suspect = gibberish.is_suspect(text, [block[4] for block in blocks])
         mismapped = self._mismapped(page, fonts) if is_suspect else set()
+        needs_ocr = gibberish.has_many_holes(text) or (
+            is_suspect and _is_gibberish_over_scan(page, fonts, text)
+        )
         has_ligatures, has_accents = self._ligatures.may_occur(text, fonts), accents.may_occur(text)
         is_tracked, has_bidi = tracking.may_occur(text), bidi.may_occur(text)
         has_columns = columns.may_be_interleaved(blocks, page.rotation)
         if not any((mismapped, has_ligatures, has_accents, is_tracked, has_bidi, has_columns)):
-            return Layer(text)
+            return Layer(text, needs_ocr)
 
         if has_bidi:
             text_page, text = _as_drawn(page, text_page, text)
@@ -78,7 +81,7 @@ class LayerReader:
         if has_columns:
             lines = columns.in_column_order(page, lines, right_to_left=right_to_left)
         text = "".join(line.text.removesuffix("\n") + "\n" for line in lines)
-        return Layer(text, bool(mismapped or unknown))
+        return Layer(text, bool(mismapped or unknown or needs_ocr))
 
     def _mismapped(self, page: Page, fonts: PageFonts) -> set[int]:
         """The addresses of the fonts whose text is gibberish, if that is more than a stray word."""
@@ -95,6 +98,13 @@ class LayerReader:
             self._sound_fonts |= numbers - {0}
         lost = sum(drawn[address].in_runs for address in mismapped)
         return mismapped if lost > min(_MIN_MISMAPPED, _MIN_MISMAPPED_SHARE * total) else set()
+
+
+def _is_gibberish_over_scan(page: Page, fonts: PageFonts, text: str) -> bool:
+    """Such text is kept, as counts alone cannot prove it wrong."""
+    if not gibberish.is_unlike_any_language(text) or not page.get_images():
+        return False
+    return sum(font.count for font in fonts.drawn.values()) < len(text) / 4
 
 
 def _without(addresses: set[int], lines: list[Line]) -> list[Line]:

@@ -24,7 +24,7 @@ _TEX = {11: "ff", 12: "fi", 13: "fl", 14: "ffi", 15: "ffl"} | {
 """Their codes in the OT1 and T1 encodings. The bitmap fonts of dvips name no glyphs."""
 _ODD = UNMAPPED.pattern.replace("]", "ƟƩŌƫƞ]")
 _IN_WORD = re.compile(f"{_ODD}(?:(?<=[a-zA-Z].)|(?=[a-z]))")
-_TO_BLANK = re.compile(rb"<000[8b-d]>\s*(?:[\r\n]|endbf)", re.IGNORECASE)
+_TO_BLANK = re.compile(rb"<000[bc]>\s*(?:[\r\n]|endbf)", re.IGNORECASE)
 _FACES = ("helv", "hebo", "tiro", "tibo", "tiit", "heit")
 _NARROW = 0.45
 """In ems."""
