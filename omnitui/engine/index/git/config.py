@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 from omnitui.engine.index.ignore import Rules, composed
 
-_MAX_FILES = 32
+_MAX_INCLUDES = 32
 """Includes may go round in a circle."""
 _MAX_CONDITIONS = 128
 _WANTED = re.compile(r"core\.(excludesfile|ignorecase)|extensions\.\w+|include(if\..*)?\.path")
@@ -23,7 +23,7 @@ _ESCAPES = {"n": "\n", "t": "\t", "b": "\b", "\n": ""}
 
 def read_config(git_dir: str, common_dir: str, read: Callable[[str], bytes]) -> dict[str, str]:
     """By key in lower case: the system's, under the user's, under the repository's."""
-    allowance, conditions = iter(range(_MAX_FILES)), iter(range(_MAX_CONDITIONS))
+    allowance, conditions = iter(range(_MAX_INCLUDES)), iter(range(_MAX_CONDITIONS))
 
     def includes(key: str, path: str) -> bool:
         if not key.startswith("includeif."):
@@ -31,13 +31,11 @@ def read_config(git_dir: str, common_dir: str, read: Callable[[str], bytes]) -> 
         return next(conditions, None) is not None and _includes_here(key, path, git_dir)
 
     def entries(path: str) -> Iterator[tuple[str, str]]:
-        if next(allowance, None) is None:
-            return
         for key, value in _parse(read(path)):
-            if includes(key, path):
-                yield from entries(os.path.join(os.path.dirname(path), expanded(value)))
-            else:
+            if not includes(key, path):
                 yield key, value
+            elif next(allowance, None) is not None:
+                yield from entries(os.path.join(os.path.dirname(path), expanded(value)))
 
     paths = (*_shared_files(), os.path.join(common_dir, "config"))
     config = {key: value for path in paths for key, value in entries(path)}
