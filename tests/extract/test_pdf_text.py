@@ -293,6 +293,17 @@ def test_words_with_many_unmapped_glyphs_go_to_ocr_as_well(tmp_path):
     assert "تب" in text_of(pieces) and facts.has_media and facts.media_version == 1
 
 
+def test_a_sound_font_does_not_vouch_for_one_that_a_later_page_uses(tmp_path):
+    document = page_with(placed((50, 50, PROSE)))
+    map_codes(document, {code: chr(code + 1) for code in range(65, 123)})
+    document.fullcopy_page(0)
+    draw(document, "")
+    document[0].insert_text((50, 50), "Wczwartek bzyczy chrzaszcz, gdyby byk", fontname="tiro")
+    shared = document.xref_get_key(document[0].xref, "Resources")[1]
+    document.xref_set_key(document[1].xref, "Resources", shared)
+    assert list(located(pieces_of(document, tmp_path, media=False))) == ["Page 1"]
+
+
 def test_only_the_font_that_is_gibberish_is_dropped(tmp_path):
     document = page_with(placed((50, 50, PROSE), (50, 62, PROSE)))
     map_codes(document, {code: chr(code + 1) for code in range(65, 123)})

@@ -15,7 +15,7 @@ from omnitui.engine.extract.readers.pdf import fonts
 from omnitui.engine.extract.readers.pdf.fonts import DrawnFont, Shape
 from omnitui.engine.extract.readers.pdf.glyphs import UNMAPPED
 
-_COMMON_LETTERS = re.compile("[eaionrtslоеаинтсрвαοιετσνηρاليمونرتיוהלארתמ]+")
+_COMMON_LETTERS = "eaionrtslоеаинтсрвαοιετσνηρاليمونرتיוהלארתמ"
 """In Latin, Cyrillic, Greek, Arabic and Hebrew prose, about six letters in ten are these."""
 _NEUTRAL = re.compile(r"[\s\d.,_…·•–—\u3000-\u30ff\u4e00-\u9fff\uac00-\ud7a3\uff00-\uff20-]+")
 _IDEOGRAPH = re.compile("[\u4e00-\u9fff\uac00-\ud7a3]")
@@ -34,9 +34,12 @@ _SYMBOL_FONT = re.compile(
 
 
 def is_suspect(text: str, blocks: Sequence[str]) -> bool:
-    long_blocks = (block for block in blocks if len(block) > _MIN_BLOCK_CHARACTERS)
-    return _is_odd(text, _MIN_CHARACTERS, _MIN_PAGE_SHARE) or any(
-        _is_odd(block, _MIN_BLOCK_CHARACTERS, _MIN_BLOCK_SHARE) for block in long_blocks
+    counts = [_counts(block) for block in blocks]
+    page = sum(marks for marks, _ in counts), sum(common for _, common in counts)
+    return (
+        _is_odd(page, _MIN_CHARACTERS, _MIN_PAGE_SHARE)
+        or any(_is_odd(each, _MIN_BLOCK_CHARACTERS, _MIN_BLOCK_SHARE) for each in counts)
+        or any(map(_has_rare_ideographs, (text, *blocks) if _IDEOGRAPH.search(text) else ()))
     )
 
 
@@ -48,7 +51,7 @@ def has_many_holes(text: str) -> bool:
 def is_unlike_any_language(text: str) -> bool:
     """For text that is not drawn, and so has no shapes. Only for the scripts counted here."""
     is_counted = sum(char < "\u0700" for char in text) > 0.95 * len(text)
-    return is_counted and _is_odd(text, _MIN_BLOCK_CHARACTERS, _MIN_UNSEEN_SHARE)
+    return is_counted and _is_odd(_counts(text), _MIN_BLOCK_CHARACTERS, _MIN_UNSEEN_SHARE)
 
 
 def is_mismapped(drawn: DrawnFont) -> bool | None:
@@ -77,11 +80,18 @@ def _likeness(seen: Sequence[Shape], claimed: Sequence[Sequence[Shape]]) -> floa
     return float((scores < scores.diagonal()).sum() / (len(seen) * (len(seen) - 1)))
 
 
-def _is_odd(text: str, min_characters: int, min_share: float) -> bool:
+def _counts(text: str) -> tuple[int, int]:
+    """Of its letters and signs, and of the common letters among them."""
+    if text.isascii():  # bytes are far quicker
+        letters = text.encode().lower().translate(None, b" \t\n\r0123456789.,_-")
+        return len(letters), len(letters) - len(letters.translate(None, b"eaionrtsl"))
     marks = _NEUTRAL.sub("", text).lower()
-    rare = len(_COMMON_LETTERS.sub("", marks))
-    is_odd = len(marks) >= min_characters and rare > (1 - min_share) * len(marks)
-    return is_odd or (not text.isascii() and _has_rare_ideographs(text))
+    return len(marks), sum(map(marks.count, _COMMON_LETTERS))
+
+
+def _is_odd(counts: tuple[int, int], min_characters: int, min_share: float) -> bool:
+    marks, common = counts
+    return marks >= min_characters and common < min_share * marks
 
 
 def _has_rare_ideographs(text: str) -> bool:

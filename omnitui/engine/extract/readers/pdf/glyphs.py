@@ -30,7 +30,8 @@ class Glyph:
 
     @property
     def font_name(self) -> str:
-        return str(native.ll_fz_font_name(self.font))
+        """Without the tag of its subset."""
+        return str(native.ll_fz_font_name(self.font)).rpartition("+")[2]
 
     @property
     def font_address(self) -> int:

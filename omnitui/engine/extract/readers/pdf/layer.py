@@ -93,9 +93,9 @@ class LayerReader:
         mismapped = {address for address, verdict in verdicts.items() if verdict}
         total = sum(font.count for font in drawn.values())
         unjudged = sum(drawn[address].count for address in drawn if verdicts[address] is None)
-        # A font that is written into the page has no number.
-        if not mismapped and unjudged < total / 10:
-            self._sound_fonts |= numbers - {0}
+        # Pages may share one list of fonts, and each draw with only some of them.
+        if not mismapped and unjudged < total / 10 and len(drawn) >= len(numbers):
+            self._sound_fonts |= numbers - {0}  # a font that is written inline has no number
         lost = sum(drawn[address].in_runs for address in mismapped)
         return mismapped if lost > min(_MIN_MISMAPPED, _MIN_MISMAPPED_SHARE * total) else set()
 

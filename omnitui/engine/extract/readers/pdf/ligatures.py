@@ -76,7 +76,8 @@ class Ligatures:
                 return None
         if (glyph_id := page_fonts.id_of(glyph)) is None:
             return None
-        key = glyph.font_name, glyph_id, round((glyph.end - glyph.start) / (glyph.size or 1), 2)
+        width = round((glyph.end - glyph.start) / (glyph.size or 1), 2)
+        key = native.ll_fz_font_name(glyph.font), glyph_id, width
         if key not in self._known:
             drawn = page_fonts.drawn.get(glyph.font_address)
             self._known[key] = _identified(glyph.text, drawn, glyph_id) if drawn else None
@@ -97,7 +98,7 @@ def _is_letter(glyphs: list[Glyph], at: int) -> bool:
     """Not a bullet or a sign from another font, nor a narrow mark at the edge of a word."""
     glyph = glyphs[at]
     before, after = (
-        "".join(each.text if each.font_address == glyph.font_address else " " for each in part)
+        "".join(each.text if each.font_name == glyph.font_name else " " for each in part)
         for part in (glyphs[max(0, at - 3) : at], glyphs[at + 1 : at + 4])
     )
     if glyph.end - glyph.start > _NARROW * glyph.size:
