@@ -211,8 +211,9 @@ def _read(
     supervisor: Supervisor,
 ) -> dict[int, str]:
     models = scripts.models(choice.script, installed)
-    # Those for a whole script read English too.
-    if "eng" in installed and choice.script not in (models[0].rpartition("/")[2], "Vietnamese"):
+    # Those for a whole script read English too. Where Tesseract is unsure, English would win.
+    has_latin = choice.script in (models[0].rpartition("/")[2], "Vietnamese")
+    if "eng" in installed and not has_latin and choice.min_confidence == _LEGIBLE:
         models.append("eng")
     pictures = [_grey(lines[number]).rotate(180 * choice.upside_down) for number in numbers]
     read = tesseract.read_lines(_tiff(pictures), len(pictures), models, supervisor)

@@ -101,10 +101,12 @@ def read_lines(
     for page, confidence, word in _TSV_ROW.findall(said):
         if word.strip():
             confidences[int(page) - 1] += [float(confidence) / 100] * len(word)
-    texts = dict(enumerate(_TSV_ROW.sub("", said).split("\f")))
+    # It adds direction marks, and spells the Thai vowel am with two characters, as nobody types it.
+    text = re.sub("[\u200e\u200f]", "", _TSV_ROW.sub("", said)).replace("\u0e4d\u0e32", "\u0e33")
+    texts = dict(enumerate(text.split("\f")))
     return [
         Recognised(
-            " ".join(re.sub("[\u200e\u200f]", "", texts.get(page, "")).split()),
+            " ".join(texts.get(page, "").split()),
             sum(confidences[page]) / max(1, len(confidences[page])),
         )
         for page in range(count)
