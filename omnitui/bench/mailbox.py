@@ -28,7 +28,7 @@ from omnitui.errors import OmniError
 from omnitui.settings import parse_size
 
 _CAP = "1.5GB"
-_MESSAGES = 25_000
+_MESSAGES = 28_000
 _FEW = 20
 _FIRST_DATE = 1_500_000_000
 
