@@ -145,7 +145,8 @@ class ReadStage:
             if not same_bytes or changed or is_text_key(previous.content_key):
                 key = b""
             else:
-                key = await self._media_key(previous, facts, reading, has_ocr=parts.has_ocr)
+                has_ocr = parts.has_ocr or facts.kind == "scan"
+                key = await self._media_key(previous, facts, reading, has_ocr=has_ocr)
                 record = dataclasses.replace(
                     record,
                     # Only decoding tells these of some files.
