@@ -5,7 +5,7 @@ import struct
 import zipfile
 import zlib
 
-from omnitui.engine.extract.readers import compound
+from omnitui.engine.extract.readers.documents import compound
 from tests.extract.helpers import halves
 from tests.extract.test_documents import RELATION, WORD, relations
 

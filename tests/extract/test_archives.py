@@ -15,7 +15,7 @@ import pytest
 from omnitui.engine.extract import limits, reading
 from omnitui.engine.extract.job import out_of_memory
 from omnitui.engine.extract.pieces import Recipe
-from omnitui.engine.extract.readers import archive_tar, decompression
+from omnitui.engine.extract.readers.archives import archive_tar, decompression
 from omnitui.errors import Unreadable, Unsupported
 from tests.extract.containers import (
     member,

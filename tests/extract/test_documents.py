@@ -12,7 +12,7 @@ import pytest
 
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.pieces import Facts, Picture
-from omnitui.engine.extract.readers import compound, prose
+from omnitui.engine.extract.readers.documents import compound, prose
 from omnitui.errors import Unreadable, Unsupported
 from tests.extract.helpers import halves, located, of, pdf, read, text_of, words, write, zipped
 

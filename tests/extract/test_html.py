@@ -6,8 +6,8 @@ import pytest
 
 from omnitui.engine.extract.job import ReadJob
 from omnitui.engine.extract.pieces import Recipe, Text
-from omnitui.engine.extract.readers import html_tree
-from omnitui.engine.extract.readers.web import visible_text
+from omnitui.engine.extract.readers.text import html_tree
+from omnitui.engine.extract.readers.text.web import visible_text
 from omnitui.engine.results import Metadata
 from tests.extract.helpers import Alone, read, text_of, write
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from omnitui.engine.extract.readers import iwa
+from omnitui.engine.extract.readers.documents import iwa
 from omnitui.errors import Unreadable
 from tests.extract.helpers import located, read, write, zipped
 

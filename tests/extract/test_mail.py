@@ -7,7 +7,7 @@ from email.message import EmailMessage
 import pytest
 from PIL import Image
 
-from omnitui.engine.extract.readers import mail_headers
+from omnitui.engine.extract.readers.messages import mail_headers
 from omnitui.engine.results import Metadata
 from tests.extract.containers import compound, member, members, outlook_message, unpacked, winmail
 from tests.extract.helpers import pdf, read, text_of, write

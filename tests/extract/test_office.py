@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from omnitui.engine.extract.pieces import Picture, Text
-from omnitui.engine.extract.readers import compound
+from omnitui.engine.extract.readers.documents import compound
 from omnitui.engine.results import Metadata
 from omnitui.errors import Unreadable
 from tests.extract import office_files as made

@@ -10,7 +10,7 @@ from PIL import Image, PngImagePlugin
 from PIL.ExifTags import GPS, IFD, Base
 
 from omnitui.engine.extract.pieces import Picture
-from omnitui.engine.extract.readers import capture, pixels, places
+from omnitui.engine.extract.readers.pictures import capture, pixels, places
 from omnitui.engine.results import Metadata
 from omnitui.errors import Unreadable
 from tests.extract.helpers import BLUE, RED, halves, near, of, read, text_of, write

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 from omnitui.engine.extract.pieces import Facts, Picture
-from omnitui.engine.extract.readers import pixels
+from omnitui.engine.extract.readers.pictures import pixels
 from omnitui.errors import Unreadable
 from tests.extract.helpers import BLUE, RED, halves, near, of, read, text_of, write
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from openpyxl.chart import BarChart, Reference
 from openpyxl.comments import Comment
 
-from omnitui.engine.extract.readers import compound
-from omnitui.engine.extract.readers.number_formats import NumberFormat, both
+from omnitui.engine.extract.readers.documents import compound
+from omnitui.engine.extract.readers.documents.number_formats import NumberFormat, both
 from omnitui.errors import Unreadable
 from tests.extract.helpers import located, read, text_of, write, zipped
 from tests.extract.office_files import SPACES, sheet_parts, xls_stream, xlsb_parts

@@ -14,7 +14,7 @@ from PIL import Image
 
 from omnitui.engine.extract import reading
 from omnitui.engine.extract.pieces import SAMPLE_RATE, Clip, Recipe, Sound, Text
-from omnitui.engine.extract.readers import moments
+from omnitui.engine.extract.readers.recordings import moments
 from tests.extract.helpers import (
     BLUE,
     GREEN,

@@ -2,7 +2,7 @@ import struct
 
 import cramjam
 
-from omnitui.engine.extract.readers import iwa
+from omnitui.engine.extract.readers.documents import iwa
 from tests.extract.office_files import packed, png
 from tests.extract.test_iwork import PAGES, archive, field, link, storage
 from tests.fuzz.fuzzing import fuzz, reads

@@ -1,4 +1,4 @@
-from omnitui.engine.extract.readers import compound
+from omnitui.engine.extract.readers.documents import compound
 from tests.extract.office_files import ppt_streams, record
 from tests.fuzz.fuzzing import fuzz, reads
 

@@ -1,5 +1,5 @@
-from omnitui.engine.extract.readers import compound
-from omnitui.engine.extract.readers.number_formats import NumberFormat, both
+from omnitui.engine.extract.readers.documents import compound
+from omnitui.engine.extract.readers.documents.number_formats import NumberFormat, both
 from tests.extract.office_files import packed, sheet_parts, xls_stream, xlsb_parts
 from tests.fuzz.fuzzing import fuzz, reads
 

@@ -31,7 +31,7 @@ def show(request: Show, host: Host) -> Preview:
         job.recipe = dataclasses.replace(recipe, members=False)
         preview, pixels, text = Preview(request.path, found.kinds[0]), None, ""
         if found.reader == sniff.MOVIE.reader:
-            from omnitui.engine.extract.readers import moments
+            from omnitui.engine.extract.readers.recordings import moments
 
             moment = moments.at(job, place.number if place and place.unit == "second" else None)
             pixels, text = moment.pixels, moment.tags
@@ -71,7 +71,7 @@ def still(request: Still, host: Host) -> Picture:
     with reading.opened(request.path, recipe, host) as (job, found):
         pixels = None
         if found.reader == sniff.MOVIE.reader:
-            from omnitui.engine.extract.readers import moments
+            from omnitui.engine.extract.readers.recordings import moments
 
             pixels = moments.at(job, None).pixels
         elif found == sniff.PDF:
@@ -165,7 +165,7 @@ def _picture(job: ReadJob, found: sniff.Format, index: int) -> Pixels:
         return next(
             each.pixels for each in reading.content(job, found) if isinstance(each, Picture)
         )
-    from omnitui.engine.extract.readers.pixels import Raster
+    from omnitui.engine.extract.readers.pictures.pixels import Raster
 
     raster = Raster(job)
     return np.asarray(raster.load(min(index, raster.pages - 1), side=job.recipe.picture_side))

@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any
 
 from omnitui.engine.extract.job import Content, ReadJob, damaged, locked
-from omnitui.engine.extract.readers import (
-    archive,
+from omnitui.engine.extract.readers.archives import archive
+from omnitui.engine.extract.readers.documents import (
     compound,
     doc,
     epub,
@@ -21,9 +21,9 @@ from omnitui.engine.extract.readers import (
     slides,
     xls,
 )
-from omnitui.engine.extract.readers.inserts import Inserts
-from omnitui.engine.extract.readers.package import Package
-from omnitui.engine.extract.readers.properties import described
+from omnitui.engine.extract.readers.documents.inserts import Inserts
+from omnitui.engine.extract.readers.documents.package import Package
+from omnitui.engine.extract.readers.documents.properties import described
 from omnitui.engine.extract.routes import route
 from omnitui.engine.paths import is_bundle
 from omnitui.errors import Unsupported
@@ -74,7 +74,7 @@ def _document(job: ReadJob, package: Package) -> Content | None:
         raise locked()
     is_iwork = is_apples or (not package.folder and holds("Index/Document.iwa", *_IWORK_SIGNS))
     if is_iwork and any(map(_IWORK.fullmatch, package.names)):
-        from omnitui.engine.extract.readers import iwork
+        from omnitui.engine.extract.readers.documents import iwork
 
         content = iwork.read(job, package)
         return described(job, content, lambda: properties.of_iwork(iwork.head(package)))
@@ -97,7 +97,7 @@ def read_compound(job: ReadJob) -> Content:
         content = _old_document(job, storage, data)
         yield from described(job, content, partial(properties.of_compound, storage))
     elif storage.exists("__properties_version1.0"):
-        from omnitui.engine.extract.readers import mail
+        from omnitui.engine.extract.readers.messages import mail
 
         yield from mail.read_outlook(job, storage)
     elif route(job.name).name == "document":

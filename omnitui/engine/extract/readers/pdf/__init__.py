@@ -11,10 +11,10 @@ import numpy as np
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.job import Content, ReadJob, damaged, locked
 from omnitui.engine.extract.pieces import Picture, Pixels, Text
-from omnitui.engine.extract.readers import image_text
 from omnitui.engine.extract.readers.pdf import attachments, markup, metadata
 from omnitui.engine.extract.readers.pdf.layer import Layer, LayerReader
 from omnitui.engine.extract.readers.pdf.library import ERRORS, TEXT_FLAGS, Document, Page, mupdf
+from omnitui.engine.extract.readers.pictures import image_text
 from omnitui.engine.locator import locator
 
 _BARE = 8

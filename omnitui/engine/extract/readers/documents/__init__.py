@@ -1,0 +1,1 @@
+"""Office, OpenDocument, iWork, RTF and EPUB."""

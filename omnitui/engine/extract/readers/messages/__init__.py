@@ -1,0 +1,1 @@
+"""Mail, mailboxes and Evernote's notes."""
