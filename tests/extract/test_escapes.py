@@ -149,7 +149,7 @@ def test_front_matter_gives_facts_and_stays_in_the_text(tmp_path, front):
 @pytest.mark.parametrize(
     "note",
     [
-        "---\ntitle: a: [b\n---\nBody",
+        "---\nmood: a: [b\n---\nBody",
         "---\nA rule, not a field\n---\n",
         "---\ntitle: never closed\n",
         "+++\ntitle = \n+++\n",

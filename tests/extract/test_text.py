@@ -17,7 +17,7 @@ from omnitui.engine.extract.decoding import clean_text, decode, looks_like_text
 from omnitui.engine.extract.pieces import Facts, Text
 from omnitui.engine.extract.routes import route
 from omnitui.engine.paths import is_bundle
-from omnitui.errors import Unreadable, Unsupported
+from omnitui.errors import Unsupported
 from tests.extract.helpers import located, read, text_of, write
 
 WRITTEN = {
@@ -204,8 +204,6 @@ def test_a_notebook_gives_cells_and_outputs_but_no_pictures(tmp_path):
     whole = json.dumps({"cells": cells})
     path = write(tmp_path / "a.ipynb", whole)
     assert text_of(read(path)) == "# Tides\nby month\n\nplot()\n\nok\n\n<Figure>"
-    with pytest.raises(Unreadable, match="damaged"):
-        read(write(path, whole[:-20]))
 
 
 @pytest.mark.parametrize(

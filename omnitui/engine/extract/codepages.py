@@ -26,8 +26,8 @@ _ALPHABETS = (
 )
 _PUNCTUATION = "\xa0‘’“”„–—…«»•·€£¥¢§©®™°±×÷½¼¾²³µ¿¡ºª†‰‹›¶´№،؛؟"
 _INSIDE_WORDS = "\xa0’´—·×°µ"
-_NEVER_AFTER_LETTERS = "¿¡±§¥¢½¼¾„"
-_NEVER_BEFORE_LETTERS = "±¶£€®²³¼½¾"
+_NEVER_AFTER_LETTERS = "¿¡±§¥¢½¼¾„÷"
+_NEVER_BEFORE_LETTERS = "±¶£€®²³¼½¾÷"
 _WHOLE_WORDS = "àáåèéíóøúÀÁÅÈÉÍÓØÚ"
 _SAMPLE = 16_000
 _FEW_BYTES = 200
@@ -44,6 +44,8 @@ _RARITY |= dict.fromkeys(_LESS_COMMON.split(), 5)
 _RAREST = 8
 _NOTHING_ODD = 7
 """The usual code page is spared so much more if it has no oddity: names are spelled any way."""
+_ONLY_MIXED = 5
+"""And so much of each oddity, if all that is odd is that its words are of several languages."""
 
 
 def guess(data: bytes) -> str:
@@ -76,6 +78,8 @@ def _by_words(sample: bytes, oddities: dict[str, int]) -> str:
         read = [word.decode(name, "replace") for word in words]
         spelling = likelihood.cost(read, name, _PUNCTUATION)
         spared = _NOTHING_ODD if name == _USUAL and not oddities[name] else 0
+        if name == _USUAL and oddities[name] and not any(map(_oddities, read)):
+            spared = _ONLY_MIXED * oddities[name]
         spelling += _SPACE * spaces * (name in _UNSPACED)
         return spelling + _ODDITY * oddities[name] + _RARITY.get(name, _RAREST) - spared
 

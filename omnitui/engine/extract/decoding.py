@@ -35,6 +35,7 @@ _SUPERSETS = {
 _STRAYS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _LINE_END = re.compile("\r\r?\n|[\r\x85\u2028\u2029]")
 _UNSEEN = re.compile("\x1b\\[[0-9;?]*[A-Za-z]|[\0\x1a\xad\ufeff]")
+_UTF8_PAIR = re.compile(rb"[\xc2-\xf4][\x80-\xbf]")
 _BEYOND_ASCII = re.compile(r"[^\0-\x7f]+")
 # A stray zero parts two words. Those of UTF-16 that was appended to a log part nothing.
 _ZEROS_BETWEEN_WORDS = re.compile(r"\0(?<=[^\0]\w\0)\0*+(?=\w[^\0])")
@@ -46,7 +47,11 @@ _CONTROL = re.compile("[\x01-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 def decode(data: bytes, declared: str | None = None) -> str:
     """Text from bytes in any common encoding. `declared` is a label from outside the bytes."""
     if marked := _marked(data) or _wide(data[:_SAMPLE]):
-        return _lenient(data, marked).removeprefix("\ufeff")
+        whole = _lenient(data, marked).removeprefix("\ufeff")
+        if marked != "utf-8" or whole.count("\ufffd") == data.count("\ufffd".encode()):
+            return whole
+        # Another program has added to the file, in its own code page.
+        data = data.removeprefix(codecs.BOM_UTF8)
     if data.isascii():
         shifted = b"\x1b$B" in data or b"\x1b$@" in data
         return data.decode("iso2022_jp_ext" if shifted else "ascii", "replace")
@@ -55,14 +60,26 @@ def decode(data: bytes, declared: str | None = None) -> str:
     for label in (declared, _declaration(data)):
         if label and (labelled := _as_labelled(data, label)) is not None:
             return labelled
+    return _guessed(data)
+
+
+def _guessed(data: bytes) -> str:
+    """Two programs may have written one file, one of them in UTF-8."""
     from omnitui.engine.extract.codepages import guess
 
+    lines = data.splitlines(keepends=True) if _UTF8_PAIR.search(data) else []
+    in_utf8 = {line for line in lines if not line.isascii() and _is_utf8(line)}
+    # In other code pages than Windows's alphabets, a short line may be UTF-8 by chance.
+    if in_utf8 and (page := guess(b"".join(e for e in lines if e not in in_utf8)))[:5] == "cp125":
+        return "".join(
+            line.decode("utf-8" if line in in_utf8 else page, "replace") for line in lines
+        )
     return _lenient(data, guess(data))
 
 
 def decode_blocks(head: bytes, blocks: Iterable[bytes]) -> Iterator[str]:
     """As `decode`, for a file that starts with `head` and is too long to hold. Lines stay whole."""
-    if encoding := _marked(head) or _wide(head[:_SAMPLE]):
+    if (encoding := _marked(head) or _wide(head[:_SAMPLE])) and encoding != "utf-8":
         yield from _whole_lines(codecs.iterdecode(blocks, encoding, "replace"), *_BREAKS)
     else:
         declared = _declaration(head)
@@ -111,8 +128,13 @@ def has_control_bytes(head: bytes) -> bool:
     return len(head.translate(None, _NEVER_IN_TEXT)) < len(head)
 
 
+def starts_with_zeros(head: bytes) -> bool:
+    """As a log does that was emptied while it was open. Too little follows them to judge by."""
+    return len(head) >= _SAMPLE and head[: _SAMPLE - 200].count(0) == _SAMPLE - 200
+
+
 def looks_like_text(head: bytes) -> bool:
-    if encoding := _marked(head):
+    if (encoding := _marked(head)) and encoding != "utf-8":
         return _is_clean(_without_stray_zeros(_lenient(head, encoding)))
     if _wide(head) or (b"\0" in head and _is_text_with_zeros(head)):
         return True
@@ -177,6 +199,10 @@ def _is_narrow(sample: bytes, wide: str) -> bool:
 
 def _is_plain(data: bytes) -> bool:
     return not has_control_bytes(data) and "\ufffd" not in _lenient(data, "utf-8")
+
+
+def _is_utf8(data: bytes) -> bool:
+    return "\ufffd" not in data.decode("utf-8", "replace")
 
 
 def _is_text_with_zeros(head: bytes) -> bool:

@@ -8,7 +8,7 @@ from typing import IO, Any, BinaryIO, NamedTuple, Protocol
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.pieces import Facts, Media, Pixels, Recipe, Text
 from omnitui.engine.results import Metadata
-from omnitui.errors import TransientFault, Unreadable
+from omnitui.errors import TransientFault, Unreadable, Unsupported
 from omnitui.printable import size_text
 
 ARCHIVES_OFF = "Archives are not opened, since the `archives` setting is off."
@@ -145,6 +145,10 @@ def locked() -> Unreadable:
 
 def damaged(what: str) -> Unreadable:
     return Unreadable(f"The file is damaged or truncated: {what}.")
+
+
+def unknown_binary() -> Unsupported:
+    return Unsupported("The file is binary, of no known kind.")
 
 
 def too_large(has: str, limit: str) -> Unreadable:

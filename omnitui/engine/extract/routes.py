@@ -1,5 +1,6 @@
 """What a file's name suggests about it. The content has the last word: see `sniff`."""
 
+import re
 from typing import NamedTuple
 
 from omnitui.engine.paths import extension
@@ -31,7 +32,7 @@ EXTENSIONS: dict[Route, str] = {
         "json jsonl ndjson geojson jsonc json5 har arb properties strings po pot"
     ),
     Route("xml", "text", PLAIN): "xml rss atom opml gpx kml",
-    Route("latex", "text", PLAIN): "tex ltx bib",
+    Route("latex", "text", PLAIN): "tex latex ltx rnw bib bibtex bbl",
     Route("cards", "text", PLAIN): "vcf vcard ics ical ifb vcs",
     Route("html", "text", PLAIN): "html htm xhtml",
     Route("subtitles", "text", PLAIN): "srt vtt ass ssa sbv",
@@ -52,7 +53,8 @@ EXTENSIONS: dict[Route, str] = {
     Route("video", "video", VIDEO): "mp4 mov m4v avi mkv webm mpg mpeg wmv flv 3gp 3g2 ogv m2ts",
 }
 _ROUTES = {name: each for each, names in EXTENSIONS.items() for name in names.split()}
+_LOG = re.compile(r"(\.log|\bsyslog|\bnohup\.out)([.-]\d[\d-]*)?\Z")
 
 
 def route(path: str) -> Route:
-    return _ROUTES.get(extension(path), UNKNOWN)
+    return _ROUTES.get(extension(path)) or (_ROUTES["log"] if _LOG.search(path) else UNKNOWN)

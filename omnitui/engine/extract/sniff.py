@@ -3,8 +3,13 @@
 import re
 from typing import NamedTuple
 
-from omnitui.engine.extract.decoding import has_control_bytes, looks_like_text, opening
-from omnitui.engine.extract.job import damaged
+from omnitui.engine.extract.decoding import (
+    has_control_bytes,
+    looks_like_text,
+    opening,
+    starts_with_zeros,
+)
+from omnitui.engine.extract.job import damaged, unknown_binary
 from omnitui.engine.extract.routes import AUDIO, DOCUMENT, PICTURE, PLAIN, VIDEO, Route
 from omnitui.engine.results import Kind
 from omnitui.errors import Unsupported
@@ -32,7 +37,7 @@ XML = Format("text.escapes:read_xml", version=1)
 LATEX = Format("text.latex:read", version=1)
 CARDS = Format("text.cards:read", version=1)
 HTML = Format("text.web:read_html", version=1)
-NOTEBOOK = Format("text.plain:read_notebook", version=1)
+NOTEBOOK = Format("text.notebook:read", version=1)
 SUBTITLES = Format("text.subtitles:read", version=1)
 MAIL = Format("messages.mail:read", version=1)
 MAILBOX = Format("messages.mailbox:read", cost=DOCUMENT, version=1)
@@ -89,12 +94,16 @@ _MARKUP = [
         (r"\s*BEGIN:(VCARD|VCALENDAR)\s", CARDS),
         (rf"\s*From ({_ENVELOPE})\n(>From [^\n]*\n)?[\w-]+:", MAILBOX),
         (r'\s*\{\s*"cells"\s*:\s*\[\s*\{.*"cell_type"', NOTEBOOK),
+        (r'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:', JSON),
+        (r"\s*<[\w:.-]+\s[^<>]*\b(xmlns|version=)", XML),
         (r"WEBVTT|\s*\d+\n\d\d:\d\d:\d\d,\d+ --> ", SUBTITLES),
         (rf"(\d+ *\n)?({_FIELD})*(MIME-Version: |Message-ID:[ <\n])", MAIL),
         # Servers put these first, and may put more than `HEAD` bytes before those.
         (rf"(?=Return-Path:|Received: (from|by) |Delivered-To: \S+@)({_FIELD}){{2}}[\w-]+:", MAIL),
     )
 ]
+# Sites export a bare table under the name of a workbook.
+_HTML_FRAGMENT = re.compile(r"\s*<(table|meta|style|head|body|div|h[1-4]|p)[\s>]", re.IGNORECASE)
 _BY_ROUTE = {
     "markdown": MARKDOWN,
     "json": JSON,
@@ -139,23 +148,34 @@ def identify(head: bytes, route: Route) -> Format:
                 return found
     if looks_like_text(head):
         return _kind_of_text(head, route)
+    if route.name == "text" and starts_with_zeros(head):
+        return TEXT
+    if (found := _by_markup(opening(head))) in (MAIL, MAILBOX):
+        # An attachment may be sent as raw bytes.
+        return found
     if _PDF.search(head, 0, 1024) and route.name == "document":
         return PDF
+    if head.startswith(b"Rar!\x1a\x07"):
+        raise Unsupported("It is a RAR archive, and those are not read.")
     if route.kind in ("audio", "video"):
         # FFmpeg finds streams that start after junk.
         return SOUND if route.kind == "audio" else MOVIE
     if route.name in _EXPECTED:
         raise damaged(f"it does not start like {_EXPECTED[route.name]}")
-    raise Unsupported("The file is binary, of no known kind.")
+    raise unknown_binary()
 
 
 def _kind_of_text(head: bytes, route: Route) -> Format:
     if route.name in _BY_ROUTE:
         return _BY_ROUTE[route.name]
+    found = _by_markup(start := opening(head))
     if route.name == "text":
-        # Source code that holds markup is still source code.
-        return TEXT
-    start = opening(head)
+        # Source code that holds markup is still source code. Mailman's archives end in `.txt`.
+        return found if found in (MAILBOX, CARDS) else TEXT
     if route.name == "document" and _PDF.search(head, 0, 1024):
         return PDF
+    return HTML if route.name == "document" and _HTML_FRAGMENT.match(start) else found
+
+
+def _by_markup(start: str) -> Format:
     return next((found for signature, found in _MARKUP if signature.match(start)), TEXT)

@@ -1,6 +1,7 @@
 """Markdown: the text as it is written, and the facts in its front matter."""
 
 import re
+from itertools import islice
 from typing import Any
 
 from omnitui.engine.extract.job import Content, ReadJob
@@ -13,6 +14,7 @@ _FRONT_MATTER = re.compile(
     r"|\+\+\+[ \t]*[\r\n](?P<toml>.*?[\r\n])\+\+\+)[ \t]*(?:[\r\n]|\Z)",
     re.DOTALL,
 )
+_ENTRY = re.compile(r"^(\w[\w -]*+):(.*+)(?:\n[ \t-].*+)*+", re.MULTILINE)
 _LONGEST = 32_000
 _MOST_NESTED = 500
 """libyaml recurses on the C stack."""
@@ -40,7 +42,8 @@ def read(job: ReadJob) -> Content:
 def _front_matter(text: str) -> dict[str, Any]:
     if not (found := _FRONT_MATTER.match(text, 0, _LONGEST)):
         return {}
-    fields = _yaml(found["yaml"]) if found["yaml"] else _toml(found["toml"])
+    source = found["yaml"]
+    fields = (_yaml(source) or _each_alone(source)) if source else _toml(found["toml"])
     if not isinstance(fields, dict):
         return {}
     return {re.sub("[_-]", " ", str(name).lower()): value for name, value in fields.items()}
@@ -56,6 +59,17 @@ def _yaml(source: str) -> object:
         return yaml.load(source, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     except (yaml.YAMLError, ValueError, RecursionError):
         return None
+
+
+def _each_alone(source: str) -> dict[str, object]:
+    """Front matter is typed by hand, and a colon in its title must not cost its date."""
+    fields: dict[str, object] = {}
+    for entry in islice(_ENTRY.finditer(source), _MOST_VALUES):
+        if isinstance(parsed := _yaml(entry[0]), dict):
+            fields |= parsed
+        elif "{" not in entry[2]:  # A template's blank.
+            fields[entry[1]] = entry[2]
+    return fields
 
 
 def _toml(source: str) -> object:

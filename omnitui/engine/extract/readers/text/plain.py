@@ -1,23 +1,36 @@
-"""Plain text, source code and Jupyter notebooks."""
+"""Plain text and source code."""
 
-import json
 import re
 from collections.abc import Callable, Iterator
 from itertools import chain
-from typing import Any
 
-from omnitui.engine.extract import limits
-from omnitui.engine.extract.decoding import decode, decode_blocks
-from omnitui.engine.extract.job import Content, ReadJob
+from omnitui.engine.extract import limits, sniff
+from omnitui.engine.extract.decoding import (
+    decode,
+    decode_blocks,
+    looks_like_text,
+    starts_with_zeros,
+)
+from omnitui.engine.extract.job import Content, ReadJob, unknown_binary
 from omnitui.engine.extract.pieces import Text
 
 _LONGEST_ESCAPE = 200
-_OUTPUT_CHARACTERS = 20_000
-_DATA_URI = re.compile(r"(?<=;base64,)[A-Za-z0-9+/=]+")
 
 
 def read(job: ReadJob) -> Content:
+    if starts_with_zeros(job.file.read(sniff.HEAD)) and not _is_text_after_zeros(job):
+        raise unknown_binary()
+    job.file.seek(0)
     yield from map(Text, blocks(job))
+
+
+def _is_text_after_zeros(job: ReadJob) -> bool:
+    job.file.seek(0)
+    while block := job.file.read(limits.BLOCK_BYTES):
+        if rest := block.lstrip(b"\0"):
+            return looks_like_text((rest + job.file.read(sniff.HEAD))[: sniff.HEAD])
+        job.host.heartbeat()
+    return False
 
 
 def blocks(job: ReadJob, mend: Callable[[bytes], bytes] = bytes) -> Iterator[str]:
@@ -42,22 +55,3 @@ def whole_escapes(texts: Iterator[str], unfinished: re.Pattern[str]) -> Iterator
         yield text[:end]
         text = text[end:] + following
     yield text
-
-
-def read_notebook(job: ReadJob) -> Content:
-    """Cells and what they printed, without the JSON and the embedded pictures."""
-    notebook = json.loads(decode(job.whole(working_copies=5)))
-    sheets = notebook.get("worksheets") or [notebook]
-    cells = [cell for sheet in sheets for cell in sheet["cells"]]
-    yield Text("\n\n".join(part for cell in cells for part in _parts(job, cell) if part.strip()))
-
-
-def _parts(job: ReadJob, cell: dict[str, Any]) -> Iterator[str]:
-    yield "".join(cell.get("source") or cell.get("input") or "")
-    for output in cell.get("outputs", ()):
-        data = output.get("data", {})
-        shown = output.get("text") or data.get("text/markdown") or data.get("text/plain")
-        text = _DATA_URI.sub("", "".join(shown or output.get("evalue") or ""))
-        if len(text) > _OUTPUT_CHARACTERS:
-            job.leave_out(f"Cell outputs are cut at {_OUTPUT_CHARACTERS:,} characters.")
-        yield text[:_OUTPUT_CHARACTERS]
