@@ -251,6 +251,8 @@ def _header(file: Span) -> _Header:
     offset, size, checksum = _START.unpack(Stream(file.blocks()).exactly(_START.size))
     stored = file.since(_START.size + offset)
     if stored.size < size or (not size and file.size > _START.size):
+        if file.job.name.endswith(".001"):
+            raise Unreadable("It is a volume of a split archive, and those are not read.")
         raise damaged("its table of contents is missing")
     header = _loaded(file, stored.blocks(), size, checksum)
     if header.is_next(_PACKED_HEADER):

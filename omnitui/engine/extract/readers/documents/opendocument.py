@@ -171,10 +171,17 @@ class _Document:
         if job.wanted is None:
             margins = [line for lines in self._margins.values() for line in lines]
             more = dict.fromkeys([*self._charts(links, xmltext.OPEN_DOCUMENT), *margins])
-            if not prose.is_large(self._package, _CONTENT):
-                text = prose.converted_parts(job, self._package, "odt", [_CONTENT, _STYLES]) or text
+            if not prose.is_large(self._package, _CONTENT) and (
+                body := prose.converted_parts(job, self._package, "odt", [_CONTENT, _STYLES])
+            ):
+                text = "\n\n".join([body, *self._comments()])
             yield Text("\n\n".join(filter(None, [text, *more])))
         yield from self._members(links, "")
+
+    def _comments(self) -> Iterator[str]:
+        with contained(self._job, "A comment"):
+            for comment in prose.COMMENT.findall(self._package.read(_CONTENT)):
+                yield from xmltext.units(self._job, io.BytesIO(comment), xmltext.OPEN_DOCUMENT)
 
     def _charts(self, links: list[tuple[str, str]], dialect: xmltext.Dialect) -> Iterator[str]:
         for element, link in links:

@@ -47,6 +47,8 @@ _FIRST_BOOK_YEAR = 1450
 _WORDS = ("title", "subject", "keywords", "keyword", "description", "category")
 _SUMMARY = "\5SummaryInformation"
 _CODE_PAGE, _TITLE, _SUBJECT, _AUTHOR, _KEYWORDS, _COMMENTS, _CREATED = 1, 2, 3, 4, 5, 6, 12
+_RTF_WITHOUT_UNICODE = re.compile(rb"\\upr\s*\{(?:\\.|[^\\{}])*+\}")
+"""A stand-in for old programs, which the real text follows."""
 _RTF_TIME = re.compile(
     rb"\\creatim\s*\\yr(\d+)\s*\\mo(\d+)\s*\\dy(\d+)(?:\s*\\hr(\d+)\s*\\min(\d+))?"
 )
@@ -131,7 +133,7 @@ def of_compound(storage: Any) -> Properties:
 def of_rtf(data: bytes) -> Properties:
     if not (start := re.search(rb"\{\s*\\info\b", data)):
         return Properties()
-    info = data[start.end() : start.end() + 10 * _LONGEST]
+    info = _RTF_WITHOUT_UNICODE.sub(b"", data[start.end() : start.end() + 10 * _LONGEST])
 
     def texts(*names: bytes) -> list[str]:
         groups = (re.search(rb"\{\\%b\b((?:\\.|[^\\{}])*)\}" % name, info) for name in names)

@@ -26,6 +26,11 @@ _NOTES = ("word/footnotes.xml", "word/endnotes.xml")
 _CONSULTED = re.compile(r"word/(styles|numbering|charts/chart\d*|diagrams/data\d*)\.xml")
 _SHAPE = re.compile(rb"<(?:wp:docPr|v:shape) [^<]*")
 _ALT_TEXT = re.compile(rb' (?:descr|title|alt)="([^"]+)"')
+_FIXED_HYPHEN = re.compile(rb"<w:noBreakHyphen ?/>")
+COMMENT = re.compile(
+    rb"<office:annotation[ >](?:[^<]++|<(?!/?office:annotation[ >]))*+</office:annotation>"
+)
+"""In OpenDocument."""
 _STREAMED_ABOVE = 6_000_000
 """anydoc holds a tree of many times its XML's size. Past this, the text is streamed instead."""
 _TREE_BYTES = 25
@@ -78,12 +83,17 @@ def converted_parts(
             expat.ParserCreate().Parse(parts[name].lstrip(), True)
     with zipfile.ZipFile(out := io.BytesIO(), "w") as slim:
         for name, data in (parts | dict(replaced or {})).items():
-            slim.writestr(name, data)
+            slim.writestr(name, _mended(data) if name.endswith(".xml") else data)
     del parts
     try:
         return converted(out.getvalue(), kind).text
     except Unreadable:
         return ""
+
+
+def _mended(part: bytes) -> bytes:
+    """anydoc drops a non-breaking hyphen, and runs a comment into the word that it is on."""
+    return _FIXED_HYPHEN.sub(b"<w:t>-</w:t>", COMMENT.sub(b"", part))
 
 
 def converted(data: bytes, kind: anydoc.Format) -> Text:

@@ -13,7 +13,14 @@ from omnitui.engine.extract import limits
 from omnitui.engine.extract.decoding import decode
 from omnitui.engine.extract.job import Content, Embedded, ReadJob
 from omnitui.engine.extract.pieces import Text
-from omnitui.engine.extract.readers.messages import attachments, mail_headers, mime, outlook, tnef
+from omnitui.engine.extract.readers.messages import (
+    attachments,
+    mail_headers,
+    mailbox,
+    mime,
+    outlook,
+    tnef,
+)
 from omnitui.engine.extract.readers.messages.mime import Part
 from omnitui.engine.extract.readers.spans import Span, Stream, as_file, whole_file
 from omnitui.engine.extract.readers.text.web import visible_text
@@ -22,7 +29,7 @@ from omnitui.printable import size_text
 
 read_outlook = outlook.read
 
-_HEADERS = ("Subject", "From", "To", "Cc", "Date")
+_HEADERS = ("Subject", "From", "To", "Cc", "Bcc", "Date")
 _SEALED = ("multipart/encrypted", "application/pkcs7-mime", "application/x-pkcs7-mime")
 _MESSAGES = ("message/rfc822", "message/global", "message/news")
 # Signatures, resource forks and reports of delivery are for programs.
@@ -33,6 +40,10 @@ _NOT_LETTERS = re.compile(r"https?://\S+|[\W_]+")
 
 
 def read(job: ReadJob) -> Content:
+    if mailbox.holds_several(whole_file(job)):
+        job.file.seek(0)
+        yield from mailbox.read(job)
+        return
     message = mime.parsed(job, _message_in(job))
     _learn_origin(job, message)
     reading = _Reading(job)

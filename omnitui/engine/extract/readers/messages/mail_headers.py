@@ -33,6 +33,8 @@ _ENCODED_WORD = re.compile(r"=\?([^?\s*]*+)[^?\s]*+\?([bBqQ])\?((?:[^?]|\?(?!=))
 _PARAMETER = re.compile(
     rb';\s*+([^\s;=*]++)(?:\*(\d{1,4}))?(\*?)\s*+=\s*+("(?:\\.|[^"\\])*+"|[^;]*+)'
 )
+_TWELVE_HOURS = re.compile(r"(?:at )?(\d\d?)((?::\d\d){1,2}) ?([AaPp])[Mm]\b")
+_ODD_ZONE = re.compile(r"(?<=:\d\d) (?:GMT|UTC)?([+-]\d\d):?(\d\d)")
 _NOT_BASE_64 = bytes(set(range(256)) - set(f"{string.ascii_letters}{string.digits}+/=".encode()))
 # Their bytes are all ASCII, so only the label tells them from it.
 _SEVEN_BIT = ("utf-7", "unicode-1-1-utf-7", "iso-2022-kr", "hz-gb-2312")
@@ -64,6 +66,8 @@ def shown(value: bytes) -> str:
 def decode_labelled(data: bytes, charset: str | None) -> str:
     if charset and charset.lower() in _SEVEN_BIT and data.isascii():
         return data.decode(charset.lower(), "replace")
+    if charset and charset.lower() in ("utf-16le", "utf-16be"):
+        return data.decode(charset, "replace")
     return decode(data, charset)
 
 
@@ -120,7 +124,7 @@ def _sender(headers: Headers) -> tuple[str, str]:
 def _sent(headers: Headers) -> datetime.datetime | None:
     """In the sender's zone. If that cannot be read, when it was received."""
     for value in (headers.get("date", b""), headers.get("received", b"").rpartition(b";")[2]):
-        text = value[:100].decode("latin-1").strip()
+        text = _standard(value[:100].decode("latin-1").strip())
         for parse in (email.utils.parsedate_to_datetime, datetime.datetime.fromisoformat):
             with contextlib.suppress(ValueError, OverflowError, IndexError):
                 if (moment := parse(text)).year not in YEARS:
@@ -128,6 +132,15 @@ def _sent(headers: Headers) -> datetime.datetime | None:
                 is_universal = moment.tzinfo is None and "-0000" in text
                 return moment.replace(tzinfo=datetime.UTC) if is_universal else moment
     return None
+
+
+def _standard(date: str) -> str:
+    """`email` passes over a PM, and a zone with a colon, and so gives another hour."""
+
+    def in_24_hours(time: re.Match[str]) -> str:
+        return f"{int(time[1]) % 12 + 12 * (time[3] in 'pP'):02}{time[2]}"
+
+    return _ODD_ZONE.sub(r" \1\2", _TWELVE_HOURS.sub(in_24_hours, date))
 
 
 def from_base64(blocks: Iterable[bytes]) -> Iterator[bytes]:

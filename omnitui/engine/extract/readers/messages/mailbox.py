@@ -51,6 +51,11 @@ def read(job: ReadJob) -> Content:
         box = box.since(end)
 
 
+def holds_several(file: Span) -> bool:
+    """Whether a file that is named as one message is a mailbox."""
+    return file.head(5) == b"From " and _message_at(file)[2] < file.end
+
+
 def _is_message(rest: Span) -> bool:
     """The first may have an odd separator, or none. Prose may start with "From " too."""
     usual = _USUAL_HEADERS.intersection(mail_headers.split(rest)[0])

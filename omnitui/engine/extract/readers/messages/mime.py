@@ -20,6 +20,7 @@ MOST_PARTS = 20_000
 _TYPE = re.compile(rb'"?([\w.+-]+)\s*/\s*([\w.+-]+)')
 _DASHED_LINE = re.compile(rb"\n--([^\n]{1,1000}+)(?![^\n])")
 _PROSE = re.compile(rb"\s*\S{1,30} \S{1,30} \S")
+_PADDED_BREAK = re.compile(rb"=[ \t]++(?=\r?\n)")
 _UUENCODED = (b"x-uuencode", b"uuencode", b"x-uue", b"uue")
 
 
@@ -51,7 +52,7 @@ class Part:
         if encoding.startswith(b"base64") and not _PROSE.match(self.body.head(200)):
             return mail_headers.from_base64(self.body.blocks())
         if encoding.startswith(b"quoted-printable"):
-            return map(binascii.a2b_qp, self.body.lines())
+            return (binascii.a2b_qp(_PADDED_BREAK.sub(b"=", e)) for e in self.body.lines())
         if encoding in _UUENCODED:
             return map(_uudecoded, self.body.lines())
         return self.body.blocks()

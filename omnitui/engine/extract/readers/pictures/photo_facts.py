@@ -183,12 +183,16 @@ def _taken(blocks: Blocks, found: xmp.Properties) -> float | None:
     return capture.first_time(
         [
             stamp(Base.DateTimeOriginal, Base.OffsetTimeOriginal),
-            *found["exif:DateTimeOriginal"],
-            *found["photoshop:DateCreated"],
+            *map(_with_day, found["exif:DateTimeOriginal"] + found["photoshop:DateCreated"]),
             f"{_first(found['iim:DateCreated'])} {_first(found['iim:TimeCreated'])}",
             stamp(Base.DateTimeDigitized, Base.OffsetTimeDigitized),
         ]
     )
+
+
+def _with_day(date: str) -> str:
+    """Of an old print, only the year or the month may be known."""
+    return date + "-01-01"[len(date) - 4 :] if re.fullmatch(r"\d{4}(-\d\d)?", date) else date
 
 
 def _exif_position(gps: Directory) -> tuple[float, float] | None:
