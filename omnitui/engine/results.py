@@ -41,7 +41,8 @@ class Member:
     metadata: Metadata = Metadata()
     media_key: bytes = b""
     """Set on the chunk that names a member with pictures or sound: a digest of its bytes and its
-    reader. The chunks made of those add a digest of the settings. Empty on all other chunks."""
+    reader. The chunks made of those add a digest of the settings, or the name does if there are
+    none. Empty on all other chunks."""
 
 
 @dataclass(frozen=True)

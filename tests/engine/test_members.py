@@ -1,14 +1,18 @@
 """Files inside files, through the whole pipeline."""
 
 import io
+import tarfile
 import zipfile
 from email.message import EmailMessage
 
-from PIL import Image
+from PIL import ExifTags, Image
 
 from omnitui.engine.extract import limits
+from omnitui.engine.extract.pieces import Picture, Text
 from omnitui.engine.index import ingest, passages, priority
+from omnitui.errors import Unreadable
 from tests.engine.helpers import reason, write
+from tests.extract import office_files
 
 
 def zipped(entries):
@@ -45,7 +49,8 @@ async def chunks_of(engine, path):
     return [chunk for part in loaded for chunk in part.chunks]
 
 
-async def test_a_mailbox_encodes_only_what_is_new_in_it(engine, folder, monkeypatch):
+async def test_members_are_encoded_once_and_stay_right(engine, folder, monkeypatch):
+    """One engine serves all that needs pictures, since their model is slow to load."""
     monkeypatch.setattr(passages, "PART_CHARACTERS", 600)
     logo, box = picture((20, 60, 90)), folder / "Inbox"
     old = [
@@ -62,6 +67,10 @@ async def test_a_mailbox_encodes_only_what_is_new_in_it(engine, folder, monkeypa
     pictures = [chunk for chunk in before if chunk.origin == "picture"]
     assert [each.member.file_name for each in pictures] == ["logo.png", "again.png"]
     assert all(chunk.vector is not None for chunk in before)
+
+    (exif := Image.Exif())[ExifTags.Base.ImageDescription] = "Sunset over the estuary"
+    Image.open(io.BytesIO(logo)).save(photo := folder.parent / "photo.jpg", exif=exif)
+    assert len((await engine.embed_file(str(photo))).vectors) == 1
 
     extractor, asked = engine._runtime.components.extractor, []
     extract = extractor.extract
@@ -80,8 +89,74 @@ async def test_a_mailbox_encodes_only_what_is_new_in_it(engine, folder, monkeypa
     assert [c.member.file_name for c in after if c.origin == "picture"] == ["again.png"]
     assert not any("gutters" in chunk.text for chunk in after)
 
+    await _a_document_keeps_its_opening_and_follows_the_settings(engine, folder, logo)
+    await _a_member_that_gives_nothing_is_tried_once(engine, box, monkeypatch, extract)
+    await _a_file_that_changes_lends_no_picture_to_another_member(
+        engine, folder, monkeypatch, extract
+    )
 
-async def test_a_message_that_was_half_written_is_read_again(engine, folder):
+
+async def _a_document_keeps_its_opening_and_follows_the_settings(engine, folder, known_picture):
+    body = office_files.paragraph("Survey of the harbour wall.") + office_files.blip("p")
+    parts = office_files.word_parts(body, ("p", "image", "p.png")) | {"word/p.png": known_picture}
+    (path := folder / "survey.docx").write_bytes(office_files.packed(parts))
+
+    async def origins(*kinds):
+        await engine.change_settings({"kinds": ["text", *kinds]})
+        encoded = (await engine.index()).chunks_encoded
+        return [chunk.origin for chunk in await chunks_of(engine, path)], encoded
+
+    assert await origins("image", "video") == (["text", "picture"], 1)
+    assert (await first(engine, "ext:docx")).snippet.startswith("Survey")
+    assert await origins("image") == (["text", "picture"], 0)
+    assert await origins() == (["text"], 0)
+    assert (await origins("image"))[0] == ["text", "picture"]
+
+
+async def _a_member_that_gives_nothing_is_tried_once(engine, box, monkeypatch, extract):
+    unpacked = []
+
+    async def without_pictures(path, recipe):
+        unpacked.extend(recipe.only or ())
+        async for piece in extract(path, recipe):
+            if not isinstance(piece, Picture):
+                yield piece
+
+    monkeypatch.setattr(engine._runtime.components.extractor, "extract", without_pictures)
+    grown = box.read_bytes() + message("Plan", "As promised.", plan_png=picture((5, 5, 5)))
+    for version in (grown, grown + message("Ladder", "It is back."), b"\n" + grown):
+        box.write_bytes(version)
+        await engine.index()
+        assert len(unpacked) == 1
+    assert (await first(engine, "plan.png")).member.endswith("plan.png")
+
+
+async def _a_file_that_changes_lends_no_picture_to_another_member(
+    engine, folder, monkeypatch, extract
+):
+    def tar(*colours):
+        with tarfile.open(path, "w") as archive:
+            for colour in colours:
+                Image.new("RGB", (80, 80), colour).save(entry := folder / f"{colour}.bmp")
+                archive.add(entry, entry.name)
+
+    def swapping(asked, recipe):
+        if recipe.only and swaps:
+            tar(*swaps.pop())
+        return extract(asked, recipe)
+
+    path, swaps = folder / "colours.tar", [("blue", "red")]
+    tar("red", "blue")
+    monkeypatch.setattr(engine._runtime.components.extractor, "extract", swapping)
+    await engine.index()
+    await engine.index()
+    inside = [chunk for chunk in await chunks_of(engine, path) if chunk.origin == "picture"]
+    red, blue = [(await chunks_of(engine, folder / f"{c}.bmp"))[0].vector for c in ("red", "blue")]
+    is_red = {each.member.name: each.vector @ red > each.vector @ blue for each in inside}
+    assert not swaps and is_red == {"red.bmp": True, "blue.bmp": False}
+
+
+async def test_a_mailbox_outlasts_a_half_written_message_and_a_crash(engine, folder, monkeypatch):
     whole = message("Roof", "Slates are loose.\nThe scaffold arrives on Monday.\n")
     (box := folder / "mail.mbox").write_bytes(whole[: whole.index(b"The scaffold")])
     await engine.index()
@@ -89,6 +164,20 @@ async def test_a_message_that_was_half_written_is_read_again(engine, folder):
     await engine.index()
     (chunk,) = await chunks_of(engine, box)
     assert "loose" in chunk.text and "scaffold" in chunk.text
+
+    async def crashing(path, recipe):
+        async for piece in extract(path, recipe):
+            if isinstance(piece, Text) and "Poison" in piece.text:
+                raise Unreadable("The file crashed its reader.")
+            yield piece
+
+    extractor = engine._runtime.components.extractor
+    extract = extractor.extract
+    monkeypatch.setattr(extractor, "extract", crashing)
+    box.write_bytes(whole + message("Poison", "No reader survives this."))
+    await engine.index()
+    assert [each.text for each in await chunks_of(engine, box)] == [chunk.text]
+    assert "left out" in await reason(engine, box) and "crashed" in await reason(engine, box)
 
 
 async def test_rules_and_the_setting_decide_what_an_archive_gives(engine, folder):

@@ -44,7 +44,8 @@ def test_only_the_media_of_the_members_asked_for_is_given(tmp_path):
     *pieces, facts = read(path, media=False)
     a, c = [each.member for each in pieces if each.member.media_key]
     assert a.media_key == c.media_key and not facts.has_media
-    (picture, _) = read(path, only=frozenset([c.address]))
+    (picture, left_out, _) = read(path, only=frozenset([c.address]))
+    assert not left_out.text
     assert isinstance(picture, Picture) and picture.member.name == "c.png"
 
 

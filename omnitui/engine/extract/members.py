@@ -111,6 +111,8 @@ class Walk:
         if (count := self._count + 1) > limits.MEMBERS:
             raise _TooManyMembers(f"It has more than {limits.MEMBERS:,} members.")
         self._count = count
+        if count == 1:
+            self._outermost.learn(has_members=True)
         own_name = name_of(embedded)
         member = Member(
             (*around.address, embedded.key) if around else (embedded.key,),
@@ -119,7 +121,7 @@ class Walk:
             route(embedded.file_name).kind,
             embedded.metadata,
         )
-        given, troubled = False, True
+        given = False
         try:
             if len(member.address) > limits.MEMBER_DEPTH:
                 raise Unreadable(f"It lies more than {limits.MEMBER_DEPTH} files deep.")
@@ -143,21 +145,19 @@ class Walk:
             member = dataclasses.replace(
                 member, kind=facts.kind, metadata=facts.metadata, media_key=key
             )
-            troubled = bool(facts.partial)
-            self._note(member, facts.partial, transient=facts.transient)
+            self._note(member, left_out := facts.partial, transient=facts.transient)
         except _TooManyMembers:
             raise
         except Unsupported as error:
-            is_off = error.message == ARCHIVES_OFF
-            self._outermost.leave_out(ARCHIVES_OFF if is_off else UNKNOWN_MEMBERS)
+            left_out = ARCHIVES_OFF if error.message == ARCHIVES_OFF else UNKNOWN_MEMBERS
+            self._outermost.leave_out(left_out)
         except Unreadable as error:
-            self._note(member, error.message, transient=isinstance(error, TransientFault))
-        if self._only is None:
-            # A message's own text names it.
-            is_named = bool(member.media_key) or not (given and embedded.title)
-        else:
-            is_named = troubled and member.address in self._only
-        if is_named:
+            left_out = error.message
+            self._note(member, left_out, transient=isinstance(error, TransientFault))
+        if self._only is not None:
+            if member.address in self._only:
+                yield Text(left_out, origin="metadata", member=member)
+        elif member.media_key or not (given and embedded.title):  # A message's own text names it.
             yield Text(own_name, origin="metadata", member=member)
 
     def _is_asked(self, around: Member | None, embedded: Embedded) -> bool:
@@ -174,7 +174,7 @@ class Walk:
 
 
 def name_of(embedded: Embedded) -> str:
-    return _one_line(embedded.title or embedded.file_name)
+    return _one_line(embedded.title or embedded.file_name[-_LONGEST_NAME:])
 
 
 def is_named(member: Member, chain: Sequence[Embedded]) -> bool:

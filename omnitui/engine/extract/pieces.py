@@ -43,8 +43,8 @@ class Recipe:
     members: bool = True
     """Without it, only what is the file's own is read."""
     only: frozenset[Address] | None = None
-    """Give only what the pictures and sound of these members yield. One that is not read in full
-    is then named after its pieces."""
+    """Give only what the pictures and sound of these members yield. Each then ends with a
+    piece of `metadata` that says what was left out of it, if anything."""
     start: int = 0
     """For a mailbox that has grown: the offset of its first new message."""
     archives: bool = True
@@ -108,6 +108,8 @@ class Facts:
     """Some of that was lost to a `TransientFault`, so another try may read it."""
     has_media: bool = False
     """It holds pictures or sound of its own, which a recipe without `media` passed over."""
+    has_members: bool = False
+    """It holds other files, whether or not they were read."""
     metadata: Metadata = field(default_factory=Metadata)
     media_version: int = 0
     """The first version of its reader that gave this file's pictures and sound as they now are."""

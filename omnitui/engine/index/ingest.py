@@ -152,7 +152,7 @@ class Ingest:
             was_read
             and not record.pending
             and record.kind in self.settings.current.kinds
-            and (method is None or record.content_key.endswith(method.key(record.kind)))
+            and (method is None or method.made(record))
             and not (retry and left_out)
         )
 

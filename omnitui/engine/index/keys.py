@@ -8,7 +8,7 @@ import contextlib
 import functools
 import os
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from omnitui.engine.encoder.base import EncoderInfo
 from omnitui.engine.extract import sniff, tesseract
 from omnitui.engine.extract.routes import PLAIN, Route
 from omnitui.engine.inference import chunker
-from omnitui.engine.results import Kind
+from omnitui.engine.results import KINDS, Kind
 from omnitui.engine.store.records import DIGEST_BYTES, METHOD_BYTES, READER_BYTES, FileRecord
 from omnitui.settings import Settings
 
@@ -35,13 +35,21 @@ class ReadingMethod(NamedTuple):
     settings: Settings
     rules: str
     """The fingerprint of the ignore rules, for a file that is named as an archive."""
+    has_members: bool = False
+    """Only its reader can tell this of a document."""
 
     @property
     def of_members(self) -> str:
         """For a file that may hold files of any format: what decides how those are read."""
-        if not (self.format in _MAIL or sniff.is_archive(self.format, self.route)):
+        if not (self.has_members or self.is_container):
             return ""
-        return digest_of(sniff.reader_versions(), self.settings.archives, self.rules)
+        settings = self.settings
+        chosen = settings.archives, sorted(settings.kinds)
+        return digest_of(sniff.reader_versions(), chosen, self.rules)
+
+    @property
+    def is_container(self) -> bool:
+        return self.format in _MAIL or sniff.is_archive(self.format, self.route)
 
     def text_key(self, digest: bytes) -> bytes:
         """The content key of a file that is read, and whose stored text is all there is to encode.
@@ -56,7 +64,11 @@ class ReadingMethod(NamedTuple):
 
     def that_read(self, record: FileRecord) -> "ReadingMethod | None":
         """With the format that the record's text key tells. None if anything has changed since."""
-        methods = (self._replace(format=each) for each in sniff.formats())
+        methods = (
+            self._replace(format=found, has_members=has_members)
+            for has_members in (False, True)
+            for found in sniff.formats()
+        )
         return next((m for m in methods if m.text_key(record.digest) == record.content_key), None)
 
 
@@ -70,6 +82,12 @@ class IndexingMethod:
     def key(self, kind: Kind) -> bytes:
         """For a file that turns out to be of this kind."""
         return self._key(kind, self._finds_words, self.reading.format.version)
+
+    def made(self, record: FileRecord) -> bool:
+        return self.made_media_of(record, self.reading.format.version)
+
+    def with_members(self, has_members: bool) -> "IndexingMethod":
+        return replace(self, reading=self.reading._replace(has_members=has_members))
 
     def made_media_of(self, record: FileRecord, since: int) -> bool:
         """Whether all but the reader's version is as it was, and that was `since` or later."""
@@ -87,12 +105,15 @@ class IndexingMethod:
     def _made(self, record: FileRecord, since: int, ocr: list[bool]) -> bool:
         versions = range(since, self.reading.format.version + 1)
         return record.content_key[DIGEST_BYTES:] in (
-            self._key(record.kind, each, version) for each in ocr for version in versions
+            self.with_members(has_members)._key(record.kind, each, version)
+            for has_members in (False, True)
+            for each in ocr
+            for version in versions
         )
 
     def _key(self, kind: Kind, ocr: bool, version: int) -> bytes:
         """Stored keys depend on every step here."""
-        info, (route, found, settings, _) = self.info, self.reading
+        info, (route, found, settings, *_) = self.info, self.reading
         parts: list[object] = [route.name, chunker.VERSION, info.window, info.dim]
         if found.cost > PLAIN:
             parts.append(ocr)
@@ -103,15 +124,22 @@ class IndexingMethod:
         if version:
             parts += [found.reader, version]
         if of_members := self.reading.of_members:
-            parts += [of_members, media_method(settings, info)]
+            parts += [of_members, media_methods(settings, info)]
         return xxhash.xxh3_64_digest(repr(parts).encode())[:METHOD_BYTES]
 
 
-def media_method(settings: Settings, info: EncoderInfo) -> bytes:
+def media_methods(settings: Settings, info: EncoderInfo) -> dict[Kind, bytes]:
     """What decides the chunks of a member's pictures and sound, besides its bytes and reader."""
-    whisper = settings.whisper if info.transcribes else ""
-    parts = chunker.VERSION, info.window, info.recipe.ocr, whisper, sorted(settings.kinds)
-    return xxhash.xxh3_64_digest(repr(parts).encode())[:METHOD_BYTES]
+
+    def method(kind: Kind) -> bytes:
+        parts: list[object] = [chunker.VERSION, info.window]
+        if kind in ("audio", "video"):
+            parts.append(settings.whisper if info.transcribes else "")
+        else:
+            parts += [info.recipe.ocr, kind == "image" or "scan" in settings.kinds]
+        return xxhash.xxh3_64_digest(repr(parts).encode())[:METHOD_BYTES]
+
+    return {kind: method(kind) for kind in KINDS}
 
 
 def settled_key(settings: Settings) -> str:

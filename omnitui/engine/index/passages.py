@@ -6,6 +6,7 @@ these passages, so that no file is extracted twice.
 
 import dataclasses
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from typing import Literal
 
 from omnitui.engine.extract.pieces import Text
@@ -86,6 +87,17 @@ def joined(passages: Sequence[ChunkRecord]) -> list[Text]:
         pieces[-1][1].append("\n" * (number - line if number else 0) + passage.text)
         line = max(line, number) + passage.text.count("\n")
     return [dataclasses.replace(piece, text="".join(texts)) for piece, texts in pieces]
+
+
+def arranged(texts: Sequence[ChunkRecord], media: Sequence[ChunkRecord]) -> tuple[ChunkRecord, ...]:
+    """A file is ranked and shown by its first chunk, so its own opening comes before any picture.
+
+    Not while that lacks vectors, since the store takes the chunks that have one first.
+    """
+    opening = list(takewhile(lambda chunk: chunk.member is None, texts))
+    if any(chunk.vector is None for chunk in opening):
+        opening = []
+    return (*opening, *media, *texts[len(opening) :])
 
 
 def are_same(chunks: Sequence[ChunkRecord], others: Sequence[ChunkRecord]) -> bool:

@@ -7,6 +7,7 @@ from omnitui.engine.extract.wire import SMALL_BYTES
 from omnitui.engine.index import ingest, member_media, passages
 from omnitui.engine.index.ingest import Ingest
 from omnitui.engine.store.records import ChunkRecord, FileEdit, FileRecord
+from omnitui.errors import TransientFault, Unreadable
 
 _MOST_MEMBERS = 1024
 _MOST_MEMBERS_WITH_MEDIA = 64
@@ -33,13 +34,20 @@ class ReadParts:
         self.count = max(await self._work.store.parts(previous.path), default=0) + 1
         self.chunks, self.left_out = previous.chunk_count, previous.reason
 
-    async def fill(self, pieces: AsyncIterator[Piece]) -> Facts:
+    async def fill(self, pieces: AsyncIterator[Piece], *, may_stop_short: bool) -> Facts:
+        """A member that takes its worker down need not cost those before it."""
         facts = Facts("text")
-        async for piece in pieces:
-            if isinstance(piece, Facts):
-                facts = piece
-            elif isinstance(piece, Text):
-                await self._add(piece)
+        try:
+            async for piece in pieces:
+                if isinstance(piece, Facts):
+                    facts = piece
+                elif isinstance(piece, Text):
+                    await self._add(piece)
+        except Unreadable as error:
+            has_some = self.chunks or self._pieces
+            if isinstance(error, TransientFault) or not (may_stop_short and has_some):
+                raise
+            facts = Facts("text", partial=f"Some of its members are left out. {error.message}")
         new = " ".join(filter(None, [facts.partial, *self._notes]))
         self.left_out = ingest.merged_notes(self.left_out, new)
         return facts
@@ -57,14 +65,13 @@ class ReadParts:
             if chunk.origin not in passages.READ_ORIGINS and not member_media.is_member_media(chunk)
         ]
         self.has_ocr |= any(chunk.origin == "ocr" for chunk in own)
-        members = member_media.with_media(piece.member for piece in pieces)
         new = (
             await self._work.in_thread(passages.cut, pieces, texts)
             if texts
             else passages.cut(pieces)
         )
         self.chunks += len(new)
-        chunks = (*await member_media.stored_for(store, members), *own, *new)
+        chunks = await member_media.with_stored(store, (*own, *new))
         if stored:
             return {} if passages.are_same(chunks, stored.chunks) else {number: chunks}
         return {number: chunks} if chunks or (unread.chunk_count and not number) else {}

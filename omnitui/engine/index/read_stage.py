@@ -124,10 +124,13 @@ class ReadStage:
                 recipe = dataclasses.replace(recipe, start=previous.size)
                 await parts.go_on_from(previous)
             pieces = self._extractor.extract(job.path, recipe)
-        async with contextlib.aclosing(pieces):
-            facts = await parts.fill(pieces)
-        last = await parts.take(has_media=facts.has_media)
         same_bytes = previous.digest == digest if digest else has_stamp(previous, stamp)
+        # After a failure, bytes that were understood before keep all that they had.
+        may_stop_short = reading.is_container and not (same_bytes and previous.vector_count)
+        async with contextlib.aclosing(pieces):
+            facts = await parts.fill(pieces, may_stop_short=may_stop_short)
+        last = await parts.take(has_media=facts.has_media)
+        reading = reading._replace(has_members=facts.has_members)
         if same_bytes and not facts.has_media and not reading.of_members:
             ingest.require_no_loss(previous, facts, parts.chunks, retry=job.why == "retry")
         changed = False

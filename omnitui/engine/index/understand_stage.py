@@ -90,7 +90,7 @@ class UnderstandStage:
                     await work.commits.write(FileEdit(record, new))
                     new = {}
                     await self.unpaused.wait()
-                if (media.is_full or number == numbers[-1]) and not await self._did(media, record):
+                if (media.is_full or number == numbers[-1]) and not await media.finish():
                     return Ingested(changed=True)
             notes = limit.note, media.facts.partial, builder.unclear
             done = dataclasses.replace(
@@ -102,13 +102,6 @@ class UnderstandStage:
             )
             await work.commits.write(FileEdit(done, new))
         return Ingested(ingest.outcome(done))
-
-    async def _did(self, media: MemberMedia, record: FileRecord) -> bool:
-        """False if the file has changed, so that an address may now be another member's."""
-        if not ingest.has_stamp(record, await self._ingest.in_thread(disk.stamp_of, record.path)):
-            return False
-        await media.finish()
-        return True
 
     async def _media(
         self, record: FileRecord, builder: ChunkBuilder, stamp: disk.Stamp
@@ -127,7 +120,7 @@ class UnderstandStage:
             twins = [each for each in twins if each.tags_refined or not is_upgrade]
             if await work.copy(record, twins, method, builder.stats, retry=same_bytes):
                 return Ingested("indexed")
-            if is_upgrade and record.content_key == digest + method.key(record.kind):
+            if is_upgrade and same_bytes and method.made(record):
                 edit = await picture_upgrade.upgraded(work, self._extractor, record, builder)
                 if await work.in_thread(disk.stamp_of, path) != stamp:
                     return Ingested(changed=True)
@@ -142,10 +135,11 @@ class UnderstandStage:
                 await builder.fill(self._paced(parts.committing(pieces)))
             last, kept = await parts.finish()
             if same_bytes:
-                retry = record.content_key.endswith(method.key(record.kind))
+                retry = method.made(record)
                 ingest.require_no_loss(record, builder.facts, parts.chunks, retry=retry)
             # Bytes that changed under the reader must not lend their key to these rows.
             changed = await work.in_thread(disk.stamp_of, path) != stamp
+            method = method.with_members(builder.facts.has_members)
             done = dataclasses.replace(
                 work.described(record, builder.facts, builder.left_out, parts.chunks),
                 content_key=b"" if changed else digest + method.key(builder.facts.kind),
@@ -258,8 +252,8 @@ class _VectorLimit:
 async def _encoded(part: Sequence[ChunkRecord], builder: ChunkBuilder) -> tuple[ChunkRecord, ...]:
     builder.previous = _vectors(part)
     await builder.fill(ingest.streamed(passages.joined(part)))
-    media = (chunk for chunk in part if chunk.origin not in passages.READ_ORIGINS)
-    return (*media, *await builder.take())
+    media = [chunk for chunk in part if chunk.origin not in passages.READ_ORIGINS]
+    return passages.arranged(await builder.take(), media)
 
 
 def _is_encoded(part: Iterable[ChunkRecord], info: EncoderInfo) -> bool:

@@ -52,7 +52,7 @@ class Embedder:
         await self._guard.encoder()
         self._runner.gate.note_activity()
         builder, _ = await self._read(path, "document", "query", _QUERY_CHUNKS)
-        return np.stack(builder.vectors)
+        return np.stack(_without_caption(builder))
 
     async def texts(self, texts: Sequence[str], role: Role, *, split: bool) -> Embeddings:
         encoder = await self._runner.ready()
@@ -74,7 +74,7 @@ class Embedder:
 
     async def file(self, path: str, role: Role) -> Embeddings:
         builder, stats = await self._read(path, role, "index", None)
-        return self._plain(builder.vectors, stats)
+        return self._plain(_without_caption(builder), stats)
 
     async def tags(self, path: str) -> tuple[str, ...]:
         encoder = await self._runner.ready()
@@ -113,6 +113,14 @@ class Embedder:
         return Embeddings(
             self._runner.name, tuple(tuple(v.tolist()) for v in vectors), stats.tokens
         )
+
+
+def _without_caption(builder: ChunkBuilder) -> list[Vectors]:
+    """A picture stands for itself, and not for its caption or the town in which it was taken."""
+    if builder.facts.kind != "image":
+        return builder.vectors
+    shown = [c.vector for c in builder.chunks if c.origin != "metadata" and c.vector is not None]
+    return shown or builder.vectors
 
 
 def _as_read(text: str) -> str:
