@@ -101,11 +101,13 @@ def shape(picture):
     return record(0xF00B, struct.pack("<HIHI", 0x4104, picture, 0x8381, len(alt)) + alt, 0x23)
 
 
-def doc_streams(text):
+def doc_streams(text, header_text="", box_text=""):
     """With a picture that is used twice."""
+    lengths = (len(text), 0, len(header_text), 0, 0, 0, len(box_text))
+    text += header_text + box_text
     header = bytearray(1024)
     struct.pack_into("<HH6xH12xII", header, 0, 0xA5EC, 0xC1, 0x200, 1024, 1024 + len(text))
-    struct.pack_into("<I", header, 0x4C, len(text))
+    struct.pack_into("<7I", header, 0x4C, *lengths)
     pieces = struct.pack("<BI2IHIH", 2, 16, 0, len(text), 0, 1 << 30 | 2048, 0)
     struct.pack_into("<II", header, 0x1A2, 0, len(pieces))
     pictures = (bytes(68) + shape(1) + blip_record(png())) * 2

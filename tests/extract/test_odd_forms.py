@@ -8,10 +8,12 @@ import pytest
 
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.decoding import decode
+from omnitui.engine.extract.readers.documents import compound
+from omnitui.engine.extract.readers.pdf import gibberish
 from omnitui.errors import Unreadable, Unsupported
 from tests.extract.containers import seven_zip, seven_zip_parts
 from tests.extract.helpers import read, text_of, write, zipped
-from tests.extract.office_files import word_parts
+from tests.extract.office_files import doc_streams, word_parts
 from tests.extract.photos import jpeg, segment
 
 LOG = "The pump was restarted at noon.\n"
@@ -23,8 +25,15 @@ MAILBOX = "".join(
 )
 
 
-@pytest.mark.parametrize("name", ["a.log", "a.log.1", "a.log-20240501", "nohup.out"])
-@pytest.mark.parametrize("zeros", [8180, 8192, limits.BLOCK_BYTES + 5])
+@pytest.mark.parametrize(
+    ("name", "zeros"),
+    [
+        ("a.log", limits.BLOCK_BYTES + 5),
+        ("a.log.1", 8180),
+        ("a.log-20240501", 8192),
+        ("nohup.out", 9000),
+    ],
+)
 def test_a_log_may_start_with_zeros(tmp_path, name, zeros):
     path = write(tmp_path / name, bytes(zeros) + LOG.encode())
     assert "".join(piece.text for piece in read(path)[:-1]) == LOG
@@ -174,3 +183,15 @@ def test_a_photo_dated_by_its_year_or_month(tmp_path, written, month):
     photo = jpeg(segment(0xE1, b"http://ns.adobe.com/xap/1.0/\0" + packet.encode()))
     facts = read(write(tmp_path / "a.jpg", photo), media=False)[-1]
     assert facts.metadata.created == datetime.datetime(1967, month, 1).timestamp()
+
+
+def test_old_word_gives_its_text_boxes_and_headers(tmp_path):
+    streams = doc_streams("Dear Ann\r", "Reed \x13 PAGE \x141\x15\r\r", "part\x1etime\r")
+    pieces = read(write(tmp_path / "a.doc", compound.written(streams)))
+    assert pieces[0].text == "Dear Ann\n\npart-time\n\nReed 1\n\nA barn"
+
+
+def test_unmapped_glyphs_in_a_few_foreign_words_of_a_pdf_call_for_ocr():
+    holed = "ا\ufffdم\ufffdبس إ\ufffdه "
+    assert gibberish.has_many_holes(LOG * 50 + holed)
+    assert not gibberish.has_many_holes("كتاب جديد " * 100 + holed)

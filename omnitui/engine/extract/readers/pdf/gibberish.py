@@ -21,7 +21,8 @@ _NEUTRAL = re.compile(r"[\s\d.,_…·•–—\u3000-\u30ff\u4e00-\u9fff\uac00-\
 _IDEOGRAPH = re.compile("[\u4e00-\u9fff\uac00-\ud7a3]")
 _MIN_PAGE_SHARE, _MIN_BLOCK_SHARE, _MIN_UNSEEN_SHARE = 0.52, 0.36, 0.3
 _HOLE = re.compile(f"{UNMAPPED.pattern}(?<=[\u0400-\u1fff].)")
-_MAX_HOLE_SHARE = 0.015
+_IN_THOSE_SCRIPTS = re.compile("[\u0400-\u1fff]")
+_MAX_HOLE_SHARE = 0.02
 _MIN_CHARACTERS = 12
 _MIN_BLOCK_CHARACTERS = 60
 _MIN_DISTINCT, _MAX_DISTINCT = 8, 28
@@ -45,7 +46,9 @@ def is_suspect(text: str, blocks: Sequence[str]) -> bool:
 
 def has_many_holes(text: str) -> bool:
     """Whether unmapped glyphs riddle its words, as the joined letters of Arabic or Hindi can."""
-    return len(_HOLE.findall(text)) > max(2, _MAX_HOLE_SHARE * len(text))
+    holes = len(_HOLE.findall(text))
+    # Against those scripts alone, so that the English around a few such words does not hide them.
+    return holes > 2 and holes > _MAX_HOLE_SHARE * len(_IN_THOSE_SCRIPTS.findall(text))
 
 
 def is_unlike_any_language(text: str) -> bool:
