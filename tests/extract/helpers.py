@@ -26,6 +26,9 @@ class Alone:
     def heartbeat(self):
         pass
 
+    def announce(self, member):
+        pass
+
 
 def read(path, **recipe):
     return list(reading.read(str(path), Recipe(ocr=False, **recipe), Alone()))

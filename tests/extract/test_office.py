@@ -333,3 +333,13 @@ def test_a_document_is_known_under_any_name(tmp_path):
         zipped(tmp_path / "c.zip", {"Letter.pages/Index/Document.iwa": iwork.PAGES}),
     ):
         assert located(read(path)) == {"": "Dear Ann Caption"}
+
+
+def test_a_stream_whose_sectors_loop_is_no_longer_than_its_file():
+    data = bytearray(compound.written({"Loop": bytes(5000)}))
+    entry = data.index("Loop".encode("utf-16-le"))
+    (start,) = struct.unpack_from("<I", data, entry + 116)
+    (table,) = struct.unpack_from("<I", data, 76)
+    struct.pack_into("<I", data, 512 * (table + 1) + 4 * start, start)
+    struct.pack_into("<I", data, entry + 120, 50_000_000)
+    assert len(compound.stream(compound.opened(bytes(data)), "Loop")) <= len(data)

@@ -14,7 +14,17 @@ from omnitui.engine.budget import MB
 from omnitui.engine.extract import limits
 from omnitui.engine.extract.pieces import Facts, Recipe, Sound, Text
 from omnitui.errors import EngineGone, TransientFault, Unreadable, Unsupported
-from tests.extract.helpers import SMALLEST, extract, pdf, recording, text_of, tone, until, write
+from tests.extract.helpers import (
+    SMALLEST,
+    extract,
+    pdf,
+    recording,
+    text_of,
+    tone,
+    until,
+    write,
+    zipped,
+)
 
 
 @pytest.fixture
@@ -201,3 +211,22 @@ libc.sleep(600)
             assert child.wait(60) == signal.SIGIO
         finally:
             child.kill()
+
+
+async def test_a_member_that_takes_its_worker_down_costs_only_itself(pool, tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import os\n"
+        "from omnitui.engine.extract.pieces import Text\n"
+        "from omnitui.engine.extract.readers import office\n"
+        "def crashing(job):\n"
+        "    yield Text('its start ' * 30_000)\n"
+        "    yield Text('its middle')\n"
+        "    os.abort()\n"
+        "office.read_rtf = crashing\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    path = zipped(tmp_path / "a.zip", {"a.txt": "before", "b.rtf": "{\\rtf1 }", "c.txt": "after"})
+    *pieces, facts = await extract(pool, path)
+    starts = [piece.text[:9] for piece in pieces]
+    assert starts == ["before", "a.txt", "its start", "its middl", "b.rtf", "after", "c.txt"]
+    assert facts.partial == "b.rtf: The file crashed its reader, and is probably damaged."

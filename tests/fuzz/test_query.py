@@ -24,10 +24,8 @@ HIT = Hit("/a", 1.0, "text", "", "", 0.0, metadata=Metadata(1.6e9))
 def typed(data):
     box = data.decode(errors="surrogateescape")
     query.qualifier_at(box, len(box) // 2)
-    found = query.qualifiers(query.with_qualifier(box, "by", box[:9] or "a"))
-    assert [each.value for each in found if each.key == "by" and not each.negated] == [
-        box[:9] or "a"
-    ]
+    found = query.qualifiers(query.with_qualifier(box, "by", value := box[:9] or "a"))
+    assert (found[-1].key, found[-1].value, found[-1].negated) == ("by", value, False)
     rest, hints = read_hints(query.text_of(box), NOW)
     for hint in hints:
         assert not query.problems(as_filter_for(hint, HIT).qualifiers)

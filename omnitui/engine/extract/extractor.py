@@ -5,12 +5,13 @@ import os
 from collections import defaultdict
 from collections.abc import AsyncGenerator
 from contextlib import AsyncExitStack, aclosing
+from dataclasses import replace
 from typing import Any, cast
 
 from omnitui.engine.budget import MB, WORKER, Shares
 from omnitui.engine.extract import limits, wire
 from omnitui.engine.extract.job import out_of_memory
-from omnitui.engine.extract.pieces import Picture, Piece, Recipe
+from omnitui.engine.extract.pieces import Address, Picture, Piece, Recipe
 from omnitui.engine.extract.pool import WorkerPool
 from omnitui.engine.extract.process import Worker, WorkerGone, WorkerRole
 from omnitui.engine.extract.routes import AUDIO, DOCUMENT, PICTURE, PLAIN, VIDEO, route
@@ -21,6 +22,8 @@ from omnitui.errors import EngineGone, TransientFault, Unreadable
 _OCR_PEAK = 260 * MB
 _OCR_DETECT_PEAK = 130 * MB
 _GRACE_SECONDS = 2.0
+_MOST_REFUSED = 10
+"""Each has the whole file read again."""
 
 Queue = int | str
 """Requests wait only for others in their queue: a cost of `routes`, or a name."""
@@ -155,8 +158,9 @@ class Extractor:
         """A worker's death may be no fault of the file, so a request is tried twice.
 
         Readers are deterministic: the second try passes over what the first has already given.
+        If it was a member that took the worker down both times, the rest is read without it.
         """
-        given = 0
+        progress, second_try = _Progress(), False
         async with AsyncExitStack() as slots:
             if queue is not None:
                 await slots.enter_async_context(self._queues[queue])
@@ -164,16 +168,14 @@ class Extractor:
                 await slots.enter_async_context(self._queues["recordings"])
             if queue in _HEAVY:
                 await slots.enter_async_context(self._queues["heavy"])
-            for second_try in (False, True):
-                position = 0
+            while True:
                 try:
                     with self._pool.acquire(role) as worker:
                         worker.retrying = second_try
                         batch = await self._begin(worker, request)
                         while not batch.last:
                             while batch.items:
-                                if (position := position + 1) > given:
-                                    given = position
+                                if progress.is_new(batch.items[0]):
                                     yield batch.items.pop(0)
                                 else:
                                     del batch.items[0]
@@ -181,9 +183,11 @@ class Extractor:
                     break
                 except WorkerGone:
                     if error := await _failure(worker, second_try, closed=self._pool.closed):
-                        raise error from None
+                        request = progress.without_member(request, error)
+                    second_try = error is None
+                    progress.restart()
         # The worker and the queue are free by now, however slowly these are taken.
-        for item in batch.items[max(0, given - position) :]:
+        for item in filter(progress.is_new, batch.items):
             yield item
         if batch.error:
             raise batch.error
@@ -208,6 +212,39 @@ class Extractor:
                 answer = error
             message = await worker.exchange(answer)
         return message
+
+
+class _Progress:
+    """How far the tries at one request have come."""
+
+    def __init__(self) -> None:
+        self._given = self._position = 0
+        self._member: Address = ()
+        self._starts: dict[Address, int] = {}
+        """The position of each member that is being parsed."""
+
+    def is_new(self, item: object) -> bool:
+        if isinstance(item, wire.Parsing):
+            self._member = member = item.member
+            around = {at: start for at, start in self._starts.items() if member[: len(at)] == at}
+            self._starts = {member: self._position} | around
+            return False
+        self._position += 1
+        is_new, self._given = self._position > self._given, max(self._given, self._position)
+        return is_new
+
+    def restart(self) -> None:
+        self._position, self._member, self._starts = 0, (), {}
+
+    def without_member(self, request: wire.Request, error: Exception) -> wire.Read:
+        """Raises `error` unless it is the fault of a member."""
+        is_its_fault = isinstance(error, Unreadable) and not isinstance(error, TransientFault)
+        if not (isinstance(request, wire.Read) and self._member and is_its_fault):
+            raise error from None
+        if len(refused := {**request.recipe.refused, self._member: str(error)}) > _MOST_REFUSED:
+            raise error from None
+        self._given = self._starts[self._member]
+        return replace(request, recipe=replace(request.recipe, refused=refused))
 
 
 def _first_cost(path: str, recipe: Recipe) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator
 from typing import IO, Any, BinaryIO, NamedTuple, Protocol
 
 from omnitui.engine.extract import limits
-from omnitui.engine.extract.pieces import Facts, Media, Pixels, Recipe, Text
+from omnitui.engine.extract.pieces import Address, Facts, Media, Pixels, Recipe, Text
 from omnitui.engine.results import Metadata
 from omnitui.errors import TransientFault, Unreadable, Unsupported
 from omnitui.printable import size_text
@@ -49,6 +49,9 @@ class Host(Protocol):
 
     def heartbeat(self) -> None:
         """Report progress that gave no piece, so that the work is not taken for a hang."""
+
+    def announce(self, member: Address) -> None:
+        """Say whose bytes are parsed from here on, so that a crash costs that member alone."""
 
     def has_words(self, pixels: Pixels) -> bool:
         """Text detection alone, on a thumbnail."""

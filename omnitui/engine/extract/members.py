@@ -3,7 +3,7 @@
 import dataclasses
 import sys
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from typing import TypeVar
 
 import xxhash
@@ -13,7 +13,7 @@ from omnitui.engine.extract.decoding import clean_text
 from omnitui.engine.extract.faults import explained
 from omnitui.engine.extract.job import ARCHIVES_OFF, Embedded, ReadJob
 from omnitui.engine.extract.pieces import Address, Media, Text
-from omnitui.engine.extract.routes import route
+from omnitui.engine.extract.routes import PLAIN, route
 from omnitui.engine.extract.unpacking import Unpacker, reader_of
 from omnitui.engine.results import Member
 from omnitui.errors import TransientFault, Unreadable, Unsupported
@@ -37,6 +37,7 @@ class Walk:
         self._outermost = outermost
         self._unpacker = Unpacker(outermost)
         self._count = self._troubled = 0
+        self._parsing: Address = ()
         self._recipe = outermost.recipe
         self._only = outermost.recipe.only
         self._keys_under: dict[Address, set[str]] = {}
@@ -126,6 +127,9 @@ class Walk:
             if len(member.address) > limits.MEMBER_DEPTH:
                 raise Unreadable(f"It lies more than {limits.MEMBER_DEPTH} files deep.")
 
+            if member.address in self._recipe.refused:
+                raise Unreadable(self._recipe.refused[member.address])
+
             def format_of(head: bytes) -> sniff.Format:
                 return sniff.identify(head, route(embedded.file_name))
 
@@ -136,10 +140,11 @@ class Walk:
                 job.learn(kind=found.kinds[0])
                 if set(found.kinds).isdisjoint(job.recipe.kinds):
                     return
-                for piece in self._content(job, found, member):
-                    given = True
-                    yield piece
-                    del piece
+                with self._announced(member, found):
+                    for piece in self._content(job, found, member):
+                        given = True
+                        yield piece
+                        del piece
                 facts = job.facts
                 key = _media_key(job, found) if facts.has_media else b""
             member = dataclasses.replace(
@@ -159,6 +164,21 @@ class Walk:
                 yield Text(left_out, origin="metadata", member=member)
         elif member.media_key or not (given and embedded.title):  # A message's own text names it.
             yield Text(own_name, origin="metadata", member=member)
+
+    @contextmanager
+    def _announced(self, member: Member, found: sniff.Format) -> Iterator[None]:
+        """Each costs a message, which is too much for the many that are only plain text."""
+        if found.cost == PLAIN:
+            yield
+            return
+        host, around = self._outermost.host, self._parsing
+        self._parsing = member.address
+        host.announce(member.address)
+        try:
+            yield
+        finally:
+            self._parsing = around
+            host.announce(around)
 
     def _is_asked(self, around: Member | None, embedded: Embedded) -> bool:
         return embedded.key in self._keys_under.get(around.address if around else (), ())

@@ -1,6 +1,6 @@
 """What extraction is asked for, and what it streams back."""
 
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -45,6 +45,8 @@ class Recipe:
     only: frozenset[Address] | None = None
     """Give only what the pictures and sound of these members yield. Each then ends with a
     piece of `metadata` that says what was left out of it, if anything."""
+    refused: Mapping[Address, str] = field(default_factory=dict)
+    """Members that took a worker down, with the reason. They are only named."""
     start: int = 0
     """For a mailbox that has grown: the offset of its first new message."""
     archives: bool = True

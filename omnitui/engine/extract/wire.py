@@ -11,7 +11,7 @@ import struct
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
-from omnitui.engine.extract.pieces import Piece, Pixels, Recipe
+from omnitui.engine.extract.pieces import Address, Piece, Pixels, Recipe
 from omnitui.engine.extract.sniff import Format
 from omnitui.engine.results import Member
 from omnitui.engine.system.disk import Stamp
@@ -88,6 +88,13 @@ class Reserve:
     """Asked by a reader, and answered when that many more bytes fit."""
 
     size: int
+
+
+@dataclass(frozen=True)
+class Parsing:
+    """What follows comes from this member, or from the file itself if the address is empty."""
+
+    member: Address
 
 
 @dataclass(frozen=True)

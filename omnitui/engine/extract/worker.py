@@ -17,7 +17,7 @@ from typing import Any, cast
 
 from omnitui.engine.extract import reading, wire
 from omnitui.engine.extract.job import OcrText
-from omnitui.engine.extract.pieces import Facts, Pixels, Text
+from omnitui.engine.extract.pieces import Address, Facts, Pixels, Text
 from omnitui.engine.system.usage import return_freed_memory
 from omnitui.errors import OmniError
 
@@ -65,6 +65,10 @@ class Link:
     def heartbeat(self) -> None:
         if time.monotonic() - self._last_sent > _HEARTBEAT_SECONDS:
             self._flush()
+
+    def announce(self, member: Address) -> None:
+        self._items.append(wire.Parsing(member))
+        self._flush()
 
     def has_words(self, pixels: Pixels) -> bool:
         return bool(self._ask(wire.Ocr(pixels, detect_only=True)))

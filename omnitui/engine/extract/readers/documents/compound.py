@@ -47,7 +47,11 @@ def opened(data: bytes) -> Any:
     import olefile
 
     # olefile's streams are copies in memory, and it closes a file that it is given.
-    return olefile.OleFileIO(io.BytesIO(data))
+    storage = olefile.OleFileIO(io.BytesIO(data))
+    for entry in filter(None, storage.direntries):
+        # olefile follows a chain of sectors that loops for as long as this says.
+        entry.size = min(entry.size, len(data))
+    return storage
 
 
 def stream(storage: Any, name: str) -> bytes:
