@@ -195,3 +195,9 @@ def test_unmapped_glyphs_in_a_few_foreign_words_of_a_pdf_call_for_ocr():
     holed = "ا\ufffdم\ufffdبس إ\ufffdه "
     assert gibberish.has_many_holes(LOG * 50 + holed)
     assert not gibberish.has_many_holes("كتاب جديد " * 100 + holed)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_zero_in_a_table_with_no_spaces_does_not_make_it_binary(tmp_path, encoding):
+    path = write(tmp_path / "a.csv", "name,city\nZoë,\0Köln\n".encode(encoding))
+    assert text_of(read(path)) == "name,city\nZoë,Köln\n"

@@ -17,6 +17,7 @@ _SAMPLE = 8192
 _BREAKS = "\n\r ,"
 # Tabs, line ends, form feeds, backspace, the bell, colour codes and DOS's end mark occur in text.
 _NEVER_IN_TEXT = bytes(set(range(32)) - set(b"\a\b\t\n\v\f\r\x0e\x0f\x1a\x1b\x1c\x1d\x1e\x1f"))
+_CELLS_AS_WORDS = bytes.maketrans(b",;", b"  ")
 _DECLARATION = re.compile(
     rb"""<meta[^>]+charset\s*=\s*["']?([\w-]+)|<\?xml[^>]+encoding=["']([\w-]+)"""
     rb"|^#.*coding[:=]\s*([\w-]+)|^[\w.;=-]+;CHARSET=([\w-]+)",
@@ -208,9 +209,10 @@ def _is_utf8(data: bytes) -> bool:
 def _is_text_with_zeros(head: bytes) -> bool:
     """A crash leaves a run of zeros in a log, and some programs end each message with one."""
     words = head.replace(b"\0", b"")
+    count = len(words.translate(_CELLS_AS_WORDS).split())
     if _is_plain(words):
-        return len(words.split()) > 2
-    is_spaced = len(words.split()) > max(2, len(words) / 20)
+        return count > 2
+    is_spaced = count > max(2, len(words) / 20)
     return is_spaced and not has_control_bytes(words) and len(re.findall(rb"\0+", head)) <= 3
 
 
