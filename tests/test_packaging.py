@@ -35,6 +35,7 @@ def imported_names():
 def distributions(names):
     """For each package from outside that these names lie in, the distributions that provide it."""
     packages = {name.partition(".")[0] for name in names} - sys.stdlib_module_names - {"omnitui"}
+    packages -= {"backports" if sys.version_info >= (3, 14) else "compression"}
     providers = packages_distributions()
     return [set(map(canonicalize_name, providers.get(each, [each]))) for each in sorted(packages)]
 
@@ -45,7 +46,7 @@ def bounded(requirement, operator):
 
 def test_what_is_imported_is_declared():
     """A late import of a package that is only installed by chance fails on someone's file."""
-    declared = {each.name for each in REQUIREMENTS}
+    declared = {canonicalize_name(each.name) for each in REQUIREMENTS}
     assert [each for each in distributions(imported_names()) if declared.isdisjoint(each)] == []
 
 

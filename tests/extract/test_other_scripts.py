@@ -4,6 +4,7 @@ import asyncio
 import io
 import os
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
@@ -37,7 +38,10 @@ def scan(*lines):
 
 
 def recognised(image):
-    return ocr.answer(Ocr(np.asarray(image), detect_only=False), Counting())
+    """OCR has its thread flush subnormal floats to zero, which later tests must not inherit."""
+    with ThreadPoolExecutor(1) as thread:
+        request = Ocr(np.asarray(image), detect_only=False)
+        return thread.submit(ocr.answer, request, Counting()).result()
 
 
 @pytest.fixture

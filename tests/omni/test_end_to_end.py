@@ -105,7 +105,7 @@ async def test_an_index_from_before_ocr_gains_words_and_encodes_no_picture(
     page = Image.new("RGB", (700, 160), "white")
     ImageDraw.Draw(page).text((30, 50), "Invoice for the roof", "black", font_size=48)
     page.save(folder / "Screenshot.png")
-    page.save(folder / "invoice.pdf")
+    page.save(folder / "invoice.pdf", title=None)
     with monkeypatch.context() as patch:
         patch.setattr(family, "_RECIPE", replace(family._RECIPE, ocr=False))
         patch.setattr(keys, "settled_key", lambda settings: "that of the release")

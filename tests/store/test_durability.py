@@ -2,6 +2,7 @@ import asyncio
 import errno
 import os
 import random
+import re
 import shutil
 import signal
 import sqlite3
@@ -44,6 +45,11 @@ def overwrite(path, offset, data=b"\x7f" * 16):
     os.utime(path, ns=(1, 1))  # The clock may not have ticked since the index was closed.
 
 
+def garble_schema(path):
+    for found in re.finditer(b"CREATE TABLE state", path.read_bytes()):
+        overwrite(path, found.start(), b"\xff" * 100)
+
+
 def contents(folder):
     return {p: (p.read_bytes(), p.stat().st_mtime_ns) for p in folder.rglob("*") if p.is_file()}
 
@@ -65,7 +71,7 @@ HARMS = {
     "catalogue missing": ("*.sqlite", os.unlink, []),
     "catalogue empty": ("*.sqlite", lambda path: os.truncate(path, 0), []),
     "catalogue's header": ("*.sqlite", lambda path: overwrite(path, 0), []),
-    "catalogue's schema": ("*.sqlite", lambda path: overwrite(path, 3900, b"\xff" * 100), []),
+    "catalogue's schema": ("*.sqlite", garble_schema, []),
     "catalogue cut": ("*.sqlite", lambda path: os.truncate(path, 40_000), []),
     "catalogue's page": ("*.sqlite", lambda path: overwrite(path, 4096 * 8), []),
 }

@@ -1,7 +1,6 @@
 """Reads a query's words against the index's own: typos, a half-typed word, compounds, numbers."""
 
-import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +9,7 @@ from omnitui.engine.query.phrases import phrase_spans
 from omnitui.engine.search.paths import names
 from omnitui.engine.search.paths.closeness import Closeness
 from omnitui.engine.search.request import Alternative, Wording
+from omnitui.engine.search.words import numbers
 from omnitui.engine.search.words.lexical import QueryTerms
 from omnitui.engine.search.words.related import Lookup, Related, related
 from omnitui.engine.search.words.suggestions import PART_LETTERS, UNLIKELY, Suggestion, TypedWord
@@ -30,7 +30,6 @@ _ONLY_BEGUN = 0.95
 """A word that the index lacks makes those that it begins strong, but not verbatim, matches."""
 _CONTEXT_CHUNKS = 64
 _MAX_WORDS_OF_PATH = 3
-_NUMBER = re.compile(r"\d+(?:[^\w\n]{1,3}\d+)+")
 
 
 def read_words(
@@ -164,16 +163,8 @@ def _wording(text: str, words: list[TypedWord]) -> Wording:
         searched, meant = searched + (word.typed if word.occurrences else best), meant + best
         alternatives += [Alternative(start, len(searched), *other) for other in others]
     searched, meant = searched + text[done:], meant + text[done:]
-    alternatives += _whole_numbers(searched)
+    alternatives += numbers.alternatives(searched)
     is_known = all(word.is_known for word in words) and text.replace(" ", "").isalpha()
     return Wording(
         searched, tuple(alternatives), meant, tuple(spellings.items()), is_known and bool(words)
     )
-
-
-def _whole_numbers(text: str) -> Iterator[Alternative]:
-    """Whoever writes a number whole has written each of its groups."""
-    for number in _NUMBER.finditer(text):
-        for group in list(re.finditer(r"\d+", number[0]))[:2]:  # the first may be a country's code
-            start, end = number.start() + group.start(), number.end()
-            yield Alternative(start, end, re.sub(r"\D", "", text[start:end]), 1.0)
