@@ -131,7 +131,7 @@ def _tenfold(one: list[Moments], ten: list[Moments], prefix: str = "") -> Figure
 
 
 def _small_files(bench: Bench) -> Figures:
-    files = bench.rows or (4000 if bench.quick else 100_000)
+    files = bench.rows or (1000 if bench.quick else 100_000)
     small, large = (_small_file_tree(bench, count) for count in (files // 10, files))
     os.sync()  # or the first round would share the disk with their writing
     few: list[Moments] = []

@@ -38,7 +38,7 @@ def test_an_index_that_differs_from_the_disk_is_a_mismatch(settings, tmp_path, m
 def test_first_index_finds_names_and_then_words(settings, tmp_path):
     bench = Bench(settings, tmp_path, quick=True)
     figures = first_index.run(bench)
-    assert (figures["files"], figures["small_files"]) == (50, 4000)
+    assert (figures["files"], figures["small_files"]) == (50, 1000)
     assert figures["tenfold_peak_mb"] > 50
     if shutil.which("recollindex"):
         assert figures["recoll_files"] == 50
