@@ -293,3 +293,10 @@ def test_prose_that_starts_like_a_mailbox_stays_whole(tmp_path, name):
         "From 9:00 on 1 May 2024\nPlan: walk\n",
     ):
         assert text_of(read(write(tmp_path / name, prose))) == prose
+
+
+def test_an_attachment_with_its_own_author_is_not_said_to_be_sent_by_them(tmp_path):
+    made = message()
+    made.add_attachment("---\nauthor: Bo Lind\n---\nThe plan.", filename="plan.md")
+    pieces = read(write(tmp_path / "a.eml", made.as_bytes()))
+    assert member(pieces, "plan.md").metadata == Metadata(by="Bo Lind")

@@ -87,7 +87,10 @@ class ReadJob:
         `words` are a title, a caption, keywords and the like. Yield this before any other piece.
         """
         known = {name: value for name, value in metadata.items() if value not in (None, "")}
-        self.learn(metadata=dataclasses.replace(self.facts.metadata, **known))
+        before = self.facts.metadata
+        if before.event == "sent" != known.get("event") and known.keys() & {"created", "by"}:
+            before = Metadata()  # An attachment's author did not send it.
+        self.learn(metadata=dataclasses.replace(before, **known))
         lines = (each.strip() for each in (*words, known.get("by", ""), known.get("place", "")))
         return Text("\n".join(dict.fromkeys(filter(None, lines))), origin="metadata")
 
