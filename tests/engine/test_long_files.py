@@ -76,9 +76,7 @@ async def test_past_the_limit_it_has_words_but_no_vectors(engine, log, monkeypat
 
 async def test_its_many_parts_do_not_crowd_out_other_files(engine, folder, monkeypatch):
     monkeypatch.setattr(passages, "PART_CHARACTERS", 200)
-    write(
-        folder, {"big.txt": "walrus walrus\n" * 6000, "note.txt": "A walrus, among other words."}
-    )
+    write(folder, {"big.txt": "walrus walrus\n" * 6000, "note.txt": "A walrus, among other words."})
     await only_read(engine, monkeypatch)
     assert len((await engine.search("walrus")).hits) == 2
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from omnitui.engine.extract.job import Content, ReadJob, damaged, locked
+from omnitui.engine.extract.job import Content, ReadJob, damaged, locked, unknown_binary
 from omnitui.engine.extract.readers.archives import archive
 from omnitui.engine.extract.readers.documents import (
     compound,
@@ -26,7 +26,6 @@ from omnitui.engine.extract.readers.documents.package import Package
 from omnitui.engine.extract.readers.documents.properties import described
 from omnitui.engine.extract.routes import route
 from omnitui.engine.paths import is_bundle
-from omnitui.errors import Unsupported
 
 _OOXML: dict[str, Callable[[ReadJob, Package, str], Content]] = {
     "document": prose.read_docx,
@@ -97,13 +96,13 @@ def read_compound(job: ReadJob) -> Content:
         content = _old_document(job, storage, data)
         yield from described(job, content, partial(properties.of_compound, storage))
     elif storage.exists("__properties_version1.0"):
-        from omnitui.engine.extract.readers.messages import mail
+        from omnitui.engine.extract.readers.messages import outlook
 
-        yield from mail.read_outlook(job, storage)
+        yield from outlook.read(job, storage)
     elif route(job.name).name == "document":
         raise damaged("its main part is missing")
     else:
-        raise Unsupported("The file is binary, of no known kind.")
+        raise unknown_binary()
 
 
 def read_rtf(job: ReadJob) -> Content:

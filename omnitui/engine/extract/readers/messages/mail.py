@@ -18,7 +18,6 @@ from omnitui.engine.extract.readers.messages import (
     mail_headers,
     mailbox,
     mime,
-    outlook,
     tnef,
 )
 from omnitui.engine.extract.readers.messages.mime import Part
@@ -26,8 +25,6 @@ from omnitui.engine.extract.readers.spans import Span, Stream, as_file, whole_fi
 from omnitui.engine.extract.readers.text.web import visible_text
 from omnitui.engine.paths import extension
 from omnitui.printable import size_text
-
-read_outlook = outlook.read
 
 _HEADERS = ("Subject", "From", "To", "Cc", "Bcc", "Date")
 _SEALED = ("multipart/encrypted", "application/pkcs7-mime", "application/x-pkcs7-mime")
