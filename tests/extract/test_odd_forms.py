@@ -201,3 +201,21 @@ def test_unmapped_glyphs_in_a_few_foreign_words_of_a_pdf_call_for_ocr():
 def test_a_zero_in_a_table_with_no_spaces_does_not_make_it_binary(tmp_path, encoding):
     path = write(tmp_path / "a.csv", "name,city\nZoë,\0Köln\n".encode(encoding))
     assert text_of(read(path)) == "name,city\nZoë,Köln\n"
+
+
+def test_markdown_has_its_letters_undone_and_its_other_entities_kept(tmp_path):
+    path = write(tmp_path / "a.md", "Caf&eacute; Z&#252;rich: write `&amp;` or &nosuch;")
+    assert text_of(read(path)) == "Café Zürich: write `&amp;` or &nosuch;"
+
+
+_HEADERS = "From: ann@example.org\nDate: Wed, 01 May 2024 12:00:00 +0000\nSubject: Heat\n"
+_ENCODED = "Content-Type: text/plain\nContent-Transfer-Encoding: base64\n\nVGhlIGJvaWxlcg==\n"
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [_ENCODED, f'Content-Type: multipart/mixed; boundary="A"\n\nHello\n--B\n{_ENCODED}--B--\n'],
+    ids=["the fewest headers", "a wrong boundary"],
+)
+def test_a_bare_message_with_no_extension_is_decoded(tmp_path, rest):
+    assert text_of(read(write(tmp_path / "17", _HEADERS + rest))).endswith("\n\nThe boiler")

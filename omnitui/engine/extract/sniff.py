@@ -98,6 +98,7 @@ _MARKUP = [
         (r"\s*<[\w:.-]+\s[^<>]*\b(xmlns|version=)", XML),
         (r"WEBVTT|\s*\d+\n\d\d:\d\d:\d\d,\d+ --> ", SUBTITLES),
         (rf"(\d+ *\n)?({_FIELD})*(MIME-Version: |Message-ID:[ <\n])", MAIL),
+        ("".join(rf"(?=({_FIELD})*{name}: )" for name in ("From", "Date", "Subject")), MAIL),
         # Servers put these first, and may put more than `HEAD` bytes before those.
         (rf"(?=Return-Path:|Received: (from|by) |Delivered-To: \S+@)({_FIELD}){{2}}[\w-]+:", MAIL),
     )

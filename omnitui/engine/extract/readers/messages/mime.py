@@ -18,6 +18,8 @@ from omnitui.engine.extract.readers.spans import Span
 DEEPEST = 100
 MOST_PARTS = 20_000
 _TYPE = re.compile(rb'"?([\w.+-]+)\s*/\s*([\w.+-]+)')
+_FIRST_DELIMITER = re.compile(rb"(?:(?!--).*\n)*+--(\S{1,200})\s*\n[Cc]ontent-")
+_PREAMBLE_BYTES = 4096
 _DASHED_LINE = re.compile(rb"\n--([^\n]{1,1000}+)(?![^\n])")
 _PROSE = re.compile(rb"\s*\S{1,30} \S{1,30} \S")
 _PADDED_BREAK = re.compile(rb"=[ \t]++(?=\r?\n)")
@@ -74,7 +76,7 @@ def parsed(job: ReadJob, message: Span) -> Part:
             job.leave_out(f"Parts that are nested more than {DEEPEST} deep are left out.")
             return dataclasses.replace(part, body=body.until(body.start))
         inner_type = "message/rfc822" if kind == "multipart/digest" else "text/plain"
-        for index, inner in enumerate(_divided(body, boundary.rstrip()), 1):
+        for index, inner in enumerate(_divided(body, _as_used(boundary.rstrip(), body)), 1):
             if next(counter) > MOST_PARTS:
                 job.leave_out(f"Only the first {MOST_PARTS:,} parts of the message are read.")
                 return part if part.children else dataclasses.replace(part, body=body.until(0))
@@ -82,6 +84,12 @@ def parsed(job: ReadJob, message: Span) -> Part:
         return part
 
     return part_in(message, "", "text/plain")
+
+
+def _as_used(declared: bytes, body: Span) -> bytes:
+    """A gateway may rewrite the header and leave the body. Its first delimiter then decides."""
+    first = _FIRST_DELIMITER.match(head := body.head(_PREAMBLE_BYTES))
+    return first[1] if first and b"--" + declared not in head else declared
 
 
 def _divided(body: Span, boundary: bytes) -> Iterator[Span]:

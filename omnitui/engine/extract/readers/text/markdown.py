@@ -1,7 +1,8 @@
-"""Markdown: the text as it is written, and the facts in its front matter."""
+"""Markdown: its text, with entities for letters undone, and the facts in its front matter."""
 
+import html
 import re
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from omnitui.engine.extract.job import Content, ReadJob
@@ -15,6 +16,7 @@ _FRONT_MATTER = re.compile(
     re.DOTALL,
 )
 _ENTRY = re.compile(r"^(\w[\w -]*+):(.*+)(?:\n[ \t-].*+)*+", re.MULTILINE)
+_ENTITY = re.compile(r"&(?:#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|[A-Za-z]{2,10});")
 _LONGEST = 32_000
 _MOST_NESTED = 500
 """libyaml recurses on the C stack."""
@@ -35,8 +37,14 @@ def read(job: ReadJob) -> Content:
             by=", ".join(_values(fields, _AUTHORS)),
             created=next((each for each in dates if each is not None), None),
         )
-    yield Text(first)
-    yield from map(Text, blocks)
+    for block in chain([first], blocks):
+        yield Text(_ENTITY.sub(_letter, block))
+
+
+def _letter(entity: re.Match[str]) -> str:
+    """Converters from HTML leave letters so. The other entities may be the subject of the text."""
+    found = html.unescape(entity[0])
+    return found if found.isalpha() and not found.isascii() else entity[0]
 
 
 def _front_matter(text: str) -> dict[str, Any]:
