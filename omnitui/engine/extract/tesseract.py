@@ -1,13 +1,9 @@
 """Finds and runs Tesseract, which is optional. This module is light: the engine imports it."""
 
-import ctypes
 import os
 import re
-import resource
 import shutil
-import signal
 import subprocess
-import sys
 import time
 from collections import defaultdict
 from collections.abc import Sequence
@@ -23,8 +19,9 @@ _CPU_SECONDS = 120
 _WALL_SECONDS = 600
 _HEARTBEAT_SECONDS = 0.5
 _BYTES_PER_MODEL = 45_000_000
-_LIBC = ctypes.CDLL(None)
-_PR_SET_PDEATHSIG = 1
+# Not `preexec_fn`, which can deadlock beside threads. The arguments never pass through the script.
+_LIMITED = ("/bin/sh", "-c", f'ulimit -t {_CPU_SECONDS}; exec "$@"', "sh")
+"""After a killed engine, it so ends by the limit, or sooner when it writes its next line."""
 _LANGUAGE = re.compile(r"^\w[\w/-]*$", re.MULTILINE)
 _TSV_ROW = re.compile(r"(?:level\t.*|\d\t(\d+)(?:\t-?\d+){8}\t(-?[\d.]+)\t(.*))\n")
 
@@ -120,12 +117,11 @@ def _run(
     command = [program() or "tesseract", "stdin", "stdout", "-l", "+".join(models), "--dpi", "300"]
     try:
         child = subprocess.Popen(
-            command + options,
+            [*_LIMITED, *command, *options],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             env=os.environ | {"OMP_THREAD_LIMIT": "1"},
-            preexec_fn=_confine,
         )
     except (OSError, subprocess.SubprocessError) as error:
         raise _fault(f"could not start: {error}") from None
@@ -152,15 +148,6 @@ def _output(child: "subprocess.Popen[bytes]", picture: bytes, supervisor: Superv
         finally:
             child.kill()
         return exchange.result()[0]
-
-
-def _confine() -> None:
-    """Runs in the child. On macOS it outlives a killed engine until it next writes a line."""
-    _, ceiling = resource.getrlimit(resource.RLIMIT_CPU)
-    if ceiling == resource.RLIM_INFINITY or ceiling > _CPU_SECONDS:
-        resource.setrlimit(resource.RLIMIT_CPU, (_CPU_SECONDS, _CPU_SECONDS))
-    if sys.platform == "linux":
-        _LIBC.prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
 
 
 def _fault(what: str) -> TransientFault:
