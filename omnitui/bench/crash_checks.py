@@ -11,6 +11,8 @@ import numpy as np
 from omnitui import Engine, Filters, Settings
 from omnitui.bench import inside, seeded_store
 from omnitui.bench.crash_victim import CrashFolder, phase_of, require_replica
+from omnitui.engine.results import Hit
+from omnitui.engine.search.strength import WEAK_SHARE
 from omnitui.engine.store.records import ChunkRecord
 from omnitui.errors import OmniError
 
@@ -83,12 +85,18 @@ async def _compare_answers(
         answers = await asyncio.gather(
             *(e.search(f"{query} ", filters=filters, fast=True) for e in (reopened, fresh))
         )
-        a, b = ({hit.path: hit.score for hit in answer.hits} for answer in answers)
-        differences = [abs(a[path] - b[path]) for path in a.keys() & b.keys()]
+        a, b = ({hit.path: hit for hit in answer.hits} for answer in answers)
+        differences = [_difference(a[path], b[path]) for path in a.keys() & b.keys()]
         verdict.score_difference = max([verdict.score_difference, *differences])
         verdict.require(a.keys() == b.keys(), "an answer holds other files")
         if query in numbers:
             verdict.require(max(differences, default=0) < _SAME_SCORE, "a word is not found")
+
+
+def _difference(a: Hit, b: Hit) -> float:
+    """At the threshold of weak hits, the least difference would otherwise halve a score."""
+    weak, other = (a, b) if a.weak else (b, a)
+    return abs(weak.score - other.score * (WEAK_SHARE if a.weak != b.weak else 1))
 
 
 async def _search_the_replica(
