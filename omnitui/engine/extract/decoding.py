@@ -42,6 +42,7 @@ _BEYOND_ASCII = re.compile(r"[^\0-\x7f]+")
 _ZEROS_BETWEEN_WORDS = re.compile(r"\0(?<=[^\0]\w\0)\0*+(?=\w[^\0])")
 # What two bytes of ordinary text make in UTF-16. Alphabets, kana and quotation marks do not.
 _PAIRED_BYTES = re.compile("[\u2020\u2027-\u2fff\u3100-\U0010ffff]")
+_USUAL = bytes([*b"\t\n", *range(0x20, 0x7F)])
 _CONTROL = re.compile("[\x01-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -115,8 +116,12 @@ def _whole_characters(blocks: Iterable[bytes]) -> Iterator[bytes]:
 
 def clean_text(text: str) -> str:
     """NFC with `\\n` line ends, and no control characters but tabs. Lines keep their numbers."""
-    text = _ZEROS_BETWEEN_WORDS.sub(" ", text) if "\0" in text else text
-    text = _CONTROL.sub(" ", _UNSEEN.sub("", _LINE_END.sub("\n", text)))
+    # Most text needs none of the patterns, and this tells so many times faster than they would.
+    unusual = text.encode(errors="surrogatepass").translate(None, _USUAL)
+    rest = unusual.decode(errors="surrogatepass")
+    if any(pattern.search(rest) for pattern in (_CONTROL, _UNSEEN, _LINE_END)):
+        text = _ZEROS_BETWEEN_WORDS.sub(" ", text) if "\0" in rest else text
+        text = _CONTROL.sub(" ", _UNSEEN.sub("", _LINE_END.sub("\n", text)))
     return unicodedata.normalize("NFC", text)
 
 
