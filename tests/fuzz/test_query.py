@@ -36,3 +36,8 @@ def typed(data):
 
 def test_query():
     fuzz(typed, SEEDS, words=WORDS, tries=60)
+
+
+def test_a_long_run_of_digits_is_refused_as_a_score():
+    """A pattern that could split the run in many ways took minutes over this."""
+    assert query.problems(f"score:{'1' * 200_000}x")

@@ -92,7 +92,7 @@ def people(value: str) -> tuple[str, ...]:
 
 def score(value: str) -> float:
     """A fraction, or a percentage: any number above 1 is one."""
-    match = re.fullmatch(r"(?a)(\d+\.?\d*|\.\d+)(%?)", value)
+    match = re.fullmatch(r"(?a)(\d+(?:\.\d*)?|\.\d+)(%?)", value)
     if not match or float(match[1]) > 100:
         raise BadQuery(f"{value!r} is not a score.", "Use 0 to 1, or 0% to 100%.")
     number = float(match[1])

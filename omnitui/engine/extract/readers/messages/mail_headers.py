@@ -4,6 +4,7 @@ import binascii
 import contextlib
 import datetime
 import email.utils
+import functools
 import itertools
 import re
 import string
@@ -58,6 +59,8 @@ def split(part: Span) -> tuple[Headers, Span]:
     return headers, part.since(part.start + (blank.end() if blank else end))
 
 
+# Senders recur, each is shown several times, and guessing a code page takes milliseconds.
+@functools.lru_cache(128)
 def shown(value: bytes) -> str:
     """On one line, with its encoded words undone."""
     return _without_encoded_words(decode(value))
