@@ -41,3 +41,7 @@ def test_query():
 def test_a_long_run_of_digits_is_refused_as_a_score():
     """A pattern that could split the run in many ways took minutes over this."""
     assert query.problems(f"score:{'1' * 200_000}x")
+
+
+def test_what_touches_a_closing_quote_does_not_swallow_a_new_qualifier():
+    assert query.with_qualifier('tag:"a b"ext:"c', "by", "ann") == 'tag:"a b" ext:c by:ann'

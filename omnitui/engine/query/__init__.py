@@ -156,9 +156,9 @@ def with_qualifier(box: str, key: str, value: str | None) -> str:
 
     Exclusions stay, unless `key` is itself one, such as `-ext`.
     """
-    found = qualifiers(box)
+    box = _spaced(box)
     pieces, end = [], 0
-    for each in found:
+    for each in qualifiers(box):
         pieces.append(box[end : each.span[0]].strip())
         name = "-" * each.negated + each.key
         if name != key:
@@ -169,6 +169,17 @@ def with_qualifier(box: str, key: str, value: str | None) -> str:
     if value is not None:
         pieces.append(f"{key}:{quote(value)}")
     return " ".join(filter(None, pieces))
+
+
+def _spaced(box: str) -> str:
+    """Text that touches a qualifier's closing quote may be a qualifier once it stands apart."""
+    pieces, at = [], 0
+    while match := _PHRASE_OR_QUALIFIER.search(box, at):
+        at = match.end()
+        if match["key"] and box[at : at + 1].strip():
+            pieces.append(box[:at])
+            box, at = box[at:], 0
+    return " ".join([*pieces, box])
 
 
 def with_hints(box: str, hints: Iterable[Hint]) -> str:
